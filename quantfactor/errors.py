@@ -1,0 +1,49 @@
+"""The errors that quantfactor raises on purpose, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The user's data or settings are at fault. The message names the place and the cure; a retry cannot help."""
+
+
+class FitError(InputError):
+    """These data cannot support this model. A rolling study records the message and goes on."""
+
+
+def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
+    """A sentence that offers the nearest valid name, or else lists the first `most` of them."""
+    names = list(valid)
+    folded = {name.casefold(): name for name in names}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    if nearest:
+        return f'Did you mean "{folded[nearest[0]]}"?'
+    if not names:
+        return "There are none to choose from."
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"Choose from: {', '.join(names[:most])}{more}."
+
+
+def check_choice(name: str, value: object, valid: Iterable[str]) -> None:
+    """Refuse a setting that is not one of the `valid` words."""
+    names = list(valid)
+    if value not in names:
+        raise InputError(f'{name} cannot be "{value}". {suggest(str(value), names)}')
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Refuse a setting that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_quantiles(quantiles: Iterable[float]) -> None:
+    """Refuse an empty list, and any quantile that is not strictly between 0 and 1."""
+    levels = list(quantiles)
+    if not levels:
+        raise InputError("The list of quantiles is empty. Give at least one, such as 0.5.")
+    for level in levels:
+        if not 0 < level < 1:
+            cure = f"Did you mean {level / 100:g}?" if 1 < level < 100 else "Use one such as 0.01 or 0.99 for a tail."
+            raise InputError(f"A quantile lies strictly between 0 and 1, and {level:g} does not. {cure}")
