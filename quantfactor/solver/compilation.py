@@ -1,0 +1,43 @@
+"""How the solver's kernels are compiled, and the array types that they take."""
+
+import contextlib
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numba.extending
+import numpy as np
+from numpy.typing import NDArray
+
+Doubles = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It runs without the GIL and is cached where a folder is writable."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)(function)
+    # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
+    with contextlib.suppress(RuntimeError):
+        dispatcher.enable_caching()
+    return cast(Function, dispatcher)
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call, with sums reordered so that they vectorise.
+
+    It has no Python entry point, which shortens compilation, and is cached as part of its caller.
+    """
+    return _inner(function, {"reassoc", "contract", "nsz"})
+
+
+def strict_step(function: Function) -> Function:
+    """Like `step`, for arithmetic that must be rounded exactly as written."""
+    return _inner(function, False)
+
+
+def _inner(function: Function, fastmath: set[str] | bool) -> Function:
+    return cast(Function, numba.extending.register_jitable(error_model="numpy", fastmath=fastmath)(function))

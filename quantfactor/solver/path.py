@@ -1,0 +1,68 @@
+"""Fit one response at many quantiles in a single call, so that Python stays out of the loop."""
+
+import numpy as np
+
+from quantfactor.solver.approach import approach
+from quantfactor.solver.compilation import Doubles, kernel, step
+from quantfactor.solver.design import Design
+from quantfactor.solver.exact import minimise
+from quantfactor.solver.products import combine, project
+from quantfactor.solver.selection import rough_quantile
+
+CENTRE_PASSES = 4
+QUANTILE_PASSES = 8
+
+
+@kernel
+def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef: Doubles, loss: Doubles) -> int:
+    """Fill `coef` (Q, p), for `design.columns`, and `loss` (Q,). Returns how many fits passed before one failed.
+
+    `levels` is (Q, 1), or (Q, n) for a quantile a row. Weights are positive and at most about 1.
+    Every fit starts from the same rough median, never from another, so none depends on its companions.
+    """
+    p, n = design.whitened.shape
+    above, below, centre, start, constant = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        above[i] = below[i] = weights[i] / 2
+        centre[i], start[i] = y[i], 1.0
+    # The fit nearest to a constant, which is the constant itself if the design has an intercept.
+    overlap = np.empty(p)
+    project(design.whitened, start, overlap)
+    combine(design.whitened, overlap, constant)
+    _shift(centre, constant, 0.5)
+    approach(design, centre, above, below, 0.8, np.int64(CENTRE_PASSES))
+
+    stride = 1 if levels.shape[1] > 1 else 0
+    for fit in range(loss.size):
+        level = 0.0
+        for i in range(n):
+            quantile = levels[fit, i * stride]
+            above[i], below[i], start[i] = weights[i] * quantile, weights[i] * (1 - quantile), centre[i]
+            level += quantile
+        level /= n
+        _shift(start, constant, level)
+        share = min(max(0.6 * min(level, 1 - level), 3 * p / n), 0.8)
+        approach(design, start, above, below, share, np.int64(QUANTILE_PASSES))
+        if not minimise(design, y, above, below, start, coef[fit]):
+            return fit
+        combine(design.columns, coef[fit], start)
+        loss[fit] = _check_loss(y, start, above, below)
+    return loss.size
+
+
+@step
+def _shift(residual: Doubles, constant: Doubles, level: float) -> None:
+    """Move the fit along `constant` until about the share `level` of the rows lie below it."""
+    offset = rough_quantile(residual, level)
+    for i in range(residual.size):
+        residual[i] -= offset * constant[i]
+
+
+@step
+def _check_loss(y: Doubles, fitted: Doubles, above: Doubles, below: Doubles) -> float:
+    """The summed cost of the residuals."""
+    total = 0.0
+    for i in range(y.size):
+        residual = y[i] - fitted[i]
+        total += max(above[i] * residual, -below[i] * residual)
+    return total
