@@ -1,0 +1,119 @@
+"""Find the column that plays a part, by the name that the settings give or by the usual names."""
+
+import re
+from collections.abc import Collection
+from functools import cached_property
+
+import polars as pl
+
+from quantfactor.errors import InputError, suggest
+
+from ..schemas.dataset import FileSettings
+from . import names
+from .tabular.dates import could_be_date, is_written_date
+from .tabular.numbers import is_missing, is_number
+from .tabular.table import Table, fold, quoted
+
+SAMPLE_ROWS = 2000
+
+
+class Columns:
+    """A table's columns, with a sample of their cells for the choices that names cannot settle."""
+
+    def __init__(self, table: Table, settings: FileSettings) -> None:
+        self.table, self.settings = table, settings
+        self.keys = [names.key(name) for name in table.names]
+        self._positions = {fold(name): column for column, name in reversed(list(enumerate(table.names)))}
+
+    def error(self, problem: str, cure: str) -> InputError:
+        return self.table.origin.error(problem, cure, line=self.table.header_line)
+
+    def named(self, name: str, setting: str) -> int:
+        """The column that a setting names."""
+        if fold(name) not in self._positions:
+            advice = suggest(name, filter(None, self.table.names))
+            cure = f"{advice} Correct {setting} in {self.table.origin.section}"
+            raise self.error(f"there is no column {quoted(name)}", cure)
+        return self._positions[fold(name)]
+
+    def candidates(self, ranks: names.Ranks, among: Collection[int] | None = None) -> list[int]:
+        """The columns whose names have the best rank present."""
+        for rank in ranks:
+            if found := [at for at, key in enumerate(self.keys) if key in rank and (among is None or at in among)]:
+                return found
+        return []
+
+    def only(self, found: list[int], setting: str) -> int:
+        """The one column found for a setting."""
+        section = self.table.origin.section
+        if not found:
+            cure = f"{suggest('', filter(None, self.table.names))} Name it with {setting} in {section}"
+            if setting == "value" and self.settings.values != "prices" and self.candidates(names.PRICE):
+                cure += ', or set values = "prices"'
+            raise self.error(f"no column has a usual name for the {setting}", cure)
+        if len(found) > 1:
+            first, second = (quoted(self.table.names[column]) for column in found[:2])
+            cure = f"Set {setting} = {first} or {setting} = {second} in {section}"
+            raise self.error(f"both {first} and {second} could be the {setting}", cure)
+        return found[0]
+
+    @cached_property
+    def date(self) -> int:
+        """The date column."""
+        if self.settings.date is not None:
+            return self.named(self.settings.date, "date")
+        return self.only(self.date_candidates(), "date")
+
+    def date_candidates(self) -> list[int]:
+        """Cells count as well as names, since DAY and TIME are tickers and `month` may run from 1 to 12."""
+        header = self.table.names
+        usual = [column for column, key in enumerate(self.keys) if any(key in rank for rank in names.DATE)]
+        if found := self.candidates(names.DATE[:2]):
+            return [column for column in found if self._mostly_dates(column)] or found
+        dated = [column for column in usual if self._mostly_dates(column)]
+        unnamed = [column for column, name in enumerate(header) if names.is_unnamed(name)]
+        written = [column for column in dict.fromkeys([*dated, *unnamed, 0]) if self._mostly_dates(column, True)]
+        if written:
+            found = self.candidates(names.DATE, written) or written[:1]
+        else:
+            found = self.candidates(names.DATE, dated) or [at for at in unnamed if self._mostly_dates(at)][:1]
+        if not self.candidates(names.DATE, found) and (dates := list(filter(is_written_date, header[:50]))):
+            cure = "Start the file with a row of column names, and let the dates run down a column"
+            raise self.error(f"the date {quoted(dates[0])} stands where a column name should", cure)
+        return found or self.candidates(names.DATE)
+
+    def sample(self, column: int) -> list[str]:
+        """The trimmed cells of a column in the first rows."""
+        return [cell.strip() if cell else "" for cell in self._sample[column].to_list()] if self._sample else []
+
+    def dated_sample(self, column: int) -> list[str]:
+        """The same, less the rows that are notes or repeated headers."""
+        return [cell for cell, is_dated in zip(self.sample(column), self._is_dated, strict=True) if is_dated]
+
+    def holds_identifiers(self, column: int) -> bool:
+        """Whether most of the sampled rows have text or a whole number here."""
+        cells = self.dated_sample(column)
+        fitting = (cell == "NA" or not is_missing(cell) for cell in cells if not is_number(cell) or is_whole(cell))
+        return sum(fitting) > 0.9 * len(cells)
+
+    @cached_property
+    def _sample(self) -> dict[int, pl.Series]:
+        height = max(10, min(SAMPLE_ROWS, 100_000 // len(self.keys)))
+        for chunk in self.table.chunks(range(len(self.keys))):
+            if len(chunk.lines):
+                return {column: cells.head(height) for column, cells in chunk.columns.items()}
+        return {}
+
+    @cached_property
+    def _is_dated(self) -> list[bool]:
+        return [re.search(r"\d", cell) is not None for cell in self.sample(self.date)]
+
+    def _mostly_dates(self, column: int, written: bool = False) -> bool:
+        cells = list(filter(None, self.sample(column)))[:100]
+        if cells[:2] in (["0", "1"], ["1", "2"]):  # A row index.
+            return False
+        return sum(map(is_written_date if written else could_be_date, cells)) >= len(cells) / 2 > 0
+
+
+def is_whole(cell: str) -> bool:
+    return re.fullmatch(r"\d+(?:[.,]0+)?|\d+E\d+", cell) is not None

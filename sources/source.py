@@ -1,0 +1,45 @@
+"""What a reader gives the pipeline."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from .tabular.table import Table
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part that each column plays. A wide file has only a date column: the others are its entities."""
+
+    format: Literal["long", "wide"]
+    entity: str | None
+    date: str
+    value: str | None = None
+    weight: str | None = None
+    characteristics: tuple[str, ...] = ()
+    ignored: dict[str, str] = field(default_factory=dict)
+    """Each column that is not used, and why."""
+
+
+class Source:
+    """An open file of any format. It holds no handle until its batches are read."""
+
+    def __init__(self, table: Table, layout: Layout, read: Callable[[Counter[str]], Iterator[pl.DataFrame]]) -> None:
+        self.layout = layout
+        self.position = table.origin.position
+        """The word, "line" or "row", that messages use with the column `line`."""
+        self.set_aside: dict[str, int] = {}
+        """The number of rows or cells passed over, by reason; complete once the batches are exhausted."""
+        self.remarks = table.remarks
+        """What was assumed in order to read the file; complete at the same time."""
+        self._read = read
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        """Yield entity, date, line, value, weight and one "z:NAME" per characteristic, in at least one batch."""
+        tally: Counter[str] = Counter()
+        yield from self._read(tally)
+        self.set_aside.clear()
+        self.set_aside.update(+tally)

@@ -1,0 +1,124 @@
+"""Find the delimiter and the header in the first lines of a text file."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .dates import is_written_date
+from .numbers import is_number
+from .table import Origin, quoted
+
+DELIMITERS = ",;\t|"
+LINES_SEARCHED = 200
+_CELLS_SEARCHED = 50
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t|]*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The header row and its place."""
+
+    delimiter: str
+    names: list[str]
+    line: int
+    last_line: int
+    widths: frozenset[int]
+    """The numbers of cells that a row may have: one per name, or as many as the file pads its rows to."""
+    n_titles: int
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    last_line: int
+    width: int
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+    @property
+    def has_date(self) -> bool:
+        return any(map(is_written_date, self.cells[:_CELLS_SEARCHED]))
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(is_number, self.cells[:_CELLS_SEARCHED]))
+
+
+def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[str], bool], origin: Origin) -> Header:
+    """Try each delimiter, and keep the one under which the rows agree best with a header."""
+    if not any(line.strip(DELIMITERS + ' "') for line in lines):
+        raise origin.error("the file is empty", "Export or download it again")
+    start = "".join(lines[:5]).lstrip()
+    if re.match(r"<(!doctype|html|head|body|\?xml|!--|table|div|script|meta)", start, re.IGNORECASE):
+        raise origin.error("this is a web page, not a table", "The download may have needed a login: fetch it again")
+    if re.match(r'(\[\s*)?\{\s*"', start):
+        raise origin.error("this is JSON, not a table", "Save the data as CSV or Parquet")
+    if declared := _DECLARATION.fullmatch(lines[0].strip(" ")):
+        lines, delimiter = ["", *lines[1:]], delimiter or declared[1]
+    if delimiter is not None:
+        delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter, delimiter)
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
+            cure = f'Set delimiter in {origin.section} to one character, such as ";" or "\\t"'
+            raise origin.error(f"the delimiter cannot be {quoted(delimiter)}", cure)
+
+    readings = [_reading(lines, candidate, names_date) for candidate in delimiter or DELIMITERS]
+    found = [reading for reading in readings if reading]
+    if not found:
+        cure = f"A table has a date column and at least one more. If it has, set delimiter in {origin.section}"
+        raise origin.error(f"no row of column names was found in the first {LINES_SEARCHED} lines", cure)
+    return max(found, key=lambda reading: reading[0])[1]
+
+
+def _reading(
+    lines: list[str], delimiter: str, names_date: Callable[[str], bool]
+) -> tuple[tuple[bool, int, int], Header] | None:
+    """The header under one delimiter, after a score for it."""
+    filled = _filled_rows(lines, delimiter)
+    rows = [row for row in filled if len(row.cells) > 1]
+    if not rows:
+        return None
+    header = _choose(rows, names_date)
+    body = Counter(row.width for row in rows if row.line > header.line)
+    usual = [width for width, _ in body.most_common(1) if width > len(header.cells)]
+    widths = frozenset({len(header.cells), header.width, *usual})
+    score = (any(map(names_date, header.cells)), body[header.width], len(header.cells))
+    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, filled.index(header))
+
+
+def _filled_rows(lines: list[str], delimiter: str) -> list[_Row]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows, line = [], 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(_Row(line, reader.line_num, len(row), cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        pass  # An overlong cell: either this is the wrong delimiter, or reading the rows will report it.
+    return rows
+
+
+def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
+    """The fullest row above the data that names a date column; failing that, the last full row of words above it."""
+    reach = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    above: list[_Row] = []
+    n_data = 0
+    for row in rows:
+        if not row.has_date:
+            above.append(row)
+        n_data += len(row.cells) >= reach and (row.has_date or row.has_number)
+        if n_data > 3:  # Not at the first: "Exported,2020-01-31" and a header of PERMNOs both look like data.
+            break
+    if named := [row for row in above if any(map(names_date, row.cells))]:
+        return max(named, key=lambda row: len(row.cells))
+    following = dict(zip((row.line for row in rows), rows[1:], strict=False))
+    for row in above:
+        after = following.get(row.line)
+        if len(row.cells) >= reach and after and (after.has_date or after.has_number):
+            return row
+    return rows[0]

@@ -1,0 +1,120 @@
+"""Numbers as people write them. Each is rewritten as plain digits and parsed once, so it is correctly rounded."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#n/a n/a", "#na", "n.a.", "<na>", "nan", "-nan", "null", "none"})
+
+_CURRENCY = "[$€£¥]"
+_MINUS = "[\u2212\u2013\u2010\u2011]"
+_SPACER = "[ '\u2019\u00a0\u202f\u2009]"
+_EXPONENT = "(?:[eE][-+]?[0-9]+)?"
+_LOOKS_NUMERIC = re.compile(
+    rf"(?:[-+(\s]|{_CURRENCY}|{_MINUS})*(?:[.,]?[0-9]+(?:(?:[.,]|{_SPACER})[0-9]+)*[.,]?{_EXPONENT}|inf|infinity)"
+    rf"(?:[-%)\s]|{_CURRENCY})*",
+    re.IGNORECASE,
+)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number under either decimal mark."""
+    return len(cell) < 400 and _LOOKS_NUMERIC.fullmatch(cell) is not None
+
+
+def filled(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
+    """The cells that hold something, trimmed."""
+    if cells.dtype != pl.String:
+        return cells.drop_nulls().drop_nans()
+    cells = cells.drop_nulls().str.strip_chars()
+    return cells.filter(~_are_missing(cells, missing_values))
+
+
+def count_numbers(cells: pl.Series) -> int:
+    """How many of these filled cells look like numbers."""
+    if cells.dtype != pl.String:
+        return len(cells)
+    others = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
+    return len(cells) - len(others) + int(others.str.contains(f"(?i)^(?:{_LOOKS_NUMERIC.pattern})$").sum())
+
+
+def readable(cells: pl.Series, decimal: str) -> pl.Series:
+    """Which of these filled cells are numbers under one decimal mark."""
+    return _plain(cells, decimal).is_not_null()
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How one file writes its numbers."""
+
+    decimal: str
+    missing_values: tuple[str, ...]
+
+    def parse(self, cells: pl.Series, *, percent: bool = False) -> tuple[pl.Series, pl.Series]:
+        """The numbers, null where missing, and the positions of the cells that are neither finite nor missing."""
+        unread = pl.Series(dtype=pl.UInt32)
+        numbers = cells
+        if cells.dtype == pl.String or percent:
+            numbers, unread = self._from_text(cells.cast(pl.String), percent)
+        if not numbers.is_finite().all():
+            numbers = numbers.fill_nan(None)
+        if self.missing_values:
+            numbers = numbers.set(numbers.is_in(self._codes(percent)).fill_null(False), None)
+        infinite = numbers.is_infinite()
+        return numbers, pl.concat([unread, infinite.arg_true()]).sort() if infinite.any() else unread
+
+    def _from_text(self, cells: pl.Series, percent: bool) -> tuple[pl.Series, pl.Series]:
+        simple = cells
+        if self.decimal == ",":  # A point is then a thousands separator, which must not pass for a decimal mark.
+            simple = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        numbers = (simple + "e-2" if percent else simple).cast(pl.Float64, strict=False)
+        rest = (numbers.is_null() & cells.is_not_null()).arg_true()
+        if len(rest):
+            text = cells.gather(rest).str.strip_chars()
+            is_filled = ~_are_missing(text, self.missing_values)
+            rest, text = rest.filter(is_filled), text.filter(is_filled)
+        if len(rest):
+            parsed = _decorated(text, self.decimal, percent)
+            numbers, rest = numbers.scatter(rest, parsed), rest.filter(parsed.is_null())
+        return numbers, rest
+
+    def _codes(self, percent: bool) -> list[float]:
+        """The missing values that are numbers, so that -99 also stands for -99.00."""
+        written = pl.Series(self.missing_values).str.strip_chars()
+        codes = _decorated(written, self.decimal, percent).fill_null(_decorated(written, ".", percent))
+        return [*codes.drop_nulls(), *(float(word) for word in written if re.fullmatch(r"(?i)[-+]?inf(inity)?", word))]
+
+
+def _are_missing(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
+    return cells.str.to_lowercase().is_in([*MISSING, *(word.strip().lower() for word in missing_values)])
+
+
+def _plain(cells: pl.Series, decimal: str) -> pl.Series:
+    """The cells as signed digits with a point, less any percent sign; null where they are not numbers."""
+    group = f"(?:{'[,]' if decimal == '.' else '[.]'}|{_SPACER})"
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
+    text = (
+        pl.col("cell")
+        .str.replace_all(_MINUS, "-")
+        .str.replace(rf"\s*{_CURRENCY}\s*", "")
+        .str.replace(r"\s*%(\)?)$", "${1}")
+        .str.replace(r"^\(\s*([^-+].*?)\s*\)$|^([0-9.,]+)-$", "-${1}${2}")
+    )
+    is_valid = pl.col("cell").str.contains(f"^[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}$")
+    digits = pl.col("cell").str.replace_all(group, "").str.replace(",", ".", literal=True)
+    plain = cells.to_frame("cell").select(text).select(pl.when(is_valid).then(digits)).to_series()
+    return plain.set(plain.str.contains(",", literal=True).fill_null(False), None)
+
+
+def _decorated(cells: pl.Series, decimal: str, percent: bool) -> pl.Series:
+    """Parse cells with separators, brackets or signs. Percent moves the exponent, since dividing would round twice."""
+    parts = _plain(cells, decimal).str.to_lowercase().str.split_exact("e", 1).struct.unnest()
+    digits, exponent = parts.get_columns()
+    shift = (cells.str.contains("%", literal=True) | percent).cast(pl.Int64) * 2
+    power = exponent.fill_null("0").cast(pl.Int64, strict=False) - shift
+    return (digits + "e" + power.cast(pl.String)).cast(pl.Float64, strict=False)

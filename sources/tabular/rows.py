@@ -1,0 +1,175 @@
+"""The dated rows of a table. Any other line is counted as empty, a repeated header or a note, or else is an error."""
+
+import heapq
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+import polars as pl
+
+from quantfactor.errors import InputError
+
+from ...schemas.dataset import FileSettings
+from .dates import DateColumn, is_written_date
+from .numbers import NumberStyle, filled, is_missing, is_number, readable
+from .table import AmbiguityError, Chunk, Table, column_name, fold, quoted
+
+MOST_NOTES = 1000
+_SUMMARY = re.compile(
+    r"\W*(grand |sub)?(totals?|totale|sum|summe|gesamt|suma|average|avg|mean|median|count|min|max|notes?|source|end)\b",
+    re.IGNORECASE,
+)
+_PROSE = re.compile(r"[^\W\d].*[ :]|[A-Z][a-z]{3}|^[#*©=_]|^--")
+
+
+class DatedRows:
+    """Reads a table whose date column is known."""
+
+    def __init__(self, table: Table, date: int, settings: FileSettings) -> None:
+        self.table, self.date, self.settings = table, date, settings
+        self._dates = DateColumn(table, date, settings.date_format)
+        self._header = [fold(name) for name in table.names]
+
+    def chunks(
+        self, text: Sequence[int] = (), numbers: Sequence[int] = (), set_aside: Counter[str] | None = None
+    ) -> Iterator[tuple[pl.Series, Chunk]]:
+        """Yield the dates and the rest of the rows that have one, and count the others in `set_aside`."""
+        tally = Counter() if set_aside is None else set_aside
+        tally.update(self.table.set_aside)
+        notes: list[tuple[int, InputError]] = []  # With what is wrong with each, should data follow it.
+        n_rows = 0
+        for chunk in self.table.chunks([self.date, *text], numbers):
+            dates = self._dates.parse(chunk.columns[self.date], chunk.lines)
+            undated = chunk.lines.filter(dates.is_null())
+            tally["empty row"] += chunk.n_empty
+            for line in heapq.merge(undated, chunk.misfits):
+                cells = [cell.strip() for cell in chunk.cells(line)]
+                if not any(cells):
+                    tally["empty row"] += 1
+                elif self._is_header(cells):
+                    tally["repeated header"] += 1
+                elif self._is_note(cells) and len(notes) < MOST_NOTES:
+                    notes.append((line, self._fault(line, cells, line in undated)))
+                else:
+                    raise notes[0][1] if notes else self._fault(line, cells, line in undated)
+            if len(undated):
+                keep = dates.is_not_null()
+                columns = {column: cells.filter(keep) for column, cells in chunk.columns.items()}
+                dates, chunk = dates.filter(keep), replace(chunk, lines=chunk.lines.filter(keep), columns=columns)
+            if len(dates):
+                if notes and notes[0][0] < chunk.lines[-1]:
+                    raise notes[0][1]
+                n_rows += len(dates)
+                yield dates, chunk
+        if not n_rows:
+            cure = "Export the data again, and check that the query matched some rows"
+            raise notes[0][1] if notes else self.table.origin.error("there are column names but no rows", cure)
+        tally["note below the table"] += len(notes)
+
+    def number_style(self, columns: Sequence[int]) -> NumberStyle:
+        """Take the decimal mark from the first cells that only one mark can read, however far down they are."""
+        settings, origin = self.settings, self.table.origin
+        if settings.decimal:
+            return NumberStyle(settings.decimal, settings.missing_values)
+        # 1.234 is in doubt only among semicolons, the sign of a spreadsheet that writes decimal commas.
+        doubtful = "[.,]" if self.table.delimiter == ";" else ","
+        doubt: str | None = None
+        is_typed = self.table.delimiter is None
+        for _, chunk in self.chunks(numbers=columns) if is_typed else self.chunks(text=columns):
+            written = [column for column in columns if chunk.columns[column].dtype == pl.String]
+            if not written:
+                break
+            cells = filled(pl.concat([chunk.columns[column] for column in written]), settings.missing_values)
+            cells = cells.filter(cells.str.contains("[.,]"))
+            for some in (cells.gather_every(len(cells) // 2000 + 1), cells):
+                point, comma = readable(some, "."), readable(some, ",")
+                if (point != comma).any():
+                    return NumberStyle("." if point.sum() >= comma.sum() else ",", settings.missing_values)
+            if doubt is None and len(both := cells.filter(point & cells.str.contains(doubtful))):
+                line, column = _locate(chunk, written, both[0])
+                doubt = origin.message(
+                    f"{quoted(both[0])} may have a decimal mark or a thousands separator, and no number tells which",
+                    f'Set decimal = "." or decimal = "," in {origin.section}',
+                    line=line,
+                    column=column_name(self.table, column),
+                )
+        if doubt:
+            raise AmbiguityError(doubt, {"decimal": "."})
+        return NumberStyle(".", settings.missing_values)
+
+    def numbers(self, chunk: Chunk, columns: Sequence[int], style: NumberStyle, *, percent: bool = False) -> pl.Series:
+        """Parse columns of one type, end to end in one series."""
+        cells = pl.concat([chunk.columns[column] for column in columns])
+        if percent and cells.dtype != pl.String:
+            style = replace(style, decimal=".")
+        numbers, bad = style.parse(cells, percent=percent)
+        if len(bad):
+            self.refuse(chunk, columns, bad, lambda cell: self._not_a_number(cell, style))
+        return numbers
+
+    def refuse(
+        self, chunk: Chunk, columns: Sequence[int], bad: pl.Series, explain: Callable[[str], tuple[str, str]]
+    ) -> NoReturn:
+        """Report the topmost of the `bad` positions in `columns` laid end to end. `explain` gives problem and cure."""
+        height = len(chunk.lines)
+        index, row = divmod(bad[(bad % height).arg_min() or 0], height)
+        line, column = chunk.lines[row], columns[index]
+        problem, cure = explain(chunk.cells(line)[column].strip())
+        if len(bad) > 1:
+            problem += f" ({'' if chunk.is_last else 'at least '}{len(bad) - 1:,} more like it)"
+        raise self.table.origin.error(problem, cure, line=line, column=column_name(self.table, column))
+
+    def _not_a_number(self, cell: str, style: NumberStyle) -> tuple[str, str]:
+        section = self.table.origin.section
+        cure = f"Correct the cells, or list {quoted(cell)} under missing_values in {section}"
+        cells = pl.Series([cell])
+        if readable(cells, style.decimal)[0] or cells.cast(pl.Float64, strict=False).is_infinite()[0]:
+            return f"{quoted(cell)} is not a finite number", cure
+        if readable(cells, "," if style.decimal == "." else ".")[0]:
+            problem = f'{quoted(cell)} is not a number where the decimal mark is "{style.decimal}"'
+            return problem, f"Write every number with the same mark, or set decimal in {section}"
+        return f"{quoted(cell)} is not a number", cure
+
+    def _is_header(self, cells: list[str]) -> bool:
+        # Files joined end to end repeat the byte-order mark too.
+        names = [fold(cell.removeprefix("\ufeff").strip('"')) for cell in cells]
+        return names[: len(self._header)] == self._header and not any(names[len(self._header) :])
+
+    def _is_note(self, cells: list[str]) -> bool:
+        """A labelled total, or words. A row of data that is cut off or has a bad date is neither."""
+        first, *others = (cell for cell in cells if cell)
+        if re.match(r"[^\d:]+:( |$)", first):
+            return True
+        if _SUMMARY.match(first):  # Total is also a company.
+            return not any(re.match(r"\d+[-/]\d+[-/]", cell) for cell in others)
+        has_data = is_written_date(first) or any(is_number(cell) or is_written_date(cell) for cell in others)
+        return bool(_PROSE.search(first)) and not has_data
+
+    def _fault(self, line: int, cells: list[str], fits: bool) -> InputError:
+        origin, width = self.table.origin, len(self._header)
+        if not fits:
+            cure = (
+                "Add the missing cells or remove the line; if it is the last, the file may be cut off"
+                if len(cells) < width
+                else f"Put quotes round any cell that contains {self.table.delimiter!r}, or name every column"
+            )
+            problem = f"the row has {len(cells)} cell{'s' * (len(cells) > 1)}, and the header has {width}"
+            return origin.error(problem, cure, line=line)
+        cell, name = cells[self.date], column_name(self.table, self.date)
+        if is_missing(cell):
+            return origin.error("the date is missing", "Fill it in, or remove the row", line=line, column=name)
+        pattern = self.settings.date_format
+        problem = f"{quoted(cell)} is not a date" + (f' of the form "{pattern}"' if pattern else "")
+        if is_written_date(cell) and not pattern:
+            problem += " with the day and month in the order of the other dates"
+        cure = f'Correct the cell, or set date_format in {origin.section} to a pattern such as "%d/%m/%Y"'
+        return origin.error(problem, cure, line=line, column=name)
+
+
+def _locate(chunk: Chunk, columns: Sequence[int], cell: str) -> tuple[int, int]:
+    """The line and column of the first cell that reads `cell`."""
+    matches = pl.concat([chunk.columns[column] for column in columns]).str.strip_chars() == cell
+    index, row = divmod(matches.arg_true()[0], len(chunk.lines))
+    return chunk.lines[row], columns[index]

@@ -1,0 +1,111 @@
+"""What every container gives the readers: column names, and rows in chunks of bounded size."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import polars as pl
+
+from quantfactor.errors import InputError
+
+MOST_COLUMNS = 100_000
+LONGEST_CELL = 100_000
+LONGEST_LINE = 16_000_000
+
+
+class AmbiguityError(InputError):
+    """The file can be read in two ways. `provisional` holds the settings of one, for a look that stores nothing."""
+
+    def __init__(self, message: str, provisional: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.provisional = provisional or {}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How messages name a file, its settings and its rows."""
+
+    label: str
+    section: str
+    position: str = "line"
+
+    def message(self, problem: str, cure: str, *, line: int | None = None, column: str | None = None) -> str:
+        """Where and what on one line, and what to do on the next."""
+        place = [self.label]
+        if line is not None:
+            place.append(f"{self.position} {line}")
+        if column is not None:
+            place.append(f"column {column}")
+        return f"{', '.join(place)}: {problem}.\n{cure}."
+
+    def error(self, problem: str, cure: str, *, line: int | None = None, column: str | None = None) -> InputError:
+        return InputError(self.message(problem, cure, line=line, column=column))
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Successive rows of a table."""
+
+    lines: pl.Series
+    columns: dict[int, pl.Series]
+    """By position in the header. String, or Float64 where numbers were asked for and need no interpreting."""
+    cells: Callable[[int], list[str]]
+    """Every cell, as text, of the row at a line."""
+    misfits: Iterable[int] = ()
+    """The lines, in order, that were left out for having too many or too few cells."""
+    n_empty: int = 0
+    """How many rows were left out for being empty."""
+    is_last: bool = False
+
+
+class Table(Protocol):
+    """An open tabular file. It holds no handle, and can be read any number of times."""
+
+    origin: Origin
+    names: list[str]
+    """Trimmed; empty for a column with no name."""
+    header_line: int | None
+    delimiter: str | None
+    set_aside: Counter[str]
+    """What was passed over on the way to the header."""
+    remarks: list[str]
+    """What was assumed in order to read the file."""
+
+    def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
+        """Read the columns `text` as written. The columns `numbers` may come parsed, with a point as decimal mark."""
+        ...
+
+
+def quoted(cell: object) -> str:
+    """A cell as a message shows it: in quotes, on one line, and short."""
+    text = "".join(character if character.isprintable() else " " for character in str(cell).strip()[:61])
+    return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def fold(name: str) -> str:
+    """The form in which two spellings of one column name are equal."""
+    return "".join(name.casefold().split())
+
+
+def column_name(table: Table, column: int) -> str:
+    """A column as a message shows it: its name, or else its number."""
+    return table.names[column] or str(column + 1)
+
+
+def check_names(table: Table) -> None:
+    """Refuse too many columns, and a name that appears twice."""
+    if len(table.names) > MOST_COLUMNS:
+        raise table.origin.error(
+            f"there are {len(table.names):,} columns, and the limit is {MOST_COLUMNS:,}",
+            "Split the columns over several files, or write one row per entity and date",
+            line=table.header_line,
+        )
+    seen: dict[str, int] = {}
+    for column, name in enumerate(table.names):
+        if name and (first := seen.setdefault(fold(name), column)) != column:
+            raise table.origin.error(
+                f"columns {first + 1} and {column + 1} are both called {quoted(name)}",
+                "Rename or remove one of them",
+                line=table.header_line,
+            )

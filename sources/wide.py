@@ -1,0 +1,115 @@
+"""Wide panels: one row per date, one column per entity."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from quantfactor.errors import InputError
+
+from . import names
+from .cells import identifiers, values
+from .columns import Columns
+from .source import Layout, Source
+from .tabular.numbers import NumberStyle, filled, is_number
+from .tabular.rows import DatedRows
+from .tabular.table import Chunk, Table, quoted
+
+_PRICE_BAR = {"open", "high", "low", "close"}
+
+
+def recognises(columns: Columns) -> bool:
+    """Whether the file is surely wide. The alternative is a long file whose entity column has an unusual name."""
+    return _doubt(columns) is None
+
+
+def _doubt(columns: Columns) -> str | None:
+    if set(columns.keys) >= _PRICE_BAR and len(columns.keys) < 20:
+        return "its columns are those of one security's prices"
+    dates = columns.dated_sample(columns.date)
+    has_value = bool(columns.candidates(names.VALUE[columns.settings.values]))
+    for column, name in enumerate(columns.table.names):
+        if column == columns.date or names.is_unnamed(name) or not columns.holds_identifiers(column):
+            continue
+        cells = columns.dated_sample(column)
+        if not any(map(is_number, cells)) and set(cells) != {"NA"}:
+            return f"column {quoted(name)} holds text"
+        is_constant = len(set(cells)) == 1 and cells[0] not in ("NA", "0", "0.0") and len(cells) > 1
+        tells_rows_apart = len(set(zip(dates, cells, strict=True))) > len(set(dates))
+        if len(columns.keys) < 500 and (tells_rows_apart or (is_constant and has_value)):
+            return f"column {quoted(name)} may hold identifiers"
+    return None
+
+
+def unclear(columns: Columns) -> InputError:
+    """The error for a file that no format recognises."""
+    return _unclear(columns.table, _doubt(columns) or "")
+
+
+def _unclear(table: Table, reason: str) -> InputError:
+    return table.origin.error(
+        f"no column has a usual name for the entity, yet the file does not look wide: {reason}",
+        f'In {table.origin.section}, name the column of identifiers with entity, or set format = "wide"',
+    )
+
+
+def read(columns: Columns) -> Source:
+    """Take every column but the date as an entity."""
+    table, settings = columns.table, columns.settings
+    for setting in ("entity", "value", "weight", "characteristics"):
+        if getattr(settings, setting):
+            cure = f'Remove {setting} from {table.origin.section}, or set format = "long"'
+            raise table.origin.error(f"{setting} has no meaning for a wide file, whose columns are entities", cure)
+    rows = DatedRows(table, columns.date, settings)
+    entities: dict[str, int] = {}
+    unnamed: list[int] = []
+    for column, name in enumerate(identifiers(pl.Series(table.names))):
+        if column == columns.date:
+            continue
+        if names.is_unnamed(name):
+            unnamed.append(column)
+        elif entities.setdefault(name, column) != column:
+            problem = f"columns {entities[name] + 1} and {column + 1} are both the entity {quoted(name)}"
+            raise columns.error(problem, "Rename or remove one of them")
+    if not entities:
+        raise columns.error("there is no column beside the date", "Add one named column per entity")
+    ignored = {table.names[column] or f"column {column + 1}": "it has no name" for column in unnamed}
+    # A row index comes first or is marked as one; values under any other empty name belong to some entity.
+    blank = [column for column in unnamed if column > 0 and not table.names[column].startswith("__")]
+    style = rows.number_style(list(entities.values()))
+    layout = Layout("wide", None, table.names[columns.date], ignored=ignored)
+    return Source(table, layout, partial(_batches, rows, entities, blank, style))
+
+
+def _batches(
+    rows: DatedRows, entities: dict[str, int], blank: list[int], style: NumberStyle, set_aside: Counter[str]
+) -> Iterator[pl.DataFrame]:
+    columns = list(entities.values())
+    labels = pl.Series(list(entities))
+    as_text = columns if style.decimal == "," and rows.table.delimiter else []
+    seen: Counter[int] = Counter()
+    for dates, chunk in rows.chunks([*blank, *as_text], columns, set_aside):
+        _check_blank(rows, chunk, blank)
+        seen.update(dates.to_physical())
+        if rows.settings.format == "auto" and len(seen) > 1 and seen.total() > 2.5 * len(seen):
+            raise _unclear(rows.table, "its dates repeat")
+        grid = np.empty((len(dates), len(columns)))
+        is_text = np.array([chunk.columns[column].dtype == pl.String for column in columns])
+        for group in (np.flatnonzero(is_text), np.flatnonzero(~is_text)):
+            if len(group):
+                numbers, n_missing = values(rows, chunk, [columns[at] for at in group], style, set_aside)
+                grid[:, group] = numbers.to_numpy().reshape(len(group), -1).T
+                set_aside["missing value"] += n_missing
+        row, entity = np.nonzero(~np.isnan(grid))
+        batch = {"entity": labels.gather(entity), "date": dates.gather(row), "line": chunk.lines.gather(row)}
+        yield pl.DataFrame(batch | {"value": grid[row, entity]}).with_columns(weight=pl.lit(None, pl.Float64))
+
+
+def _check_blank(rows: DatedRows, chunk: Chunk, blank: list[int]) -> None:
+    for column in blank:
+        if len(cells := filled(chunk.columns[column], rows.settings.missing_values)):
+            first = (chunk.columns[column].str.strip_chars() == cells[0]).arg_true().head(1)
+            cure = "Put the entity's name in the header, or remove the column"
+            rows.refuse(chunk, [column], first, lambda cell: (f"{quoted(cell)} is in a column with no name", cure))  # noqa: B023
