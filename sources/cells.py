@@ -7,15 +7,34 @@ import polars as pl
 
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
-from .tabular.table import Chunk, quoted
+from .tabular.table import Chunk, Table, quoted, remark
 
 # NA and NAN are tickers, so this list is shorter than the one for numbers, and minds case.
 NO_ENTITY = ["", ".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"]
 
 
-def identifiers(cells: pl.Series) -> pl.Series:
-    """Trim identifiers, and undo what spreadsheets do to them: 10001.0 is 10001, and ="007" is 007."""
-    return cells.str.strip_chars().str.replace(r'^([0-9]+)[.,]0+$|^="(.*)"$', "${1}${2}")
+def identifiers(cells: pl.Series, style: NumberStyle) -> pl.Series:
+    """Trim identifiers, and undo what spreadsheets do to them: 10001.0 and 10,001 are 10001, and ="007" is 007."""
+    cells = cells.str.strip_chars()
+    if not cells.str.contains("[.,=]").any():
+        return cells
+    group = "," if style.decimal == "." else "."
+    is_grouped = cells.str.contains(rf"^[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+(?:[{style.decimal}]0+)?$")
+    cells = cells.str.replace_all(group, "", literal=True).zip_with(is_grouped.fill_null(False), cells)
+    return cells.str.replace(r'^([0-9]+)[.,]0+$|^="(.*)"$', "${1}${2}")
+
+
+def remark_on_entities(table: Table, entities: pl.Series) -> None:
+    """Point out the distinct identifiers that look mistyped or rounded. They stay as written: either may be meant."""
+    entities = entities.sort()
+    bare = entities.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+    if len(alike := bare.filter(bare.is_duplicated())):
+        first, second = entities.filter(bare == alike[0])[:2]
+        remark(
+            table, f"{quoted(first)} and {quoted(second)} are read as two entities; write them alike if they are one"
+        )
+    if len(rounded := entities.filter(entities.str.contains(r"^[0-9](?:[.,][0-9]+)?E\+[0-9]+$"))):
+        remark(table, f"the entity {quoted(rounded[0])} looks rounded by a spreadsheet; export the column as text")
 
 
 def values(

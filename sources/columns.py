@@ -15,6 +15,7 @@ from .tabular.numbers import is_missing, is_number
 from .tabular.table import Table, fold, quoted
 
 SAMPLE_ROWS = 2000
+_PARTS_OF_YEAR = (frozenset({"month", "mm", "quarter", "qtr", "week"}),)
 
 
 class Columns:
@@ -60,9 +61,13 @@ class Columns:
     @cached_property
     def date(self) -> int:
         """The date column."""
-        if self.settings.date is not None:
-            return self.named(self.settings.date, "date")
-        return self.only(self.date_candidates(), "date")
+        given = self.settings.date
+        column = self.only(self.date_candidates(), "date") if given is None else self.named(given, "date")
+        if self.keys[column] in ("year", "yyyy", "yr") and (parts := self.candidates(_PARTS_OF_YEAR)):
+            year, part = (quoted(self.table.names[at]) for at in (column, parts[0]))
+            cure = "Join them into one column of dates such as 2020-01, 2020Q1 or 2020-01-31"
+            raise self.error(f"the date is split over the columns {year} and {part}", cure)
+        return column
 
     def date_candidates(self) -> list[int]:
         """Cells count as well as names, since DAY and TIME are tickers and `month` may run from 1 to 12."""
@@ -93,8 +98,27 @@ class Columns:
     def holds_identifiers(self, column: int) -> bool:
         """Whether most of the sampled rows have text or a whole number here."""
         cells = self.dated_sample(column)
-        fitting = (cell == "NA" or not is_missing(cell) for cell in cells if not is_number(cell) or is_whole(cell))
+        fitting = (cell == "NA" or not self._is_gap(cell) for cell in cells if not is_number(cell) or is_whole(cell))
         return sum(fitting) > 0.9 * len(cells)
+
+    def numbers_rows(self, column: int) -> bool:
+        """Whether this is a row index that has gained a name, as `X` does in R and `index` in pandas."""
+        if column > self.date:
+            return False
+        cells = self.dated_sample(column)
+        least = 1 if self.keys[column] in ("", "index", "level0", "row") else 3
+        return len(cells) >= least and any(cells == list(map(str, range(n, n + len(cells)))) for n in (0, 1))
+
+    def is_calendar(self, column: int) -> bool:
+        """Whether a column is named and filled like a date or a part of one. DAY is also a ticker."""
+        if self.keys[column] not in names.CALENDAR:
+            return False
+        cells = list(filter(None, self.dated_sample(column)))
+        return bool(cells) and all((is_whole(cell) and cell.strip("0.,")) or is_written_date(cell) for cell in cells)
+
+    def _is_gap(self, cell: str) -> bool:
+        """Whether a cell stands for no value: by the settings, by custom, or as a dash or a spreadsheet's error."""
+        return is_missing(cell) or cell in self.settings.missing_values or bool(re.fullmatch(r"\W+|#.*[!?]", cell))
 
     @cached_property
     def _sample(self) -> dict[int, pl.Series]:

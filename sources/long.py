@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from . import names
-from .cells import NO_ENTITY, identifiers, values
+from .cells import NO_ENTITY, identifiers, remark_on_entities, values
 from .columns import Columns, is_whole
 from .source import Layout, Source
 from .survey import not_numeric
@@ -68,6 +68,7 @@ def read(columns: Columns) -> Source:
     others = [column for column in range(len(header)) if column not in (columns.date, entity, value, weight)]
     if settings.characteristics is None:
         unused = {column: why for column in others if (why := names.why_not_characteristic(header[column]))}
+        unused |= {column: "it numbers the rows" for column in others if columns.numbers_rows(column)}
         surveyed = [column for column in others if column not in unused]
         if weight is not None and settings.weight is None:
             surveyed.append(weight)
@@ -127,18 +128,21 @@ def _listed(columns: Columns, listed: tuple[str, ...], entity: int) -> dict[str,
 
 def _batches(rows: DatedRows, roles: _Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
     as_text = roles.numeric if style.decimal == "," and rows.table.delimiter else []
+    seen = pl.Series(dtype=pl.String)
     for dates, chunk in rows.chunks([roles.entity, *as_text], roles.numeric, set_aside):
-        batch = {"entity": _entities(rows, chunk, roles.entity), "date": dates, "line": chunk.lines}
+        batch = {"entity": _entities(rows, chunk, roles.entity, style), "date": dates, "line": chunk.lines}
+        seen = pl.concat([seen, batch["entity"]]).unique()
         batch["value"], n_missing = values(rows, chunk, [roles.value], style, set_aside)
         set_aside["missing value"] += n_missing
         batch["weight"] = _weights(rows, chunk, roles.weight, style)
         for name, column in roles.characteristics.items():
             batch["z:" + name] = rows.numbers(chunk, [column], style)
         yield pl.DataFrame(batch)
+    remark_on_entities(rows.table, seen)
 
 
-def _entities(rows: DatedRows, chunk: Chunk, column: int) -> pl.Series:
-    entities = identifiers(chunk.columns[column])
+def _entities(rows: DatedRows, chunk: Chunk, column: int, style: NumberStyle) -> pl.Series:
+    entities = identifiers(chunk.columns[column], style)
     absent = entities.is_in(NO_ENTITY).fill_null(True)
     if absent.any():
         cure = f"Fill it in, remove the row, or set entity in {rows.table.origin.section} to another column"

@@ -58,13 +58,13 @@ _CODES = frozenset().union(
         " shrcd exchcd hexcd dlstcd distcd crspshrcd crspexchcd compexchg index level0 row rownumber"
     ),
 )
-_CALENDAR = frozenset().union(*DATE, {"fyear", "fyearq", "fqtr", "yyyy", "yr", "qtr"})
+CALENDAR = frozenset().union(*DATE, {"fyear", "fyearq", "fqtr", "yyyy", "yr", "qtr"})
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
 _RETURN_WORD = re.compile(r"(?:x|ex|exc|excess|log)?(?:ret|return)[sx]?")
 _AHEAD = r"(?:lead|fwd|forward|next|future|ahead)"
 _NEXT_RETURN = re.compile(
     rf"ret(?:urns?|x|exc|excess|local)*(?:\d+[dwmqy]?)?{_AHEAD}|{_AHEAD}(?:\d+[dwmqy]?|month|period)?(?:excess|exc?)?ret"
-    r"|^f\d*ret(?:urn)?$|^ret(?:urn)?(?:f\d*|tp\d+|0\d+[dwmy])$"
+    r"|^f\d*ret(?:urn)?$|^ret(?:urn)?(?:f\d*|tp\d+|0\d+[dwmy])$|^(?:fwd|forward)\d+[dwmqy]?$"
 )
 
 
@@ -77,16 +77,21 @@ def mentions_return(name: str) -> bool:
     return any(_RETURN_WORD.fullmatch(word) for word in words(name))
 
 
+def is_later_return(name: str) -> bool:
+    """Whether a name such as `ret_exc_lead1m` or `ret.0.1.m` says that the return comes after the row's date."""
+    return bool(_NEXT_RETURN.search(key(name)) or (mentions_return(name) and re.search(r"t\s*\+\s*\d", name)))
+
+
 def why_not_characteristic(name: str) -> str | None:
     """Why a column of this name is no characteristic unless the user lists it."""
     if is_unnamed(name):
         return "it has no name"
     if key(name) in _CODES:
         return "an identifier or a code"
-    if key(name) in _CALENDAR:
+    if key(name) in CALENDAR:
         return "a date or part of one"
     if key(name) in _SAME_RETURN:
         return "another form of the same period's return"
-    if _NEXT_RETURN.search(key(name)) or (mentions_return(name) and re.search(r"t\s*\+\s*\d", name)):
+    if is_later_return(name):
         return "a later period's return"
     return None

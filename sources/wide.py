@@ -18,6 +18,7 @@ from .tabular.rows import DatedRows
 from .tabular.table import Chunk, Table, quoted
 
 _PRICE_BAR = {"open", "high", "low", "close"}
+_NO_NAME = "it has no name"
 
 
 def recognises(columns: Columns) -> bool:
@@ -31,11 +32,11 @@ def _doubt(columns: Columns) -> str | None:
     dates = columns.dated_sample(columns.date)
     has_value = bool(columns.candidates(names.VALUE[columns.settings.values]))
     for column, name in enumerate(columns.table.names):
-        if column == columns.date or names.is_unnamed(name) or not columns.holds_identifiers(column):
+        if column == columns.date or _why_not_entity(columns, column) or not columns.holds_identifiers(column):
             continue
         cells = columns.dated_sample(column)
         if not any(map(is_number, cells)) and set(cells) != {"NA"}:
-            return f"column {quoted(name)} holds text"
+            return f"column {quoted(name)} holds text, such as {quoted(max(cells))}"
         is_constant = len(set(cells)) == 1 and cells[0] not in ("NA", "0", "0.0") and len(cells) > 1
         tells_rows_apart = len(set(zip(dates, cells, strict=True))) > len(set(dates))
         if len(columns.keys) < 500 and (tells_rows_apart or (is_constant and has_value)):
@@ -63,24 +64,30 @@ def read(columns: Columns) -> Source:
             cure = f'Remove {setting} from {table.origin.section}, or set format = "long"'
             raise table.origin.error(f"{setting} has no meaning for a wide file, whose columns are entities", cure)
     rows = DatedRows(table, columns.date, settings)
+    others = [column for column in range(len(table.names)) if column != columns.date]
+    unused = {column: why for column in others if (why := _why_not_entity(columns, column))}
+    used = [column for column in others if column not in unused]
+    if not used:
+        raise columns.error("there is no column beside the date", "Add one named column per entity")
+    style = rows.number_style(used)
     entities: dict[str, int] = {}
-    unnamed: list[int] = []
-    for column, name in enumerate(identifiers(pl.Series(table.names))):
-        if column == columns.date:
-            continue
-        if names.is_unnamed(name):
-            unnamed.append(column)
-        elif entities.setdefault(name, column) != column:
+    for column, name in zip(used, identifiers(pl.Series(table.names).gather(used), style), strict=True):
+        if entities.setdefault(name, column) != column:
             problem = f"columns {entities[name] + 1} and {column + 1} are both the entity {quoted(name)}"
             raise columns.error(problem, "Rename or remove one of them")
-    if not entities:
-        raise columns.error("there is no column beside the date", "Add one named column per entity")
-    ignored = {table.names[column] or f"column {column + 1}": "it has no name" for column in unnamed}
+    ignored = {table.names[column] or f"column {column + 1}": why for column, why in unused.items()}
     # A row index comes first or is marked as one; values under any other empty name belong to some entity.
-    blank = [column for column in unnamed if column > 0 and not table.names[column].startswith("__")]
-    style = rows.number_style(list(entities.values()))
+    blank = [at for at, why in unused.items() if why == _NO_NAME and at > 0 and not table.names[at].startswith("__")]
     layout = Layout("wide", None, table.names[columns.date], ignored=ignored)
     return Source(table, layout, partial(_batches, rows, entities, blank, style))
+
+
+def _why_not_entity(columns: Columns, column: int) -> str | None:
+    if columns.numbers_rows(column):
+        return "it numbers the rows"
+    if names.is_unnamed(columns.table.names[column]):
+        return _NO_NAME
+    return "a date or part of one" if columns.is_calendar(column) else None
 
 
 def _batches(
@@ -108,8 +115,8 @@ def _batches(
 
 
 def _check_blank(rows: DatedRows, chunk: Chunk, blank: list[int]) -> None:
+    cure = "Put the entity's name in the header, or remove the column"
     for column in blank:
         if len(cells := filled(chunk.columns[column], rows.settings.missing_values)):
             first = (chunk.columns[column].str.strip_chars() == cells[0]).arg_true().head(1)
-            cure = "Put the entity's name in the header, or remove the column"
-            rows.refuse(chunk, [column], first, lambda cell: (f"{quoted(cell)} is in a column with no name", cure))  # noqa: B023
+            rows.refuse(chunk, [column], first, lambda cell: (f"{quoted(cell)} is in a column with no name", cure))

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import polars as pl
 
-from .table import AmbiguityError, Table, column_name, quoted
+from .table import AmbiguityError, Table, column_name, quoted, remark
 
 YEARS = range(1600, 2201)
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -46,6 +46,12 @@ _DAY_ZERO = {"spreadsheet": date(1899, 12, 30), "stata_daily": date(1960, 1, 1)}
 _MONTHS_PER_STEP = {"stata_monthly": 1, "stata_quarterly": 3}
 # As Stata or SAS days this is 2036, so only a spreadsheet, where it is 1976, counts so high.
 _SURELY_SPREADSHEET = 28_000
+_ASSUMED = {"spreadsheet": "spreadsheet serial numbers", "stata_monthly": "Stata's months since January 1960"}
+
+
+def _count(text: str) -> re.Match[str] | None:
+    """A number that may count days, months or years, which 01.2020 does not."""
+    return None if re.fullmatch(r"\d\d\.\d{4}", text) else _COUNT.fullmatch(text)
 
 
 def _bare(cell: str) -> str:
@@ -89,13 +95,18 @@ def could_be_date(cell: str) -> bool:
     return is_written_date(cell) or _unambiguous(cell) is not None or count is not None
 
 
+def _is_pattern(text: str) -> bool:
+    """A day with no month is the slip of writing %M, the minute, for %m."""
+    return bool(re.search("%[YyG]", text)) and ("%d" not in text or bool(re.search("%[mbB]", text)))
+
+
 class DateColumn:
     """Parses one column, each distinct cell once. What a cell alone cannot tell is settled from the whole column."""
 
     def __init__(self, table: Table, column: int, date_format: str | None) -> None:
         self._table, self._column, self._format = table, column, date_format
         self._known: dict[str, date | None] = {}
-        if date_format and not re.search("%[YyG]", date_format) and date_format not in _DAY_ZERO | _MONTHS_PER_STEP:
+        if date_format and not _is_pattern(date_format) and date_format not in _DAY_ZERO | _MONTHS_PER_STEP:
             raise table.origin.error(
                 f"date_format cannot be {quoted(date_format)}",
                 f'In {table.origin.section}, give a pattern such as "%d/%m/%Y", or one of '
@@ -126,18 +137,22 @@ class DateColumn:
             # One setting serves every file of a dataset, so ISO dates are read under any pattern.
             is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d", text) and not self._format.startswith("%Y-")
             return _by_pattern(cell, self._format) or (_unambiguous(text) if is_iso else None)
-        if match := _COUNT.fullmatch(text):
+        if match := _count(text):
             unit = self._format or self._unit
+            if unit in _ASSUMED and not self._format:
+                remark(self._table, f"the dates are read as {_ASSUMED[unit]}; set date_format if they are not")
             if unit != "years":
                 return _counted(int(match[1]), unit) if unit else _unambiguous(text)
             return _day(int(text), 12) if text.isdigit() else _unambiguous(text) or _whole_year(text)
         if match := _EITHER_ORDER.fullmatch(text):
             first, mark, second, year = int(match[1]), match[2], int(match[3]), int(match[4])
             day_first = self._day_first
-            if day_first is None and first != second and mark != "." and 0 < first <= 12 and 0 < second <= 12:
-                day_month, month_day = f"%d{mark}%m{mark}%Y", f"%m{mark}%d{mark}%Y"
-                problem = "may have the day or the month first, and no date in the column tells which"
-                raise _UndecidedError(problem, f'date_format = "{day_month}" or "{month_day}"', day_month)
+            if day_first is None and first != second and 0 < first <= 12 and 0 < second <= 12:
+                if mark != ".":
+                    day_month, month_day = f"%d{mark}%m{mark}%Y", f"%m{mark}%d{mark}%Y"
+                    problem = "may have the day or the month first, and no date in the column tells which"
+                    raise _UndecidedError(problem, f'date_format = "{day_month}" or "{month_day}"', day_month)
+                remark(self._table, "dates with points are read as day.month.year; set date_format if they are not")
             return _day(year, first, second) if day_first is False else _day(year, second, first)
         if _has_short_year(text):
             pattern = _short_year_pattern(text, self._day_first)
@@ -167,8 +182,8 @@ class DateColumn:
         counts: set[int] = set()
         written: set[str] = set()
         for cells in self._distinct():
-            counts.update(int(match[1]) for cell in cells if (match := _COUNT.fullmatch(cell)))
-            written.update(cell for cell in cells if not _COUNT.fullmatch(cell) and could_be_date(cell))
+            counts.update(int(match[1]) for cell in cells if (match := _count(cell)))
+            written.update(cell for cell in cells if not _count(cell) and could_be_date(cell))
         low, middle, high = min(counts), statistics.median_low(counts), max(counts)
         if high >= _SURELY_SPREADSHEET and middle > YEARS.stop:
             return "spreadsheet"

@@ -27,6 +27,8 @@ class Header:
     widths: frozenset[int]
     """The numbers of cells that a row may have: one per name, or as many as the file pads its rows to."""
     n_titles: int
+    n_empty: int
+    """With `n_titles`, the rows above the header."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[s
     if re.match(r'(\[\s*)?\{\s*"', start):
         raise origin.error("this is JSON, not a table", "Save the data as CSV or Parquet")
     if declared := _DECLARATION.fullmatch(lines[0].strip(" ")):
-        lines, delimiter = ["", *lines[1:]], delimiter or declared[1]
+        lines, delimiter = ["sep", *lines[1:]], delimiter or declared[1]
     if delimiter is not None:
         delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter, delimiter)
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
@@ -84,7 +86,9 @@ def _reading(
     usual = [width for width, _ in body.most_common(1) if width > len(header.cells)]
     widths = frozenset({len(header.cells), header.width, *usual})
     score = (any(map(names_date, header.cells)), body[header.width], len(header.cells))
-    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, filled.index(header))
+    titles = filled[: filled.index(header)]
+    n_empty = header.line - 1 - sum(row.last_line - row.line + 1 for row in titles)
+    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, len(titles), n_empty)
 
 
 def _filled_rows(lines: list[str], delimiter: str) -> list[_Row]:
@@ -116,6 +120,9 @@ def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
             break
     if named := [row for row in above if any(map(names_date, row.cells))]:
         return max(named, key=lambda row: len(row.cells))
+    for row in rows[:3]:  # Dates across the top: no format reads that, but the message can then say so.
+        if len(row.cells) >= max(reach, 3) and all(map(is_written_date, row.cells[1:_CELLS_SEARCHED])):
+            return row
     following = dict(zip((row.line for row in rows), rows[1:], strict=False))
     for row in above:
         after = following.get(row.line)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import polars as pl
 
@@ -35,12 +36,12 @@ def filled(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
     return cells.filter(~_are_missing(cells, missing_values))
 
 
-def count_numbers(cells: pl.Series) -> int:
-    """How many of these filled cells look like numbers."""
+def non_numbers(cells: pl.Series) -> pl.Series:
+    """Those of these filled cells that do not look like numbers."""
     if cells.dtype != pl.String:
-        return len(cells)
+        return pl.Series(dtype=pl.String)
     others = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
-    return len(cells) - len(others) + int(others.str.contains(f"(?i)^(?:{_LOOKS_NUMERIC.pattern})$").sum())
+    return others.filter(~others.str.contains(f"(?i)^(?:{_LOOKS_NUMERIC.pattern})$"))
 
 
 def readable(cells: pl.Series, decimal: str) -> pl.Series:
@@ -61,10 +62,11 @@ class NumberStyle:
         numbers = cells
         if cells.dtype == pl.String or percent:
             numbers, unread = self._from_text(cells.cast(pl.String), percent)
-        if not numbers.is_finite().all():
-            numbers = numbers.fill_nan(None)
         if self.missing_values:
-            numbers = numbers.set(numbers.is_in(self._codes(percent)).fill_null(False), None)
+            numbers = numbers.set(numbers.is_in(_codes(self, percent)).fill_null(False), None)
+        if numbers.is_finite().all():
+            return numbers, unread
+        numbers = numbers.fill_nan(None)
         infinite = numbers.is_infinite()
         return numbers, pl.concat([unread, infinite.arg_true()]).sort() if infinite.any() else unread
 
@@ -83,11 +85,13 @@ class NumberStyle:
             numbers, rest = numbers.scatter(rest, parsed), rest.filter(parsed.is_null())
         return numbers, rest
 
-    def _codes(self, percent: bool) -> list[float]:
-        """The missing values that are numbers, so that -99 also stands for -99.00."""
-        written = pl.Series(self.missing_values).str.strip_chars()
-        codes = _decorated(written, self.decimal, percent).fill_null(_decorated(written, ".", percent))
-        return [*codes.drop_nulls(), *(float(word) for word in written if re.fullmatch(r"(?i)[-+]?inf(inity)?", word))]
+
+@lru_cache(maxsize=16)
+def _codes(style: NumberStyle, percent: bool) -> list[float]:
+    """The missing values that are numbers, so that -99 also stands for -99.00."""
+    written = pl.Series(style.missing_values).str.strip_chars()
+    codes = _decorated(written, style.decimal, percent).fill_null(_decorated(written, ".", percent))
+    return [*codes.drop_nulls(), *(float(word) for word in written if re.fullmatch(r"(?i)[-+]?inf(inity)?", word))]
 
 
 def _are_missing(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:

@@ -14,14 +14,14 @@ from quantfactor.errors import InputError
 from ...schemas.dataset import FileSettings
 from .dates import DateColumn, is_written_date
 from .numbers import NumberStyle, filled, is_missing, is_number, readable
-from .table import AmbiguityError, Chunk, Table, column_name, fold, quoted
+from .table import AmbiguityError, Chunk, Table, column_name, fold, quoted, remark
 
 MOST_NOTES = 1000
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(totals?|totale|sum|summe|gesamt|suma|average|avg|mean|median|count|min|max|notes?|source|end)\b",
     re.IGNORECASE,
 )
-_PROSE = re.compile(r"[^\W\d].*[ :]|[A-Z][a-z]{3}|^[#*©=_]|^--")
+_PROSE = re.compile(r"[^\W\d].*[ :]|^[#*©=_`]|^--")
 
 
 class DatedRows:
@@ -39,6 +39,7 @@ class DatedRows:
         tally = Counter() if set_aside is None else set_aside
         tally.update(self.table.set_aside)
         notes: list[tuple[int, InputError]] = []  # With what is wrong with each, should data follow it.
+        first_note = ""
         n_rows = 0
         for chunk in self.table.chunks([self.date, *text], numbers):
             dates = self._dates.parse(chunk.columns[self.date], chunk.lines)
@@ -52,6 +53,7 @@ class DatedRows:
                     tally["repeated header"] += 1
                 elif self._is_note(cells) and len(notes) < MOST_NOTES:
                     notes.append((line, self._fault(line, cells, line in undated)))
+                    first_note = first_note or " ".join(filter(None, cells))
                 else:
                     raise notes[0][1] if notes else self._fault(line, cells, line in undated)
             if len(undated):
@@ -66,7 +68,10 @@ class DatedRows:
         if not n_rows:
             cure = "Export the data again, and check that the query matched some rows"
             raise notes[0][1] if notes else self.table.origin.error("there are column names but no rows", cure)
-        tally["note below the table"] += len(notes)
+        if notes and set_aside is not None:
+            set_aside["note below the table"] += len(notes)
+            start = f"{self.table.origin.position} {notes[0][0]}"
+            remark(self.table, f"from {start} on, the file is taken for notes: {quoted(first_note)}")
 
     def number_style(self, columns: Sequence[int]) -> NumberStyle:
         """Take the decimal mark from the first cells that only one mark can read, however far down they are."""
@@ -140,15 +145,21 @@ class DatedRows:
     def _is_note(self, cells: list[str]) -> bool:
         """A labelled total, or words. A row of data that is cut off or has a bad date is neither."""
         first, *others = (cell for cell in cells if cell)
+        if len(cells) == len(self._header) and re.match(r"\d{6}|\d+[-/.]\d+[-/.]", cells[self.date]):
+            return False
         if re.match(r"[^\d:]+:( |$)", first):
             return True
         if _SUMMARY.match(first):  # Total is also a company.
             return not any(re.match(r"\d+[-/]\d+[-/]", cell) for cell in others)
-        has_data = is_written_date(first) or any(is_number(cell) or is_written_date(cell) for cell in others)
+        has_data = is_written_date(first) or any(is_number(cell) or cell[0].isdigit() for cell in others)
         return bool(_PROSE.search(first)) and not has_data
 
     def _fault(self, line: int, cells: list[str], fits: bool) -> InputError:
         origin, width = self.table.origin, len(self._header)
+        is_words = not any(is_number(cell) or re.match(r"\d", cell) for cell in cells)
+        if is_words and (line - 1 == self.table.header_line if fits else self._is_note(cells)):
+            problem = f"the row holds words where data should be: {quoted(' '.join(filter(None, cells)))}"
+            return origin.error(problem, "Remove it: a table has one row of names, then only data", line=line)
         if not fits:
             cure = (
                 "Add the missing cells or remove the line; if it is the last, the file may be cut off"

@@ -83,6 +83,12 @@ def quoted(cell: object) -> str:
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
 
 
+def remark(table: Table, assumption: str) -> None:
+    """Tell the user once, however often the table is read."""
+    if assumption not in table.remarks:
+        table.remarks.append(assumption)
+
+
 def fold(name: str) -> str:
     """The form in which two spellings of one column name are equal."""
     return "".join(name.casefold().split())

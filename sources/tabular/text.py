@@ -33,13 +33,14 @@ class TextTable:
         self.names = self._header.names
         self.header_line: int | None = self._header.line
         self.delimiter: str | None = self._header.delimiter
-        self.set_aside = Counter({"title above the table": self._header.n_titles})
+        self.set_aside = Counter({"title above the table": self._header.n_titles, "empty row": self._header.n_empty})
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         header = self._header
         padding = range(len(self.names), max(header.widths))
         parser = _Parser(header.delimiter, max(header.widths), [*text, *padding], numbers)
         for records, is_last in self._records():
+            self._check_quotes(records)
             is_empty = np.diff(records.bounds) == records.widths
             fits = np.isin(records.widths, list(header.widths)) & ~is_empty
             lines = pl.Series(records.lines[fits])
@@ -52,6 +53,15 @@ class TextTable:
                     misfits = np.union1d(misfits, lines.filter(spills).to_numpy())
                     lines, columns = lines.filter(~spills), {key: old.filter(~spills) for key, old in columns.items()}
             yield Chunk(lines, columns, records.cells, map(int, misfits), int(is_empty.sum()), is_last)
+
+    def _check_quotes(self, records: Records) -> None:
+        """Two stray quotes, such as ditto marks, make valid CSV in which one cell swallows the rows between them."""
+        for row in np.flatnonzero(np.diff(records.lines, append=records.next_line) > 1):
+            lines = records.data[records.bounds[row] : records.bounds[row + 1]].splitlines()
+            if all(line.count(records.delimiter.encode()) + 1 in self._header.widths for line in lines):
+                first = int(records.lines[row])
+                problem = f"a quote opens a cell that takes in the rows down to line {first + len(lines) - 1}"
+                raise self.origin.error(problem, "Remove the stray quotes", line=first)
 
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
         read = partial(text_pieces, self._path, self.origin, self._encoding, self.remarks)
