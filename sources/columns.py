@@ -98,7 +98,7 @@ class Columns:
     def holds_identifiers(self, column: int) -> bool:
         """Whether most of the sampled rows have text or a whole number here."""
         cells = self.dated_sample(column)
-        fitting = (cell == "NA" or not self._is_gap(cell) for cell in cells if not is_number(cell) or is_whole(cell))
+        fitting = (cell == "NA" or not self.is_gap(cell) for cell in cells if not is_number(cell) or is_whole(cell))
         return sum(fitting) > 0.9 * len(cells)
 
     def numbers_rows(self, column: int) -> bool:
@@ -116,7 +116,7 @@ class Columns:
         cells = list(filter(None, self.dated_sample(column)))
         return bool(cells) and all((is_whole(cell) and cell.strip("0.,")) or is_written_date(cell) for cell in cells)
 
-    def _is_gap(self, cell: str) -> bool:
+    def is_gap(self, cell: str) -> bool:
         """Whether a cell stands for no value: by the settings, by custom, or as a dash or a spreadsheet's error."""
         return is_missing(cell) or cell in self.settings.missing_values or bool(re.fullmatch(r"\W+|#.*[!?]", cell))
 

@@ -12,7 +12,7 @@ from .cells import NO_ENTITY, identifiers, remark_on_entities, values
 from .columns import Columns, is_whole
 from .source import Layout, Source
 from .survey import not_numeric
-from .tabular.numbers import NumberStyle, is_missing, is_number
+from .tabular.numbers import NumberStyle, is_number
 from .tabular.rows import DatedRows
 from .tabular.table import Chunk, fold, quoted
 
@@ -46,8 +46,8 @@ def entity_columns(columns: Columns) -> list[int]:
 def _is_identifier(columns: Columns, column: int) -> bool:
     """ID, RIC and FUND could be tickers at the head of prices, so a short name needs more than whole numbers."""
     dates, cells = columns.dated_sample(columns.date), columns.dated_sample(column)
-    present = [cell for cell in cells if not is_missing(cell)]
-    if len(columns.keys[column]) > 5 or not cells or sum(not is_number(cell) for cell in present) > len(cells) / 2:
+    present = [cell for cell in cells if not columns.is_gap(cell)]
+    if len(columns.keys[column]) > 5 or not cells or sum(not is_number(cell) for cell in present) > len(present) / 2:
         return True
     has_value = bool(columns.candidates(names.VALUE[columns.settings.values]))
     if not all(is_whole(cell) or not is_number(cell) for cell in present):

@@ -43,6 +43,7 @@ class ParquetTable:
         with self._open() as file:
             first = 1
             for batch in file.iter_batches(size, columns=[self._fields[column].name for column in wanted]):
+                batch.validate(full=True)  # polars trusts Arrow text to be UTF-8, and panics where it is not.
                 arrays = dict(zip(batch.schema.names, batch.columns, strict=True))
                 columns = {
                     column: self._series(arrays[self._fields[column].name], column, column in as_text)
