@@ -1,8 +1,8 @@
 """The settings under `[datasets.NAME]` in the project file."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 
 class Settings(BaseModel):
@@ -21,7 +21,7 @@ class FileSettings(Settings):
     weight: str | None = None
     characteristics: tuple[str, ...] | None = None
     values: Literal["returns", "percent", "prices", "levels"] = "returns"
-    missing_values: tuple[str, ...] = ()
+    missing_values: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = ()
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -44,7 +44,7 @@ def test_missing_words_are_null_and_never_nan(files):
 @pytest.mark.parametrize(("values", "kept"), [("returns", -9.9), ("percent", -0.099)])
 def test_a_missing_code_matches_however_it_is_written(files, values, kept):
     text = column("-99", "-99.00", "Inf", "-9.9")
-    assert files.read(text, values=values, missing_values=["-99", "inf"])["value"] == [None, None, None, kept]
+    assert files.read(text, values=values, missing_values=[-99, "inf"])["value"] == [None, None, None, kept]
 
 
 @pytest.mark.parametrize("cell", ["1.5x", "1_0", "0x10", "1e", "--1", "1.2.3", "1 2", "-", "5%%", "TRUE", "#DIV/0!"])
