@@ -18,6 +18,7 @@ from .tabular.rows import DatedRows
 from .tabular.table import Chunk, Table, quoted
 
 _PRICE_BAR = {"open", "high", "low", "close"}
+_COMMENTS = {"note", "notes", "remark", "remarks", "comment", "comments", "source"}
 _NO_NAME = "it has no name"
 
 
@@ -52,7 +53,8 @@ def unclear(columns: Columns) -> InputError:
 def _unclear(table: Table, reason: str) -> InputError:
     return table.origin.error(
         f"no column has a usual name for the entity, yet the file does not look wide: {reason}",
-        f'In {table.origin.section}, name the column of identifiers with entity, or set format = "wide"',
+        f"In {table.origin.section}, name the column of identifiers with entity; "
+        'or set format = "wide" if all but the date are columns of numbers, one per entity',
     )
 
 
@@ -87,7 +89,15 @@ def _why_not_entity(columns: Columns, column: int) -> str | None:
         return "it numbers the rows"
     if names.is_unnamed(columns.table.names[column]):
         return _NO_NAME
+    if columns.keys[column] in _COMMENTS and _holds_only_words(columns, column):
+        return "it holds text"
     return "a date or part of one" if columns.is_calendar(column) else None
+
+
+def _holds_only_words(columns: Columns, column: int) -> bool:
+    """NOTE is also a ticker, whose cells may be empty for years before it is listed."""
+    cells = [cell for cell in columns.dated_sample(column) if not columns.is_gap(cell)]
+    return bool(cells) and not any(map(is_number, cells))
 
 
 def _batches(

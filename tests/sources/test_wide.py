@@ -21,10 +21,11 @@ def test_each_filled_cell_is_a_row_and_each_empty_one_is_counted(files):
         "Unnamed: 0,date,A\n7,2020-01-31,.1\n8,2020-02-29,.2\n11,2020-03-31,.3\n",
         "index,date,A\n0,2020-01-31,.1\n1,2020-02-29,.2\n2,2020-03-31,.3\n",
         '"X","date","A"\n"1","2020-01-31",.1\n"2","2020-02-29",.2\n"3","2020-03-31",.3\n',
+        "date,A,Remarks\n2020-01-31,.1,\n2020-02-29,.2,checked\n2020-03-31,.3,\n",
         "date,year,month,A\n2020-01-31,2020,1,.1\n2020-02-29,2020,2,.2\n2020-03-31,2020,3,.3\n",
     ],
 )
-def test_indexes_and_parts_of_the_date_are_no_entities(files, text):
+def test_indexes_comments_and_parts_of_the_date_are_no_entities(files, text):
     assert files.read(text).rows == ROWS
 
 
