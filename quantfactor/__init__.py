@@ -1,3 +1,53 @@
-"""Quantile factor models, portfolio sorts and their forecasts."""
+"""Quantile factor models, portfolio sorts and their forecasts.
+
+Names load on first use, so that `import quantfactor` costs nothing and only `run` brings in Prefect and DuckDB.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from quantfactor.errors import FitError, InputError
+    from quantfactor.flows import run
+    from quantfactor.models import QRPCA, Linear, Polynomial, RegressedPCA
+    from quantfactor.panel import Panel
+    from quantfactor.solver import quantile_regression
+    from quantfactor.sorts import PortfolioSort
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "QRPCA",
+    "FitError",
+    "InputError",
+    "Linear",
+    "Panel",
+    "Polynomial",
+    "PortfolioSort",
+    "RegressedPCA",
+    "quantile_regression",
+    "run",
+]
+
+_HOMES = {
+    "FitError": "errors",
+    "InputError": "errors",
+    "Linear": "models",
+    "Panel": "panel",
+    "Polynomial": "models",
+    "PortfolioSort": "sorts",
+    "QRPCA": "models",
+    "RegressedPCA": "models",
+    "quantile_regression": "solver",
+    "run": "flows",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'quantfactor' has no attribute {name!r}")
+    return getattr(import_module(f"quantfactor.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""Portfolio sorts."""
+
+from quantfactor.sorts.portfolios import PortfolioSort
+
+__all__ = ["PortfolioSort"]

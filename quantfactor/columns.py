@@ -1,0 +1,52 @@
+"""The frame of dated rows that preparation builds and the warehouse stores.
+
+A row dated t holds what is known at the end of period t. Its columns are `period` (a position in the calendar),
+`entity`, `value`, `level`, `weight`, `member` (in the universe at t), and a raw and a ranked column per
+characteristic. Prefixes keep a characteristic called `value` or `weight` apart from the fixed columns.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_RAW = "z:"
+
+
+def raw_column(name: str) -> str:
+    return _RAW + name
+
+
+def rank_column(name: str) -> str:
+    return "rank:" + name
+
+
+def characteristic_names(columns: Iterable[str]) -> tuple[str, ...]:
+    return tuple(column.removeprefix(_RAW) for column in columns if column.startswith(_RAW))
+
+
+def source_column(column: str, value: str, weight: str | None) -> str:
+    """What the user's data call a column of ours."""
+    return {"value": value, "weight": weight or "weight"}.get(column, column.removeprefix(_RAW))
+
+
+def anything_known(columns: Iterable[str]) -> pl.Expr:
+    """True for a row that holds more than its key."""
+    facts = [column for column in columns if column in ("value", "level", "weight") or column.startswith(_RAW)]
+    return pl.any_horizontal(pl.col(column).is_not_null() for column in facts)
+
+
+def period_slices(rows: pl.DataFrame, periods: range) -> list[slice]:
+    """Where each of `periods` lies in `rows`, which are sorted by period."""
+    edges = np.searchsorted(rows["period"].to_numpy(), np.arange(periods.start, periods.stop + 1)).tolist()
+    return [slice(*edges[k : k + 2]) for k in range(len(periods))]
+
+
+def count_by_period(rows: pl.DataFrame, reason: str) -> pl.DataFrame:
+    """`rows` as a tally of what is set aside: period, reason, n_rows."""
+    counts = rows.group_by("period").len()
+    return counts.select("period", reason=pl.lit(reason), n_rows=pl.col("len").cast(pl.Int64))

@@ -1,0 +1,173 @@
+"""Characteristics derived from an entity's past returns, and the market volatility that scales forecasts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from quantfactor.columns import Floats, characteristic_names, period_slices, raw_column
+from quantfactor.errors import InputError, check_choice, check_count
+from quantfactor.periods import Frequency
+
+# An EWMA stops where a return's weight falls below this, so that a revision has a bounded reach.
+_NEGLIGIBLE_WEIGHT = 1e-4
+_FEWEST_EWMA_RETURNS = 3
+_LONGEST_SPAN = 10_000
+
+
+@dataclass(frozen=True)
+class Spans:
+    """How many periods, ending at t, each derived characteristic covers. Momentum leaves out the last few."""
+
+    reversal: int
+    momentum: int
+    momentum_skip: int
+    volatility: int
+    beta: int
+    ewma_decay: float
+
+    def __post_init__(self) -> None:
+        for name, least in (("reversal", 1), ("momentum_skip", 0), ("volatility", 2), ("beta", 2)):
+            check_count(f"spans.{name}", getattr(self, name), least)
+        check_count("spans.momentum", self.momentum, self.momentum_skip + 1)
+        if not 0.1 <= self.ewma_decay <= 0.999:
+            raise InputError(f"spans.ewma_decay must lie between 0.1 and 0.999, not {self.ewma_decay}.")
+        if max(asdict(self).values()) > _LONGEST_SPAN:
+            raise InputError(f"A span covers at most {_LONGEST_SPAN:,} periods. Shorten it.")
+
+    @property
+    def ewma_volatility(self) -> int:
+        return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(self.ewma_decay))
+
+    def history(self, names: Sequence[str]) -> int:
+        """How many periods before t the characteristics `names` and the market volatility read."""
+        spans: list[int] = [getattr(self, name) for name in (*names, "ewma_volatility") if name in _FROM_RETURNS]
+        return max(spans) - 1
+
+
+_DEFAULT_SPANS: dict[Frequency, Spans] = {
+    "daily": Spans(reversal=21, momentum=252, momentum_skip=21, volatility=63, beta=252, ewma_decay=0.94),
+    "weekly": Spans(reversal=4, momentum=52, momentum_skip=4, volatility=26, beta=52, ewma_decay=0.94),
+    "monthly": Spans(reversal=1, momentum=12, momentum_skip=1, volatility=12, beta=24, ewma_decay=0.90),
+    "quarterly": Spans(reversal=1, momentum=4, momentum_skip=1, volatility=8, beta=12, ewma_decay=0.80),
+}
+
+
+def choose_spans(frequency: Frequency, changes: dict[str, int | float]) -> Spans:
+    """The defaults of `frequency`, with the user's changes."""
+    defaults = _DEFAULT_SPANS[frequency]
+    for name in changes:
+        check_choice("A key of spans", name, asdict(defaults))
+    return replace(defaults, **changes)  # type: ignore[arg-type]
+
+
+# Each formula takes past returns (periods by entities, oldest first, t last) and the market's over the same periods.
+
+
+def _compound(returns: Floats) -> Floats:
+    """Adds r(1 + total) at each step, so that the compound of one return is that return to the last digit."""
+    total = np.zeros(returns.shape[1])
+    for period in returns:
+        total += period * (1 + total)
+    return total
+
+
+def _reversal(past: Floats, market: Floats, spans: Spans) -> Floats:
+    return _compound(past[-spans.reversal :])
+
+
+def _momentum(past: Floats, market: Floats, spans: Spans) -> Floats:
+    return _compound(past[-spans.momentum : len(past) - spans.momentum_skip])
+
+
+def _volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
+    return np.asarray(past[-spans.volatility :].std(axis=0, ddof=1))
+
+
+def _ewma_volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
+    """The root of the weighted mean of the squared returns that exist; a gap ages the returns before it."""
+    recent = past[-spans.ewma_volatility :]
+    present = ~np.isnan(recent)
+    weights = present * spans.ewma_decay ** np.arange(len(recent) - 1, -1, -1.0)[:, None]
+    enough = present[-1] & (present.sum(axis=0) >= _FEWEST_EWMA_RETURNS)
+    total = np.where(enough, weights.sum(axis=0), np.nan)
+    return np.asarray(np.sqrt((weights * np.where(present, recent, 0.0) ** 2).sum(axis=0) / total))
+
+
+def _beta(past: Floats, market: Floats, spans: Spans) -> Floats:
+    recent = market[-spans.beta :]
+    centred = (recent - recent.mean())[:, None]
+    variation = (centred**2).sum() if np.ptp(recent) > 0 else np.nan
+    return np.asarray((centred * past[-spans.beta :]).sum(axis=0) / variation)
+
+
+_FROM_RETURNS: dict[str, Callable[[Floats, Floats, Spans], Floats]] = {
+    "reversal": _reversal,
+    "momentum": _momentum,
+    "volatility": _volatility,
+    "ewma_volatility": _ewma_volatility,
+    "beta": _beta,
+}
+DERIVED = ("size", *_FROM_RETURNS)
+
+
+def check_derived(names: Sequence[str], existing: Sequence[str] = ()) -> None:
+    """Refuse an unknown name, and one that a column of the data already has."""
+    for position, name in enumerate(names):
+        check_choice("derive", name, DERIVED)
+        if name in names[:position]:
+            raise InputError(f'derive lists "{name}" twice. Remove one.')
+        if name in existing:
+            raise InputError(
+                f'derive lists "{name}", and the data have a column of that name. '
+                "Remove it from derive, or leave the column out of characteristics."
+            )
+
+
+def add_derived(
+    rows: pl.DataFrame, earlier: pl.DataFrame, periods: range, names: Sequence[str], spans: Spans
+) -> tuple[pl.DataFrame, Floats]:
+    """`rows` with the characteristics `names` for their members, and each period's market volatility.
+
+    `earlier` has the period, entity and value of the `spans.history(names)` periods before. Each period is computed
+    from a block of its own, so that no digit depends on which other periods share the call.
+    """
+    check_derived(names, characteristic_names(rows.columns))
+    history = spans.history(names)
+    returns, columns = _return_matrix(rows, earlier, range(periods.start - history, periods.stop))
+    market = np.array([_typical(np.mean, period) for period in returns])
+    member = rows["member"].to_numpy()
+    formulas = {name: _FROM_RETURNS[name] for name in (*names, "ewma_volatility") if name in _FROM_RETURNS}
+    derived = {name: np.full(len(rows), np.nan) for name in formulas}
+    slices = period_slices(rows, periods)
+    for first, period in enumerate(slices):
+        members = period.start + np.flatnonzero(member[period])
+        past = slice(first, first + history + 1)
+        block = returns[past].take(columns[members], axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for name, formula in formulas.items():
+                derived[name][members] = formula(block, market[past], spans)
+    if "size" in names:
+        weights = rows["weight"].to_numpy()
+        derived["size"] = np.log(np.where(member & (weights > 0), weights, np.nan))
+    for values in derived.values():
+        values[np.isinf(values)] = np.nan
+    volatility = np.array([_typical(np.median, derived["ewma_volatility"][period]) for period in slices])
+    return rows.with_columns(pl.Series(raw_column(name), derived[name], nan_to_null=True) for name in names), volatility
+
+
+def _return_matrix(rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> tuple[Floats, np.ndarray]:
+    """Returns as periods by entities (in the order of their names), and the column of each of `rows`."""
+    known = pl.concat([frame.select("period", "entity", "value") for frame in (rows, earlier)])
+    entities = known["entity"].unique().sort()
+    columns = known["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
+    returns = np.full((len(periods), len(entities)), np.nan)
+    returns[known["period"].to_numpy() - periods.start, columns] = known["value"].to_numpy()
+    return returns, columns[: len(rows)]
+
+
+def _typical(statistic: Callable[[Floats], np.floating], values: Floats) -> float:
+    present = values[~np.isnan(values)]
+    return float(statistic(present)) if len(present) else math.nan

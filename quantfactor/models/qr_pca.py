@@ -1,0 +1,224 @@
+"""QR-PCA (Chen, "Robust Estimation of Conditional Factor Models") and its least-squares version.
+
+The τ quantile of a return is φ(z)'(a + B f_t), for a basis φ of the characteristics z. Regress each cross-section on
+φ(z), then take principal components of the coefficients.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
+from quantfactor.forecast.inversion import compile_inversion
+from quantfactor.forecast.mixture import GRID, ForecastSettings, forecast_quantiles
+from quantfactor.models.bases import Basis, Design, Linear, Polynomial
+from quantfactor.models.components import count_by_ratio, count_by_threshold, principal_components, spectrum
+from quantfactor.models.regressions import regress
+from quantfactor.models.results import FactorFit
+from quantfactor.panel import Panel, choose_characteristics
+from quantfactor.sections import CrossSection
+from quantfactor.solver import compile_kernels
+from quantfactor.study import Result, Study, Window, fit_periods
+
+# Theorem 5.1 asks for T ≥ 2(K + 1) periods to choose the count.
+_FEWEST_FOR_RULE = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Settings:
+    """What the estimators and their studies share."""
+
+    n_factors: int | Literal["ratio", "threshold"] = "ratio"
+    intercept: bool = True
+    max_factors: int | None = None
+    threshold: float | Literal["relative", "absolute"] = "relative"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.n_factors, str):
+            check_choice("n_factors", self.n_factors, ("ratio", "threshold"))
+        else:
+            check_count("n_factors", self.n_factors)
+        if self.max_factors is not None:
+            check_count("max_factors", self.max_factors)
+        if isinstance(self.threshold, str):
+            check_choice("threshold", self.threshold, ("relative", "absolute"))
+        elif not 0 < self.threshold < math.inf:
+            raise InputError(f"threshold is an eigenvalue, so it must be positive, not {self.threshold}.")
+
+    @property
+    def fewest_periods(self) -> int:
+        return _FEWEST_FOR_RULE if isinstance(self.n_factors, str) else self.n_factors + 1
+
+    def _factorise(self, window: Window, design: Design, row: int, quantile: float | None) -> FactorFit:
+        """Principal components of one row of the periods' regressions."""
+        coefficients = window.stack("coefficients")[:, row]
+        n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
+        components = principal_components(coefficients, n_factors)
+        return FactorFit(
+            model="Regressed PCA" if quantile is None else "QR-PCA",
+            quantile=quantile,
+            dates=window.dates,
+            terms=design.terms(window.names),
+            factors=components.factors,
+            loadings=components.loadings,
+            alpha=components.alpha,
+            coefficients=coefficients,
+            eigenvalues=components.eigenvalues,
+            loss=float(np.nansum(window.stack("loss")[:, row])),
+            converged=components.converged,
+            message=window.remarks(),
+        )
+
+    def _count(self, window: Window, row: int) -> int:
+        n_periods = len(window.fitted)
+        if n_periods < _FEWEST_FOR_RULE:
+            raise FitError(
+                f"Choosing the number of factors needs {_FEWEST_FOR_RULE} fitted periods, and there are {n_periods}. "
+                "Lengthen the window, or set n_factors to a number."
+            )
+        coefficients = window.stack("coefficients")[:, row]
+        eigenvalues = spectrum(coefficients)
+        if self.n_factors == "ratio":
+            # The paper's K_max is half the terms. Half the periods keeps K_max ≤ T - K - 1, as Theorem 5.1 asks.
+            n_terms = int((~np.isnan(coefficients)).any(axis=0).sum())
+            return count_by_ratio(eigenvalues, min(self.max_factors or max(n_terms // 2, 1), n_periods // 2))
+        return count_by_threshold(eigenvalues[: self.max_factors], self._threshold(window, row))
+
+    def _threshold(self, window: Window, row: int) -> float:
+        """The paper's 1 / log N presumes errors of unit scale; the relative form measures that scale."""
+        if not isinstance(self.threshold, str):
+            return self.threshold
+        n_entities = np.mean([window.periods[position].n_entities for position in window.fitted])
+        scale = np.nanmedian(window.stack("scale")[:, row]) if self.threshold == "relative" else 1.0
+        return float(scale**2 / np.log(n_entities))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Estimator(_Settings):
+    basis: Basis = field(default_factory=Linear)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.basis, Basis):
+            raise InputError(f"basis must be Linear() or Polynomial(degree), not {self.basis!r}.")
+
+    def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
+        choose_characteristics(None, panel.names)
+        design = Design(self.basis, self.intercept)
+        quantiles = None if quantile is None else [quantile]
+        window = fit_periods(lambda section: regress(section, design, quantiles), panel.sections)
+        return self._factorise(window, design, 0, quantile)
+
+
+@dataclass(frozen=True)
+class QRPCA(_Estimator):
+    """Factors of one quantile of returns, with loadings that are functions of the characteristics.
+
+    `n_factors` is a number, `"ratio"` (equation 15) or `"threshold"` (equation 16). `intercept` puts a constant in
+    the basis. A missing return or characteristic leaves that entity out of that period's regression.
+    """
+
+    quantile: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_quantiles([self.quantile])
+
+    def fit(self, panel: Panel) -> FactorFit:
+        return self._fit(panel, self.quantile)
+
+
+@dataclass(frozen=True)
+class RegressedPCA(_Estimator):
+    """`QRPCA` with least squares in place of quantile regression: factors of the mean."""
+
+    def fit(self, panel: Panel) -> FactorFit:
+        return self._fit(panel, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Study(_Settings, Study):
+    characteristics: tuple[str, ...] | None = None
+    basis: Literal["linear", "polynomial"] = "linear"
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.degree is not None and self.basis == "linear":
+            raise InputError('degree belongs to a polynomial basis. Add basis = "polynomial", or remove degree.')
+        self.design.terms(())
+
+    @property
+    def design(self) -> Design:
+        degree = 2 if self.degree is None else self.degree
+        return Design(Linear() if self.basis == "linear" else Polynomial(degree), self.intercept)
+
+    @property
+    def regression_quantiles(self) -> tuple[float, ...] | None:
+        return None
+
+    @property
+    def kernels(self) -> Sequence[Callable[[], None]]:
+        return (compile_kernels, compile_inversion) if self.forecasts else (compile_kernels,)
+
+    @property
+    def period_settings(self) -> object:
+        return self.design, self.regression_quantiles
+
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        names = choose_characteristics(self.characteristics, available)
+        n_terms = len(self.design.terms(names))
+        if isinstance(self.n_factors, int) and self.n_factors > n_terms:
+            raise InputError(f"n_factors = {self.n_factors} is more than the {n_terms} terms of the basis. Lower it.")
+        return names
+
+    def fit_period(self, section: CrossSection) -> Result:
+        return regress(section, self.design, self.regression_quantiles)
+
+    def fit_window(self, window: Window, quantile: float | None) -> Result:
+        row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
+        fit = self._factorise(window, self.design, row, quantile)
+        fits = pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]})
+        return Result({"fits": fits, "factors": fit.factors_frame(), "loadings": fit.loadings_frame()})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressedPCAStudy(_Study):
+    """`model = "regressed_pca"`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class QRPCAStudy(_Study):
+    """`model = "qr_pca"`: a fit per quantile, and forecasts from the periods' full coefficients."""
+
+    quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)
+    forecast: bool | ForecastSettings = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_quantiles(self.quantiles)
+
+    @property
+    def fit_quantiles(self) -> tuple[float, ...]:
+        return tuple(sorted(set(self.quantiles)))
+
+    @property
+    def forecasts(self) -> bool:
+        return self.forecast is not False
+
+    @property
+    def regression_quantiles(self) -> tuple[float, ...]:
+        return tuple(sorted({*self.quantiles, *(GRID if self.forecasts else ())}))
+
+    @property
+    def window_settings(self) -> object:
+        return replace(self, forecast=False)
+
+    def fit_forecast(self, window: Window, today: CrossSection) -> Result:
+        asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None
+        on_grid = window.stack("coefficients")[:, [self.regression_quantiles.index(level) for level in GRID]]
+        return forecast_quantiles(window, today, self.design.matrix, on_grid, asked or self.quantiles)

@@ -1,0 +1,93 @@
+"""Cross-sections: the returns of one period beside what was known at the end of the period before."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from quantfactor.columns import Floats, Mask, period_slices, rank_column, raw_column
+
+Missing = Literal["median", "drop"]
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSection:
+    """One period. `values` are its returns; everything else dates from the period before. NaN is missing.
+
+    Sorts read `characteristics`, in their own units. Regressions read `regressors`: the ranks, where the data were
+    ranked. An entity that has a return but was not in the universe beforehand is present and not a member.
+    """
+
+    date: date | int
+    names: tuple[str, ...]
+    entities: pl.Series
+    values: Floats
+    members: Mask
+    characteristics: Floats
+    regressors: Floats
+    weights: Floats
+
+    @property
+    def complete(self) -> Mask:
+        """The entities that have every regressor."""
+        return np.asarray(~np.isnan(self.regressors).any(axis=1))
+
+    def screen(self, requirements: Mapping[str, Mask]) -> tuple[Mask, dict[str, int]]:
+        """The members that meet every requirement, and the others counted under the first one that they fail."""
+        kept = np.ones(len(self.values), dtype=np.bool_)
+        set_aside = {}
+        for reason, met in {"not in the universe in the previous period": self.members, **requirements}.items():
+            if failing := int((kept & ~met).sum()):
+                set_aside[reason] = failing
+            kept &= met
+        return kept, set_aside
+
+
+NO_CHARACTERISTIC = "missing characteristic"
+NO_RETURN = "no return in the next period"
+
+
+def cross_sections(
+    rows: pl.DataFrame, periods: range, dates: Sequence[date], names: Sequence[str], missing: Missing
+) -> list[CrossSection]:
+    """Pair the returns of each of `periods`, dated `dates`, with the members of the calendar's previous period."""
+    raw, ranked = [raw_column(name) for name in names], [rank_column(name) for name in names]
+    inside = pl.col("period").is_between(periods.start, periods.stop - 1)
+    before = rows.select(pl.col("period") + 1, "entity", "member", "weight", *raw, *ranked).filter("member", inside)
+    outcomes = rows.select("period", "entity", "value").filter(inside).drop_nulls("value")
+    paired = before.join(outcomes, on=["period", "entity"], how="full", coalesce=True).sort("period", "entity")
+    members = paired["member"].fill_null(False).to_numpy()
+    values, weights = paired["value"].to_numpy(), paired["weight"].to_numpy()
+    characteristics, regressors = _matrix(paired, raw), _matrix(paired, ranked)
+    if missing == "median":
+        regressors[np.isnan(regressors)] = 0.0
+    return [
+        CrossSection(
+            date=day,
+            names=tuple(names),
+            entities=paired["entity"][at],
+            values=values[at],
+            members=members[at],
+            characteristics=characteristics[at],
+            regressors=regressors[at],
+            weights=weights[at],
+        )
+        for day, at in zip(dates, period_slices(paired, periods), strict=True)
+    ]
+
+
+def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str]) -> int | None:
+    """The first period whose returns the characteristics `names` can explain, which may be past the last one.
+
+    `counts` says, for each period, how many entities have a `value` and each raw column.
+    """
+    needed, lag = ([raw_column(name) for name in names], 1) if names else (["value"], 0)
+    complete = (period for period, count in enumerate(counts) if all(count.get(column) for column in needed))
+    return next((period + lag for period in complete), None)
+
+
+def _matrix(frame: pl.DataFrame, columns: list[str]) -> Floats:
+    return frame.select(columns).to_numpy(order="c", writable=True) if columns else np.empty((len(frame), 0))

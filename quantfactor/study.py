@@ -1,0 +1,199 @@
+"""What a model provides to run as a rolling study, and what it gets and gives at each stage.
+
+A study has up to three stages. Each period is fitted once, whatever number of windows hold it. Each window combines
+its periods' results. Each forecast combines a window with the cross-section known at its end. A stage sees nothing
+dated later than its own date, and the pipeline keys its result by exactly what it sees.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError
+from quantfactor.sections import CrossSection
+
+_REASONS_SHOWN = 3
+_FITS = {
+    "quantile": pl.Float64,
+    "window_start": pl.Date,
+    "n_periods": pl.Int32,
+    "n_entities": pl.Int32,
+    "status": pl.String,
+    "message": pl.String,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of one period, window or forecast.
+
+    `tables` are rows for the public tables, less `study` and the stage's own date column; NaN becomes NULL, and so
+    does a column left out. `arrays` are kept for the windows that hold this period.
+    """
+
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    set_aside: Mapping[str, int] = field(default_factory=dict)
+    n_entities: int = 0
+    message: str | None = None
+    skipped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The results of consecutive periods.
+
+    For a forecast, `volatility` is the market's before each of them, then at the end.
+    """
+
+    names: tuple[str, ...]
+    dates: tuple[date | int, ...]
+    periods: tuple[Result, ...]
+    volatility: Floats = field(default_factory=lambda: np.empty(0))
+    _stacks: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def fitted(self) -> list[int]:
+        return [position for position, period in enumerate(self.periods) if not period.skipped]
+
+    def stack(self, name: str) -> Floats:
+        """One array of every period, periods first; NaN for a skipped period."""
+        if not self.fitted:
+            raise FitError("No period could be fitted.")
+        if name not in self._stacks:
+            blank = np.full(self.periods[self.fitted[0]].arrays[name].shape, np.nan)
+            self._stacks[name] = np.array([blank if period.skipped else period.arrays[name] for period in self.periods])
+        return self._stacks[name]
+
+    def remarks(self) -> str | None:
+        """What was skipped or left out in the periods, with the skips first."""
+        noted = sorted((period for period in self.periods if period.message), key=lambda period: not period.skipped)
+        more = [f"And {len(noted) - _REASONS_SHOWN} more periods."] if len(noted) > _REASONS_SHOWN else []
+        return join_sentences(*(period.message for period in noted[:_REASONS_SHOWN]), *more)
+
+
+class Study(ABC):
+    """A frozen dataclass whose fields are the model's keys in the project file."""
+
+    @property
+    @abstractmethod
+    def fewest_periods(self) -> int:
+        """The shortest window that can be fitted."""
+
+    @property
+    def fit_quantiles(self) -> Sequence[float | None]:
+        """The `quantile` of each row that a window has in `fits`."""
+        return (None,)
+
+    @property
+    def uses_weights(self) -> bool:
+        return False
+
+    @property
+    def forecasts(self) -> bool:
+        return False
+
+    @property
+    def period_settings(self) -> object:
+        """The settings that `fit_period` reads; a change to any other keeps the periods' results."""
+        return self
+
+    @property
+    def window_settings(self) -> object:
+        """The settings that `fit_window` reads."""
+        return self
+
+    @property
+    def kernels(self) -> Sequence[Callable[[], None]]:
+        """Calls that compile what the fits will use, so that a run can say why it waits."""
+        return ()
+
+    @abstractmethod
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        """The characteristics that the study reads."""
+
+    @abstractmethod
+    def fit_period(self, section: CrossSection) -> Result: ...
+
+    @abstractmethod
+    def fit_window(self, window: Window, quantile: float | None) -> Result:
+        """One of `fit_quantiles`. A one-row table `fits` may give the columns that only the model knows."""
+
+    def fit_forecast(self, window: Window, today: CrossSection) -> Result:
+        """Called only where `forecasts` is true. `today` is the next period, before its returns are known."""
+        return Result()
+
+
+def run_period(fit: Callable[[CrossSection], Result], section: CrossSection) -> Result:
+    """Fit a period; one that cannot be fitted becomes a result that says why."""
+    try:
+        return fit(section)
+    except FitError as error:
+        return _skip(f"{label(section.date)} was skipped: {error}", int((~np.isnan(section.values)).sum()))
+
+
+def run_window(study: Study, window: Window) -> Result:
+    """Fit a window at each quantile. Each has its row in `fits`, even if it cannot be fitted."""
+    parts: dict[str, list[pl.DataFrame]] = {}
+    remarks, failure = window.remarks(), None
+    for quantile in study.fit_quantiles:
+        try:
+            tables, status, message = dict(study.fit_window(window, quantile).tables), "ok", remarks
+        except FitError as error:
+            tables, status, message = {}, "skipped", join_sentences(str(error), remarks)
+            failure = f"The window to {window.dates[-1]} was skipped: {error}"
+        row = {
+            "quantile": quantile,
+            "window_start": window.dates[0],
+            "n_periods": len(window.fitted),
+            "n_entities": max(period.n_entities for period in window.periods),
+            "status": status,
+            "message": message,
+        }
+        tables["fits"] = pl.DataFrame([row], schema=_FITS).hstack(tables.get("fits", []))
+        for name, table in tables.items():
+            parts.setdefault(name, []).append(table)
+    tables = {name: stack_tables(frames) for name, frames in parts.items()}
+    return Result(tables, message=failure, skipped=failure is not None)
+
+
+def run_forecast(study: Study, window: Window, today: CrossSection) -> Result:
+    try:
+        return study.fit_forecast(window, today)
+    except FitError as error:
+        return _skip(f"The forecast from {window.dates[-1]} was skipped: {error}", int(today.members.sum()))
+
+
+def fit_periods(fit: Callable[[CrossSection], Result], sections: Sequence[CrossSection]) -> Window:
+    """All of `sections` as one window: how a library estimator shares the steps of its study."""
+    periods = tuple(run_period(fit, section) for section in sections)
+    window = Window(sections[0].names, tuple(section.date for section in sections), periods)
+    if not window.fitted:
+        raise FitError(f"No period could be fitted. {window.remarks()}")
+    return window
+
+
+def stack_tables(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """One frame below another. Matching up columns is slow, so it is done only where they differ."""
+    alike = all(frame.columns == frames[0].columns and frame.dtypes == frames[0].dtypes for frame in frames)
+    return pl.concat(frames, how="vertical" if alike else "diagonal_relaxed", rechunk=True)
+
+
+def label(day: date | int) -> str:
+    return f"Period {day}" if isinstance(day, int) else str(day)
+
+
+def join_sentences(*sentences: str | None) -> str | None:
+    return " ".join(filter(None, sentences)) or None
+
+
+def _skip(message: str, n_rows: int) -> Result:
+    return Result(set_aside={message: n_rows} if n_rows else {}, message=message, skipped=True)
