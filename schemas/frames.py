@@ -1,0 +1,107 @@
+"""pandera schemas for what goes into the warehouse: a dataset's rows, and the tables that models put out."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+
+import pandera.polars as pa
+import polars as pl
+from pandera.errors import SchemaErrors
+
+from quantfactor.errors import InputError
+
+from .tables import RESULTS, Kind
+
+_TYPES: dict[Kind, type[pl.DataType]] = {
+    "VARCHAR": pl.String,
+    "DATE": pl.Date,
+    "TIMESTAMP": pl.Datetime,
+    "INTEGER": pl.Int32,
+    "BIGINT": pl.Int64,
+    "DOUBLE": pl.Float64,
+    "BOOLEAN": pl.Boolean,
+}
+# Squares and sums of numbers up to this size stay finite. A two-sided range also refuses NaN, which `ge` lets pass.
+_LARGEST = 1e100
+_FINITE = pa.Check.in_range(-1.7e308, 1.7e308)
+_RANGES = {
+    "quantile": pa.Check.in_range(0, 1, include_min=False, include_max=False),
+    "p_value": pa.Check.in_range(0, 1),
+    "status": pa.Check.isin(["ok", "skipped"]),
+    **dict.fromkeys(("factor", "loss", "n_entities", "n_factors", "n_periods", "std_error"), pa.Check.ge(0)),
+}
+
+
+class OutputError(RuntimeError):
+    """A model's output broke its table's rules. This is a fault in quantfactor, and nothing is published."""
+
+
+def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
+    """Validate aligned rows (see `quantfactor.columns`), whose periods are positions in `dates`."""
+    bounded = pa.Check.in_range(-_LARGEST, _LARGEST)
+    schema = pa.DataFrameSchema(
+        {
+            "period": pa.Column(pl.Int32, pa.Check.in_range(0, len(dates) - 1)),
+            "entity": pa.Column(pl.String),
+            "value": pa.Column(pl.Float64, bounded, nullable=True),
+            "level": pa.Column(pl.Float64, bounded, nullable=True),
+            "weight": pa.Column(pl.Float64, pa.Check.in_range(0, _LARGEST), nullable=True),
+            "member": pa.Column(pl.Boolean),
+            **{name: pa.Column(pl.Float64, _FINITE, nullable=True) for name in rows.columns if name.startswith("z:")},
+        },
+        unique=["period", "entity"],
+        strict=True,
+    )
+    try:
+        schema.validate(rows, lazy=True)
+    except SchemaErrors as errors:
+        fault = errors.failure_cases.row(0, named=True)
+        if fault["index"] is None or fault["column"] not in ("value", "level", "weight"):
+            raise OutputError(f"Prepared rows failed validation: {fault}") from errors
+        row = rows.row(int(fault["index"]), named=True)
+        raise InputError(
+            f"The {fault['column']} of {row['entity']} for {dates[row['period']]} is {row[fault['column']]:g}, "
+            f"and the limit is {_LARGEST:g} in size.\nCorrect the cell, or list it under missing_values."
+        ) from errors
+
+
+def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """A model's rows with the columns and types of `table`, validated. NaN and columns left out become null."""
+    columns = RESULTS[table].columns
+    if unknown := set(rows.columns) - {column.name for column in columns}:
+        raise OutputError(f"The table {table} has no columns {sorted(unknown)}.")
+    typed = rows.select(
+        (pl.col(column.name) if column.name in rows else pl.lit(None)).cast(_TYPES[column.kind]).alias(column.name)
+        for column in columns
+    ).fill_nan(None)
+    try:
+        _result_schema(table).validate(typed, lazy=True)
+    except SchemaErrors as errors:
+        raise OutputError(f"Rows for {table} failed validation: {errors.failure_cases.row(0, named=True)}") from errors
+    return typed
+
+
+@cache
+def _result_schema(table: str) -> pa.DataFrameSchema:
+    columns = {
+        column.name: pa.Column(
+            _TYPES[column.kind],
+            [_FINITE] * (column.kind == "DOUBLE") + ([_RANGES[column.name]] if column.name in _RANGES else []),
+            nullable=not column.required,
+        )
+        for column in RESULTS[table].columns
+    }
+    checks = [pa.Check(_is_known_by_window_end, name="no look-ahead")] if table == "factors" else []
+    checks += [pa.Check(_never_cross, name="quantiles never cross")] if table == "forecasts" else []
+    return pa.DataFrameSchema(columns, checks=checks, unique=list(RESULTS[table].key), strict=True)
+
+
+def _is_known_by_window_end(data: pa.PolarsData) -> pl.LazyFrame:
+    return data.lazyframe.select(pl.col("date") <= pl.col("window_end"))
+
+
+def _never_cross(data: pa.PolarsData) -> pl.LazyFrame:
+    """Models list each forecast's quantiles together and ascending, so comparing neighbours is enough."""
+    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("origin", "date", "entity", "measure"))
+    rises = (pl.col("quantile") > pl.col("quantile").shift()) & (pl.col("value") >= pl.col("value").shift())
+    return data.lazyframe.select((~same | rises).fill_null(True))

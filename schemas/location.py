@@ -1,0 +1,52 @@
+"""Where a project's files are. Commands that only read the warehouse need nothing more of the project file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from quantfactor.errors import InputError
+
+PROJECT_FILE = "quantfactor.toml"
+_LARGEST_BYTES = 5_000_000
+
+
+def find_project(path: Path) -> Path:
+    """The project file at `path`, which may name its folder."""
+    file = path / PROJECT_FILE if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(
+            f"There is no project file {file}.\n"
+            "Write one with `quantfactor init FILE`, name another with --project, or try `quantfactor demo`."
+        )
+    return file
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    try:
+        if file.stat().st_size > _LARGEST_BYTES:
+            raise InputError(f"{file} is over 5 MB, so it is not a project file. For data, use `quantfactor init`.")
+        raw = file.read_bytes()
+        # Windows editors add a byte-order mark, and PowerShell redirects as UTF-16.
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}. Check its permissions.") from error
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{file}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file} is not valid TOML: {error}.\n"
+            'Put text in quotes and write paths with forward slashes, as in files = ["data/returns.csv"].'
+        ) from error
+
+
+def warehouse_path(file: Path, settings: dict[str, Any]) -> Path:
+    name = settings.get("warehouse", "warehouse.duckdb")
+    if not isinstance(name, str) or "\0" in name or (file.parent / Path(name).expanduser()).is_dir():
+        raise InputError(f'{file}: warehouse must name a file, such as warehouse = "warehouse.duckdb".')
+    return (file.parent / Path(name).expanduser()).resolve()
+
+
+def state_folder(warehouse: Path) -> Path:
+    """What a run keeps beside the warehouse, on the same file system so that publishing is a rename."""
+    return warehouse.parent / ".quantfactor" / warehouse.name

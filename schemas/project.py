@@ -1,0 +1,158 @@
+"""The project file: its datasets and studies, checked before any work."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from quantfactor.alignment import Alignment, Duplicates
+from quantfactor.derived import check_derived, choose_spans
+from quantfactor.errors import InputError, check_choice, suggest
+from quantfactor.periods import Frequency, Timing
+from quantfactor.registry import MODELS
+from quantfactor.sections import Missing
+from quantfactor.study import Study
+from quantfactor.windows import Schedule
+
+from .binding import bind, check_keys, keys_of
+from .dataset import FileSettings
+from .location import find_project, read_toml, state_folder, warehouse_path
+
+
+class DatasetSettings(FileSettings):
+    """`[datasets.NAME]`: which files to read, how to parse them, and what their rows mean."""
+
+    files: tuple[str, ...]
+    timing: Timing = "same_period"
+    frequency: Frequency | None = None
+    duplicates: Duplicates = "error"
+    missing: Missing = "median"
+    derive: tuple[str, ...] = ()
+    spans: dict[str, int | float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.files:
+            raise InputError('files is empty. Name at least one, such as files = ["returns.csv"].')
+        check_derived(self.derive)
+        if self.spans and self.frequency:
+            choose_spans(self.frequency, self.spans)
+        elif self.spans:
+            # The frequency is not known yet, so a span that is left out must not clash with one that is set.
+            choose_spans("daily", {"momentum_skip": 0, "momentum": 10_000} | self.spans)
+        _ = self.alignment
+        return self
+
+    @property
+    def alignment(self) -> Alignment:
+        return Alignment(self.timing, self.values, self.duplicates)
+
+    @property
+    def parsing(self) -> FileSettings:
+        """Only the settings that change how a file is parsed."""
+        return FileSettings(**self.model_dump(include=set(FileSettings.model_fields), exclude_unset=True))
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    """`[studies.NAME]`: a model with its own keys, on a dataset, over a schedule of windows."""
+
+    dataset: str
+    model: str
+    schedule: Schedule
+    study: Study
+
+
+@dataclass(frozen=True)
+class Project:
+    """`written` is the file's content as JSON, which each run records."""
+
+    file: Path
+    warehouse: Path
+    datasets: Mapping[str, DatasetSettings]
+    studies: Mapping[str, StudySettings]
+    written: str
+
+    @property
+    def state(self) -> Path:
+        return state_folder(self.warehouse)
+
+
+def load_project(path: Path) -> Project:
+    file = find_project(path)
+    settings = read_toml(file)
+    with blame(file):
+        check_keys(settings, ("warehouse", "datasets", "studies"))
+        dataset_tables, study_tables = _named_tables(settings, "datasets"), _named_tables(settings, "studies")
+        if not dataset_tables:
+            raise InputError('There is no dataset. Add a section [datasets.stocks] with files = ["returns.csv"].')
+    datasets, studies = {}, {}
+    for name, table in dataset_tables.items():
+        with blame(file, "datasets", name):
+            datasets[name] = bind(DatasetSettings, table)
+    for name, table in study_tables.items():
+        with blame(file, "studies", name):
+            studies[name] = _study(table, list(datasets))
+    return Project(file, warehouse_path(file, settings), datasets, studies, json.dumps(settings, default=str))
+
+
+def section(kind: str, name: str) -> str:
+    """A section's heading as the project file spells it."""
+    return f"[{kind}.{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else json.dumps(name, ensure_ascii=False)}]"
+
+
+@contextmanager
+def blame(file: Path, kind: str | None = None, name: str = "") -> Iterator[None]:
+    """Begin the message of an input error with the place in the project file whose settings cure it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file.name}{f', {section(kind, name)}' if kind else ''}: {error}") from error
+
+
+@contextmanager
+def point_to(dataset: str) -> Iterator[None]:
+    """For an error whose place is in the data: end its message with where the settings that it names belong."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} The settings are in {section('datasets', dataset)}.") from error
+
+
+def _named_tables(settings: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
+    tables = settings.get(kind, {})
+    if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+        raise InputError(f"Each of the {kind} needs a section with its own name. Head it [{kind}.NAME].")
+    for name in tables:
+        if not name.strip() or not name.isprintable():
+            raise InputError(f"{name!r} cannot name one of the {kind}. Use printable text.")
+    return tables
+
+
+def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
+    timetable = keys_of(Schedule)
+    common = ["dataset", "model", *timetable]
+    for key, valid in (("dataset", datasets), ("model", list(MODELS))):
+        if key not in table:
+            check_keys(table, [*common, *(own for model in MODELS.values() for own in keys_of(model))])
+            raise InputError(f"{key} is not set. {suggest('', valid)}")
+        check_choice(key, table[key], valid)
+    model = MODELS[table["model"]]
+    own = {key: value for key, value in table.items() if key not in common}
+    if "forecast" not in keys_of(model) and own.get("forecast") is False:
+        del own["forecast"]
+    for key in own:
+        takers = [f'"{name}"' for name, other in MODELS.items() if key in keys_of(other)]
+        if takers and key not in keys_of(model):
+            raise InputError(f'{key} is a setting of {", ".join(takers)}, not of "{table["model"]}". Remove it.')
+    check_keys(own, [*common, *keys_of(model)])
+    study = bind(model, own)
+    schedule = bind(Schedule, {key: value for key, value in table.items() if key in timetable})
+    if isinstance(schedule.window, int) and schedule.window < study.fewest_periods:
+        raise InputError(f"window = {schedule.window} is too short for this model. Use {study.fewest_periods} or more.")
+    return StudySettings(table["dataset"], table["model"], schedule, study)

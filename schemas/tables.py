@@ -1,0 +1,184 @@
+"""The public tables and views: each column's type and meaning. The warehouse and the output checks both follow this."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["VARCHAR", "DATE", "TIMESTAMP", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "BLOB"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    comment: str
+    required: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`key` identifies a row of a table that models fill."""
+
+    comment: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+
+    @classmethod
+    def private(cls, comment: str, /, **kinds: Kind) -> "Table":
+        """A table of the warehouse's own bookkeeping."""
+        return cls(comment, tuple(Column(name, kind, "Private to quantfactor.") for name, kind in kinds.items()))
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+_DATASET = Column("dataset", "VARCHAR", "The dataset's name in the project file.", True)
+_STUDY = Column("study", "VARCHAR", "The study's name in the project file.", True)
+_ENTITY = Column("entity", "VARCHAR", "The stock or series, as text.", True)
+_WINDOW_END = Column("window_end", "DATE", "The window's last period. The row uses nothing dated later.", True)
+_QUANTILE = Column("quantile", "DOUBLE", "The quantile fitted; NULL for mean models and sorts.")
+_STD_ERROR = Column("std_error", "DOUBLE", "The standard error; NULL where the study computes none.")
+_RUN = Column("run_id", "INTEGER", "The run's number, counted from 1.", True)
+_FIT = (_STUDY, _WINDOW_END, _QUANTILE)
+_FIT_KEY = ("study", "window_end", "quantile")
+
+_FACTORS = (
+    *_FIT,
+    Column("date", "DATE", "The period whose returns the factor explains.", True),
+    Column("factor", "INTEGER", "The factor's number, from 1, by falling share of variance.", True),
+    Column("value", "DOUBLE", "The factor, with its sign aligned to the previous window's.", True),
+    _STD_ERROR,
+)
+_FORECASTS = (
+    _STUDY,
+    Column("origin", "DATE", "The last period whose data the forecast uses.", True),
+    Column("date", "DATE", "The period forecast. Past the end of daily or weekly data, its expected date.", True),
+    _ENTITY,
+    Column("measure", "VARCHAR", "What is forecast: 'quantile' is a quantile of the value.", True),
+    Column("quantile", "DOUBLE", "The probability of an outcome below the forecast."),
+    Column("value", "DOUBLE", "The forecast, in the units of observations.value.", True),
+)
+
+# The tables that a model's stages fill.
+RESULTS: dict[str, Table] = {
+    "fits": Table(
+        "One row per study, window and quantile, whether or not it could be fitted.",
+        (
+            *_FIT,
+            Column("window_start", "DATE", "The window's first period.", True),
+            Column("n_periods", "INTEGER", "The window's periods that were fitted.", True),
+            Column("n_entities", "INTEGER", "The most entities that any one of those periods used.", True),
+            Column("n_factors", "INTEGER", "The number of factors, given or chosen; NULL for sorts."),
+            Column("loss", "DOUBLE", "The period regressions' summed check loss, or squared error for mean models."),
+            Column("converged", "BOOLEAN", "False if an iteration stopped at its limit."),
+            Column("status", "VARCHAR", "'ok', or 'skipped' if the window could not be fitted.", True),
+            Column("message", "VARCHAR", "Why the window was skipped, or what was left out of it."),
+        ),
+        _FIT_KEY,
+    ),
+    "factors": Table("Each window's factors over its periods.", _FACTORS, (*_FIT_KEY, "date", "factor")),
+    "loadings": Table(
+        "Each window's intercept and loadings.",
+        (
+            *_FIT,
+            Column("term", "VARCHAR", "A basis term, such as '(constant)', 'size' or 'size^2'.", True),
+            Column("factor", "INTEGER", "The factor's number; 0 is the intercept.", True),
+            Column("value", "DOUBLE", "The loading; NULL for a term that no period of the window measured."),
+            _STD_ERROR,
+        ),
+        (*_FIT_KEY, "term", "factor"),
+    ),
+    "portfolio_returns": Table(
+        "The returns of portfolios formed at the end of the previous period.",
+        (
+            _STUDY,
+            Column("date", "DATE", "The period of the return.", True),
+            Column("portfolio", "VARCHAR", "'1' holds the lowest values; 'spread' is the last less the first.", True),
+            Column("value", "DOUBLE", "The decimal return; NULL for an empty portfolio, or a spread that needs one."),
+            Column("n_entities", "INTEGER", "The entities in the return; for the spread, in both legs.", True),
+            Column("turnover", "DOUBLE", "The share of the portfolio traded; NULL where the study computes none."),
+        ),
+        ("study", "date", "portfolio"),
+    ),
+    "statistics": Table(
+        "Each window's estimates and tests.",
+        (
+            *_FIT,
+            Column("name", "VARCHAR", "What is estimated, such as 'spread' or 'mean_return'.", True),
+            Column("term", "VARCHAR", "What it is estimated for, such as a portfolio."),
+            Column("estimate", "DOUBLE", "The estimate; returns are per period."),
+            _STD_ERROR,
+            Column("statistic", "DOUBLE", "The test statistic: t for a mean."),
+            Column("p_value", "DOUBLE", "The two-sided p-value of the test that the true value is zero."),
+            Column("method", "VARCHAR", "How the standard error was computed."),
+        ),
+        (*_FIT_KEY, "name", "term", "method"),
+    ),
+    "forecasts": Table(
+        "Each entity's forecasts for the period after each window's end.",
+        _FORECASTS,
+        ("study", "origin", "date", "entity", "measure", "quantile"),
+    ),
+}
+
+TABLES: dict[str, Table] = {
+    "observations": Table(
+        "One row per dataset, entity and period, holding what is known at the period's end.",
+        (
+            _DATASET,
+            _ENTITY,
+            Column("date", "DATE", "The period; a month or quarter is dated by its last calendar day.", True),
+            Column("value", "DOUBLE", "The period's decimal return, or the series' value."),
+            Column("level", "DOUBLE", "The price or level as read; NULL where the file holds returns."),
+            Column("weight", "DOUBLE", "The weight at the period's end, which applies to the next period's return."),
+        ),
+    ),
+    "characteristics": Table(
+        "Each characteristic that an entity has in a period, with its rank.",
+        (
+            _DATASET,
+            _ENTITY,
+            Column("date", "DATE", "The period at whose end it is known. It explains the next period's return.", True),
+            Column("name", "VARCHAR", "The file's column, or the derived characteristic.", True),
+            Column("value", "DOUBLE", "The characteristic in its own units.", True),
+            Column("rank", "DOUBLE", "average_rank / (n + 1) - 0.5 among the period's n entities that have it."),
+        ),
+    ),
+    **RESULTS,
+    "latest_factors": Table("The factors of each study's newest fitted window.", _FACTORS),
+    "realtime_factors": Table("Each window's last factor value: the series as it was known at the time.", _FACTORS),
+    "latest_forecasts": Table("The forecasts of each study's newest origin.", _FORECASTS),
+    "forecast_log": Table("The newest forecasts as each run left them. Rows are never rewritten.", (_RUN, *_FORECASTS)),
+    "runs": Table(
+        "One row per published run.",
+        (
+            _RUN,
+            Column("started_at", "TIMESTAMP", "When the run began, in UTC.", True),
+            Column("finished_at", "TIMESTAMP", "When it was published, in UTC.", True),
+            Column("version", "VARCHAR", "The version of quantfactor.", True),
+            Column("settings", "VARCHAR", "The project file's settings, as JSON.", True),
+            Column("periods_fitted", "INTEGER", "The periods that it computed, summed over studies.", True),
+            Column("windows_fitted", "INTEGER", "The windows that it computed, summed over studies.", True),
+            Column("forecasts_fitted", "INTEGER", "The forecast origins that it computed, summed over studies.", True),
+            Column("flow_run_id", "VARCHAR", "The Prefect flow run; NULL for a direct run."),
+        ),
+    ),
+    "sources": Table(
+        "The files that each dataset was last built from.",
+        (
+            _DATASET,
+            Column("path", "VARCHAR", "The file, as the project file reaches it.", True),
+            Column("hash", "VARCHAR", "The SHA-256 of its bytes.", True),
+            Column("n_rows", "BIGINT", "The rows read from it; for a wide file, the cells that hold a value.", True),
+        ),
+    ),
+    "exclusions": Table(
+        "Every row or cell that was set aside, counted by reason.",
+        (
+            _DATASET,
+            Column("study", "VARCHAR", "The study that left the rows out; NULL if they were set aside on loading."),
+            Column("reason", "VARCHAR", "Why.", True),
+            Column("n_rows", "BIGINT", "How many rows or cells.", True),
+        ),
+    ),
+}

@@ -1,0 +1,94 @@
+"""Opening DuckDB files, and putting names and frames into SQL safely."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+
+from quantfactor.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Connection = duckdb.DuckDBPyConnection
+
+FORMAT_VERSION = 1
+WAIT_FOR_WRITER_SECONDS = 15.0
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    # DuckDB 1.x cannot open the default format of 2.0.
+    "storage_compatibility_version": "v1.0.0",
+}
+
+
+def connect(path: Path | None = None) -> Connection:
+    connection = duckdb.connect(":memory:" if path is None else str(path), config=_CONFIG)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Connection]:
+    """The published warehouse, read-only. Attaching, unlike connecting, never gives an older cached state."""
+    if not path.exists():
+        raise InputError(f"There is no warehouse at {path} yet. Build it with `quantfactor run`.")
+    with connect() as connection:
+        _attach(connection, path)
+        connection.execute("USE warehouse")
+        _check_format(connection, path)
+        yield connection
+
+
+def literal(text: str) -> str:
+    """For the statements that take no parameters: views, comments, ATTACH and COPY."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:
+    """Append `rows` by column name. Both names are our own, never a user's."""
+    if not rows.is_empty():
+        connection.register("incoming", rows.to_arrow())
+        connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
+        connection.unregister("incoming")
+
+
+def _attach(connection: Connection, path: Path) -> None:
+    deadline = time.monotonic() + WAIT_FOR_WRITER_SECONDS
+    while True:
+        try:
+            connection.execute(f"ATTACH {literal(str(path))} AS warehouse (READ_ONLY, TYPE duckdb)")
+            return
+        except duckdb.Error as error:
+            said = str(error).splitlines()[0]
+            if not re.search(r"set lock|used by another process", said):
+                raise InputError(
+                    f"{path} cannot be opened as a warehouse: {said}\n"
+                    "Move it away, or set warehouse in the project file to another name."
+                ) from error
+            if time.monotonic() > deadline:
+                holder = re.search(r"(?:held|open) in\s+(.*?\(PID \d+\))", str(error), re.DOTALL)
+                raise InputError(
+                    f"{path} is open for writing in {holder[1] if holder else 'another process'}.\n"
+                    "Close that connection, or reopen it read-only: duckdb.connect(path, read_only=True)."
+                ) from error
+            time.sleep(0.25)
+
+
+def _check_format(connection: Connection, path: Path) -> None:
+    try:
+        [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException) as error:
+        raise InputError(
+            f"{path} is a DuckDB file that quantfactor did not make, and it was left as it is.\n"
+            "Set warehouse in the project file to another name."
+        ) from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this quantfactor reads up to {FORMAT_VERSION}. "
+            "Upgrade quantfactor."
+        )

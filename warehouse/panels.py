@@ -1,0 +1,168 @@
+"""A dataset's rows, stored wide, and the record of what each of its periods holds."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from quantfactor.columns import rank_column, raw_column
+from quantfactor.periods import Calendar, Frequency
+
+from ..schemas.tables import Kind, Table
+from .connection import Connection, insert, literal
+from .layout import create_table, create_view
+
+_FIXED: dict[str, Kind] = {
+    "date": "DATE",
+    "entity": "VARCHAR",
+    "value": "DOUBLE",
+    "level": "DOUBLE",
+    "weight": "DOUBLE",
+    "member": "BOOLEAN",
+}
+
+
+@dataclass(frozen=True)
+class Period:
+    """`key` hashes what the period was built from; `digests` and `counts` describe each column that came of it."""
+
+    date: date
+    key: str
+    digests: Mapping[str, str]
+    counts: Mapping[str, int]
+    volatility: float
+
+
+class PanelStore:
+    """Characteristics are stored under their positions, so that no user's text ever names a column."""
+
+    def __init__(self, connection: Connection, dataset: str) -> None:
+        self._connection, self._dataset = connection, dataset
+        found = connection.execute(
+            "SELECT number, key, frequency, names FROM qf_internal.datasets WHERE dataset = ?", [dataset]
+        ).fetchone()
+        [(unused,)] = connection.execute("SELECT coalesce(max(number), 0) + 1 FROM qf_internal.datasets").fetchall()
+        number, key, frequency, names = found or (unused, None, "monthly", "[]")
+        self._number: int = number
+        self._exists = found is not None
+        self._table = f"qf_internal.rows_{number}"
+        self.key: str | None = key
+        self.frequency: Frequency = frequency
+        self.names: tuple[str, ...] = tuple(json.loads(names))
+
+    def periods(self) -> list[Period]:
+        rows = self._connection.execute(
+            "SELECT date, key, digests, counts, volatility FROM qf_internal.periods WHERE dataset = ? ORDER BY date",
+            [self._dataset],
+        ).fetchall()
+        return [
+            Period(day, key, json.loads(digests), json.loads(counts), math.nan if volatility is None else volatility)
+            for day, key, digests, counts, volatility in rows
+        ]
+
+    def reshape(self, calendar: Calendar, names: Sequence[str]) -> None:
+        """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
+        is_same = self._exists and tuple(names) == self.names
+        self._exists, self.key, self.frequency, self.names = True, None, calendar.frequency, tuple(names)
+        self._connection.execute("DELETE FROM qf_internal.datasets WHERE dataset = ?", [self._dataset])
+        self._connection.execute(
+            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, '[]')",
+            [self._dataset, self._number, self.frequency, json.dumps(self.names)],
+        )
+        if not is_same:
+            kinds: dict[str, Kind] = {**_FIXED, **dict.fromkeys(self._positions(self.names).values(), "DOUBLE")}
+            create_table(self._connection, self._table, Table.private(f"The rows of {self._dataset}.", **kinds))
+            _create_views(self._connection)
+        gone = {period.date for period in self.periods()} - set(calendar.dates if is_same else ())
+        self._forget(sorted(gone))
+        self._delete_rows(sorted(gone))
+
+    def write(
+        self, periods: Sequence[Period], rows: pl.DataFrame, changed: Sequence[date], tally: pl.DataFrame
+    ) -> None:
+        """Record `periods` and their `tally`, and replace the rows of those that `changed`. Both frames have dates."""
+        self._forget([period.date for period in periods])
+        self._delete_rows(changed)
+        if len(changed) < len(periods):
+            rows = rows.filter(pl.col("date").is_in(pl.Series(changed, dtype=pl.Date).implode()))
+        stored = (pl.col(name).alias(position) for name, position in self._positions(self.names).items())
+        insert(self._connection, self._table, rows.select(*_FIXED, *stored))
+        records = pl.DataFrame(
+            [
+                (each.date, each.key, json.dumps(each.digests), json.dumps(each.counts), each.volatility)
+                for each in periods
+            ],
+            schema=["date", "key", "digests", "counts", "volatility"],
+            orient="row",
+        )
+        dataset = pl.lit(self._dataset).alias("dataset")
+        insert(self._connection, "qf_internal.periods", records.fill_nan(None).with_columns(dataset))
+        insert(self._connection, "qf_internal.set_aside", tally.with_columns(dataset, stage=pl.lit("prepare")))
+
+    def finish(self, key: str, sources: pl.DataFrame, set_aside: Mapping[str, int], warnings: Sequence[str]) -> None:
+        """Mark the dataset as built from `key`, with what its files and calendar set aside."""
+        self.key, execute = key, self._connection.execute
+        execute(
+            "UPDATE qf_internal.datasets SET key = ?, warnings = ? WHERE dataset = ?",
+            [key, json.dumps(list(warnings)), self._dataset],
+        )
+        execute("DELETE FROM sources WHERE dataset = ?", [self._dataset])
+        insert(self._connection, "sources", sources.with_columns(dataset=pl.lit(self._dataset)))
+        execute("DELETE FROM qf_internal.set_aside WHERE dataset = ? AND stage = 'ingest'", [self._dataset])
+        for reason, n_rows in set_aside.items():
+            execute(
+                "INSERT INTO qf_internal.set_aside VALUES (?, NULL, 'ingest', NULL, ?, ?)",
+                [self._dataset, reason, n_rows],
+            )
+
+    def read(self, calendar: Calendar, periods: Iterable[int], names: Sequence[str]) -> pl.DataFrame:
+        """The rows of `periods`, in no order, with the characteristics `names`. A negative period has none."""
+        dates = sorted({calendar.dates[period] for period in periods if period >= 0})
+        positions = self._positions(names)
+        columns = ", ".join(["date", "entity", "value", "weight", "member", *positions.values()])
+        found = self._connection.sql(
+            f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))",
+            params=[min(dates, default=date.max), max(dates, default=date.min), dates],
+        ).to_arrow_table()
+        named = pl.DataFrame(found).rename({position: name for name, position in positions.items()})
+        return named.with_columns(period=calendar.locate(pl.col("date"))).drop("date")
+
+    def _positions(self, names: Sequence[str]) -> dict[str, str]:
+        """The stored column of each raw and ranked column."""
+        return {
+            column(name): f"{prefix}{self.names.index(name)}"
+            for name in names
+            for column, prefix in ((raw_column, "z"), (rank_column, "r"))
+        }
+
+    def _forget(self, dates: Sequence[date]) -> None:
+        for table, condition in (("periods", "true"), ("set_aside", "stage = 'prepare'")):
+            self._connection.execute(
+                f"DELETE FROM qf_internal.{table} "
+                f"WHERE dataset = ? AND {condition} AND date IN (SELECT unnest(?::DATE[]))",
+                [self._dataset, list(dates)],
+            )
+
+    def _delete_rows(self, dates: Sequence[date]) -> None:
+        if dates:
+            self._connection.execute(
+                f"DELETE FROM {self._table} WHERE date IN (SELECT unnest(?::DATE[]))", [list(dates)]
+            )
+
+
+def _create_views(connection: Connection) -> None:
+    observations, characteristics = [], []
+    for dataset, number, names in connection.execute(
+        "SELECT dataset, number, names FROM qf_internal.datasets"
+    ).fetchall():
+        start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
+        observations.append(f"{start}, value, level, weight FROM {table}")
+        characteristics += [
+            f"{start}, {literal(name)}, z{position}, r{position} FROM {table} WHERE z{position} IS NOT NULL"
+            for position, name in enumerate(json.loads(names))
+        ]
+    create_view(connection, "observations", observations)
+    create_view(connection, "characteristics", characteristics)
