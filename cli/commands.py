@@ -1,0 +1,131 @@
+"""The commands and their flags, and the turning of errors into messages and exit statuses."""
+
+import os
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quantfactor import __version__
+from quantfactor.errors import InputError
+
+from ..schemas.location import PROJECT_FILE
+
+app = typer.Typer(
+    help="Quantile factor models, portfolio sorts and their forecasts, kept up to date in DuckDB.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ProjectOption = Annotated[Path, typer.Option("--project", metavar="FILE", help="The project file.")]
+DirectOption = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect and its server.")]
+DEFAULT_PROJECT = Path(PROJECT_FILE)
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def main() -> None:
+    """Exit with 2 and one message where the input is at fault. Any other failure keeps its traceback, and exits 1."""
+    # A scheduler's SIGTERM then unwinds like Ctrl-C, which discards the draft and stops the server.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"quantfactor {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write the demo.")] = Path("demo"),
+    direct: DirectOption = False,
+) -> None:
+    """Write a simulated market and a project for it, run it, and show what to try next."""
+    from .demo import run_demo
+
+    run_demo(folder, direct)
+
+
+@app.command()
+def init(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Data files, or patterns in quotes.")],
+    project: ProjectOption = DEFAULT_PROJECT,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A dataset setting, such as timing=forward_return. Repeatable."
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the project file if there is one.")] = False,
+) -> None:
+    """Write a commented project file that fits the files."""
+    from .init import write_project
+
+    print(write_project(files, project, set_ or [], force))
+
+
+@app.command()
+def run(
+    project: ProjectOption = DEFAULT_PROJECT,
+    study: Annotated[
+        list[str] | None, typer.Option("--study", metavar="NAME", help="Only this study and its dataset. Repeatable.")
+    ] = None,
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Parse and fit everything afresh.")] = False,
+    threads: Annotated[
+        int | None, typer.Option("--threads", metavar="N", min=1, help="How many threads; by default one per core.")
+    ] = None,
+    direct: DirectOption = False,
+) -> None:
+    """Bring the warehouse up to date, fitting only what changed."""
+    from ..flows import run as run_project
+
+    print(run_project(project, study=study, rebuild=rebuild, threads=threads, direct=direct))
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help="A query in DuckDB's SQL, or - to read one from standard input.")],
+    project: ProjectOption = DEFAULT_PROJECT,
+    format_: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv or .parquet file instead.")
+    ] = None,
+) -> None:
+    """Query the warehouse, read-only."""
+    from .sql import run_query
+
+    run_query(project, sys.stdin.read() if query == "-" else query, format_.value, output)
+
+
+@app.command()
+def status(project: ProjectOption = DEFAULT_PROJECT) -> None:
+    """Show the data covered, the last run and last failure, and what is out of date."""
+    from ..flows.status import status as project_status
+
+    print(project_status(project))

@@ -1,0 +1,94 @@
+"""`quantfactor demo`: a simulated market, a project for it, a run, and some first queries."""
+
+import shlex
+from pathlib import Path
+
+from quantfactor.errors import InputError
+from quantfactor.simulate.market import simulate_market
+
+from ..flows import run
+from ..schemas.location import PROJECT_FILE
+from .sql import run_query
+
+_MARK = "# The quantfactor demo."
+_PROJECT = f"""{_MARK} Its data are SIMULATED: no stock or return here is real.
+warehouse = "warehouse.duckdb"
+
+[datasets.simulated]
+files = ["simulated_stocks*.csv"]
+weight = "market_cap"
+derive = ["size", "momentum"]
+
+# Leverage widens the spread of returns, by an amount that changes each month.
+# The tails show that factor and the median does not.
+[studies.tails]
+dataset = "simulated"
+model = "qr_pca"
+characteristics = ["book_to_market", "leverage", "size", "momentum"]
+quantiles = [0.05, 0.5, 0.95]
+window = 60
+n_factors = 2
+forecast = {{ quantiles = [0.01, 0.05] }}
+
+[studies.mean]
+dataset = "simulated"
+model = "regressed_pca"
+characteristics = ["book_to_market", "leverage", "size", "momentum"]
+window = 60
+n_factors = 2
+
+[studies.value]
+dataset = "simulated"
+model = "sort"
+by = ["book_to_market"]
+n_portfolios = 5
+weighting = "value"
+"""
+_NOTICE = """Everything in this folder is SIMULATED by `quantfactor demo`. No stock or return is real.
+
+simulated_stocks.csv   monthly returns with fat tails, clustered volatility, entries and exits
+simulated_truth.csv    the factors that generated them; `tail` moves every quantile but the median
+"""
+_LOADINGS = """
+    PIVOT (
+        SELECT term, 'quantile ' || quantile AS quantile, round(value, 2) AS value FROM loadings
+        WHERE study = 'tails' AND factor = 1 AND window_end = (SELECT max(window_end) FROM fits)
+    ) ON quantile USING first(value) ORDER BY term
+"""
+_NEXT = (
+    "SELECT entity, date, value FROM latest_forecasts WHERE quantile = 0.05 ORDER BY value LIMIT 5",
+    "SELECT term, estimate, statistic, p_value FROM statistics WHERE study = 'value'",
+    "SELECT * FROM realtime_factors WHERE study = 'tails' AND factor = 1 ORDER BY date DESC LIMIT 6",
+)
+
+
+def run_demo(folder: Path, direct: bool) -> None:
+    project = folder / PROJECT_FILE
+    _write(folder, project)
+    print(f"Wrote a SIMULATED market, and a project for it, in {folder}\n", flush=True)
+    print(run(project, direct=direct))
+    print("\nThe first factor's loadings in the newest window. Leverage matters in the tails, and not at the median:")
+    run_query(project, _LOADINGS, "table", None)
+    print(f"Try next:\n  cd {shlex.quote(str(folder))}")
+    print(*(f'  quantfactor sql "{query}"' for query in _NEXT), "  quantfactor status", sep="\n")
+    print("Then, in a folder with your own file:\n  quantfactor init returns.csv\n  quantfactor run")
+
+
+def _write(folder: Path, project: Path) -> None:
+    """Files that are there already stay as they are, since the user may have changed them to try an update."""
+    try:
+        if project.exists() and not project.read_text(encoding="utf-8", errors="replace").startswith(_MARK):
+            raise InputError(f"{project} is a project of your own. Give the demo another folder: quantfactor demo DIR")
+        market = simulate_market()
+        contents = {
+            project: _PROJECT,
+            folder / "SIMULATED.txt": _NOTICE,
+            folder / "simulated_stocks.csv": market.rows.write_csv(),
+            folder / "simulated_truth.csv": market.factors.write_csv(),
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in contents.items():
+            if not path.exists():
+                path.write_text(content, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}. Give the demo another folder.") from error

@@ -1,0 +1,79 @@
+"""What was read, fitted and skipped, in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..schemas.project import Project
+from ..warehouse.connection import Connection
+from ..warehouse.overview import dataset_overview, study_overview
+
+_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """The counts are of the work that this run did. `str()` gives the text that the command prints."""
+
+    run_id: int
+    warehouse: Path
+    periods_fitted: int
+    windows_fitted: int
+    forecasts_fitted: int
+    _details: str
+
+    def __str__(self) -> str:
+        return f"{self._details}\nRun {self.run_id} is published in {self.warehouse}"
+
+    __repr__ = __str__
+
+
+def describe_dataset(connection: Connection, name: str, n_changed: int | None = None) -> str:
+    held = dataset_overview(connection, name)
+    if held is None:
+        return f"Dataset {name}: not loaded yet"
+    change = "" if n_changed is None else f" ({n_changed:,} new or changed)"
+    more = f" and {len(held.names) - _NAMES_SHOWN} more" if len(held.names) > _NAMES_SHOWN else ""
+    lines = [
+        f"Dataset {name}: {count(held.n_rows, 'row')} of {count(held.n_entities, 'entity', 'entities')}, "
+        f"from {count(len(held.hashes), 'file')}",
+        f"{count(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
+        f"characteristics: {', '.join(held.names[:_NAMES_SHOWN]) or 'none'}{more}",
+        *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
+        *(f"warning: {warning}" for warning in held.warnings),
+    ]
+    return "\n  ".join(lines)
+
+
+def describe_study(connection: Connection, project: Project, name: str, fitted: Mapping[str, int] | None = None) -> str:
+    settings, held = project.studies[name], study_overview(connection, name)
+    title = f"Study {name} ({settings.model} on {settings.dataset})"
+    if held is None:
+        return f"{title}: not run yet"
+    totals = [
+        count(stage.total - stage.skipped, kind)
+        + ("" if fitted is None else f" ({fitted.get(kind, 0):,} computed now)")
+        for kind, stage in held.stages.items()
+        if stage.total or kind != "forecast"
+    ]
+    lines = [f"{title}: {', '.join(totals)}"]
+    if newest := held.stages["window"].last:
+        lines.append(f"the newest window ends {newest}")
+    for kind, stage in held.stages.items():
+        if stage.skipped:
+            lines.append(f"{count(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
+    if not held.stages["period"].total:
+        lines.append(
+            "warning: no return follows a period in which all the study's characteristics exist. "
+            "Add periods, use fewer characteristics, or shorten the spans of derived ones."
+        )
+    elif not held.stages["window"].total:
+        lines.append(
+            f"warning: no window ends within the study's {count(held.stages['period'].total, 'period')}. "
+            'Shorten window, move start earlier, or use window = "full".'
+        )
+    return "\n  ".join(lines)
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,0 +1,69 @@
+"""A study's three stages, a chunk at a time. They know the `Study` interface, and no model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from quantfactor.sections import CrossSection, cross_sections
+from quantfactor.study import Result, Window, run_forecast, run_period, run_window, stack_tables
+
+from ..warehouse.results import DATE_COLUMN, Batch, Stage
+from .chunks import runs
+from .schedule import StudyPlan
+
+
+def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
+    """Regress or sort each cross-section. `rows` cover `periods` and the period before each."""
+    results: dict[date, Result] = {}
+    for run in runs(periods):
+        dates = plan.calendar.dates[run.start : run.stop]
+        sections = cross_sections(rows, run, dates, plan.names, plan.missing)
+        results |= {day: run_period(plan.study.fit_period, each) for day, each in zip(dates, sections, strict=True)}
+    return _batch(plan, "period", results)
+
+
+def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result]) -> Batch:
+    """Combine the `fitted` periods of each window."""
+    results = {plan.calendar.dates[end]: run_window(plan.study, _window(plan, end, fitted)) for end in ends}
+    return _batch(plan, "window", results)
+
+
+def forecast(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
+    """Forecast the period after each window. `rows` cover `ends`."""
+    results = {}
+    for end, today in _known_at(plan, ends, rows).items():
+        window = replace(_window(plan, end, fitted), volatility=plan.market(plan.windows[end]))
+        results[plan.calendar.dates[end]] = run_forecast(plan.study, window, today)
+    return _batch(plan, "forecast", results)
+
+
+def _window(plan: StudyPlan, end: int, fitted: Mapping[date, Result]) -> Window:
+    dates = plan.calendar.dates[plan.windows[end].start : end + 1]
+    return Window(plan.names, dates, tuple(fitted[day] for day in dates))
+
+
+def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:
+    """The cross-section of the period after each end, before its returns are known."""
+    blind = rows.with_columns(value=pl.lit(None, pl.Float64))
+    sections: dict[int, CrossSection] = {}
+    for run in runs(ends):
+        dates = [plan.calendar.following(end) for end in run]
+        after = cross_sections(blind, range(run.start + 1, run.stop + 1), dates, plan.names, plan.missing)
+        sections |= dict(zip(run, after, strict=True))
+    return sections
+
+
+def _batch(plan: StudyPlan, stage: Stage, results: Mapping[date, Result]) -> Batch:
+    """Gather the results' rows by table, and validate them."""
+    from ..schemas.frames import conform
+
+    tables = {}
+    for name in dict.fromkeys(name for result in results.values() for name in result.tables):
+        parts = {day: result.tables[name] for day, result in results.items() if name in result.tables}
+        dates = np.repeat(np.array(list(parts), dtype="datetime64[D]"), [len(part) for part in parts.values()])
+        rows = stack_tables(list(parts.values()))
+        tables[name] = conform(name, rows.with_columns(pl.Series(DATE_COLUMN[stage], dates), study=pl.lit(plan.name)))
+    return Batch(stage, {day: replace(result, tables={}) for day, result in results.items()}, tables)

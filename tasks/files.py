@@ -1,0 +1,44 @@
+"""Finding a dataset's files, and hashing them."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from quantfactor.errors import InputError, suggest
+
+
+def find_files(folder: Path, patterns: Sequence[str]) -> dict[str, Path]:
+    """Each file once, under the label that messages give it: in the order of the patterns, then by name."""
+    found: dict[Path, str] = {}
+    for pattern in patterns:
+        for label in _matches(folder, os.path.expanduser(pattern)):  # noqa: PTH111 - a pattern, not yet a path
+            found.setdefault((folder / label).resolve(), Path(label).as_posix())
+    return {label: folder / label for label in found.values()}
+
+
+def hash_file(path: Path, label: str) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}. Check the file's permissions.") from error
+
+
+def _matches(folder: Path, pattern: str) -> list[str]:
+    """A name that exists is taken as it is, even with brackets in it. A spreadsheet's lock file is never data."""
+    path = folder / pattern
+    if path.is_file():
+        return [pattern]
+    if path.is_dir():
+        raise InputError(
+            f'files names the folder "{pattern}". Name the files in it, such as "{Path(pattern, "*.csv")}".'
+        )
+    matched = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 - Path.glob refuses absolute patterns
+    files = sorted(name for name in matched if (folder / name).is_file() and not Path(name).name.startswith("~$"))
+    if not files:
+        nearest = suggest(path.name, [entry.name for entry in path.parent.glob("*")])
+        advice = nearest if nearest.startswith("Did") else "Correct files; its paths are relative to the project file."
+        raise InputError(f'No file matches "{pattern}" in {folder.resolve()}. {advice}')
+    return files
