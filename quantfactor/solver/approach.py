@@ -17,10 +17,11 @@ LINE_TRIALS = 4
 
 
 @step
-def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, share: float, passes: int) -> None:
+def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, share: float, passes: np.int64) -> None:
     """Replace `residual` by the residuals of a better fit.
 
     The kink of the loss is rounded over a band that holds about `share` of the rows at first, and then narrows.
+    `passes` is a numpy integer because numba may compile a step afresh for each plain constant.
     """
     p, n = design.coarse.shape
     work = np.empty(n)
@@ -52,7 +53,7 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
             scaled[i] -= length * move[i]
         for j in range(p):
             travelled[j] += unit * length * direction[j]
-        band *= min(max(3 * p / (inside + 1), NARROWING), 1.0)
+        band *= min(max(2 * p / (inside + 1), NARROWING), 1.0)
 
     combine(design.whitened, travelled, work)
     for i in range(n):
@@ -105,7 +106,7 @@ def _line_search(residual: Singles, move: Singles, tilt: Singles, half: Singles,
             low = length
         else:
             high = length
-        length += band * fall / curvature
+        length += band * float(fall) / float(curvature)
         if not low < length < high:
             length = (low + high) / 2 if high < np.inf else 2 * low
     return length if high < np.inf else low

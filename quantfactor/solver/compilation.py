@@ -1,7 +1,11 @@
 """How the solver's kernels are compiled, and the array types that they take."""
 
 import contextlib
+import functools
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -18,7 +22,13 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It runs without the GIL and is cached where a folder is writable."""
+    """Compile a function that Python calls. It runs without the GIL and is cached where a folder is writable.
+
+    The cache holds until a file changes in the kernel's own folder or in the solver's, so keep its steps in those.
+    """
+    # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
+    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
+    function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)(function)
     # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
     with contextlib.suppress(RuntimeError):
@@ -41,3 +51,12 @@ def strict_step(function: Function) -> Function:
 
 def _inner(function: Function, fastmath: set[str] | bool) -> Function:
     return cast(Function, numba.extending.register_jitable(error_model="numpy", fastmath=fastmath)(function))
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    """A digest of the Python source in a folder."""
+    digest = hashlib.sha256()
+    for file in sorted(folder.glob("[!.]*.py")):
+        digest.update(hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()[:16]

@@ -21,11 +21,12 @@ MOST_TIE_BREAKS = 4
 
 
 @step
-def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, start: Doubles, coef: Doubles) -> bool:
+def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residual: Doubles, coef: Doubles) -> bool:
     """Set `coef` to the canonical minimiser, for `design.columns`. False if it failed the check of optimality.
 
     Row i costs above[i] for each unit of positive residual and below[i] for each unit of negative residual.
-    `start` holds the residuals of any fit; a nearer one saves time and changes nothing else.
+    `residual` holds the residuals of any fit; a nearer one saves time and changes nothing else. It is replaced by
+    those of the minimiser, which are exactly zero in the basis.
     Assumes that both costs of a row are positive or both zero, and that the rows with a cost have full rank.
     """
     p, n = design.whitened.shape
@@ -37,7 +38,7 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, start: 
     for count in range(MOST_ROUNDS):
         if restart:
             vacate(basis)
-            _begin(rows, start, share, working)
+            _begin(rows, residual, share, working)
             mass = total_pull(rows, pull)
         if not optimal:
             restart = not _descend_within(rows, working, basis, pull, mass)
@@ -48,14 +49,15 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, start: 
             slack = min(2 * slack, MOST_SLACK)
         refactor(basis)
         locate(design, y, basis, coef, error)
-        turned = correct_sides(design, y, rows, basis, coef, error, slack, working)
+        correct_sides(design, y, rows, basis, coef, error, slack, working)
         mass = total_pull(rows, pull)
         n_level = check_edges(rows, basis, pull, mass, slack, level)
         optimal = n_level >= 0
         if optimal:
-            if n_level == 0 or tie_breaks == MOST_TIE_BREAKS:
-                return True
-            if not break_ties(rows, basis, design.transform, pull, level):
+            tied = n_level > 0 and tie_breaks < MOST_TIE_BREAKS
+            if not (tied and break_ties(rows, basis, design.transform, pull, level)):
+                for i in range(n):
+                    residual[i] = rows.side[i] * rows.gap[i]
                 return True
             tie_breaks += 1
     return False

@@ -54,8 +54,8 @@ def locate(design: Design, y: Doubles, basis: Basis, coef: Doubles, error: Doubl
 @step
 def correct_sides(
     design: Design, y: Doubles, rows: Rows, basis: Basis, coef: Doubles, error: Doubles, slack: float, working: Mask
-) -> int:
-    """Recompute every gap. Turn the rows that lie on the wrong side, add them to `working`, and count them.
+) -> None:
+    """Recompute every gap. Turn the rows that lie on the wrong side, and add them to `working`.
 
     A row within `slack` times its rounding error of the fit is on it, and keeps its side.
     """
@@ -69,7 +69,6 @@ def correct_sides(
     for j in range(p):
         spread += basis.lengths[j] * error[j]
         size += abs(coef[j])
-    turned = 0
     for i in range(y.size):
         if gap[i] >= 0:
             continue
@@ -90,8 +89,6 @@ def correct_sides(
             side[i], gap[i] = -side[i], -gap[i]
             if above[i] + below[i] > 0:
                 working[i] = True
-                turned += 1
-    return turned
 
 
 @step

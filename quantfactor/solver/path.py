@@ -11,6 +11,9 @@ from quantfactor.solver.selection import rough_quantile
 
 CENTRE_PASSES = 4
 QUANTILE_PASSES = 8
+# Nearer than this to 0 or 1, the cost of a row's cheap side is lost in the rounding error of the dear sides. The fit
+# has long stopped moving by then: with an intercept, once the quantile is under every row's share of the weight.
+REMOTEST = 1e-12
 
 
 @kernel
@@ -36,7 +39,7 @@ def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef
     for fit in range(loss.size):
         level = 0.0
         for i in range(n):
-            quantile = levels[fit, i * stride]
+            quantile = min(max(levels[fit, i * stride], REMOTEST), 1 - REMOTEST)
             above[i], below[i], start[i] = weights[i] * quantile, weights[i] * (1 - quantile), centre[i]
             level += quantile
         level /= n
@@ -45,8 +48,7 @@ def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef
         approach(design, start, above, below, share, np.int64(QUANTILE_PASSES))
         if not minimise(design, y, above, below, start, coef[fit]):
             return fit
-        combine(design.columns, coef[fit], start)
-        loss[fit] = _check_loss(y, start, above, below)
+        loss[fit] = _check_loss(start, weights, levels[fit], stride)
     return loss.size
 
 
@@ -59,10 +61,10 @@ def _shift(residual: Doubles, constant: Doubles, level: float) -> None:
 
 
 @step
-def _check_loss(y: Doubles, fitted: Doubles, above: Doubles, below: Doubles) -> float:
-    """The summed cost of the residuals."""
+def _check_loss(residual: Doubles, weights: Doubles, levels: Doubles, stride: int) -> float:
+    """The summed cost of the residuals. `stride` is 1 for a level a row, and 0 for one level."""
     total = 0.0
-    for i in range(y.size):
-        residual = y[i] - fitted[i]
-        total += max(above[i] * residual, -below[i] * residual)
+    for i in range(residual.size):
+        level = levels[i * stride]
+        total += weights[i] * residual[i] * (level if residual[i] > 0 else level - 1)
     return total

@@ -37,7 +37,7 @@ def select(values: Doubles, weights: Doubles, count: int, need: float) -> tuple[
             value = values[i]
             values[stay], weights[stay] = value, weights[i]
             stay += np.uint64(direction * value > direction * guess)
-        count = np.int64(stay)
+        count = int(np.int64(stay))
 
 
 @step

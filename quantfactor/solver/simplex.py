@@ -133,7 +133,7 @@ def pivot(
     Returns the summed length of the changes to `pull`, or -1, having moved nothing, if the rows run out first.
     `count` numbers the pivot, and seeds its perturbations.
     """
-    whitened, reach, above, below, side, gap = rows
+    whitened, _, above, below, side, gap = rows
     rate, ahead, steps, unsorted_steps, unsorted_gains, along = scratch
     p = pull.size
     combine(whitened, basis.edges[place], rate)
@@ -150,8 +150,8 @@ def pivot(
         return -1.0
     length, need = select(unsorted_steps, unsorted_gains, n_ahead, need)
 
-    for i in range(gap.size):
-        gap[i] -= length * rate[i]
+    for row in range(gap.size):
+        gap[row] -= length * rate[row]
     entering, added = -1, 0.0
     for k in range(n_ahead):
         if steps[k] > length:
@@ -193,7 +193,7 @@ def _rows_ahead(rows: Rows, sign: float, parallel: float, rate: Doubles, ahead: 
     for i in range(rate.size):
         ahead[count] = i
         count += np.uint64(rate[i] > 0)
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @step
