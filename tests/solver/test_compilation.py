@@ -1,0 +1,64 @@
+"""The cache of compiled kernels is used when it is current, never when it is stale, and is not needed."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import quantfactor.solver
+
+# A small kernel, with a step in another file, stands for the solver's own, which take far longer to compile.
+STEP = """
+from quantfactor.solver.compilation import step
+
+@step
+def value():
+    return {}
+"""
+KERNEL = """
+from quantfactor.solver.compilation import kernel
+from quantfactor.solver.inner import value
+
+@kernel
+def entry():
+    return value()
+"""
+CALL = "from quantfactor.solver.outer import entry; print(entry(), len(entry.stats.cache_hits))"
+
+
+@pytest.fixture
+def solver(tmp_path):
+    """A private copy of the solver, with the small kernel added."""
+    source, copy = Path(quantfactor.solver.__file__).parent, tmp_path / "quantfactor" / "solver"
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(source.parent / "errors.py", copy.parent)
+    (copy.parent / "__init__.py").touch()
+    (copy / "inner.py").write_text(STEP.format(1))
+    (copy / "outer.py").write_text(KERNEL)
+    return copy
+
+
+def call(solver, **settings):
+    """In a new process: the kernel's value, and whether it came from the cache."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")} | settings
+    output = subprocess.check_output([sys.executable, "-B", "-c", CALL], cwd=solver.parents[1], env=environment)
+    value, hits = map(int, output.split())
+    return value, hits > 0
+
+
+def test_a_change_to_a_step_in_another_file_compiles_the_kernel_again(solver):
+    assert call(solver) == (1, False)
+    assert call(solver) == (1, True)
+    (solver / "inner.py").write_text(STEP.format(2))
+    assert call(solver) == (2, False)
+
+
+def test_import_and_call_with_no_writable_cache(solver, tmp_path):
+    # A file where each folder should be stops even a user whom permissions do not.
+    blocked = solver / "__pycache__"
+    blocked.touch()
+    assert call(solver, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, False)
+    assert not list(tmp_path.rglob("*.nbi"))
