@@ -115,7 +115,8 @@ def _apply_timing(
     else:
         moving, staying, step, edge = states, outcomes, -1, 0
         reason = "lagged characteristics of the first date: their own date is not known"
-    moving = moving.filter(anything_known(moving.columns))
+    # A half that is empty makes no row: one left at t by a forward return would foretell an entry at t + 1.
+    moving, staying = (half.filter(anything_known(half.columns)) for half in (moving, staying))
     undated = count_by_period(moving.filter(pl.col("period") == edge), reason)
     moved = moving.with_columns(pl.col("period") + step)
     return staying.join(moved, on=_KEY, how="full", coalesce=True), undated
