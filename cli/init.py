@@ -17,6 +17,7 @@ from ..flows.summary import count
 from ..schemas.binding import bind
 from ..schemas.location import PROJECT_FILE
 from ..schemas.project import DatasetSettings
+from ..sources import is_later_return
 from ..tasks.files import find_files
 from .survey import DatasetSurvey, survey
 
@@ -103,6 +104,8 @@ def _settings(dataset: DatasetSurvey, given: DatasetSettings) -> dict[str, Any]:
     """How the files are read. With no characteristic of their own, those that take up at most half the periods."""
     parsing = dataset.files[0].settings
     settings = {"format": parsing.format} | parsing.model_dump(exclude_defaults=True) | {"values": parsing.values}
+    if parsing.value and parsing.values in ("returns", "percent") and is_later_return(parsing.value):
+        settings["timing"] = "forward_return"
     if not parsing.characteristics and parsing.values != "levels":
         spans = choose_spans(dataset.frequency, given.spans)
         short = [
@@ -169,7 +172,9 @@ def _describe(dataset: DatasetSurvey, name: str, settings: dict[str, Any]) -> li
     ]
     if ignored := dataset.files[0].ignored:
         lines.append(f"  columns not used: {', '.join(ignored)}")
-    if settings["format"] == "long" and "timing" not in settings:
+    if settings.get("timing") == "forward_return":
+        lines.append(f'  check: "{settings.get("value", "the value")}" is taken as the next period\'s return.')
+    elif settings["format"] == "long" and "timing" not in settings:
         lines.append(
             f'  check: "{settings["value"]}" is taken as the value of its row\'s own period. '
             'If it is the next period\'s return, set timing = "forward_return".'

@@ -18,6 +18,7 @@ Connection = duckdb.DuckDBPyConnection
 
 FORMAT_VERSION = 1
 WAIT_FOR_WRITER_SECONDS = 15.0
+_REOPEN = "Close that connection, or reopen it read-only: duckdb.connect(path, read_only=True)."
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -63,6 +64,8 @@ def _attach(connection: Connection, path: Path) -> None:
         try:
             connection.execute(f"ATTACH {literal(str(path))} AS warehouse (READ_ONLY, TYPE duckdb)")
             return
+        except duckdb.ResourceInUseException as error:
+            raise InputError(f"{path} is open for writing in this process.\n{_REOPEN}") from error
         except duckdb.Error as error:
             said = str(error).splitlines()[0]
             if not re.search(r"set lock|used by another process", said):
@@ -72,10 +75,8 @@ def _attach(connection: Connection, path: Path) -> None:
                 ) from error
             if time.monotonic() > deadline:
                 holder = re.search(r"(?:held|open) in\s+(.*?\(PID \d+\))", str(error), re.DOTALL)
-                raise InputError(
-                    f"{path} is open for writing in {holder[1] if holder else 'another process'}.\n"
-                    "Close that connection, or reopen it read-only: duckdb.connect(path, read_only=True)."
-                ) from error
+                process = holder[1] if holder else "another process"
+                raise InputError(f"{path} is open for writing in {process}.\n{_REOPEN}") from error
             time.sleep(0.25)
 
 

@@ -67,7 +67,7 @@ class FactorFit:
         return f"{self.model}{where}: {self.n_factors} factors, {len(self.dates)} periods, {len(self.terms)} terms"
 
     def _tidy(self, labels: pl.Series, matrix: Floats, first: int, kept: Mask) -> pl.DataFrame:
-        """Built from arrays alone: a rolling study makes thousands of these, and a polars query costs more than a fit."""
+        """From arrays alone: a rolling study makes thousands of these, and a polars query costs more than a fit."""
         rows, columns = np.nonzero(kept)
         tidy = {
             "quantile": np.full(len(rows), np.nan if self.quantile is None else self.quantile),
