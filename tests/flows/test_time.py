@@ -1,0 +1,190 @@
+"""No look-ahead, and an update equals a rebuild: for every model in the registry, on every kind of dataset."""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+from quantfactor.derived import DERIVED
+from quantfactor.registry import MODELS
+from quantfactor.simulate.market import simulate_market
+from quantfactor.tasks import chunks
+from tests.workspace import Workspace, assert_identical
+
+N_PERIODS, WINDOW, CUT = 26, 8, 18
+
+# A model that is not listed here joins the tests with its defaults.
+VARIANTS = {
+    "qr_pca": [
+        {"quantiles": [0.1, 0.5], "n_factors": 2},
+        {"quantiles": [0.25], "basis": "polynomial", "characteristics": ["momentum"], "window": "expanding", "step": 3},
+    ],
+    "regressed_pca": [{"n_factors": "threshold"}],
+    "sort": [
+        {"by": ["beta"], "n_portfolios": 3},
+        {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding"},
+    ],
+}
+STUDIES = {
+    f"{model}_{number}": {"model": model, "window": WINDOW, **variant}
+    for model in MODELS
+    for number, variant in enumerate(VARIANTS.get(model, [{}]))
+}
+SPANS = {"reversal": 1, "momentum": 4, "momentum_skip": 1, "volatility": 3, "beta": 5, "ewma_decay": 0.3}
+LONG = {"weight": "market_cap", "derive": list(DERIVED), "spans": SPANS}
+KINDS = {
+    "same_period": LONG,
+    "forward_return": {**LONG, "timing": "forward_return", "missing": "drop"},
+    "lagged_characteristics": {**LONG, "timing": "lagged_characteristics"},
+    "daily_prices": {"values": "prices", "derive": list(DERIVED[1:]), "spans": SPANS},
+}
+DATED_BY = {
+    "observations": "date",
+    "characteristics": "date",
+    "portfolio_returns": "date",
+    "forecasts": "origin",
+    **dict.fromkeys(("fits", "factors", "loadings", "statistics", "realtime_factors"), "window_end"),
+}
+WEEKDAYS = [day for day in pl.date_range(date(2021, 1, 4), date(2021, 3, 1), eager=True) if day.weekday() < 5]
+
+
+def market(seed):
+    """Rows by when they were known, with entries, exits, gaps, ties and missing cells."""
+    rows = simulate_market(60, N_PERIODS, seed).rows
+    draw = pl.Series(np.random.default_rng(seed).random(len(rows)))
+    return rows.with_columns(
+        period=pl.col("date").rank("dense").cast(pl.Int64) - 1,
+        ret=pl.when(draw > 0.02).then(pl.col("ret").round(2)),
+        leverage=pl.when(draw < 0.9).then(pl.col("leverage").round(1)),
+    ).filter(~draw.is_between(0.5, 0.52))
+
+
+def as_file(rows, kind):
+    """The same facts as a file of that kind would date them."""
+    if kind == "daily_prices":
+        prices = rows.select("entity", "market_cap", date=pl.lit(pl.Series(WEEKDAYS)).gather("period"))
+        return prices.pivot("entity", index="date", values="market_cap")
+    returns, states = rows.select("entity", "date", "ret"), rows.drop("ret", "period")
+    if kind == "forward_return":
+        returns = returns.with_columns(pl.col("date").dt.offset_by("-1mo").dt.month_end())
+    if kind == "lagged_characteristics":
+        states = states.with_columns(pl.col("date").dt.offset_by("1mo").dt.month_end())
+    return returns.join(states, on=["entity", "date"], how="full", coalesce=True).sort("date", "entity")
+
+
+def prepared(folder, rows, kind):
+    return Workspace(folder).write(as_file(rows, kind)).configure(STUDIES, **KINDS[kind])
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The tables of a first run, by kind of dataset and version of the data."""
+    base, other = market(1), market(2)
+    versions = {
+        "base": base,
+        "other future": pl.concat([base.filter(pl.col("period") <= CUT), other.filter(pl.col("period") > CUT)]),
+        "no future": base.filter(pl.col("period") <= CUT),
+    }
+
+    @cache
+    def build(kind, version="base"):
+        workspace = prepared(tmp_path_factory.mktemp("built"), versions[version], kind)
+        workspace.run()
+        return workspace.snapshot()
+
+    return build
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("version", ["other future", "no future"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_later_data_change_no_earlier_result(built, kind, version, model):
+    cut = WEEKDAYS[CUT] if kind == "daily_prices" else market(1).filter(period=CUT)["date"][0]
+    studies = [name for name, study in STUDIES.items() if study["model"] == model]
+
+    def part(tables, earlier):
+        own = {
+            name: rows.filter(pl.col("study").is_in(studies)) if "study" in rows else rows
+            for name, rows in tables.items()
+        }
+        return {name: own[name].filter((pl.col(column) <= cut) == earlier) for name, column in DATED_BY.items()}
+
+    base, changed = built(kind), built(kind, version)
+    assert_identical(part(base, True), part(changed, True))
+    assert set(part(base, True)["fits"].filter(status="ok")["study"]) == set(studies)
+    later, later_changed = part(base, False), part(changed, False)
+    assert any(not later[name].equals(later_changed[name]) for name in later if "study" in later[name])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_adding_periods_one_at_a_time_gives_a_rebuild(built, tmp_path, kind):
+    rows = market(1)
+    for last in (3, N_PERIODS - 3, N_PERIODS - 2, N_PERIODS - 1):
+        workspace = prepared(tmp_path, rows.filter(pl.col("period") <= last), kind)
+        workspace.run()
+    assert_identical(workspace.snapshot(), built(kind))
+    if kind != "lagged_characteristics":
+        assert workspace.rows("SELECT periods_fitted FROM runs WHERE run_id > 2") == [(len(STUDIES),)] * 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_revising_or_withdrawing_periods_gives_a_rebuild(built, tmp_path, kind):
+    rows = market(1)
+    wrong = (
+        pl.when(pl.col("period") == 12).then(pl.col("ret", "market_cap") * 1.5).otherwise(pl.col("ret", "market_cap"))
+    )
+    workspace = prepared(tmp_path, rows.with_columns(wrong).filter(pl.col("period") != 7), kind)
+    workspace.run()
+    assert not workspace.snapshot()["factors"].equals(built(kind)["factors"])
+    prepared(tmp_path, rows, kind).run()
+    assert_identical(workspace.snapshot(), built(kind))
+    prepared(tmp_path, rows.filter(pl.col("period") <= CUT), kind).run()
+    assert_identical(workspace.snapshot(), built(kind, "no future"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_row_order_files_chunks_and_threads_change_nothing(built, workspace, monkeypatch, kind):
+    expected = built(kind)
+    file = as_file(market(1), kind).sample(fraction=1, shuffle=True, seed=3)
+    if kind == "daily_prices":
+        file = file.select("date", *reversed(file.columns[1:]))
+    monkeypatch.setattr(chunks, "LEAST_CELLS", 1)
+    monkeypatch.setattr(chunks, "MOST_CELLS", 3_000)
+    workspace.write(file[::2], "data_a.csv").write(file[1::2], "data_b.csv").configure(STUDIES, **KINDS[kind])
+    workspace.run(threads=5)
+    assert_identical(workspace.snapshot(), expected)
+
+
+def test_one_thread_gives_the_same_digits(built, tmp_path):
+    workspace = prepared(tmp_path, market(1), "same_period")
+    workspace.run(threads=1)
+    assert_identical(workspace.snapshot(), built("same_period"))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_only_what_changed_is_fitted(workspace, model):
+    """With no derived characteristic, a return serves its own period and a characteristic the next."""
+    rows = market(1).select("entity", "date", "ret", "leverage", "period")
+    one_stock = (pl.col("period") == 10) & (pl.col("entity") == rows.filter(period=10).drop_nulls()["entity"][0])
+
+    def cost(data, name="data.csv"):
+        summary = workspace.write(data.drop("period"), name).run()
+        recorded = workspace.rows("SELECT periods_fitted, windows_fitted FROM runs ORDER BY run_id DESC LIMIT 1")
+        assert recorded == [(summary.periods_fitted, summary.windows_fitted)]
+        return recorded[0]
+
+    workspace.configure({"study": {"model": model, "window": WINDOW}})
+    earlier = rows.filter(pl.col("period") < N_PERIODS - 1)
+    assert cost(earlier) == (N_PERIODS - 2, N_PERIODS - 1 - WINDOW)
+    assert cost(earlier) == (0, 0)
+    assert cost(earlier.reverse()) == (0, 0)
+    assert cost(rows.filter(period=N_PERIODS - 1), "data_new.csv") == (1, 1)
+    for column in ("ret", "leverage"):
+        earlier = earlier.with_columns(pl.when(one_stock).then(0.777).otherwise(column).alias(column))
+        assert cost(earlier) == (1, WINDOW)
+
+    updated = workspace.snapshot()
+    assert workspace.run(rebuild=True).periods_fitted == N_PERIODS - 1
+    assert_identical(workspace.snapshot(), updated)

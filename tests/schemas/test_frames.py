@@ -1,0 +1,50 @@
+import math
+from datetime import date
+
+import polars as pl
+import pytest
+
+from quantfactor.schemas.frames import OutputError, check_rows, conform
+
+DAY = date(2020, 1, 31)
+FORECASTS = pl.DataFrame(
+    {
+        "study": "s",
+        "origin": DAY,
+        "date": DAY,
+        "entity": "A",
+        "measure": "quantile",
+        "quantile": [0.1, 0.2],
+        "value": [1, 2],
+    }
+)
+FACTORS = pl.DataFrame({"study": "s", "window_end": DAY, "date": DAY, "factor": 1, "value": [0.5]})
+
+
+def test_nan_and_absent_columns_become_null():
+    assert conform("factors", FACTORS.with_columns(quantile=math.nan)).rows() == [("s", DAY, None, DAY, 1, 0.5, None)]
+    assert conform("forecasts", FORECASTS)["value"].to_list() == [1.0, 2.0]
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "message"),
+    [
+        ("forecasts", FORECASTS.with_columns(-pl.col("value")), "never cross"),
+        ("forecasts", FORECASTS.with_columns(value=math.inf), "in_range"),
+        ("forecasts", FORECASTS.with_columns(value=math.nan), "not_nullable"),
+        ("forecasts", FORECASTS.with_columns(pl.col("quantile") * 10), "in_range"),
+        ("factors", FACTORS.with_columns(date=date(2020, 2, 29)), "look-ahead"),
+        ("factors", pl.concat([FACTORS, FACTORS]), "uniqueness"),
+        ("factors", FACTORS.with_columns(other=1), "no columns"),
+    ],
+)
+def test_faulty_model_output_is_refused(table, rows, message):
+    with pytest.raises(OutputError, match=message):
+        conform(table, rows)
+
+
+def test_prepared_rows_must_have_one_row_per_key():
+    row = pl.select(period=pl.lit(0, pl.Int32), entity=pl.lit("A"), value=0.1, level=1.0, weight=1.0, member=True)
+    check_rows(row, [DAY])
+    with pytest.raises(OutputError, match="uniqueness"):
+        check_rows(pl.concat([row, row]), [DAY])
