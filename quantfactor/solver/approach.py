@@ -106,7 +106,7 @@ def _line_search(residual: Singles, move: Singles, tilt: Singles, half: Singles,
             low = length
         else:
             high = length
-        length += band * float(fall) / float(curvature)
+        length += band * float(fall / curvature)
         if not low < length < high:
             length = (low + high) / 2 if high < np.inf else 2 * low
     return length if high < np.inf else low

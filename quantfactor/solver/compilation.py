@@ -1,6 +1,5 @@
 """How the solver's kernels are compiled, and the array types that they take."""
 
-import contextlib
 import functools
 import hashlib
 import inspect
@@ -29,11 +28,12 @@ def kernel(function: Function) -> Function:
     # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
     folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
     function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)(function)
-    # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
-    with contextlib.suppress(RuntimeError):
-        dispatcher.enable_caching()
-    return cast(Function, dispatcher)
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)
+    try:
+        return cast(Function, jit(cache=True)(function))
+    except RuntimeError:
+        # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
+        return cast(Function, jit(cache=False)(function))
 
 
 def step(function: Function) -> Function:

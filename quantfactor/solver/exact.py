@@ -9,12 +9,13 @@ from quantfactor.solver.compilation import Doubles, Indices, Mask, step
 from quantfactor.solver.design import Design
 from quantfactor.solver.optimality import check_edges, correct_sides, locate, total_pull
 from quantfactor.solver.selection import rough_quantile
-from quantfactor.solver.simplex import Rows, descend
+from quantfactor.solver.simplex import PARALLEL, Rows, descend
 from quantfactor.solver.ties import break_ties
 
 MOST_ROUNDS = 100
 # Data that are tied to within rounding can send rows back and forth for ever. After this many rounds the allowance
-# for rounding doubles with each one, up to MOST_SLACK.
+# for rounding doubles with each one, up to MOST_SLACK. The cosine that counts as parallel halves with it, so that
+# the simplex comes to see every crossing that the check would hold against it.
 PATIENT_ROUNDS = 12
 MOST_SLACK = 1024.0
 MOST_TIE_BREAKS = 4
@@ -41,7 +42,7 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
             _begin(rows, residual, share, working)
             mass = total_pull(rows, pull)
         if not optimal:
-            restart = not _descend_within(rows, working, basis, pull, mass)
+            restart = not _descend_within(rows, working, basis, pull, mass, PARALLEL / slack)
             if restart:
                 share *= 2
                 continue
@@ -80,7 +81,7 @@ def _begin(rows: Rows, start: Doubles, share: float, working: Mask) -> None:
 
 
 @step
-def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass: float) -> bool:
+def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass: float, parallel: float) -> bool:
     """Run the simplex on a compact copy of the working rows, with the sides of all others held as they are."""
     p, n = rows.whitened.shape
     for j in range(p):
@@ -101,7 +102,7 @@ def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass
         part.side[k], part.gap[k] = rows.side[i], rows.gap[i]
 
     _renumber(basis.rows, position)
-    bounded = descend(part, basis, pull, mass)
+    bounded = descend(part, basis, pull, mass, parallel)
     complete = _renumber(basis.rows, chosen)
     for k in range(m):
         rows.side[chosen[k]] = part.side[k]

@@ -9,42 +9,50 @@ import numpy as np
 from quantfactor.solver.basis import Basis
 from quantfactor.solver.compilation import Doubles, Mask, step
 from quantfactor.solver.design import Design
-from quantfactor.solver.products import combine, project
-from quantfactor.solver.simplex import INFINITESIMAL, PARALLEL, Rows, slope_noise
+from quantfactor.solver.products import combine, combine_precisely, project
+from quantfactor.solver.simplex import INFINITESIMAL, PARALLEL, Rows, allowance, slope_noise
 
 # Rounding error allowed in a residual, relative to the terms that were summed to give it.
 RESIDUAL_NOISE = 2.0**-51
-# Each refinement gains about 15 digits, so this many span the range of a double.
-MOST_REFINEMENTS = 30
+# A refinement gains about 15 digits, or as few as 3 on a nearly singular basis. A coefficient of exactly zero
+# has to fall through most of the range of a double.
+LEAST_REFINEMENTS = 3
+MOST_REFINEMENTS = 150
+# A row inherits the error of a place magnified at most this much. Otherwise a nearly singular basis would excuse
+# rows that are plainly on the wrong side.
+MOST_INHERITED = 1024.0
 
 
 @step
 def locate(design: Design, y: Doubles, basis: Basis, coef: Doubles, error: Doubles) -> None:
     """Set `coef` to fit the rows of the basis, by iterative refinement, and `error` to a bound on each one's misfit."""
     p = coef.size
-    points, misfit, shift, change = np.empty((p, p)), np.empty(p), np.empty(p), np.empty(p)
+    # With the responses as a last column, of factor 1, one product gives the misfits.
+    table, factors = np.empty((p + 1, p)), np.empty(p + 1)
+    misfit, shift, change = np.empty(p), np.empty(p), np.empty(p)
     for j in range(p):
-        coef[j] = 0.0
+        coef[j], table[p, j] = 0.0, y[basis.rows[j]]
         for k in range(p):
-            points[j, k] = design.columns[k, basis.rows[j]]
+            table[k, j] = design.columns[k, basis.rows[j]]
     before = np.inf
     for count in range(MOST_REFINEMENTS + 1):
-        worst = 0.0
+        for k in range(p + 1):
+            factors[k] = -coef[k] if k < p else 1.0
+        # Twice the precision finds the vertex itself even where two rows of the basis are nearly the same.
+        combine_precisely(table, factors, misfit)
+        worst, settled = 0.0, count >= LEAST_REFINEMENTS
         for j in range(p):
-            target = y[basis.rows[j]]
-            fit, terms = 0.0, abs(target)
-            for k in range(p):
-                fit += points[j, k] * coef[k]
-                terms += abs(points[j, k] * coef[k])
-            misfit[j] = target - fit
+            terms = 0.0
+            for k in range(p + 1):
+                terms += abs(table[k, j] * factors[k])
             error[j] = 2 * abs(misfit[j]) + RESIDUAL_NOISE * terms
             # Chasing the rounding error of a huge row would spill it over the small ones.
-            if count > 1 and abs(misfit[j]) <= RESIDUAL_NOISE * terms:
+            if settled and abs(misfit[j]) <= RESIDUAL_NOISE * terms:
                 misfit[j] = 0.0
             worst = max(worst, abs(misfit[j]))
-        if count == MOST_REFINEMENTS or (count > 1 and not INFINITESIMAL < worst < before / 2):
+        if count == MOST_REFINEMENTS or (settled and not INFINITESIMAL < worst < before / 2):
             return
-        before = worst if count > 1 else np.inf
+        before = worst if settled else np.inf
         combine(basis.edges, misfit, shift)
         combine(design.transform, shift, change)
         for k in range(p):
@@ -82,7 +90,7 @@ def correct_sides(
             project(basis.edges, point, along)
             for j in range(p):
                 if abs(along[j]) > PARALLEL * reach[i] * basis.lengths[j]:
-                    noise += abs(along[j]) * error[j]
+                    noise += min(abs(along[j]), MOST_INHERITED * reach[i] / reach[basis.rows[j]]) * error[j]
         if -gap[i] <= slack * noise:
             gap[i] = 0.0
         else:
@@ -113,16 +121,19 @@ def check_edges(rows: Rows, basis: Basis, pull: Doubles, mass: float, slack: flo
     p = pull.size
     dual, imbalance, correction = np.empty(p), np.empty(p), np.empty(p)
     project(basis.edges, pull, dual)
-    combine(basis.points, dual, imbalance)
-    for j in range(p):
-        imbalance[j] = pull[j] - imbalance[j]
-    project(basis.edges, imbalance, correction)
+    for _ in range(LEAST_REFINEMENTS):
+        combine(basis.points, dual, imbalance)
+        for j in range(p):
+            imbalance[j] = pull[j] - imbalance[j]
+        project(basis.edges, imbalance, correction)
+        for j in range(p):
+            dual[j] += correction[j]
     noise = slope_noise(rows, basis, dual, mass)
     count = 0
     for j in range(p):
-        row, value = basis.rows[j], dual[j] + correction[j]
+        row, value = basis.rows[j], dual[j]
         rising, falling = value - rows.below[row], -value - rows.above[row]
-        fall, allowed = max(rising, falling), noise * basis.lengths[j]
+        fall, allowed = max(rising, falling), allowance(noise, basis.lengths[j], rows.reach[row])
         # Written so that a NaN fails.
         if not fall <= 2 * slack * allowed:
             return -1

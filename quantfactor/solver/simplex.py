@@ -19,6 +19,9 @@ from quantfactor.solver.selection import select
 
 # Rounding error allowed in the slope of an edge, relative to the terms that were summed to give it.
 SLOPE_NOISE = 2.0**-44
+# That allowance grows with an edge's length, but only this far. Two rows of a basis that are nearly the same have
+# huge, opposite edges, and each may be nearly level though their sum leads steeply down.
+MOST_MAGNIFIED = 2.0**16
 # A row whose cosine with an edge is below this is parallel to it: it neither moves nor enters the basis.
 PARALLEL = 1e-11
 INFINITESIMAL = 1e-250
@@ -62,7 +65,7 @@ def new_scratch(p: int, m: int) -> Scratch:
 
 
 @step
-def descend(rows: Rows, basis: Basis, pull: Doubles, mass: float) -> bool:
+def descend(rows: Rows, basis: Basis, pull: Doubles, mass: float, parallel: float) -> bool:
     """Pivot until no edge leads down, or for as long as is reasonable. False if the loss has no floor on these rows.
 
     `pull` is minus the gradient of the loss outside the basis, and may include rows that are not in `rows`.
@@ -76,7 +79,7 @@ def descend(rows: Rows, basis: Basis, pull: Doubles, mass: float) -> bool:
         place, sign, need = _steepest_edge(rows, basis, dual, mass)
         if place < 0:
             break
-        added = pivot(rows, basis, pull, place, sign, need, count, scratch)
+        added = pivot(rows, basis, pull, place, sign, need, parallel, count, scratch)
         if added < 0:
             return False
         mass += added
@@ -100,44 +103,59 @@ def slope_noise(rows: Rows, basis: Basis, dual: Doubles, mass: float) -> float:
 
 
 @step
+def allowance(noise: float, length: float, reach: float) -> float:
+    """The rounding error allowed in the slope of an edge of this length, which releases a row of this reach."""
+    return noise * min(length, MOST_MAGNIFIED / reach)
+
+
+@step
 def _steepest_edge(rows: Rows, basis: Basis, dual: Doubles, mass: float) -> tuple[int, float, float]:
     """The place to release (-1 if none), the sign of the step, and the fall in the loss per unit of step.
 
     Vacant places go first, even along a level edge.
     """
     noise = slope_noise(rows, basis, dual, mass)
-    place, sign, need, steepest, vacancy = -1, 0.0, 0.0, noise, False
+    place, sign, need, steepest, vacancy = -1, 0.0, 0.0, 0.0, False
     for j in range(dual.size):
         row = basis.rows[j]
         if row == VACANT:
-            rising, falling = dual[j], -dual[j]
+            rising, falling, allowed = dual[j], -dual[j], noise * basis.lengths[j]
             if not vacancy:
                 vacancy, steepest = True, -1.0
         elif vacancy:
             continue
         else:
             rising, falling = dual[j] - rows.below[row], -dual[j] - rows.above[row]
+            allowed = allowance(noise, basis.lengths[j], rows.reach[row])
         fall = max(rising, falling)
-        if fall > steepest * basis.lengths[j]:
+        if fall > steepest * basis.lengths[j] and (vacancy or fall > allowed):
             place, sign, steepest = j, 1.0 if rising >= falling else -1.0, fall / basis.lengths[j]
-            need = fall - noise * basis.lengths[j] / 2
+            need = fall - allowed / 2
     return place, sign, need
 
 
 @step
 def pivot(
-    rows: Rows, basis: Basis, pull: Doubles, place: int, sign: float, need: float, count: int, scratch: Scratch
+    rows: Rows,
+    basis: Basis,
+    pull: Doubles,
+    place: int,
+    sign: float,
+    need: float,
+    parallel: float,
+    count: int,
+    scratch: Scratch,
 ) -> float:
     """Follow an edge until the rows crossed have raised the slope by `need`, and exchange the row that lies there.
 
     Returns the summed length of the changes to `pull`, or -1, having moved nothing, if the rows run out first.
-    `count` numbers the pivot, and seeds its perturbations.
+    Rows whose cosine with the edge is below `parallel` stay put. `count` numbers the pivot and seeds its perturbations.
     """
     whitened, _, above, below, side, gap = rows
     rate, ahead, steps, unsorted_steps, unsorted_gains, along = scratch
     p = pull.size
     combine(whitened, basis.edges[place], rate)
-    n_ahead = _rows_ahead(rows, sign, PARALLEL * basis.lengths[place], rate, ahead)
+    n_ahead = _rows_ahead(rows, sign, parallel * basis.lengths[place], rate, ahead)
     available = 0.0
     for k in range(n_ahead):
         i = np.uint64(ahead[k])

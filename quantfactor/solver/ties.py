@@ -28,7 +28,7 @@ def break_ties(rows: Rows, basis: Basis, transform: Doubles, pull: Doubles, leve
             break
         for i in range(n):
             came_from[i] = rows.side[i]
-        if pivot(rows, basis, pull, place, level[place], 0.0, count, scratch) < 0:
+        if pivot(rows, basis, pull, place, level[place], 0.0, PARALLEL, count, scratch) < 0:
             level[place] = 0.0
         else:
             level[place], moved = -came_from[basis.rows[place]], True

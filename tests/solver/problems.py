@@ -196,3 +196,16 @@ def generate(kind, seed, most_rows=1500, most_columns=14):
     p = int(rng.integers(1, most_columns + 1))
     n = int(np.exp(rng.uniform(np.log(p + 4), np.log(most_rows))))
     return kind(rng, n, p)
+
+
+def blurred(seed):
+    """A small tied problem whose design, and at times its response, is blurred from the 8th to 15th digit on."""
+    rng = np.random.default_rng(seed)
+    p = rng.integers(2, 9)
+    kind = [whole_numbers, two_way_groups, repeated_rows, sparse_binary, decimals][seed % 5]
+    problem = kind(rng, int(p + np.exp(rng.uniform(0, 5))), p)
+    blur = 10 ** -rng.uniform(8, 15)
+    problem.x = problem.x * (1 + rng.normal(size=problem.x.shape) * blur)
+    if seed % 3 == 0:
+        problem.y = problem.y + rng.normal(size=len(problem.y)) * 10 ** -rng.uniform(8, 15)
+    return problem

@@ -56,6 +56,12 @@ def test_a_change_to_a_step_in_another_file_compiles_the_kernel_again(solver):
     assert call(solver) == (2, False)
 
 
+def test_the_solver_runs_as_plain_python_when_numba_is_switched_off():
+    code = "from quantfactor.solver import *; print(quantile_regression([[1], [1], [1]], [1, 2, 9]).coef[0, 0])"
+    output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert float(output) == 2
+
+
 def test_import_and_call_with_no_writable_cache(solver, tmp_path):
     # A file where each folder should be stops even a user whom permissions do not.
     blocked = solver / "__pycache__"

@@ -56,6 +56,24 @@ def test_a_quantile_and_a_weight_for_each_row(kind):
         assert_minimal(problem.x, problem.y, levels, weights, fit.coef[0], fit.loss[0])
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pytest.param(problems.blurred(6278), id="long level edges hide a steep one"),
+        pytest.param(problems.blurred(8738), id="a tie is broken along a long edge"),
+        pytest.param(problems.blurred(60938), id="refinement reaches zero slowly"),
+        pytest.param(problems.generate(problems.nearly_tied_design, 6168), id="the vertex needs twice the precision"),
+        pytest.param(problems.generate(problems.nearly_tied_design, 4854, 500, 8), id="a nearly parallel row crosses"),
+    ],
+)
+def test_two_rows_of_a_basis_are_nearly_the_same(problem):
+    for seed in range(8):
+        order = np.random.default_rng(seed).permutation(len(problem.y)) if seed else slice(None)
+        fit = quantile_regression(problem.x[order], problem.y[order], problem.quantiles)
+        for level, coef, loss in zip(problem.quantiles, fit.coef, fit.loss, strict=True):
+            assert_minimal(problem.x, problem.y, level, None, coef, loss)
+
+
 @pytest.mark.skipif(not PRICES.exists(), reason="../shared/data/stocks/nasdaq_weekly_prices.csv.gz is absent")
 def test_weekly_returns_on_tied_ranks():
     prices = pl.read_csv(PRICES, infer_schema_length=None).drop("date").to_numpy().astype(float)
