@@ -19,6 +19,8 @@ MOST_ROUNDS = 100
 PATIENT_ROUNDS = 12
 MOST_SLACK = 1024.0
 MOST_TIE_BREAKS = 4
+# A basis is singular to rounding if an edge moves the fit this many times as far as it moves its own row.
+SINGULAR = 1e15
 
 
 @step
@@ -35,20 +37,24 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
     basis, working = new_basis(p), np.empty(n, np.bool_)
     pull, error, level = np.empty(p), np.empty(p), np.empty(p)
     share = max(6.0 * p, math.sqrt(n * p)) / n
-    restart, optimal, mass, slack, tie_breaks = True, False, 0.0, 1.0, 0
+    restart, optimal, mass, slack, parallel, tie_breaks = True, False, 0.0, 1.0, PARALLEL, 0
     for count in range(MOST_ROUNDS):
         if restart:
             vacate(basis)
             _begin(rows, residual, share, working)
             mass = total_pull(rows, pull)
         if not optimal:
-            restart = not _descend_within(rows, working, basis, pull, mass, PARALLEL / slack)
+            restart = not _descend_within(rows, working, basis, pull, mass, parallel / slack)
             if restart:
                 share *= 2
                 continue
         if count >= PATIENT_ROUNDS:
             slack = min(2 * slack, MOST_SLACK)
         refactor(basis)
+        if _is_singular(basis, design.reach):
+            # Rounding let in a row that depends on the others. Start again, and ask more of a row that enters.
+            restart, optimal, parallel = True, False, 16 * parallel
+            continue
         locate(design, y, basis, coef, error)
         correct_sides(design, y, rows, basis, coef, error, slack, working)
         mass = total_pull(rows, pull)
@@ -62,6 +68,15 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
                 return True
             tie_breaks += 1
     return False
+
+
+@step
+def _is_singular(basis: Basis, reach: Doubles) -> bool:
+    """Whether the edges are too long to trust. Written so that a NaN counts."""
+    total = 0.0
+    for j in range(basis.rows.size):
+        total += basis.lengths[j] * reach[basis.rows[j]]
+    return not total < SINGULAR
 
 
 @step

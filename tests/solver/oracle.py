@@ -15,14 +15,18 @@ def check_loss(x, y, coef, level, weights=None):
 def highs_coef(x, y, level, weights=None):
     """A minimiser from HiGHS, read from the multipliers of the dual programme."""
     weights = np.ones(len(y)) if weights is None else weights
-    solution = linprog(
-        -y,
-        A_eq=x.T,
-        b_eq=np.zeros(x.shape[1]),
-        bounds=np.column_stack([weights * (level - 1), weights * level]),
-        method="highs-ds",
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False},
-    )
+    # On a few problems whose rows are nearly the same HiGHS gives up unless it presolves.
+    for presolve in (False, True):
+        solution = linprog(
+            -y,
+            A_eq=x.T,
+            b_eq=np.zeros(x.shape[1]),
+            bounds=np.column_stack([weights * (level - 1), weights * level]),
+            method="highs-ds",
+            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": presolve},
+        )
+        if solution.success:
+            break
     assert solution.success, solution.message
     return -solution.eqlin.marginals
 

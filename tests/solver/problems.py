@@ -208,4 +208,5 @@ def blurred(seed):
     problem.x = problem.x * (1 + rng.normal(size=problem.x.shape) * blur)
     if seed % 3 == 0:
         problem.y = problem.y + rng.normal(size=len(problem.y)) * 10 ** -rng.uniform(8, 15)
-    return problem
+    order = rng.permutation(len(problem.y))
+    return Problem(problem.x[order], problem.y[order])

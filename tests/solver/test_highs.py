@@ -61,6 +61,7 @@ def test_a_quantile_and_a_weight_for_each_row(kind):
     [
         pytest.param(problems.blurred(6278), id="long level edges hide a steep one"),
         pytest.param(problems.blurred(8738), id="a tie is broken along a long edge"),
+        pytest.param(problems.blurred(155861), id="rounding makes the basis singular"),
         pytest.param(problems.blurred(60938), id="refinement reaches zero slowly"),
         pytest.param(problems.generate(problems.nearly_tied_design, 6168), id="the vertex needs twice the precision"),
         pytest.param(problems.generate(problems.nearly_tied_design, 4854, 500, 8), id="a nearly parallel row crosses"),
