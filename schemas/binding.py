@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from datetime import date
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -39,7 +39,7 @@ def check_keys(table: Iterable[str], valid: Iterable[str], prefix: str = "") -> 
 
 def bind(kind: type[Bound], table: Mapping[str, Any], prefix: str = "") -> Bound:
     """Build `kind` from `table`. Nothing is coerced, except that one value may stand for a list of one."""
-    keys, hints = keys_of(kind), get_type_hints(kind)
+    keys, hints = keys_of(kind), get_type_hints(kind, include_extras=True)
     check_keys(table, keys, prefix)
     for key, required in keys.items():
         if required and key not in table:
@@ -91,5 +91,5 @@ def _describe(hint: Any) -> str:
         elif _is_table(choice):
             phrases.append(f"a table with the keys {', '.join(keys_of(choice))}")
         else:
-            phrases.append(_KINDS[choice])
+            phrases.append(_KINDS[get_args(choice)[0] if get_origin(choice) is Annotated else choice])
     return " or ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))

@@ -2,7 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+# A cell's text. A code such as -99 may be given as a number.
+Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
 
 
 class Settings(BaseModel):
@@ -21,7 +24,7 @@ class FileSettings(Settings):
     weight: str | None = None
     characteristics: tuple[str, ...] | None = None
     values: Literal["returns", "percent", "prices", "levels"] = "returns"
-    missing_values: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = ()
+    missing_values: tuple[Cell, ...] = ()
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -65,3 +65,7 @@ def test_settings_are_read_however_the_file_was_saved(tmp_path, encoding):
     assert project.warehouse == tmp_path / "é" / "w.duckdb"
     assert project.studies["tails"].schedule.start == date(2000, 1, 31)
     assert project.studies["tails"].study.quantiles == (0.1,)
+
+
+def test_a_missing_value_code_may_be_a_number(tmp_path):
+    assert load(tmp_path, DATASET + 'missing_values = [-99, "C"]').datasets["stocks"].missing_values == ("-99", "C")
