@@ -50,7 +50,7 @@ class DatasetSettings(FileSettings):
 
     @property
     def alignment(self) -> Alignment:
-        return Alignment(self.timing, self.values, self.duplicates)
+        return Alignment(self.timing, self.value_kind, self.duplicates)
 
     @property
     def parsing(self) -> FileSettings:

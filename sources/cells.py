@@ -41,7 +41,7 @@ def values(
     rows: DatedRows, chunk: Chunk, columns: Sequence[int], style: NumberStyle, set_aside: Counter[str]
 ) -> tuple[pl.Series, int]:
     """The values of columns of one type, end to end, and how many the file leaves missing."""
-    kind, section = rows.settings.values, rows.table.origin.section
+    kind, section = rows.settings.value_kind, rows.table.origin.section
     numbers = rows.numbers(chunk, columns, style, percent=kind == "percent")
     n_missing = numbers.null_count()
     if kind == "prices":

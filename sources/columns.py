@@ -49,7 +49,7 @@ class Columns:
         section = self.table.origin.section
         if not found:
             cure = f"{suggest('', filter(None, self.table.names))} Name it with {setting} in {section}"
-            if setting == "value" and self.settings.values != "prices" and self.candidates(names.PRICE):
+            if setting == "value" and self.settings.value_kind != "prices" and self.candidates(names.PRICE):
                 cure += ', or set values = "prices"'
             raise self.error(f"no column has a usual name for the {setting}", cure)
         if len(found) > 1:

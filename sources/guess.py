@@ -46,7 +46,7 @@ def guess_settings(path: Path, *, label: str, settings: FileSettings | None = No
     if layout.format == "long":
         guesses |= {name: getattr(layout, name) for name in ("entity", "value", "weight", "characteristics")}
     guesses = {name: guess for name, guess in guesses.items() if guess is not None and getattr(given, name) is None}
-    if "values" not in given.model_fields_set:
+    if given.values is None:
         guesses["values"] = _kind(numbers, layout.value or "")
     return given.model_copy(update=guesses | {"format": layout.format})
 
@@ -80,8 +80,8 @@ def _long_columns(columns: Columns) -> dict[str, str | None]:
     numeric = [column for column in free if _is_numeric(columns.dated_sample(column))]
     returns = [column for column in numeric if names.mentions_return(header[column])]
     prices = [column for column in numeric if _PRICE_WORDS & set(names.words(header[column]))]
-    usual = columns.candidates(names.VALUE[settings.values], free)
-    if settings.values in ("prices", "levels"):
+    usual = columns.candidates(names.VALUE[settings.value_kind], free)
+    if settings.value_kind in ("prices", "levels"):
         take("value", usual, prices, numeric)
     else:
         named_prices = columns.candidates(names.PRICE, free)

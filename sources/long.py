@@ -49,7 +49,7 @@ def _is_identifier(columns: Columns, column: int) -> bool:
     present = [cell for cell in cells if not columns.is_gap(cell)]
     if len(columns.keys[column]) > 5 or not cells or sum(not is_number(cell) for cell in present) > len(present) / 2:
         return True
-    has_value = bool(columns.candidates(names.VALUE[columns.settings.values]))
+    has_value = bool(columns.candidates(names.VALUE[columns.settings.value_kind]))
     if not all(is_whole(cell) or not is_number(cell) for cell in present):
         return (
             has_value
@@ -105,7 +105,7 @@ def _main_columns(columns: Columns) -> tuple[int, int, int | None]:
                 raise columns.error(f"{quoted(name)} is both the {other} and the {setting}", cure)
     listed = {fold(name) for name in settings.characteristics or ()}
     free = set(range(len(columns.keys))) - set(taken)
-    for setting, ranks in (("entity", names.ENTITY), ("value", names.VALUE[settings.values]), ("weight", names.WEIGHT)):
+    for setting, ranks in (("entity", names.ENTITY), ("value", names.VALUE[settings.value_kind]), ("weight", names.WEIGHT)):
         found = columns.candidates(ranks, free)
         if setting in chosen or (setting == "weight" and (settings.weight == "" or not found)):
             continue

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal
 
 import polars as pl
+
+from quantfactor.alignment import Values
+from quantfactor.periods import Timing
 
 from .tabular.table import Table
 
@@ -14,7 +16,7 @@ from .tabular.table import Table
 class Layout:
     """The part that each column plays. A wide file has only a date column: the others are its entities."""
 
-    format: Literal["long", "wide"]
+    format: str
     entity: str | None
     date: str
     value: str | None = None
@@ -22,6 +24,14 @@ class Layout:
     characteristics: tuple[str, ...] = ()
     ignored: dict[str, str] = field(default_factory=dict)
     """Each column that is not used, and why."""
+    values: Values | None = None
+    """What the batches' `value` holds, where the format knows; otherwise the settings say."""
+    timing: Timing | None = None
+    """The timing that the layout is known to have."""
+    codes: dict[str, int] = field(default_factory=dict)
+    """The transformation code of each series, where the file gives one."""
+    facts: tuple[str, ...] = ()
+    """What else `check` tells of how the file is read."""
 
 
 class Source:

@@ -31,7 +31,7 @@ def _doubt(columns: Columns) -> str | None:
     if set(columns.keys) >= _PRICE_BAR and len(columns.keys) < 20:
         return "its columns are those of one security's prices"
     dates = columns.dated_sample(columns.date)
-    has_value = bool(columns.candidates(names.VALUE[columns.settings.values]))
+    has_value = bool(columns.candidates(names.VALUE[columns.settings.value_kind]))
     for column, name in enumerate(columns.table.names):
         if column == columns.date or _why_not_entity(columns, column) or not columns.holds_identifiers(column):
             continue

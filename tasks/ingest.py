@@ -106,7 +106,7 @@ def _parse(source: Source, label: str, settings: FileSettings, target: Path) -> 
         if writer is not None:
             writer.close()
     warnings = list(source.remarks)
-    if n_ruinous and settings.values in ("returns", "percent"):
+    if n_ruinous and settings.value_kind in ("returns", "percent"):
         warnings.append(
             f"returns below -100%: {n_ruinous:,}. "
             'If the file is in percent, set values = "percent"; if they are codes, list them under missing_values.'

@@ -26,9 +26,9 @@ class Header:
     last_line: int
     widths: frozenset[int]
     """The numbers of cells that a row may have: one per name, or as many as the file pads its rows to."""
-    n_titles: int
+    titles: list[str]
     n_empty: int
-    """With `n_titles`, the rows above the header."""
+    """With `titles`, the rows above the header."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,8 @@ def _reading(
     score = (any(map(names_date, header.cells)), body[header.width], len(header.cells))
     titles = filled[: filled.index(header)]
     n_empty = header.line - 1 - sum(row.last_line - row.line + 1 for row in titles)
-    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, len(titles), n_empty)
+    texts = [f"{delimiter} ".join(row.cells) for row in titles]
+    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, texts, n_empty)
 
 
 def _filled_rows(lines: list[str], delimiter: str) -> list[_Row]:

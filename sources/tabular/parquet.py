@@ -29,6 +29,7 @@ class ParquetTable:
     def __init__(self, path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> None:
         self.origin = replace(origin, position="row")
         self.header_line: int | None = None
+        self.titles: list[str] = []
         self.delimiter: str | None = None
         self.set_aside: Counter[str] = Counter()
         self.remarks: list[str] = []

@@ -66,6 +66,8 @@ class Table(Protocol):
     names: list[str]
     """Trimmed; empty for a column with no name."""
     header_line: int | None
+    titles: list[str]
+    """The text of each filled row above the header."""
     delimiter: str | None
     set_aside: Counter[str]
     """What was passed over on the way to the header."""

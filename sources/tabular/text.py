@@ -32,8 +32,9 @@ class TextTable:
         self._header = find_header(self._first_lines(), settings.delimiter, names_date, origin)
         self.names = self._header.names
         self.header_line: int | None = self._header.line
+        self.titles = self._header.titles
         self.delimiter: str | None = self._header.delimiter
-        self.set_aside = Counter({"title above the table": self._header.n_titles, "empty row": self._header.n_empty})
+        self.set_aside = Counter({"title above the table": len(self.titles), "empty row": self._header.n_empty})
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         header = self._header
