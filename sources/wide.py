@@ -1,7 +1,8 @@
 """Wide panels: one row per date, one column per entity."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 
 from quantfactor.errors import InputError
 
+from ..schemas.dataset import FileSettings
 from . import names
 from .cells import identifiers, values
 from .columns import Columns
@@ -60,6 +62,12 @@ def _unclear(table: Table, reason: str) -> InputError:
 
 def read(columns: Columns) -> Source:
     """Take every column but the date as an entity."""
+    _, layout, batches = arrange(columns)
+    return Source(columns.table, layout, batches)
+
+
+def arrange(columns: Columns) -> tuple[dict[str, int], Layout, Callable[[Counter[str]], Iterator[pl.DataFrame]]]:
+    """The column of each entity, the layout and the reader of batches, for any format whose rows are wide."""
     table, settings = columns.table, columns.settings
     for setting in ("entity", "value", "weight", "characteristics"):
         if getattr(settings, setting):
@@ -81,7 +89,20 @@ def read(columns: Columns) -> Source:
     # A row index comes first or is marked as one; values under any other empty name belong to some entity.
     blank = [at for at, why in unused.items() if why == _NO_NAME and at > 0 and not table.names[at].startswith("__")]
     layout = Layout("wide", None, table.names[columns.date], ignored=ignored)
-    return Source(table, layout, partial(_batches, rows, entities, blank, style))
+    return entities, layout, partial(_batches, rows, entities, blank, style)
+
+
+def dated_by(table: Table, date: int, settings: FileSettings) -> Columns:
+    """The columns of a table whose format says which is the date."""
+    columns = Columns(table, settings)
+    columns.date = date
+    return columns
+
+
+def sampled_numbers(columns: Columns, date: int) -> list[float]:
+    """The numbers beside the dates in the first rows, under either decimal mark: enough to tell their size and sign."""
+    cells = (cell for column in range(date + 1, len(columns.keys)) for cell in columns.sample(column))
+    return [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"[-+]?\d*[.,]?\d+", cell)]
 
 
 def _why_not_entity(columns: Columns, column: int) -> str | None:

@@ -14,6 +14,9 @@ DELIMITERS = ",;\t|"
 LINES_SEARCHED = 200
 _CELLS_SEARCHED = 50
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t|]*', re.IGNORECASE)
+_COMPACT_DATE = re.compile(r"\d{6}|\d{8}")
+# FRED-MD has rows of codes, and at times of words, between this cell's row and the data.
+_FRED_CORNER = "sasdate"
 
 
 @dataclass(frozen=True)
@@ -119,12 +122,16 @@ def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
         n_data += len(row.cells) >= reach and (row.has_date or row.has_number)
         if n_data > 3:  # Not at the first: "Exported,2020-01-31" and a header of PERMNOs both look like data.
             break
-    if named := [row for row in above if any(map(names_date, row.cells))]:
+    if named := [row for row in above if any(map(names_date, row.cells)) or row.cells[0].lower() == _FRED_CORNER]:
         return max(named, key=lambda row: len(row.cells))
     for row in rows[:3]:  # Dates across the top: no format reads that, but the message can then say so.
         if len(row.cells) >= max(reach, 3) and all(map(is_written_date, row.cells[1:_CELLS_SEARCHED])):
             return row
     following = dict(zip((row.line for row in rows), rows[1:], strict=False))
+    for row in above:  # An empty corner over dates such as 202001 outranks prose whose commas happen to fit.
+        after = following.get(row.line)
+        if not row.cells[0] and after and len(row.cells) >= reach and _COMPACT_DATE.fullmatch(after.cells[0]):
+            return row
     for row in above:
         after = following.get(row.line)
         if len(row.cells) >= reach and after and (after.has_date or after.has_number):

@@ -24,6 +24,27 @@ _SUMMARY = re.compile(
 _PROSE = re.compile(r"[^\W\d].*[ :]|^[#*©=_`]|^--")
 
 
+class Stretch:
+    """Some successive rows of a table, as a table. Whoever picks them counts the filled rows outside in `outside`."""
+
+    def __init__(
+        self, table: Table, lines: range, outside: Counter[str], header: tuple[int, list[str]] | None = None
+    ) -> None:
+        self.origin, self.titles, self.remarks = table.origin, table.titles, table.remarks
+        self.delimiter = table.delimiter
+        self.header_line, self.names = header or (table.header_line, table.names)
+        self.set_aside = table.set_aside + outside
+        self._table, self._lines = table, lines
+
+    def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
+        for chunk in self._table.chunks(text, numbers):
+            start = int((chunk.lines < self._lines.start).sum())
+            height = int((chunk.lines < self._lines.stop).sum()) - start
+            columns = {column: cells.slice(start, height) for column, cells in chunk.columns.items()}
+            misfits = (line for line in chunk.misfits if line in self._lines)
+            yield replace(chunk, lines=chunk.lines.slice(start, height), columns=columns, misfits=misfits)
+
+
 class DatedRows:
     """Reads a table whose date column is known."""
 
