@@ -1,20 +1,16 @@
-"""From the bytes of a text file, gzipped or not and in any encoding, to UTF-8 with a line feed after each line."""
+"""From the bytes of a text file, packed or not and in any encoding, to UTF-8 with a line feed after each line."""
 
 import codecs
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from .archives import unpacked
 from .table import Origin
 
 # The first piece is small because the header and the column types are looked for there, as text.
 FIRST_PIECE = 1 << 20
 PIECE = 1 << 23
-# Real panels unpack to 3 to 30 times their size.
-UNPACK_RATIO = 200
-UNPACK_FREELY = 100_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,11 +32,13 @@ class UndecodableError(Exception):
         self.problem, self.cure, self.lines_ahead = problem, cure, lines_ahead
 
 
-def text_pieces(path: Path, origin: Origin, encoding: str | None, remarks: list[str]) -> Iterator[tuple[bytes, bool]]:
+def text_pieces(
+    path: Path, origin: Origin, encoding: str | None, remarks: list[str], member: str | None = None
+) -> Iterator[tuple[bytes, bool]]:
     """Yield pieces of the text, which may end within a line, and whether each is the last."""
     decoder: _Decoder | None = None
     held = b""
-    for raw, is_last in _unpacked(path, origin):
+    for raw, is_last in unpacked(path, origin, member, remarks, (FIRST_PIECE, PIECE)):
         if decoder is None:
             decoder = _Decoder(_marked_encoding(raw) or _known(encoding, origin), origin, remarks)
             if decoder.encoding is None and len(_CONTROL.findall(raw[:4096])) > len(raw[:4096]) / 50:
@@ -57,28 +55,6 @@ def text_pieces(path: Path, origin: Origin, encoding: str | None, remarks: list[
             cure = "The file is damaged, or is not text: export it again"
             raise UndecodableError("there is a zero byte", cure, text.count(b"\n", 0, zero))
         yield (text.removesuffix(b"\x1a") if is_last else text), is_last
-
-
-def _unpacked(path: Path, origin: Origin) -> Iterator[tuple[bytes, bool]]:
-    try:
-        with path.open("rb") as file:
-            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
-            stream = gzip.GzipFile(fileobj=file) if is_packed else file
-            allowed = max(UNPACK_FREELY, UNPACK_RATIO * path.stat().st_size)
-            size = FIRST_PIECE
-            while True:
-                piece = stream.read(size)
-                if stream.tell() > allowed:
-                    problem = f"it unpacks to over {UNPACK_RATIO} times its size, which is the limit"
-                    raise origin.error(problem, "If it really is a table, unpack it first")
-                yield piece, len(piece) < size
-                if len(piece) < size:
-                    return
-                size = PIECE
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise origin.error("the gzip file is cut off or damaged", "Download or copy it again") from error
-    except OSError as error:
-        raise origin.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
 
 
 def _marked_encoding(start: bytes) -> str | None:

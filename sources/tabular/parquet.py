@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from quantfactor.errors import InputError
 
 from ...schemas.dataset import FileSettings
-from .table import Chunk, Origin
+from .table import Chunk, Origin, typed_cells
 
 CELLS_PER_CHUNK = 4_000_000
 ROWS_PER_CHUNK = 250_000
@@ -51,7 +51,7 @@ class ParquetTable:
                     for column in wanted
                 }
                 lines = pl.int_range(first, first + batch.num_rows, dtype=pl.Int64, eager=True)
-                cells = partial(_cells, columns, len(self.names), first)
+                cells = partial(typed_cells, columns, len(self.names), first)
                 first += batch.num_rows
                 yield Chunk(lines, columns, cells, is_last=first > file.metadata.num_rows)
 
@@ -87,11 +87,6 @@ class ParquetTable:
         elif series.dtype == pl.Binary:
             return pl.Series([cell and cell.decode(errors="replace") for cell in series.to_list()], dtype=pl.String)
         return series.cast(pl.String)
-
-
-def _cells(columns: dict[int, pl.Series], width: int, first: int, row: int) -> list[str]:
-    values = {column: series[row - first] for column, series in columns.items()}
-    return ["" if values.get(column) is None else str(values[column]) for column in range(width)]
 
 
 def _period_frequency(field: Any) -> str | None:

@@ -1,5 +1,6 @@
 """What every container gives the readers: column names, and rows in chunks of bounded size."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -83,6 +84,18 @@ def quoted(cell: object) -> str:
     """A cell as a message shows it: in quotes, on one line, and short."""
     text = "".join(character if character.isprintable() else " " for character in str(cell).strip()[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def listing(choices: Sequence[str], most: int = 20) -> str:
+    """The choices that a message offers, whole so that they can be copied."""
+    shown = ", ".join(json.dumps(choice[:200], ensure_ascii=False) for choice in choices[:most])
+    return shown + (f" and {len(choices) - most:,} more" if len(choices) > most else "")
+
+
+def typed_cells(columns: dict[int, pl.Series], width: int, first: int, row: int) -> list[str]:
+    """`Chunk.cells` for a container that reads only `columns`, whose rows are numbered from `first`."""
+    values = {column: series[row - first] for column, series in columns.items()}
+    return ["" if values.get(column) is None else str(values[column]) for column in range(width)]
 
 
 def remark(table: Table, assumption: str) -> None:

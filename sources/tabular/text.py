@@ -14,6 +14,7 @@ from ...schemas.dataset import FileSettings
 from .decoding import UndecodableError, text_pieces
 from .header import LINES_SEARCHED, find_header
 from .records import Records, split_records
+from .stacked import unstack
 from .table import LONGEST_LINE, Chunk, Origin
 
 # Only the spellings that programs write by the million; the rest take the slower way through text.
@@ -28,8 +29,8 @@ class TextTable:
     def __init__(self, path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> None:
         self.origin = origin
         self.remarks: list[str] = []
-        self._path, self._encoding = path, settings.encoding
-        self._header = find_header(self._first_lines(), settings.delimiter, names_date, origin)
+        self._path, self._encoding, self._member = path, settings.encoding, settings.member
+        self._header = find_header(unstack(self._first_lines(), origin), settings.delimiter, names_date, origin)
         self.names = self._header.names
         self.header_line: int | None = self._header.line
         self.titles = self._header.titles
@@ -65,7 +66,7 @@ class TextTable:
                 raise self.origin.error(problem, "Remove the stray quotes", line=first)
 
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
-        read = partial(text_pieces, self._path, self.origin, self._encoding, self.remarks)
+        read = partial(text_pieces, self._path, self.origin, self._encoding, self.remarks, self._member)
         n_sound = 0
         try:
             for piece in read():

@@ -108,7 +108,7 @@ def test_what_the_csv_module_writes_comes_back_exactly(files, small_pieces, rows
         (HEADER, "there are column names but no rows"),
         ("<!DOCTYPE html>\n<html>Log in</html>", "this is a web page"),
         ('[{"id": 1, "ret": 2}]', "this is JSON"),
-        (b"PK\x03\x04" + bytes(40), "this is a zip archive or an Excel workbook"),
+        (b"PK\x03\x04" + bytes(40), "the zip archive or workbook is cut off or damaged"),
         (bytes(range(1, 256)), "this is a binary file"),
         (SAVED["gzip"][:-9], "the gzip file is cut off or damaged"),
         ("id date ret\na 202001 0.1\n", "set delimiter in [datasets.stocks]"),
@@ -148,5 +148,5 @@ def test_limits_are_stated(files, monkeypatch):
     assert "there are 100,001 columns, and the limit is 100,000" in files.refusal(
         "date" + "".join(f",c{n}" for n in range(100_000)) + "\n"
     )
-    monkeypatch.setattr("quantfactor.sources.tabular.decoding.UNPACK_FREELY", 1000)
+    monkeypatch.setattr("quantfactor.sources.tabular.archives.UNPACK_FREELY", 1000)
     assert "it unpacks to over 200 times its size" in files.refusal(gzip.compress(CLEAN.encode() + b"\n" * 900_000))

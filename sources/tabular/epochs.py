@@ -1,0 +1,49 @@
+"""Stata and SAS store a date as a count from January 1960. Only the column's display format says of what."""
+
+import re
+
+import polars as pl
+
+_DAYS_BEFORE_1970 = 3653
+_FURTHEST_DAY = 500_000
+_STATA_PER_DAY = {"d": 1, "c": 86_400_000, "C": 86_400_000}
+_STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
+_SAS_SECONDS = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|DT[A-Z]|NLDATM|EURDFDT|(?:[BE]|IS)8601(?:D[NTXZ]|LX)")
+_SAS_DAYS = re.compile(
+    r"DATE|YYMM|MMDDYY|DDMMYY|MMYY|MONYY|YYMON|YYQ|YEAR|JULIAN|WORDDAT|WEEKDAT|NLDATE|EURDF|(?:[BE]|IS)8601DA"
+)
+
+
+def stata_dates(counts: pl.Series, display: str) -> pl.Series | None:
+    """The dates as text, or None if the format, such as %td or %tm, is not that of a date."""
+    if not (match := re.match(r"%-?(?:t([a-zC])|d)", display)):
+        return None
+    unit = match[1] or "d"
+    if unit in _STATA_PER_DAY:
+        return _days(counts, _STATA_PER_DAY[unit])
+    steps = counts.floor().cast(pl.Int32, strict=False).cast(pl.Int64)
+    if unit in _STATA_MONTHS:
+        last_month = (steps + 1) * _STATA_MONTHS[unit] - 1
+        return (1960 + last_month // 12).cast(pl.String) + "-" + (last_month % 12 + 1).cast(pl.String)
+    if unit == "y":
+        return steps.cast(pl.String) + "-12"
+    if unit == "w":  # Every year has 52 weeks from 1 January, each named here by its first day.
+        day = (1960 + steps // 52).cast(pl.String) + "-" + (steps % 52 * 7 + 1).cast(pl.String)
+        return day.str.to_date("%Y-%j", strict=False).cast(pl.String)
+    # A business calendar lives in another file. This text is no date, so never a wrong one.
+    return steps.cast(pl.String) + f" ({display})" if unit == "b" else None
+
+
+def sas_dates(counts: pl.Series, display: str) -> pl.Series | None:
+    """The dates as text, or None if the format, such as DATE9. or YYMMDDN8., is not that of a date."""
+    if _SAS_SECONDS.match(display.upper()):
+        return _days(counts, 86_400)
+    return _days(counts, 1) if _SAS_DAYS.match(display.upper()) else None
+
+
+def _days(counts: pl.Series, per_day: int) -> pl.Series:
+    """A count too large for any date stays a number, which may yet be one in the form 20200131."""
+    whole = counts.floor().cast(pl.Int64, strict=False)
+    days = whole // per_day - _DAYS_BEFORE_1970
+    days = days.set((days.abs() > _FURTHEST_DAY).fill_null(False), None)
+    return days.cast(pl.Date).cast(pl.String).fill_null(counts.cast(pl.String))
