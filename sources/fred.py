@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import PurePath
 
@@ -18,7 +19,9 @@ from .tabular.dates import could_be_date
 from .tabular.rows import Stretch
 from .tabular.table import Table, column_name, quoted, remark
 
+GRAPH_FACT = "a graph download, which has no transformation codes"
 _FIRST_YEAR = 1959
+_SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _MOST_HEADER_ROWS = 20
 # A header of DATE says little, so only a file as narrow as a graph is asked for more evidence.
 _MOST_GRAPH_SERIES = 12
@@ -75,20 +78,22 @@ def read(columns: Columns) -> Source:
         facts: tuple[str, ...] = (f"transformation codes from {table.origin.position} {min(code_rows)}",)
         batches = partial(_database_batches, table, batches, "%y" in (pattern or ""))
     else:
-        codes, facts = dict.fromkeys(series, 1), ("a graph download, which has no transformation codes",)
+        codes, facts = dict.fromkeys(series, 1), (GRAPH_FACT,)
     return Source(table, replace(layout, format="fred", values="levels", codes=codes, facts=facts), batches)
 
 
 def _date_column(columns: Columns) -> int:
-    """The first column, unless a row index has been saved before it."""
-    has_index = len(columns.keys) > 1 and names.is_unnamed(columns.table.names[0])
-    return int(has_index and columns.keys[1] in ("sasdate", "observationdate", "date"))
+    """The column with one of FRED's names for the date, or else the first."""
+    return next((columns.keys.index(key) for key in ("sasdate", "observationdate", "date") if key in columns.keys), 0)
 
 
 def _graph_evidence(columns: Columns) -> str | None:
     """Why this is a graph download and not someone's own file of returns or prices; None if that is not sure."""
     date = _date_column(columns)
-    header, series = columns.keys[date], columns.table.names[date + 1 :]
+    others = [
+        column for column, name in enumerate(columns.table.names) if column != date and not names.is_unnamed(name)
+    ]
+    header, series = columns.keys[date], [columns.table.names[column] for column in others]
     if header not in ("date", "observationdate") or (header == "date" and len(series) > _MOST_GRAPH_SERIES):
         return None
     usual = frozenset().union(*names.ENTITY, *names.RETURN, *names.PRICE)
@@ -101,12 +106,12 @@ def _graph_evidence(columns: Columns) -> str | None:
     known = list(filter(_WELL_KNOWN.fullmatch, series))
     if 2 * len(known) >= len(series):
         return f"{known[0]} is a FRED series"
-    numbers = wide.sampled_numbers(columns, date)
+    numbers = wide.sampled_numbers(columns, others)
     swings = sum(number < 0 for number in numbers) > len(numbers) / 10
     is_small = sum(abs(number) < 0.5 for number in numbers) > 0.9 * len(numbers)
     if header == "observationdate":
         return None if swings and is_small else "of its header"
-    has_points = any("." in columns.sample(column) for column in range(date + 1, len(columns.keys)))
+    has_points = any("." in columns.sample(column) for column in others)
     if columns.table.names[date] != "DATE" or not has_points or swings or is_small:
         return None
     # SAS and Stata write a point for a missing price too, but prices have tickers and are not dated by first days.
@@ -141,7 +146,7 @@ def _codes(table: Table, rows: _Rows, series: dict[str, int]) -> dict[str, int]:
     if any(cells[len(table.names) :]):
         raise origin.error("there are more transformation codes than series", _CODE_CURE, line=line)
     for column in series.values():
-        if not re.fullmatch(r"[1-7](?:[.,]0*)?", cell := cells[column]):
+        if not re.fullmatch(r"[1-7](?:[.,]0*)?(?:[eE]\+?0+)?", cell := cells[column]):
             problem = f"{quoted(cell)} is not a transformation code" if cell else "the transformation code is missing"
             raise origin.error(problem, _CODE_CURE, line=line, column=column_name(table, column))
     return {name: int(cells[column][0]) for name, column in series.items()}
@@ -151,6 +156,10 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
     """FRED dates a period by a first day, so in 2/1/1959 and 01.02.1959 alike the part that stays 1 is the day."""
     if is_database and (named := next(filter(None, map(_MONTH_AND_SHORT_YEAR.fullmatch, cells)), None)):
         return f"%b{named[1]}%y"
+    serials = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{5}", cell)]
+    if len(serials) > 2 and all((_SPREADSHEET_ZERO + timedelta(serial)).day == 1 for serial in serials):
+        remark(table, "the dates are read as spreadsheet serial numbers, which makes them first days of months")
+        return "spreadsheet"
     dates = list(filter(None, map(_DAY_AND_MONTH.fullmatch, cells)))
     if not dates:
         return None

@@ -93,17 +93,18 @@ def recognises(columns: Columns) -> bool:
         return False
     if not names.is_unnamed(table.names[0]) and (columns.keys[0] != "date" or not _has_own_names(table)):
         return False
+    numbers = _sampled_returns(columns)
+    if not _could_be_percent(numbers):
+        return False
     if any(map(_OWN_WORDS.search, _outline(table).words.values())):
         return True
     is_long = settings.entity or settings.value or settings.weight or settings.characteristics
-    if is_long or settings.values not in (None, "percent") or not _has_own_names(table):
+    if is_long or settings.values not in (None, "percent") or not _has_own_names(table) or min(numbers) >= 0:
         return False
-    numbers = [number for number in wide.sampled_numbers(columns, 0) if number > -99]
-    is_percent = sum(abs(number) > 0.5 for number in numbers) > len(numbers) / 5 and min(numbers) < 0
-    if is_percent and settings.values is None:
+    if settings.values is None:
         cure = "set values or format if it is not"
         remark(table, f"by its names and numbers, the file is taken for French's, in percent; {cure}")
-    return is_percent
+    return True
 
 
 def read(columns: Columns) -> Source:
@@ -112,6 +113,10 @@ def read(columns: Columns) -> Source:
     if could_be_date(table.names[0]):
         cure = "Use a file of factors or portfolios, with its row of names; the files of breakpoints are not read"
         raise columns.error("the first row of numbers has no names above it", cure)
+    first = next(filter(None, columns.sample(0)), "")
+    if not names.is_unnamed(table.names[0]) and is_number(first) and not could_be_date(first):
+        problem = f"the first column holds {quoted(first)}, where French's files have their dates"
+        raise columns.error(problem, "Move the dates back to the first column, or download the file again")
     outline = _outline(table)
     block = _choose(table, outline.blocks, settings.block)
     _check(table, block, outline.blocks)
@@ -126,9 +131,22 @@ def read(columns: Columns) -> Source:
         remark(table, f'values = "{settings.values}" is not used: block {block.number} holds {block.values}')
     missing = (*settings.missing_values, *MISSING_CODES)
     own = settings.model_copy(update={"format": "french", "values": written, "missing_values": missing})
-    _, layout, batches = wide.arrange(wide.dated_by(stretch, 0, own))
+    chosen = wide.dated_by(stretch, 0, own)
+    _, layout, batches = wide.arrange(chosen)
+    if written == "percent" and len(numbers := _sampled_returns(chosen)) > 20 and max(map(abs, numbers)) < 1:
+        cure = 'if they are decimals already, keep this block alone and set format = "wide"'
+        remark(table, f"the returns are divided by 100, though they look small for percent; {cure}")
     facts = tuple(f"{other}{' <- chosen' * (other is block)}" for other in outline.blocks)
     return Source(stretch, replace(layout, format="french", values=block.values, facts=facts), batches)
+
+
+def _sampled_returns(columns: Columns) -> list[float]:
+    return [number for number in wide.sampled_numbers(columns, range(1, len(columns.keys))) if number > -99]
+
+
+def _could_be_percent(numbers: list[float]) -> bool:
+    """Even daily factors often pass 0.5 in percent, and portfolios hardly ever do as decimals."""
+    return sum(abs(number) > 0.5 for number in numbers) > len(numbers) / 5
 
 
 def _has_own_names(table: Table) -> bool:

@@ -4,27 +4,20 @@ import codecs
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 
 from quantfactor.errors import InputError
+from quantfactor.industries import Industry
 
 from .tabular.table import Origin, quoted
+
+__all__ = ["Industry", "is_industries", "read_industries"]
 
 # The largest published file has some 30,000 bytes.
 LARGEST_FILE = 1_000_000
 _INDUSTRY = re.compile(r"([0-9]{1,3})\s+([^\W\d_]\S*)(?:\s.*)?")
 _RANGE = re.compile(r"([0-9]{4})\s*[-\u2013]\s*([0-9]{4})(?![0-9]).*")
 _AGAIN = "Correct the line, or download the file again"
-
-
-@dataclass(frozen=True)
-class Industry:
-    """An industry and its SIC codes, both ends included. One with no ranges takes every code that no other has."""
-
-    number: int
-    name: str
-    ranges: tuple[tuple[int, int], ...]
 
 
 def is_industries(path: Path) -> bool:

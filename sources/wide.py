@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -99,9 +99,9 @@ def dated_by(table: Table, date: int, settings: FileSettings) -> Columns:
     return columns
 
 
-def sampled_numbers(columns: Columns, date: int) -> list[float]:
-    """The numbers beside the dates in the first rows, under either decimal mark: enough to tell their size and sign."""
-    cells = (cell for column in range(date + 1, len(columns.keys)) for cell in columns.sample(column))
+def sampled_numbers(columns: Columns, among: Iterable[int]) -> list[float]:
+    """The numbers of some columns in the first rows, under either decimal mark: enough to tell their size and sign."""
+    cells = (cell for column in among for cell in columns.sample(column))
     return [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"[-+]?\d*[.,]?\d+", cell)]
 
 

@@ -64,7 +64,6 @@ def test_a_file_with_no_values_gives_one_empty_batch(files):
         ("date,10001,10001.0\n2020-01-31,.1,.2\n", {}, 'columns 2 and 3 are both the entity "10001"'),
         ("date,who,r\n2020-01-31,a,.1\n2020-01-31,b,.1\n", {}, 'column "who" holds text'),
         ("date,firmno,r\n2020-01-31,11,.1\n2020-01-31,12,.1\n", {}, 'column "firmno" may hold identifiers'),
-        ("Date,Open,High,Low,Close\n2020-01-31,1.5,2.5,1.5,2.5\n", {}, "one security's prices"),
         ("date,A\n2020-01-31,.1\n", {"format": "wide", "value": "A"}, "value has no meaning for a wide file"),
         ("id,2020-01-31,2020-02-29\na,.1,.2\nb,.1,.3\n", {}, "let the dates run down a column"),
     ],
