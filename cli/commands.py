@@ -24,6 +24,10 @@ app = typer.Typer(
 
 ProjectOption = Annotated[Path, typer.Option("--project", metavar="FILE", help="The project file.")]
 DirectOption = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect and its server.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A dataset setting, such as timing=forward_return. Repeatable."),
+]
 DEFAULT_PROJECT = Path(PROJECT_FILE)
 
 
@@ -31,6 +35,11 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+
+
+class CheckFormat(StrEnum):
+    TEXT = "text"
+    CSV = "csv"
 
 
 def main() -> None:
@@ -76,18 +85,28 @@ def demo(
 def init(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Data files, or patterns in quotes.")],
     project: ProjectOption = DEFAULT_PROJECT,
-    set_: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="A dataset setting, such as timing=forward_return. Repeatable."
-        ),
-    ] = None,
+    set_: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the project file if there is one.")] = False,
 ) -> None:
     """Write a commented project file that fits the files."""
     from .init import write_project
 
     print(write_project(files, project, set_ or [], force))
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file.")],
+    project: Annotated[
+        Path | None, typer.Option("--project", metavar="FILE", help="The project whose settings apply, if it has FILE.")
+    ] = None,
+    set_: SetOption = None,
+    format_: Annotated[CheckFormat, typer.Option("--format", help="csv prints the rows as read.")] = CheckFormat.TEXT,
+) -> None:
+    """Say how a file is read, and store nothing."""
+    from .check import run_check
+
+    run_check(file, project, set_ or [], format_ is CheckFormat.CSV)
 
 
 @app.command()
@@ -129,3 +148,22 @@ def status(project: ProjectOption = DEFAULT_PROJECT) -> None:
     from ..flows.status import status as project_status
 
     print(project_status(project))
+
+
+@app.command()
+def fetch(
+    source: Annotated[
+        str, typer.Argument(help="fred-md, fred-qd, fred-md:2026-04, fred:SERIES, french:NAME, or an address.")
+    ],
+    output: Annotated[Path | None, typer.Option("--output", metavar="PATH", help="A file or a folder.")] = None,
+    url: Annotated[str | None, typer.Option("--url", metavar="ADDRESS", help="Use this address for SOURCE.")] = None,
+) -> None:
+    """Download FRED-MD, FRED-QD, FRED series or a file of French's library."""
+    from ..sources.fetch import FetchError
+    from .fetch import run_fetch
+
+    try:
+        run_fetch(source, output, url)
+    except FetchError as error:
+        print(error, file=sys.stderr)
+        raise typer.Exit(1) from error

@@ -4,25 +4,33 @@ import shlex
 from pathlib import Path
 
 from quantfactor.errors import InputError
-from quantfactor.simulate.market import simulate_market
 
 from ..flows import run
 from ..schemas.location import PROJECT_FILE
+from .demo_files import demo_files
 from .sql import run_query
 
 _MARK = "# The quantfactor demo."
 _PROJECT = f"""{_MARK} Its data are SIMULATED: no stock or return here is real.
 warehouse = "warehouse.duckdb"
 
-[datasets.simulated]
-files = ["simulated_stocks*.csv"]
-weight = "market_cap"
-derive = ["size", "momentum"]
+[datasets.stocks]
+files = ["simulated_crsp_*.csv"]
+signals = [{{ files = ["simulated_signals.csv"] }}]
+risk_free = {{ dataset = "factors", entity = "RF" }}
+industries = "simulated_industries.txt"
+derive = ["size", "momentum", "industry_momentum"]
+
+[datasets.factors]
+files = ["simulated_factors.csv"]
+
+[datasets.macro]
+files = ["simulated_fred_md.csv"]
 
 # Leverage widens the spread of returns, by an amount that changes each month.
 # The tails show that factor and the median does not.
 [studies.tails]
-dataset = "simulated"
+dataset = "stocks"
 model = "qr_pca"
 characteristics = ["book_to_market", "leverage", "size", "momentum"]
 quantiles = [0.05, 0.5, 0.95]
@@ -31,23 +39,18 @@ n_factors = 2
 forecast = {{ quantiles = [0.01, 0.05] }}
 
 [studies.mean]
-dataset = "simulated"
+dataset = "stocks"
 model = "regressed_pca"
 characteristics = ["book_to_market", "leverage", "size", "momentum"]
 window = 60
 n_factors = 2
 
 [studies.value]
-dataset = "simulated"
+dataset = "stocks"
 model = "sort"
 by = ["book_to_market"]
 n_portfolios = 5
 weighting = "value"
-"""
-_NOTICE = """Everything in this folder is SIMULATED by `quantfactor demo`. No stock or return is real.
-
-simulated_stocks.csv   monthly returns with fat tails, clustered volatility, entries and exits
-simulated_truth.csv    the factors that generated them; `tail` moves every quantile but the median
 """
 _LOADINGS = """
     PIVOT (
@@ -70,7 +73,12 @@ def run_demo(folder: Path, direct: bool) -> None:
     print("\nThe first factor's loadings in the newest window. Leverage matters in the tails, and not at the median:")
     run_query(project, _LOADINGS, "table", None)
     print(f"Try next:\n  cd {shlex.quote(str(folder))}")
-    print(*(f'  quantfactor sql "{query}"' for query in _NEXT), "  quantfactor status", sep="\n")
+    print(
+        *(f'  quantfactor sql "{query}"' for query in _NEXT),
+        "  quantfactor check simulated_crsp_legacy.csv",
+        "  quantfactor status",
+        sep="\n",
+    )
     print("Then, in a folder with your own file:\n  quantfactor init returns.csv\n  quantfactor run")
 
 
@@ -79,13 +87,7 @@ def _write(folder: Path, project: Path) -> None:
     try:
         if project.exists() and not project.read_text(encoding="utf-8", errors="replace").startswith(_MARK):
             raise InputError(f"{project} is a project of your own. Give the demo another folder: quantfactor demo DIR")
-        market = simulate_market()
-        contents = {
-            project: _PROJECT,
-            folder / "SIMULATED.txt": _NOTICE,
-            folder / "simulated_stocks.csv": market.rows.write_csv(),
-            folder / "simulated_truth.csv": market.factors.write_csv(),
-        }
+        contents = {project: _PROJECT} | {folder / name: text for name, text in demo_files().items()}
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in contents.items():
             if not path.exists():

@@ -31,12 +31,16 @@ def run_query(project: Path, sql: str, form: str, output: Path | None) -> None:
         if output is not None:
             _save(rows, output, warehouse)
         elif form == "csv":
-            _write_csv(rows, sys.stdout, lambda cell: cell)
+            print_csv(rows)
         elif form == "json":
             _write_json(rows)
         else:
             width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
             rows.show(max_rows=_TABLE_ROWS, max_width=width, max_col_width=width)
+
+
+def print_csv(rows: Rows) -> None:
+    _write_csv(rows, sys.stdout, lambda cell: cell)
 
 
 def _save(rows: Rows, output: Path, warehouse: Path) -> None:

@@ -9,11 +9,12 @@ from quantfactor.errors import check_count
 
 from ..schemas.location import PROJECT_FILE
 from ..schemas.project import blame, load_project
-from ..tasks.files import find_files
+from ..tasks.files import Inputs
 from ..warehouse.failures import recording_failure
 from ..warehouse.publishing import locked
-from .executor import DirectExecutor
-from .pipeline import Options, update
+from .executor import DirectExecutor, usable_cores
+from .job import Options
+from .pipeline import update
 from .summary import RunSummary
 
 
@@ -33,7 +34,7 @@ def run(
     their work afresh. Bad data or settings raise InputError, and leave the warehouse as it was.
     """
     settings = load_project(Path(project))
-    threads = _usable_cores() if threads is None else threads
+    threads = usable_cores() if threads is None else threads
     check_count("threads", threads)
     options = Options((study,) if isinstance(study, str) else tuple(study or ()), rebuild, threads, progress)
     datasets, _ = options.select(settings)
@@ -41,14 +42,10 @@ def run(
         # A misnamed file is found now, and not after the server has started.
         for name in datasets:
             with blame(settings.file, "datasets", name):
-                find_files(settings.file.parent, settings.datasets[name].files)
+                Inputs.find(settings.file.parent, settings.datasets[name])
         if direct:
             with closing(DirectExecutor(threads)) as executor:
                 return update(settings, options, executor)
         from .server import run_flow
 
         return run_flow(settings, options)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -16,7 +16,8 @@ from quantfactor.errors import InputError
 
 from ..schemas.project import Project
 from . import telemetry
-from .pipeline import Options, compile_kernels
+from .fitting import compile_kernels
+from .job import Options
 from .progress import track
 from .summary import RunSummary
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from quantfactor.errors import InputError
 
 from ..schemas.project import Project, load_project
-from ..tasks.files import find_files, hash_file
+from ..tasks.files import Inputs
 from ..tasks.keys import dataset_key, study_key
 from ..warehouse.connection import Connection, reading
 from ..warehouse.failures import last_failure
@@ -42,15 +42,15 @@ def status(path: Path) -> str:
 
 
 def _out_of_date(connection: Connection, project: Project) -> list[str]:
-    stale, keys = [], {}
+    stale, keys = [], dict[str, str]()
     for name, settings in project.datasets.items():
         try:
-            paths = find_files(project.file.parent, settings.files)
-            hashes = {label: hash_file(file, label) for label, file in paths.items()}
+            hashes = Inputs.find(project.file.parent, settings).hashes
         except InputError as error:
             stale.append(f"dataset {name}: {error}")
             continue
-        keys[name], held = dataset_key(settings, hashes), dataset_overview(connection, name)
+        rates = keys.get(settings.risk_free.dataset) if settings.risk_free else None
+        keys[name], held = dataset_key(settings, hashes, rates), dataset_overview(connection, name)
         if held is None or held.key != keys[name]:
             stale.append(f"dataset {name}: {_changes(held, hashes) if held else 'not loaded yet'}")
     built = study_keys(connection)
@@ -68,4 +68,4 @@ def _changes(held: DatasetOverview, hashes: Mapping[str, str]) -> str:
     ]
     changes += [f"{label} is gone" for label in held.hashes if label not in hashes]
     more = f" and {len(changes) - _FILES_SHOWN} more files" if len(changes) > _FILES_SHOWN else ""
-    return ", ".join(changes[:_FILES_SHOWN]) + more or "its settings or the version of quantfactor changed"
+    return ", ".join(changes[:_FILES_SHOWN]) + more or "its settings, its risk-free rate or quantfactor itself changed"

@@ -28,21 +28,25 @@ class RunSummary:
     __repr__ = __str__
 
 
-def describe_dataset(connection: Connection, name: str, n_changed: int | None = None) -> str:
+def describe_dataset(connection: Connection, name: str, n_changed: int | None = None, n_revised: int = 0) -> str:
+    return f"Dataset {name}: " + "\n  ".join(dataset_lines(connection, name, n_changed, n_revised))
+
+
+def dataset_lines(connection: Connection, name: str, n_changed: int | None = None, n_revised: int = 0) -> list[str]:
     held = dataset_overview(connection, name)
     if held is None:
-        return f"Dataset {name}: not loaded yet"
+        return ["not loaded yet"]
     change = "" if n_changed is None else f" ({n_changed:,} new or changed)"
     more = f" and {len(held.names) - _NAMES_SHOWN} more" if len(held.names) > _NAMES_SHOWN else ""
-    lines = [
-        f"Dataset {name}: {count(held.n_rows, 'row')} of {count(held.n_entities, 'entity', 'entities')}, "
+    return [
+        f"{count(held.n_rows, 'row')} of {count(held.n_entities, 'entity', 'entities')}, "
         f"from {count(len(held.hashes), 'file')}",
         f"{count(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
         f"characteristics: {', '.join(held.names[:_NAMES_SHOWN]) or 'none'}{more}",
         *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
-        *(f"warning: {warning}" for warning in held.warnings),
+        *[f"{count(n_revised, 'value')} revised since the last run"] * bool(n_revised),
+        *held.notes,
     ]
-    return "\n  ".join(lines)
 
 
 def describe_study(connection: Connection, project: Project, name: str, fitted: Mapping[str, int] | None = None) -> str:

@@ -11,7 +11,8 @@ from prefect.utilities.annotations import quote
 from ..schemas.project import load_project
 from ..tasks.registered import TASKS
 from .executor import Executor, Outcome, Pending
-from .pipeline import Options, update
+from .job import Options
+from .pipeline import update
 from .summary import RunSummary
 
 

@@ -1,8 +1,9 @@
 """The frame of dated rows that preparation builds and the warehouse stores.
 
 A row dated t holds what is known at the end of period t. Its columns are `period` (a position in the calendar),
-`entity`, `value`, `level`, `weight`, `member` (in the universe at t), and a raw and a ranked column per
-characteristic. Prefixes keep a characteristic called `value` or `weight` apart from the fixed columns.
+`entity`, `value`, `total` (the return before a risk-free rate was taken off; else null), `level`, `weight`, `exchange`,
+`industry`, `member` (in the universe at t), and a raw and a ranked column per characteristic. Prefixes keep a
+characteristic called `value` or `weight` apart from the fixed columns.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+KEY = ["period", "entity"]
 _RAW = "z:"
 
 
@@ -31,12 +33,14 @@ def characteristic_names(columns: Iterable[str]) -> tuple[str, ...]:
 
 def source_column(column: str, value: str, weight: str | None) -> str:
     """What the user's data call a column of ours."""
-    return {"value": value, "weight": weight or "weight"}.get(column, column.removeprefix(_RAW))
+    names = {"value": value, "weight": weight, "equity": weight, "level": "price", "barred": "share or exchange code"}
+    return names.get(column) or column.removeprefix(_RAW)
 
 
 def anything_known(columns: Iterable[str]) -> pl.Expr:
     """True for a row that holds more than its key."""
-    facts = [column for column in columns if column in ("value", "level", "weight") or column.startswith(_RAW)]
+    fixed = ("value", "level", "weight", "equity")
+    facts = [column for column in columns if column in fixed or column.startswith(_RAW)]
     return pl.any_horizontal(pl.col(column).is_not_null() for column in facts)
 
 

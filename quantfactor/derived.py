@@ -7,14 +7,16 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats, characteristic_names, period_slices, raw_column
+from quantfactor.columns import KEY, Floats, characteristic_names, period_slices, raw_column
 from quantfactor.errors import InputError, check_choice, check_count
+from quantfactor.industries import Industry, classify, industry_average
 from quantfactor.periods import Frequency
 
 # An EWMA stops where a return's weight falls below this, so that a revision has a bounded reach.
 _NEGLIGIBLE_WEIGHT = 1e-4
 _FEWEST_EWMA_RETURNS = 3
 _LONGEST_SPAN = 10_000
+_TOTAL = pl.coalesce("total", "value")
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,11 @@ class Spans:
 
     def history(self, names: Sequence[str]) -> int:
         """How many periods before t the characteristics `names` and the market volatility read."""
-        spans: list[int] = [getattr(self, name) for name in (*names, "ewma_volatility") if name in _FROM_RETURNS]
-        return max(spans) - 1
+        return self.reach([*names, "ewma_volatility"])
+
+    def reach(self, names: Sequence[str]) -> int:
+        spans: list[int] = [getattr(self, name) - 1 for name in names if name in _FROM_RETURNS]
+        return max([*spans, self.momentum if "industry_momentum" in names else 0])
 
 
 _DEFAULT_SPANS: dict[Frequency, Spans] = {
@@ -110,7 +115,7 @@ _FROM_RETURNS: dict[str, Callable[[Floats, Floats, Spans], Floats]] = {
     "ewma_volatility": _ewma_volatility,
     "beta": _beta,
 }
-DERIVED = ("size", *_FROM_RETURNS)
+DERIVED = ("size", *_FROM_RETURNS, "industry_momentum")
 
 
 def check_derived(names: Sequence[str], existing: Sequence[str] = ()) -> None:
@@ -127,45 +132,67 @@ def check_derived(names: Sequence[str], existing: Sequence[str] = ()) -> None:
 
 
 def add_derived(
-    rows: pl.DataFrame, earlier: pl.DataFrame, periods: range, names: Sequence[str], spans: Spans
+    rows: pl.DataFrame,
+    earlier: pl.DataFrame,
+    periods: range,
+    names: Sequence[str],
+    spans: Spans,
+    industries: Sequence[Industry] = (),
 ) -> tuple[pl.DataFrame, Floats]:
     """`rows` with the characteristics `names` for their members, and each period's market volatility.
 
-    `earlier` has the period, entity and value of the `spans.history(names)` periods before. Each period is computed
-    from a block of its own, so that no digit depends on which other periods share the call.
+    `earlier` has the rows of the `spans.history(names)` periods before. Each period is computed from a block of its
+    own, so that no digit depends on which other periods share the call. Returns here are total, not excess.
     """
     check_derived(names, characteristic_names(rows.columns))
     history = spans.history(names)
-    returns, columns = _return_matrix(rows, earlier, range(periods.start - history, periods.stop))
-    market = np.array([_typical(np.mean, period) for period in returns])
-    member = rows["member"].to_numpy()
-    formulas = {name: _FROM_RETURNS[name] for name in (*names, "ewma_volatility") if name in _FROM_RETURNS}
-    derived = {name: np.full(len(rows), np.nan) for name in formulas}
+    past = _Past(rows, earlier, range(periods.start - history, periods.stop))
+    returns, member = past.matrix(_TOTAL), rows["member"].to_numpy()
+    market = np.array([_typical(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))])
+    needed = {*names, "ewma_volatility", *["momentum"] * ("industry_momentum" in names)}
+    formulas = {name: formula for name, formula in _FROM_RETURNS.items() if name in needed}
+    derived = {name: np.full(len(rows), np.nan) for name in needed}
     slices = period_slices(rows, periods)
     for first, period in enumerate(slices):
         members = period.start + np.flatnonzero(member[period])
-        past = slice(first, first + history + 1)
-        block = returns[past].take(columns[members], axis=1)
+        span = slice(first, first + history + 1)
+        block = returns[span].take(past.columns[members], axis=1)
         with np.errstate(over="ignore", invalid="ignore"):
             for name, formula in formulas.items():
-                derived[name][members] = formula(block, market[past], spans)
+                derived[name][members] = formula(block, market[span], spans)
     if "size" in names:
         weights = rows["weight"].to_numpy()
         derived["size"] = np.log(np.where(member & (weights > 0), weights, np.nan))
+    if "industry_momentum" in names:
+        # The weights date from before the first return in momentum, so that those returns cannot move them.
+        weighed_at = rows["period"].to_numpy() - past.periods.start - spans.momentum
+        weights = past.matrix(pl.col("weight"))[weighed_at, past.columns]
+        industry = np.where(member, classify(rows["industry"], industries), -1)
+        for period in slices:
+            averages = industry_average(derived["momentum"][period], weights[period], industry[period])
+            derived["industry_momentum"][period] = averages
     for values in derived.values():
         values[np.isinf(values)] = np.nan
     volatility = np.array([_typical(np.median, derived["ewma_volatility"][period]) for period in slices])
     return rows.with_columns(pl.Series(raw_column(name), derived[name], nan_to_null=True) for name in names), volatility
 
 
-def _return_matrix(rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> tuple[Floats, np.ndarray]:
-    """Returns as periods by entities (in the order of their names), and the column of each of `rows`."""
-    known = pl.concat([frame.select("period", "entity", "value") for frame in (rows, earlier)])
-    entities = known["entity"].unique().sort()
-    columns = known["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
-    returns = np.full((len(periods), len(entities)), np.nan)
-    returns[known["period"].to_numpy() - periods.start, columns] = known["value"].to_numpy()
-    return returns, columns[: len(rows)]
+class _Past:
+    """Rows as matrices of periods by entities, in the order of their names. `columns` has that of each of `rows`."""
+
+    def __init__(self, rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> None:
+        self.periods = periods
+        self._known = pl.concat([frame.select(*KEY, "value", "total", "weight", "member") for frame in (rows, earlier)])
+        entities = self._known["entity"].unique().sort()
+        self._columns = self._known["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
+        self._shape = len(periods), len(entities)
+        self.columns = self._columns[: len(rows)]
+
+    def matrix(self, cells: pl.Expr) -> Floats:
+        matrix = np.full(self._shape, np.nan)
+        at = self._known["period"].to_numpy() - self.periods.start
+        matrix[at, self._columns] = self._known.select(cells).to_series().to_numpy()
+        return matrix
 
 
 def _typical(statistic: Callable[[Floats], np.floating], values: Floats) -> float:

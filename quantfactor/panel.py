@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.alignment import Alignment, Duplicates, Values, align
+from quantfactor.alignment import Alignment, Values, align, settle
 from quantfactor.columns import Floats, characteristic_names, raw_column, source_column
 from quantfactor.derived import add_derived, choose_spans
+from quantfactor.duplicates import Duplicates
 from quantfactor.errors import InputError, check_choice, suggest
 from quantfactor.frames import parse_frame
 from quantfactor.periods import Frequency, Timing, build_calendar
@@ -130,6 +131,9 @@ class Panel:
             return f"Row {one['line']} and row {other['line']}, column {source_column(column, value, weight)}"
 
         rows, tally = align(parsed, calendar, everything, alignment, place)
+        rows, _ = settle(rows)
+        if "industry_momentum" in derive:
+            raise InputError("industry_momentum needs a CRSP file and its industries, so derive it in a project.")
         if derive:
             chosen = choose_spans(calendar.frequency, dict(spans or {}))
             rows, _ = add_derived(rows, rows.clear(), everything, derive, chosen)

@@ -1,5 +1,6 @@
 """The calendar of a dataset: its frequency, and the dates of its periods."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
@@ -25,6 +26,7 @@ _GAPS: dict[Frequency, tuple[int, int]] = {
 _SAMPLED_ENTITIES = 500
 _STRAY_RATIO = 20
 _LONGEST_GAP_YEARS = 25
+_NEVER = 10**9
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,19 @@ class Calendar:
         """The position of each date as it was written; null for a stray date."""
         positions = pl.Series(range(len(self.dates)), dtype=pl.Int32)
         return period_end(written, self.frequency).replace_strict(pl.Series(self.dates), positions, default=None)
+
+    def first_after(self, day: date) -> int:
+        """The first period at whose end something dated `day` is known. It may lie outside the calendar.
+
+        Before daily or weekly data begin, weekdays or weeks stand in for their dates.
+        """
+        first = self.dates[0]
+        if self.frequency in MONTHS:
+            return -(((first.year - day.year) * 12 + first.month - day.month) // MONTHS[self.frequency])
+        if day < first:
+            return -((first - day).days // 7 if self.frequency == "weekly" else int(np.busday_count(day, first)))
+        # How many periods will end before a date that is yet to come cannot be known.
+        return bisect_left(self.dates, day) if day <= self.dates[-1] else _NEVER
 
     def following(self, period: int) -> date:
         """The date after `period`. Past the end it is the expected one, which a holiday may yet move."""

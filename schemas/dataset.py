@@ -1,10 +1,18 @@
 """The settings under `[datasets.NAME]` in the project file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from quantfactor.alignment import Values
+from quantfactor.alignment import Alignment, Values
+from quantfactor.derived import check_derived, choose_spans
+from quantfactor.duplicates import Duplicates
+from quantfactor.errors import InputError, check_count
+from quantfactor.periods import Frequency, Timing
+from quantfactor.sections import Missing
+from quantfactor.transforms import check_code
+
+_LONGEST_CARRY = 10_000
 
 Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
 # A cell's text. A code such as -99 may be given as a number.
@@ -52,3 +60,79 @@ class FileSettings(TableSettings):
     def value_kind(self) -> Values:
         """What the values are in a format that does not say."""
         return self.values or "returns"
+
+
+class SignalSettings(TableSettings):
+    """An item of `signals`. `available_after` and `expires_after` count the dataset's periods."""
+
+    files: tuple[str, ...]
+    timing: Literal["same_period", "lagged_characteristics"] | None = None
+    duplicates: Duplicates | None = None
+    available_after: int = 0
+    expires_after: int = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_files(self.files)
+        check_count("available_after", self.available_after, 0)
+        check_count("expires_after", self.expires_after)
+        if max(self.available_after, self.expires_after) > _LONGEST_CARRY:
+            raise InputError(f"available_after and expires_after are at most {_LONGEST_CARRY:,} periods.")
+        return self
+
+    @property
+    def parsing(self) -> FileSettings:
+        return FileSettings(format="signals", **self.model_dump(include=set(TableSettings.model_fields)))
+
+
+class RiskFree(Settings):
+    """A series of another dataset, as decimal returns per period."""
+
+    dataset: str
+    entity: str = "RF"
+
+
+class DatasetSettings(FileSettings):
+    """`[datasets.NAME]`: which files to read, how to parse them, and what their rows mean."""
+
+    files: tuple[str, ...]
+    signals: tuple[SignalSettings, ...] = ()
+    timing: Timing | None = None
+    frequency: Frequency | None = None
+    duplicates: Duplicates = "error"
+    missing: Missing = "median"
+    transform: int | dict[str, int] | None = None
+    risk_free: RiskFree | None = None
+    derive: tuple[str, ...] = ()
+    spans: dict[str, int | float] = Field(default_factory=dict)
+    industries: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_files(self.files)
+        check_derived(self.derive)
+        if "industry_momentum" in self.derive and self.industries is None:
+            raise InputError('industry_momentum needs industries. Add industries = "Siccodes38.txt", from French.')
+        if self.spans and self.frequency:
+            choose_spans(self.frequency, self.spans)
+        elif self.spans:
+            # The frequency is not known yet, so a span that is left out must not clash with one that is set.
+            choose_spans("daily", {"momentum_skip": 0, "momentum": 10_000} | self.spans)
+        if self.transform is not None:
+            for code in self.transform.values() if isinstance(self.transform, dict) else [self.transform]:
+                check_code(code)
+        if self.min_price is not None and not 0 <= self.min_price < float("inf"):
+            raise InputError(f"min_price must be a price of zero or more, not {self.min_price}.")
+        Alignment(self.timing or "same_period", self.value_kind)
+        return self
+
+    @property
+    def parsing(self) -> FileSettings:
+        """Only the settings that change how a file is parsed. Nothing but levels can be transformed."""
+        implied = {"values": "levels"} if self.transform is not None and self.values is None else {}
+        return FileSettings.model_validate(self.model_dump(include=set(FileSettings.model_fields)) | implied)
+
+
+def _check_files(files: tuple[str, ...]) -> None:
+    if not files:
+        raise InputError('files is empty. Name at least one, such as files = ["returns.csv"].')

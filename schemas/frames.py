@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
+from typing import get_args
 
 import pandera.polars as pa
 import polars as pl
@@ -10,6 +11,7 @@ from pandera.errors import SchemaErrors
 
 from quantfactor.errors import InputError
 
+from .dataset import Exchange
 from .tables import RESULTS, Kind
 
 _TYPES: dict[Kind, type[pl.DataType]] = {
@@ -44,8 +46,11 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
             "period": pa.Column(pl.Int32, pa.Check.in_range(0, len(dates) - 1)),
             "entity": pa.Column(pl.String),
             "value": pa.Column(pl.Float64, bounded, nullable=True),
+            "total": pa.Column(pl.Float64, bounded, nullable=True),
             "level": pa.Column(pl.Float64, bounded, nullable=True),
             "weight": pa.Column(pl.Float64, pa.Check.in_range(0, _LARGEST), nullable=True),
+            "exchange": pa.Column(pl.String, pa.Check.isin(get_args(Exchange)), nullable=True),
+            "industry": pa.Column(pl.Int32, pa.Check.in_range(1, 9999), nullable=True),
             "member": pa.Column(pl.Boolean),
             **{name: pa.Column(pl.Float64, _FINITE, nullable=True) for name in rows.columns if name.startswith("z:")},
         },
@@ -56,7 +61,7 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
         schema.validate(rows, lazy=True)
     except SchemaErrors as errors:
         fault = errors.failure_cases.row(0, named=True)
-        if fault["index"] is None or fault["column"] not in ("value", "level", "weight"):
+        if fault["index"] is None or fault["column"] not in ("value", "total", "level", "weight"):
             raise OutputError(f"Prepared rows failed validation: {fault}") from errors
         row = rows.row(int(fault["index"]), named=True)
         raise InputError(

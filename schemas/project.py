@@ -6,56 +6,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from pydantic import Field, model_validator
-
-from quantfactor.alignment import Alignment, Duplicates
-from quantfactor.derived import check_derived, choose_spans
 from quantfactor.errors import InputError, check_choice, suggest
-from quantfactor.periods import Frequency, Timing
 from quantfactor.registry import MODELS
-from quantfactor.sections import Missing
 from quantfactor.study import Study
 from quantfactor.windows import Schedule
 
 from .binding import bind, check_keys, keys_of
-from .dataset import FileSettings
+from .dataset import DatasetSettings
 from .location import find_project, read_toml, state_folder, warehouse_path
-
-
-class DatasetSettings(FileSettings):
-    """`[datasets.NAME]`: which files to read, how to parse them, and what their rows mean."""
-
-    files: tuple[str, ...]
-    timing: Timing = "same_period"
-    frequency: Frequency | None = None
-    duplicates: Duplicates = "error"
-    missing: Missing = "median"
-    derive: tuple[str, ...] = ()
-    spans: dict[str, int | float] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.files:
-            raise InputError('files is empty. Name at least one, such as files = ["returns.csv"].')
-        check_derived(self.derive)
-        if self.spans and self.frequency:
-            choose_spans(self.frequency, self.spans)
-        elif self.spans:
-            # The frequency is not known yet, so a span that is left out must not clash with one that is set.
-            choose_spans("daily", {"momentum_skip": 0, "momentum": 10_000} | self.spans)
-        _ = self.alignment
-        return self
-
-    @property
-    def alignment(self) -> Alignment:
-        return Alignment(self.timing, self.value_kind, self.duplicates)
-
-    @property
-    def parsing(self) -> FileSettings:
-        """Only the settings that change how a file is parsed."""
-        return FileSettings(**self.model_dump(include=set(FileSettings.model_fields), exclude_unset=True))
 
 
 @dataclass(frozen=True)
@@ -70,7 +30,7 @@ class StudySettings:
 
 @dataclass(frozen=True)
 class Project:
-    """`written` is the file's content as JSON, which each run records."""
+    """A dataset comes after the one that gives its risk-free rate. `written` is the file as JSON, for `runs`."""
 
     file: Path
     warehouse: Path
@@ -95,6 +55,10 @@ def load_project(path: Path) -> Project:
     for name, table in dataset_tables.items():
         with blame(file, "datasets", name):
             datasets[name] = bind(DatasetSettings, table)
+    for name, dataset in datasets.items():
+        with blame(file, "datasets", name):
+            _check_risk_free(dataset, datasets)
+    datasets = dict(sorted(datasets.items(), key=lambda item: item[1].risk_free is not None))
     for name, table in study_tables.items():
         with blame(file, "studies", name):
             studies[name] = _study(table, list(datasets))
@@ -132,6 +96,13 @@ def _named_tables(settings: dict[str, Any], kind: str) -> dict[str, dict[str, An
         if not name.strip() or not name.isprintable():
             raise InputError(f"{name!r} cannot name one of the {kind}. Use printable text.")
     return tables
+
+
+def _check_risk_free(dataset: DatasetSettings, datasets: Mapping[str, DatasetSettings]) -> None:
+    if dataset.risk_free is not None:
+        check_choice("risk_free.dataset", dataset.risk_free.dataset, datasets)
+        if datasets[dataset.risk_free.dataset].risk_free is not None:
+            raise InputError("The risk-free rate must come from another dataset, which has no risk_free of its own.")
 
 
 def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:

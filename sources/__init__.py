@@ -2,7 +2,6 @@
 
 from .formats import open_source
 from .guess import guess_settings
-from .names import is_later_return
 from .source import Layout, Source
 
-__all__ = ["Layout", "Source", "guess_settings", "is_later_return", "open_source"]
+__all__ = ["Layout", "Source", "guess_settings", "open_source"]

@@ -73,7 +73,7 @@ class Columns:
         """Cells count as well as names, since DAY and TIME are tickers and `month` may run from 1 to 12."""
         header = self.table.names
         usual = [column for column, key in enumerate(self.keys) if any(key in rank for rank in names.DATE)]
-        if found := self.candidates(names.DATE[:2]):
+        if found := self.candidates(names.DATE[:3]):
             return [column for column in found if self._mostly_dates(column)] or found
         dated = [column for column in usual if self._mostly_dates(column)]
         unnamed = [column for column, name in enumerate(header) if names.is_unnamed(name)]

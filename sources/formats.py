@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..schemas.dataset import FileSettings
-from . import long, names, wide
+from . import crsp, fred, french, long, names, signals, ticker, wide
 from .columns import Columns
 from .source import Source
 from .tabular.containers import open_table
@@ -21,6 +21,11 @@ class Format(Protocol):
 
 # Asked in this order under format = "auto", so the most particular comes first.
 FORMATS: dict[str, Format] = {
+    "french": french,
+    "fred": fred,
+    "crsp": crsp,
+    "signals": signals,
+    "ticker": ticker,
     "long": long,
     "wide": wide,
 }

@@ -86,7 +86,8 @@ def recognises(columns: Columns) -> bool:
     if not 1 < len(table.names) <= _MOST_COLUMNS:
         return False
     above = " ".join(table.titles)
-    if _PREAMBLE.search(above) or _OWN_WORDS.search(above):
+    is_headed_so = names.is_unnamed(table.names[0]) and re.search("this file was created|kenneth.*french", above, re.I)
+    if _PREAMBLE.search(above) or _OWN_WORDS.search(above) or is_headed_so:
         return True
     periods = list(filter(None, columns.sample(0)))
     if not periods or not re.fullmatch(r"\d{6}|\d{8}", periods[0]) or not could_be_date(periods[0]):
@@ -99,7 +100,9 @@ def recognises(columns: Columns) -> bool:
     if any(map(_OWN_WORDS.search, _outline(table).words.values())):
         return True
     is_long = settings.entity or settings.value or settings.weight or settings.characteristics
-    if is_long or settings.values not in (None, "percent") or not _has_own_names(table) or min(numbers) >= 0:
+    if is_long or settings.values not in (None, "percent") or not _has_own_names(table):
+        return False
+    if min(numbers) >= 0 and "mktrf" not in columns.keys:
         return False
     if settings.values is None:
         cure = "set values or format if it is not"

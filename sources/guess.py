@@ -24,7 +24,12 @@ def guess_settings(path: Path, *, label: str, settings: FileSettings | None = No
     columns = open_columns(path, given, Origin(label, _SECTION))
     trial = given.model_copy(update={"date": _date(columns)})
     columns.settings = trial
-    trial = trial.model_copy(update={"format": recognise(columns) or "long"})
+    known = recognise(columns)
+    if known == "crsp" and given.format == "auto" and given.values is None and _looks_like_percent(columns):
+        known = "long"
+    if known not in (None, "long", "wide"):
+        return given.model_copy(update={"format": known})
+    trial = trial.model_copy(update={"format": known or "long"})
     if trial.format == "long":
         trial = trial.model_copy(update=_long_columns(columns))
 
@@ -49,6 +54,24 @@ def guess_settings(path: Path, *, label: str, settings: FileSettings | None = No
     if given.values is None:
         guesses["values"] = _kind(numbers, layout.value or "")
     return given.model_copy(update=guesses | {"format": layout.format})
+
+
+def is_named_as_value(name: str) -> bool:
+    """Whether a column's name, and not only its place, suggests a return, a price or a level."""
+    usual = any(names.key(name) in rank for ranks in names.VALUE.values() for rank in ranks)
+    return usual or names.mentions_return(name) or names.is_later_return(name) or is_price(name)
+
+
+def is_price(name: str) -> bool:
+    return bool(_PRICE_WORDS & set(names.words(name))) or any(names.key(name) in rank for rank in names.PRICE)
+
+
+def _looks_like_percent(columns: Columns) -> bool:
+    """A file with CRSP's names that has been rescaled. CRSP's codes for a missing return are all under -40."""
+    cells = pl.Series(columns.dated_sample(columns.candidates(names.RETURN)[0]), dtype=pl.String)
+    numbers = cells.cast(pl.Float64, strict=False).drop_nulls()
+    has_items = bool({"prc", "shrout", "shrcd", "exchcd", "dlret", "mthret", "dlyret"} & set(columns.keys))
+    return not has_items and _kind(numbers.filter(numbers > -40), "ret") == "percent"
 
 
 def _date(columns: Columns) -> str | None:
@@ -114,10 +137,8 @@ def _kind(numbers: pl.Series, name: str) -> str:
     sizes = numbers.abs().filter(numbers != 0).sort()
     typical = sizes[len(sizes) // 2] if len(sizes) else 0.0
     is_return = names.mentions_return(name) or any(names.key(name) in rank for rank in names.RETURN)
-    if not is_return:
-        is_price = _PRICE_WORDS & set(names.words(name)) or any(names.key(name) in rank for rank in names.PRICE)
-        if is_price or (typical > 0.4 and (numbers < 0).sum() <= len(numbers) / 1000):
-            return "prices"
+    if not is_return and (is_price(name) or (typical > 0.4 and (numbers < 0).sum() <= len(numbers) / 1000)):
+        return "prices"
     n_impossible = numbers.is_between(-50, -1, closed="none").sum()
     says_percent = re.search("%|pct|percent", name, re.IGNORECASE) and typical > 0.15
     return "percent" if typical > 0.4 or n_impossible > len(numbers) / 100 or says_percent else "returns"

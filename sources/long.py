@@ -2,32 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from . import names
-from .cells import NO_ENTITY, identifiers, remark_on_entities, values
+from .cells import values
 from .columns import Columns, is_whole
-from .source import Layout, Source
-from .survey import not_numeric
+from .layouts import known_timing
+from .roles import Roles, assign, described, keyed_chunks
+from .source import Source
 from .tabular.numbers import NumberStyle, is_number
 from .tabular.rows import DatedRows
-from .tabular.table import Chunk, fold, quoted
-
-
-@dataclass(frozen=True)
-class _Roles:
-    entity: int
-    value: int
-    weight: int | None
-    characteristics: dict[str, int]
-
-    @property
-    def numeric(self) -> list[int]:
-        weight = [] if self.weight is None else [self.weight]
-        return list(dict.fromkeys([self.value, *weight, *self.characteristics.values()]))
 
 
 def recognises(columns: Columns) -> bool:
@@ -62,101 +49,18 @@ def _is_identifier(columns: Columns, column: int) -> bool:
 
 def read(columns: Columns) -> Source:
     """Give each column its part."""
-    header, settings = columns.table.names, columns.settings
-    rows = DatedRows(columns.table, columns.date, settings)
-    entity, value, weight = _main_columns(columns)
-    others = [column for column in range(len(header)) if column not in (columns.date, entity, value, weight)]
-    if settings.characteristics is None:
-        unused = {column: why for column in others if (why := names.why_not_characteristic(header[column]))}
-        unused |= {column: "it numbers the rows" for column in others if columns.numbers_rows(column)}
-        surveyed = [column for column in others if column not in unused]
-        if weight is not None and settings.weight is None:
-            surveyed.append(weight)
-        unused |= not_numeric(rows, surveyed)
-        characteristics = {header[column]: column for column in others if column not in unused}
-    else:
-        characteristics = _listed(columns, settings.characteristics, entity)
-        unused = dict.fromkeys(set(others) - set(characteristics.values()), "it is not listed under characteristics")
-        if weight is not None and settings.weight is None and weight not in characteristics.values():
-            unused |= not_numeric(rows, [weight])
-    roles = _Roles(entity, value, None if weight in unused else weight, characteristics)
-    layout = Layout(
-        "long",
-        header[entity],
-        header[columns.date],
-        header[value],
-        None if roles.weight is None else header[roles.weight],
-        tuple(characteristics),
-        {header[column] or f"column {column + 1}": unused[column] for column in sorted(unused)},
-    )
+    kind = columns.settings.value_kind
+    rows = DatedRows(columns.table, columns.date, columns.settings)
+    roles = assign(columns, rows, {"value": names.VALUE[kind], "weight": names.WEIGHT})
+    layout = roles.layout("long", columns)
+    is_forward = kind in ("returns", "percent") and names.is_later_return(layout.value or "")
+    layout = replace(layout, timing="forward_return" if is_forward else known_timing(columns))
     return Source(columns.table, layout, partial(_batches, rows, roles, rows.number_style(roles.numeric)))
 
 
-def _main_columns(columns: Columns) -> tuple[int, int, int | None]:
-    """The entity, the value and the weight: as named, or else among the columns that no setting has taken."""
-    settings = columns.settings
-    taken = {columns.date: "date"}
-    chosen: dict[str, int] = {}
-    for setting, name in (("entity", settings.entity), ("value", settings.value), ("weight", settings.weight)):
-        if name:
-            chosen[setting] = columns.named(name, setting)
-            if (other := taken.setdefault(chosen[setting], setting)) != setting:
-                cure = f"Name another column for one of them in {columns.table.origin.section}"
-                raise columns.error(f"{quoted(name)} is both the {other} and the {setting}", cure)
-    listed = {fold(name) for name in settings.characteristics or ()}
-    free = set(range(len(columns.keys))) - set(taken)
-    for setting, ranks in (("entity", names.ENTITY), ("value", names.VALUE[settings.value_kind]), ("weight", names.WEIGHT)):
-        found = columns.candidates(ranks, free)
-        if setting in chosen or (setting == "weight" and (settings.weight == "" or not found)):
-            continue
-        unlisted = [column for column in found if fold(columns.table.names[column]) not in listed]
-        chosen[setting] = columns.only(unlisted or found, setting)
-    return chosen["entity"], chosen["value"], chosen.get("weight")
-
-
-def _listed(columns: Columns, listed: tuple[str, ...], entity: int) -> dict[str, int]:
-    found: dict[int, str] = {}
-    for name in listed:
-        column = columns.named(name, "characteristics")
-        if column in found or column in (entity, columns.date):
-            problem = "is listed twice" if column in found else "is the entity or the date"
-            cure = f"Remove it from characteristics in {columns.table.origin.section}"
-            raise columns.error(f"the characteristic {quoted(name)} {problem}", cure)
-        found[column] = name
-    return {name: column for column, name in found.items()}
-
-
-def _batches(rows: DatedRows, roles: _Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
-    as_text = roles.numeric if style.decimal == "," and rows.table.delimiter else []
-    seen = pl.Series(dtype=pl.String)
-    for dates, chunk in rows.chunks([roles.entity, *as_text], roles.numeric, set_aside):
-        batch = {"entity": _entities(rows, chunk, roles.entity, style), "date": dates, "line": chunk.lines}
-        seen = pl.concat([seen, batch["entity"]]).unique()
-        batch["value"], n_missing = values(rows, chunk, [roles.value], style, set_aside)
+def _batches(rows: DatedRows, roles: Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
+    assert roles.value is not None
+    for keys, chunk in keyed_chunks(rows, roles, style, set_aside):
+        numbers, n_missing = values(rows, chunk, [roles.value], style, set_aside)
         set_aside["missing value"] += n_missing
-        batch["weight"] = _weights(rows, chunk, roles.weight, style)
-        for name, column in roles.characteristics.items():
-            batch["z:" + name] = rows.numbers(chunk, [column], style)
-        yield pl.DataFrame(batch)
-    remark_on_entities(rows.table, seen)
-
-
-def _entities(rows: DatedRows, chunk: Chunk, column: int, style: NumberStyle) -> pl.Series:
-    entities = identifiers(chunk.columns[column], style)
-    absent = entities.is_in(NO_ENTITY).fill_null(True)
-    if absent.any():
-        cure = f"Fill it in, remove the row, or set entity in {rows.table.origin.section} to another column"
-        rows.refuse(chunk, [column], absent.arg_true(), lambda _: ("the entity is missing", cure))
-    return entities
-
-
-def _weights(rows: DatedRows, chunk: Chunk, column: int | None, style: NumberStyle) -> pl.Series:
-    if column is None:
-        return pl.repeat(None, len(chunk.lines), dtype=pl.Float64, eager=True)
-    weights = rows.numbers(chunk, [column], style)
-    if (weights < 0).any():
-        cure = f'Correct the cells, or set weight in {rows.table.origin.section} to another column, or to "" for none'
-        rows.refuse(
-            chunk, [column], (weights < 0).arg_true(), lambda cell: (f"the weight {quoted(cell)} is negative", cure)
-        )
-    return weights
+        yield pl.DataFrame({**keys, "value": numbers, **described(rows, roles, chunk, style)})

@@ -27,7 +27,8 @@ ENTITY = _ranks(
 )
 DATE = _ranks(
     "date",
-    "eom yyyymm yyyymmdd yearmonth ym mdate datadate caldt mthcaldt dlycaldt observationdate tradedate monthend"
+    "caldt mthcaldt dlycaldt",
+    "eom yyyymm yyyymmdd yearmonth ym mdate datadate observationdate tradedate monthend"
     " dates datetime timestamp datum fecha",
     "month quarter week day period time dt",
     "year",

@@ -56,7 +56,8 @@ def _unclear(table: Table, reason: str) -> InputError:
     return table.origin.error(
         f"no column has a usual name for the entity, yet the file does not look wide: {reason}",
         f"In {table.origin.section}, name the column of identifiers with entity; "
-        'or set format = "wide" if all but the date are columns of numbers, one per entity',
+        'or set format = "wide" if all but the date are columns of numbers, one per entity, '
+        'or "ticker" if the file holds one security',
     )
 
 

@@ -4,9 +4,38 @@ import glob
 import hashlib
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from quantfactor.errors import InputError, suggest
+
+from ..schemas.dataset import DatasetSettings
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Every file of a dataset, by label: its own, those of each item of `signals`, and that of its industries."""
+
+    files: dict[str, Path]
+    signals: list[dict[str, Path]]
+    industries: dict[str, Path]
+
+    @classmethod
+    def find(cls, folder: Path, settings: DatasetSettings) -> "Inputs":
+        """A pattern that also matches the dataset's signals or industries leaves those out."""
+        signals = [find_files(folder, each.files) for each in settings.signals]
+        industries = {} if settings.industries is None else find_files(folder, [settings.industries])
+        if len(industries) > 1:
+            raise InputError(f"industries matches {len(industries)} files. Name one.")
+        others = {label for group in (*signals, industries) for label in group} - set(settings.files)
+        files = find_files(folder, settings.files)
+        return cls({label: path for label, path in files.items() if label not in others} or files, signals, industries)
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        paths = {label: path for group in (self.files, *self.signals, self.industries) for label, path in group.items()}
+        return {label: hash_file(path, label) for label, path in paths.items()}
 
 
 def find_files(folder: Path, patterns: Sequence[str]) -> dict[str, Path]:

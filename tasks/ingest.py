@@ -1,21 +1,26 @@
 """Parsing each file once. Its rows are kept as Parquet under a hash of its bytes and its parsing settings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import Any, TypeVar
 
 import polars as pl
 import pyarrow.parquet as pq
 from pydantic import TypeAdapter
 
-from quantfactor.columns import raw_column
+from quantfactor.columns import raw_column, source_column
+from quantfactor.duplicates import Place
 from quantfactor.errors import InputError
+from quantfactor.periods import Timing
 
 from ..schemas.dataset import FileSettings
-from ..sources import Source, open_source
+from ..sources import Layout, Source, open_source
 from .files import hash_file
 from .keys import key_of
+
+Choice = TypeVar("Choice")
 
 # Each batch is sorted by date and cut into groups of this size, so that reading a few periods skips most of the file.
 _GROUP_ROWS = 16_384
@@ -23,19 +28,21 @@ _GROUP_ROWS = 16_384
 
 @dataclass(frozen=True)
 class ParsedFile:
-    """What parsing found. `dates` counts the rows of each date as it was written; a wide file has no `value` column."""
+    """What parsing found. `dates` counts the rows of each date as it was written.
+
+    `superseded` has, for each series that a newer vintage also holds, the date from which that one's values count.
+    """
 
     label: str
     key: str
     path: Path
     n_bytes: int
     position: str
-    value: str | None
-    weight: str | None
-    names: list[str]
+    layout: Layout
     dates: dict[date, int]
     set_aside: dict[str, int]
-    warnings: list[str]
+    remarks: list[str]
+    superseded: dict[str, date] = field(default_factory=dict)
 
 
 _RECORD = TypeAdapter(ParsedFile)
@@ -54,7 +61,7 @@ def ingest(
         file = None if afresh else _recall(rows, record)
         if file is None:
             record.unlink(missing_ok=True)
-            file = _parse(open_source(path, settings, label=label, section=section), label, settings, rows)
+            file = _parse(open_source(path, settings, label=label, section=section), label, rows)
             if hash_file(path, label) != content:
                 raise InputError(f"{label} changed while it was being read. Run again once it is complete.")
             record.write_bytes(_RECORD.dump_json(file))
@@ -64,23 +71,62 @@ def ingest(
 
 def forget_others(cache: Path, files: Sequence[ParsedFile]) -> None:
     """Delete the parsed rows of files that the dataset no longer has."""
-    kept = {file.key for file in files}
+    kept = {file.path.stem for file in files}
     for path in cache.iterdir():
         if path.stem not in kept:
             path.unlink()
 
 
+def names_in(files: Sequence[ParsedFile]) -> tuple[str, ...]:
+    """The characteristics of all `files`, in the order in which they first come."""
+    return tuple(dict.fromkeys(name for file in files for name in file.layout.characteristics))
+
+
+def agreed(setting: str, choices: Mapping[str, Choice]) -> Choice:
+    """What every file, by its label, shows a setting to be."""
+    (label, choice), *others = choices.items()
+    for other_label, other in others:
+        if other != choice:
+            raise InputError(
+                f'{label} is read with {setting} = "{choice}", and {other_label} with "{other}". '
+                f"Set {setting}, or give each its own dataset."
+            )
+    return choice
+
+
+def timing_of(files: Sequence[ParsedFile]) -> Timing:
+    timings: dict[str, Timing] = {file.label: file.layout.timing or "same_period" for file in files}
+    return agreed("timing", timings)
+
+
 def scan(files: Sequence[ParsedFile], dates: Sequence[date] | None = None) -> pl.LazyFrame:
     """The rows of all `files`, or only those written with `dates`. `file` is a position in `files`."""
-    names = dict.fromkeys(name for file in files for name in file.names)
     schema = {"file": pl.Int32, "line": pl.Int64, "entity": pl.String, "date": pl.Date}
-    schema |= dict.fromkeys(("value", "weight", *map(raw_column, names)), pl.Float64)
+    schema |= dict.fromkeys(("value", "weight", *map(raw_column, names_in(files))), pl.Float64)
     parts = [pl.LazyFrame(schema=schema)]
     for position, file in enumerate(files):
         if dates is None or not file.dates.keys().isdisjoint(dates):
             rows = pl.scan_parquet(file.path, glob=False).with_columns(file=pl.lit(position, pl.Int32))
-            parts.append(rows.filter(pl.col("date").is_between(min(dates), max(dates))) if dates else rows)
+            if dates:
+                rows = rows.filter(pl.col("date").is_between(min(dates), max(dates)))
+            if file.superseded:
+                until = pl.col("entity").replace_strict(file.superseded, default=date.max, return_dtype=pl.Date)
+                rows = rows.filter(pl.col("date") < until)
+            parts.append(rows)
     return pl.concat(parts, how="diagonal")
+
+
+def locator(files: Sequence[ParsedFile]) -> Place:
+    """Says where two rows that `scan` gave came from."""
+
+    def place(one: dict[str, Any], other: dict[str, Any], column: str) -> str:
+        first, second = files[one["file"]], files[other["file"]]
+        name = source_column(column, first.layout.value or one["entity"], first.layout.weight)
+        again = "" if first is second else f"{second.label}, "
+        lines = f"{first.position} {one['line']} and {again}{second.position} {other['line']}"
+        return f"{first.label}, {lines}, column {name}"
+
+    return place
 
 
 def _recall(rows: Path, record: Path) -> ParsedFile | None:
@@ -91,8 +137,8 @@ def _recall(rows: Path, record: Path) -> ParsedFile | None:
         return None
 
 
-def _parse(source: Source, label: str, settings: FileSettings, target: Path) -> ParsedFile:
-    writer, counts, n_ruinous = None, [], 0
+def _parse(source: Source, label: str, target: Path) -> ParsedFile:
+    writer, counts = None, []
     try:
         for batch in source.batches():
             table = batch.sort("date", maintain_order=True).to_arrow()
@@ -101,26 +147,17 @@ def _parse(source: Source, label: str, settings: FileSettings, target: Path) -> 
             )
             writer.write_table(table, row_group_size=_GROUP_ROWS)
             counts.append(batch.group_by("date").len())
-            n_ruinous += int((batch["value"] < -1).sum())
     finally:
         if writer is not None:
             writer.close()
-    warnings = list(source.remarks)
-    if n_ruinous and settings.value_kind in ("returns", "percent"):
-        warnings.append(
-            f"returns below -100%: {n_ruinous:,}. "
-            'If the file is in percent, set values = "percent"; if they are codes, list them under missing_values.'
-        )
     return ParsedFile(
         label=label,
         key=target.stem,
         path=target,
         n_bytes=target.stat().st_size,
         position=source.position,
-        value=source.layout.value,
-        weight=source.layout.weight,
-        names=list(source.layout.characteristics),
+        layout=source.layout,
         dates=dict(pl.concat(counts).group_by("date").sum().iter_rows()),
         set_aside=source.set_aside,
-        warnings=[f"{label}: {warning}" for warning in warnings],
+        remarks=list(source.remarks),
     )

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from quantfactor import __version__
-from quantfactor.columns import characteristic_names, period_slices, raw_column
+from quantfactor.columns import Mask, characteristic_names, period_slices, raw_column
 
-from ..schemas.project import DatasetSettings, StudySettings
+from ..schemas.dataset import DatasetSettings
+from ..schemas.project import StudySettings
 
 
 def key_of(*parts: object) -> str:
@@ -18,9 +19,9 @@ def key_of(*parts: object) -> str:
     return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:32]
 
 
-def dataset_key(settings: DatasetSettings, hashes: Mapping[str, str]) -> str:
-    """`hashes` has each file's, by its label and in the order of reading."""
-    return key_of(settings, list(hashes.items()))
+def dataset_key(settings: DatasetSettings, hashes: Mapping[str, str], rates: str | None) -> str:
+    """`hashes` has each file's, by its label and in the order of reading. `rates` is the risk-free dataset's key."""
+    return key_of(settings, list(hashes.items()), rates)
 
 
 def study_key(settings: StudySettings, dataset: str | None) -> str:
@@ -38,18 +39,21 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
     digests: list[dict[str, str]] = [{} for _ in periods]
     counts: list[dict[str, int]] = [{"rows": at.stop - at.start} for at in slices]
     everything = [hashlib.sha256(member[at].tobytes()) for at in slices]
-    for column in ("value", "level", *described):
-        numbers = rows[column].to_numpy()
+    for column in ("value", "total", "level", "industry", *described):
+        numbers = rows[column].cast(pl.Float64).to_numpy()
         for at, digest, count, whole in zip(slices, digests, counts, everything, strict=True):
             used = ~np.isnan(numbers[at]) if column == "value" else member[at]
             digest[column] = _digest(numbers[at][used].tobytes())
             count[column] = int((~np.isnan(numbers[at][used])).sum())
             whole.update(digest[column].encode() + numbers[at][~used].tobytes())
+    entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
+    has_value = rows["value"].is_not_null().to_numpy()
     for at, digest, whole in zip(slices, digests, everything, strict=True):
-        period = rows[at].select("entity", "member", "value")
-        digest["members"] = _names(period["entity"].filter(period["member"]))
-        digest["value"] += _names(period["entity"].filter(period["value"].is_not_null()))
-        digest["rows"] = _digest(whole.digest() + (digest["value"] + _names(period["entity"])).encode())
+        digest["members"] = entities.digest(at, member)
+        digest["value"] += entities.digest(at, has_value)
+        digest["rows"] = _digest(
+            whole.digest() + (entities.digest(at) + exchanges.digest(at) + digest["value"]).encode()
+        )
     return list(zip(digests, counts, strict=True))
 
 
@@ -68,8 +72,16 @@ def period_keys(common: object, inputs: Sequence[tuple[date, list[str]]], before
     ]
 
 
-def _names(entities: pl.Series) -> str:
-    return _digest(entities.str.len_bytes().to_numpy().tobytes() + entities.str.join("").item().encode())
+class _Texts:
+    """A column of text, with each distinct cell hashed once."""
+
+    def __init__(self, cells: pl.Series) -> None:
+        distinct = cells.fill_null("").unique()
+        self._hashes = np.array([hashlib.sha256(cell.encode()).digest() for cell in distinct], dtype="S16")
+        self._codes = cells.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
+
+    def digest(self, at: slice, used: Mask | None = None) -> str:
+        return _digest(self._hashes[self._codes[at] if used is None else self._codes[at][used[at]]].tobytes())
 
 
 def _digest(data: bytes) -> str:

@@ -16,8 +16,9 @@ _INTERNAL = {
         number="INTEGER",
         key="VARCHAR",
         frequency="VARCHAR",
+        kind="VARCHAR",
         names="VARCHAR",
-        warnings="VARCHAR",
+        notes="VARCHAR",
     ),
     "periods": Table.private(
         "Each period of a dataset, with hashes of its inputs and of its columns.",

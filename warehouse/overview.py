@@ -15,7 +15,7 @@ class DatasetOverview:
     key: str
     frequency: str
     names: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
     n_rows: int
     n_entities: int
     n_periods: int
@@ -45,17 +45,17 @@ def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | 
     def ask(query: str) -> list[tuple]:  # type: ignore[type-arg]
         return connection.execute(query, [dataset]).fetchall()
 
-    found = ask("SELECT number, key, frequency, names, warnings FROM qf_internal.datasets WHERE dataset = ?")
+    found = ask("SELECT number, key, frequency, names, notes FROM qf_internal.datasets WHERE dataset = ?")
     if not found:
         return None
-    [(number, key, frequency, names, warnings)] = found
+    [(number, key, frequency, names, notes)] = found
     [sizes] = connection.execute(f"SELECT count(*), count(DISTINCT entity) FROM qf_internal.rows_{number}").fetchall()
     [span] = ask("SELECT count(*), min(date), max(date) FROM qf_internal.periods WHERE dataset = ?")
     return DatasetOverview(
         key=key,
         frequency=frequency,
         names=tuple(json.loads(names)),
-        warnings=tuple(json.loads(warnings)),
+        notes=tuple(json.loads(notes)),
         n_rows=sizes[0],
         n_entities=sizes[1],
         n_periods=span[0],

@@ -8,6 +8,7 @@ from datetime import date
 
 import polars as pl
 
+from quantfactor.alignment import Values
 from quantfactor.columns import rank_column, raw_column
 from quantfactor.periods import Calendar, Frequency
 
@@ -19,10 +20,14 @@ _FIXED: dict[str, Kind] = {
     "date": "DATE",
     "entity": "VARCHAR",
     "value": "DOUBLE",
+    "total": "DOUBLE",
     "level": "DOUBLE",
     "weight": "DOUBLE",
+    "exchange": "VARCHAR",
+    "industry": "INTEGER",
     "member": "BOOLEAN",
 }
+_READ = ("value", "total", "weight", "member")
 
 
 @dataclass(frozen=True)
@@ -42,15 +47,16 @@ class PanelStore:
     def __init__(self, connection: Connection, dataset: str) -> None:
         self._connection, self._dataset = connection, dataset
         found = connection.execute(
-            "SELECT number, key, frequency, names FROM qf_internal.datasets WHERE dataset = ?", [dataset]
+            "SELECT number, key, frequency, kind, names FROM qf_internal.datasets WHERE dataset = ?", [dataset]
         ).fetchone()
         [(unused,)] = connection.execute("SELECT coalesce(max(number), 0) + 1 FROM qf_internal.datasets").fetchall()
-        number, key, frequency, names = found or (unused, None, "monthly", "[]")
+        number, key, frequency, kind, names = found or (unused, None, "monthly", "returns", "[]")
         self._number: int = number
         self._exists = found is not None
         self._table = f"qf_internal.rows_{number}"
         self.key: str | None = key
         self.frequency: Frequency = frequency
+        self.kind: Values = kind
         self.names: tuple[str, ...] = tuple(json.loads(names))
 
     def periods(self) -> list[Period]:
@@ -63,14 +69,15 @@ class PanelStore:
             for day, key, digests, counts, volatility in rows
         ]
 
-    def reshape(self, calendar: Calendar, names: Sequence[str]) -> None:
+    def reshape(self, calendar: Calendar, kind: Values, names: Sequence[str]) -> None:
         """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
         is_same = self._exists and tuple(names) == self.names
-        self._exists, self.key, self.frequency, self.names = True, None, calendar.frequency, tuple(names)
+        self._exists, self.key = True, None
+        self.frequency, self.kind, self.names = calendar.frequency, kind, tuple(names)
         self._connection.execute("DELETE FROM qf_internal.datasets WHERE dataset = ?", [self._dataset])
         self._connection.execute(
-            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, '[]')",
-            [self._dataset, self._number, self.frequency, json.dumps(self.names)],
+            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, ?, '[]')",
+            [self._dataset, self._number, self.frequency, self.kind, json.dumps(self.names)],
         )
         if not is_same:
             kinds: dict[str, Kind] = {**_FIXED, **dict.fromkeys(self._positions(self.names).values(), "DOUBLE")}
@@ -102,12 +109,12 @@ class PanelStore:
         insert(self._connection, "qf_internal.periods", records.fill_nan(None).with_columns(dataset))
         insert(self._connection, "qf_internal.set_aside", tally.with_columns(dataset, stage=pl.lit("prepare")))
 
-    def finish(self, key: str, sources: pl.DataFrame, set_aside: Mapping[str, int], warnings: Sequence[str]) -> None:
+    def finish(self, key: str, sources: pl.DataFrame, set_aside: Mapping[str, int], notes: Sequence[str]) -> None:
         """Mark the dataset as built from `key`, with what its files and calendar set aside."""
         self.key, execute = key, self._connection.execute
         execute(
-            "UPDATE qf_internal.datasets SET key = ?, warnings = ? WHERE dataset = ?",
-            [key, json.dumps(list(warnings)), self._dataset],
+            "UPDATE qf_internal.datasets SET key = ?, notes = ? WHERE dataset = ?",
+            [key, json.dumps(list(notes)), self._dataset],
         )
         execute("DELETE FROM sources WHERE dataset = ?", [self._dataset])
         insert(self._connection, "sources", sources.with_columns(dataset=pl.lit(self._dataset)))
@@ -118,17 +125,42 @@ class PanelStore:
                 [self._dataset, reason, n_rows],
             )
 
-    def read(self, calendar: Calendar, periods: Iterable[int], names: Sequence[str]) -> pl.DataFrame:
+    def series(self, entity: str) -> dict[date, float]:
+        query = f"SELECT date, value FROM {self._table} WHERE entity = ? AND value IS NOT NULL"
+        return dict(self._connection.execute(query, [entity]).fetchall())
+
+    def entities(self) -> list[str]:
+        query = f"SELECT DISTINCT entity FROM {self._table} ORDER BY 1"
+        return [entity for (entity,) in self._connection.execute(query).fetchall()]
+
+    def count_revised(self, rows: pl.DataFrame, dates: Sequence[date]) -> int:
+        """How many stored values of `dates` the new `rows` change or withdraw: as read, not as derived."""
+        if not dates:
+            return 0
+        by_level = self.kind in ("prices", "levels")
+        stored = "level" if by_level else "coalesce(total, value)"
+        read = pl.col("level") if by_level else pl.coalesce("total", "value")
+        old = self._rows(f"date, entity, {stored} AS old", dates).drop_nulls("old")
+        both = old.join(rows.select("date", "entity", new=read), on=["date", "entity"], how="left")
+        return int(both["old"].ne_missing(both["new"]).sum())
+
+    def read(
+        self, calendar: Calendar, periods: Iterable[int], names: Sequence[str], fixed: Sequence[str] = _READ
+    ) -> pl.DataFrame:
         """The rows of `periods`, in no order, with the characteristics `names`. A negative period has none."""
         dates = sorted({calendar.dates[period] for period in periods if period >= 0})
         positions = self._positions(names)
-        columns = ", ".join(["date", "entity", "value", "weight", "member", *positions.values()])
+        rows = self._rows(", ".join(["date", "entity", *fixed, *positions.values()]), dates)
+        named = rows.rename({position: name for name, position in positions.items()})
+        return named.with_columns(period=calendar.locate(pl.col("date"))).drop("date")
+
+    def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
+        """The range lets DuckDB skip most of the table."""
         found = self._connection.sql(
             f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))",
-            params=[min(dates, default=date.max), max(dates, default=date.min), dates],
-        ).to_arrow_table()
-        named = pl.DataFrame(found).rename({position: name for name, position in positions.items()})
-        return named.with_columns(period=calendar.locate(pl.col("date"))).drop("date")
+            params=[min(dates, default=date.max), max(dates, default=date.min), list(dates)],
+        )
+        return pl.DataFrame(found.to_arrow_table())
 
     def _positions(self, names: Sequence[str]) -> dict[str, str]:
         """The stored column of each raw and ranked column."""
@@ -159,7 +191,7 @@ def _create_views(connection: Connection) -> None:
         "SELECT dataset, number, names FROM qf_internal.datasets"
     ).fetchall():
         start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
-        observations.append(f"{start}, value, level, weight FROM {table}")
+        observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table}")
         characteristics += [
             f"{start}, {literal(name)}, z{position}, r{position} FROM {table} WHERE z{position} IS NOT NULL"
             for position, name in enumerate(json.loads(names))

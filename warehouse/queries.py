@@ -1,4 +1,4 @@
-"""A user's own query of the published warehouse."""
+"""Queries whose rows go to the user: their own, and that of `check`."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import duckdb
 
 from quantfactor.errors import InputError
 
-from .connection import reading
+from .connection import Connection, reading
 
 # PIVOT is parsed as several statements in one.
 _QUERIES = {"SELECT", "MULTI"}
@@ -38,3 +38,10 @@ def query(warehouse: Path, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
 def _copies(sql: str) -> bool:
     """COPY may stand inside a SELECT, and could overwrite even a file that is attached read-only."""
     return any(_COPY.match(sql.encode(), offset) for offset, _ in duckdb.tokenize(sql))
+
+
+def rows_as_read(connection: Connection, with_values: bool) -> duckdb.DuckDBPyRelation:
+    """The only dataset's values, or else its characteristics."""
+    if with_values:
+        return connection.sql("SELECT entity, date, value FROM observations ORDER BY date, entity")
+    return connection.sql("SELECT entity, date, name, value FROM characteristics ORDER BY date, entity, name")

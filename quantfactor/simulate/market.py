@@ -29,10 +29,10 @@ def simulate_market(n_stocks: int = 500, n_months: int = 180, seed: int = 0, fir
     quantile but the median. A stock that leaves is replaced at once.
     """
     random = np.random.default_rng(seed)
-    volatility = np.exp(_autoregression(random, n_months, 0.9, 0.3))
-    market = 0.007 + 0.04 * volatility * _student(random, n_months)
+    volatility = np.exp(autoregression(random, n_months, 0.9, 0.3))
+    market = 0.007 + 0.04 * volatility * student(random, n_months)
     value = 0.003 + 0.012 * random.standard_normal(n_months)
-    tail = 0.07 * np.exp(_autoregression(random, n_months, 0.7, 0.6))
+    tail = 0.07 * np.exp(autoregression(random, n_months, 0.7, 0.6))
     dates = pl.date_range(date(first_year, 1, 1), date(first_year + n_months // 12 + 1, 1, 1), "1mo", eager=True)
     dates = dates.dt.month_end().head(n_months)
 
@@ -49,7 +49,7 @@ def simulate_market(n_stocks: int = 500, n_months: int = 180, seed: int = 0, fir
         cheapness, debt, sensitivity = traits
         scale = 0.05 * volatility[month] + tail[month] * _share(debt)
         common = market[month] * (1 + 0.25 * sensitivity) + value[month] * cheapness
-        returns = np.maximum(common + scale * _student(random, n_stocks), -0.95)
+        returns = np.maximum(common + scale * student(random, n_stocks), -0.95)
         capital = capital * (1 + returns)
         traits = _PERSISTENCE * traits + np.sqrt(1 - _PERSISTENCE**2) * random.standard_normal(traits.shape)
         columns = {
@@ -69,12 +69,12 @@ def _share(trait: Floats) -> Floats:
     return np.asarray(1 / (1 + np.exp(-1.7 * trait)))
 
 
-def _student(random: np.random.Generator, size: int) -> Floats:
+def student(random: np.random.Generator, size: int) -> Floats:
     """Student draws with unit variance."""
     return random.standard_t(_DEGREES_OF_FREEDOM, size) * float(np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM))
 
 
-def _autoregression(random: np.random.Generator, size: int, persistence: float, deviation: float) -> Floats:
+def autoregression(random: np.random.Generator, size: int, persistence: float, deviation: float) -> Floats:
     """A stationary AR(1) series with mean zero and the given standard deviation."""
     series = deviation * random.standard_normal(size)
     for t in range(1, size):

@@ -76,7 +76,7 @@ class StatisticalTable:
         except ImportError:
             problem = f"this is {self._kind.value}, and the library that reads it is not installed"
             extra = "stata" if self._kind is Kind.STATA else "sas"
-            raise self.origin.error(problem, f'Run pip install "quantfactor[{extra}]"') from None
+            raise self.origin.error(problem, f'Run pip install pyreadstat, which the extra "{extra}" brings') from None
         read = getattr(pyreadstat, _READERS[self._kind])
         try:
             with self._path.open("rb") as file:

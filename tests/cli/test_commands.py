@@ -58,12 +58,12 @@ def test_the_demo_says_that_it_is_simulated_and_its_suggestions_run(workspace):
     assert "SIMULATED" in result.stdout
     demo = Workspace(workspace.folder / "demo")
     assert "SIMULATED" in demo.project.read_text()
-    suggestions = re.findall(r"quantfactor (sql .*|status)", result.stdout)
-    assert len(suggestions) == 4
+    suggestions = re.findall(r"quantfactor (sql .*|check .*|status)", result.stdout)
+    assert len(suggestions) == 5
     for suggestion in suggestions:
         shown = demo.command(*shlex.split(suggestion))
         assert shown.returncode == 0
-        assert re.search(r"\d\.\d|up to date", shown.stdout)
+        assert re.search(r"\d\.\d|up to date|delisting returns", shown.stdout)
 
 
 def test_the_demo_does_not_touch_a_users_project(loaded):

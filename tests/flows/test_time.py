@@ -33,12 +33,22 @@ STUDIES = {
     for number, variant in enumerate(VARIANTS.get(model, [{}]))
 }
 SPANS = {"reversal": 1, "momentum": 4, "momentum_skip": 1, "volatility": 3, "beta": 5, "ewma_decay": 0.3}
-LONG = {"weight": "market_cap", "derive": list(DERIVED), "spans": SPANS}
+FROM_RETURNS = [name for name in DERIVED if name not in ("size", "industry_momentum")]
+LONG = {"weight": "market_cap", "derive": ["size", *FROM_RETURNS], "spans": SPANS}
 KINDS = {
     "same_period": LONG,
     "forward_return": {**LONG, "timing": "forward_return", "missing": "drop"},
     "lagged_characteristics": {**LONG, "timing": "lagged_characteristics"},
-    "daily_prices": {"values": "prices", "derive": list(DERIVED[1:]), "spans": SPANS},
+    "daily_prices": {"values": "prices", "derive": FROM_RETURNS, "spans": SPANS},
+    "levels": {"transform": {f"SIM{code:05d}": code for code in range(1, 8)}, "derive": FROM_RETURNS, "spans": SPANS},
+    "crsp": {
+        "signals": [{"files": ["signals.csv"], "available_after": 1, "expires_after": 4}],
+        "risk_free": {"dataset": "rates"},
+        "min_price": 40,
+        "industries": "industries.txt",
+        "derive": list(DERIVED),
+        "spans": SPANS,
+    },
 }
 DATED_BY = {
     "observations": "date",
@@ -47,6 +57,7 @@ DATED_BY = {
     "forecasts": "origin",
     **dict.fromkeys(("fits", "factors", "loadings", "statistics", "realtime_factors"), "window_end"),
 }
+PERMNO = pl.col("entity").str.slice(3).cast(pl.Int64)
 WEEKDAYS = [day for day in pl.date_range(date(2021, 1, 4), date(2021, 3, 1), eager=True) if day.weekday() < 5]
 
 
@@ -66,6 +77,19 @@ def as_file(rows, kind):
     if kind == "daily_prices":
         prices = rows.select("entity", "market_cap", date=pl.lit(pl.Series(WEEKDAYS)).gather("period"))
         return prices.pivot("entity", index="date", values="market_cap")
+    if kind == "levels":
+        return rows.select("entity", "date", level=1 + pl.col("ret"))
+    if kind == "crsp":
+        return rows.select(
+            "date",
+            "ret",
+            permno=PERMNO,
+            prc=-pl.col("market_cap"),
+            shrout=7,
+            shrcd=pl.when(pl.col("leverage") == 0.5).then(73).otherwise(11),
+            siccd=1000 + 1000 * (PERMNO % 3),
+            dlstcd=pl.when(pl.col("ret") < -0.2).then(552),
+        )
     returns, states = rows.select("entity", "date", "ret"), rows.drop("ret", "period")
     if kind == "forward_return":
         returns = returns.with_columns(pl.col("date").dt.offset_by("-1mo").dt.month_end())
@@ -75,7 +99,15 @@ def as_file(rows, kind):
 
 
 def prepared(folder, rows, kind):
-    return Workspace(folder).write(as_file(rows, kind)).configure(STUDIES, **KINDS[kind])
+    workspace = Workspace(folder).write(as_file(rows, kind))
+    datasets = {"stocks": {"files": ["data*.csv"], **KINDS[kind]}}
+    if kind == "crsp":
+        quarterly = rows.filter((pl.col("period") + PERMNO) % 3 == 0)
+        workspace.write(quarterly.select("date", "book_to_market", permno=PERMNO), "signals.csv")
+        workspace.write(rows.group_by("date").agg(RF=pl.col("ret").max() / 100).sort("date"), "rates.csv")
+        workspace.write("1 One\n 1000-1999\n2 Rest\n", "industries.txt")
+        datasets["rates"] = {"files": ["rates.csv"]}
+    return workspace.configure_all(datasets, {name: {"dataset": "stocks", **study} for name, study in STUDIES.items()})
 
 
 @pytest.fixture(scope="module")
@@ -145,14 +177,14 @@ def test_revising_or_withdrawing_periods_gives_a_rebuild(built, tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_row_order_files_chunks_and_threads_change_nothing(built, workspace, monkeypatch, kind):
+def test_row_order_files_chunks_and_threads_change_nothing(built, tmp_path, monkeypatch, kind):
     expected = built(kind)
     file = as_file(market(1), kind).sample(fraction=1, shuffle=True, seed=3)
     if kind == "daily_prices":
         file = file.select("date", *reversed(file.columns[1:]))
     monkeypatch.setattr(chunks, "LEAST_CELLS", 1)
     monkeypatch.setattr(chunks, "MOST_CELLS", 3_000)
-    workspace.write(file[::2], "data_a.csv").write(file[1::2], "data_b.csv").configure(STUDIES, **KINDS[kind])
+    workspace = prepared(tmp_path, market(1), kind).write(file[::2]).write(file[1::2], "data_b.csv")
     workspace.run(threads=5)
     assert_identical(workspace.snapshot(), expected)
 

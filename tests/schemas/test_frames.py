@@ -45,6 +45,7 @@ def test_faulty_model_output_is_refused(table, rows, message):
 
 def test_prepared_rows_must_have_one_row_per_key():
     row = pl.select(period=pl.lit(0, pl.Int32), entity=pl.lit("A"), value=0.1, level=1.0, weight=1.0, member=True)
+    row = row.with_columns(total=0.1, exchange=pl.lit("NYSE"), industry=pl.lit(100, pl.Int32))
     check_rows(row, [DAY])
     with pytest.raises(OutputError, match="uniqueness"):
         check_rows(pl.concat([row, row]), [DAY])

@@ -132,7 +132,7 @@ def test_redirects_and_compression_are_followed(server, tmp_path):
 
 
 def test_an_old_vintage_is_looked_for_under_its_old_name(server, tmp_path, monkeypatch):
-    monkeypatch.setattr("quantfactor.sources.fetch.FRED_DATABASES", server.root)
+    monkeypatch.setattr("quantfactor.sources.fetch.addresses.FRED_DATABASES", server.root)
     server.serving(reply(status=404), reply(FRED_MD))
     assert fetch("fred-md:2020-01", tmp_path).path.name == "2020-01-md.csv"
     assert server.paths == ["/monthly/2020-01-md.csv", "/monthly/2020-01.csv"]

@@ -1,6 +1,6 @@
 import pytest
 
-from quantfactor.sources import is_later_return
+from quantfactor.sources.names import is_later_return
 
 
 @pytest.mark.parametrize(

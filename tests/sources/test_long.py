@@ -5,7 +5,7 @@ from tests.sources.reading import HEADER
 
 
 def test_usual_names_give_each_column_its_part(files):
-    reading = files.read("PERMNO,date,RET,mktcap,bm,name\n10001,20200131,0.05,120.5,0.7,Acme\n10002,20200131,,,,Bolt\n")
+    reading = files.read("GVKEY,date,RET,mktcap,bm,name\n10001,20200131,0.05,120.5,0.7,Acme\n10002,20200131,,,,Bolt\n")
     assert reading.frame.schema == {
         "entity": pl.String,
         "date": pl.Date,
@@ -43,7 +43,7 @@ def test_codes_and_other_returns_are_no_characteristics_unless_listed(files):
         "2,8,1005,202001,2020,.1,.1,.2,.2,3711,.3,15,\n"
         "3,9,1006,202001,2020,.1,.1,.2,.2,3711,.3,15,\n"
     )
-    layout = files.read(text).source.layout
+    layout = files.read(text, format="long").source.layout
     assert layout.characteristics == ("ret_12_1", "fwd_pe")
     assert set(layout.ignored) == {"X", "gvkey", "year", "retx", "ret_exc_lead1m", "fwd_1m", "siccd", "blank"}
     assert files.read(text, characteristics=["SICCD"])["z:SICCD"] == [3711.0] * 3

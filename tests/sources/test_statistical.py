@@ -104,4 +104,4 @@ def test_undecodable_text_names_the_setting(files):
 
 def test_a_missing_library_names_the_extra(files, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    assert 'pip install "quantfactor[stata]"' in files.refusal(stata(PANEL))
+    assert "pip install pyreadstat" in files.refusal(stata(PANEL))

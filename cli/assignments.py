@@ -1,0 +1,31 @@
+"""Dataset settings given on the command line, as `--set KEY=VALUE`."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from quantfactor.errors import InputError
+
+
+def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
+    """Each value is read as TOML, or else taken as text."""
+    settings = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f'--set takes KEY=VALUE, such as --set timing=forward_return, not "{text}".')
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = value
+    return settings
+
+
+@contextmanager
+def offering_set(command: str) -> Iterator[None]:
+    """A message's cure is a setting, and there may be no project file to put it in."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}\nTo give {command} a setting, add --set KEY=VALUE.") from error

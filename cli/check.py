@@ -1,0 +1,111 @@
+"""`quantfactor check`: a file goes through the steps of a run, into a draft that is never published."""
+
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from quantfactor.errors import InputError
+
+from ..flows.executor import DirectExecutor, usable_cores
+from ..flows.job import Job, Options
+from ..flows.loading import load
+from ..flows.summary import count, dataset_lines
+from ..schemas.binding import bind
+from ..schemas.dataset import DatasetSettings, FileSettings, SignalSettings
+from ..schemas.location import PROJECT_FILE
+from ..schemas.project import Project, load_project
+from ..sources import Layout, guess_settings
+from ..sources.guess import is_price
+from ..sources.industries import is_industries, read_industries
+from ..tasks.files import Inputs
+from ..warehouse.publishing import Draft
+from ..warehouse.queries import rows_as_read
+from .assignments import offering_set, parse_assignments
+from .sql import print_csv
+
+# The settings that bear on one file's own rows. The others join it to other files.
+_OWN = {*FileSettings.model_fields, "timing", "frequency", "duplicates", "transform"}
+_NAMES_SHOWN = 12
+
+
+def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_csv: bool) -> None:
+    if file.is_file() and is_industries(file):
+        _show_industries(file, as_csv)
+        return
+    name, settings = _in_project(file, project)
+    told = [] if name is None else [f"with the settings of the dataset {name}"]
+    settings = {"files": [str(file)]} | settings | parse_assignments(assignments)
+    with offering_set("check"), tempfile.TemporaryDirectory(prefix="quantfactor-") as scratch:
+        given = bind(DatasetSettings, settings)
+        [(label, path)] = list(Inputs.find(Path(), given).files.items())[:1]
+        dataset = given.model_copy(update={"files": (label,)} | ({} if name else _guesses(path, label, given)))
+        trial = Project(Path(PROJECT_FILE), Path(scratch, "check.duckdb"), {name or "NAME": dataset}, {}, "")
+        options = Options(threads=usable_cores(), progress=sys.stderr.isatty())
+        with (
+            closing(Draft(trial.warehouse, options.threads)) as draft,
+            closing(DirectExecutor(options.threads)) as pool,
+        ):
+            layout = load(Job(trial, options, pool, draft.connection), name or "NAME").files[0].layout
+            lines = dataset_lines(draft.connection, name or "NAME")
+            if as_csv:
+                print_csv(rows_as_read(draft.connection, layout.format != "signals"))
+                sys.stderr.writelines(
+                    f"{line}\n" for line in lines if line.startswith(("set aside", "note", "warning"))
+                )
+            else:
+                title = f'{label}: format "{layout.format}", holding {_holds(layout, dataset)}'
+                print(title, *told, *_columns(layout), *layout.facts, *lines, sep="\n  ")
+
+
+def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, Any]]:
+    """The dataset that reads `file`, if there is one, and the settings that it reads it with."""
+    if path is None and not Path(PROJECT_FILE).exists():
+        return None, {}
+    project = load_project(path or Path(PROJECT_FILE))
+    for name, dataset in project.datasets.items():
+        try:
+            inputs = Inputs.find(project.file.parent, dataset)
+        except InputError:
+            continue
+        readers: list[DatasetSettings | SignalSettings] = [dataset, *dataset.signals]
+        for group, settings in zip((inputs.files, *inputs.signals), readers, strict=True):
+            if file.resolve() in {each.resolve() for each in group.values()}:
+                own = settings.model_dump(mode="json", include=_OWN, exclude_none=True)
+                return name, own | {"format": settings.parsing.format}
+    return None, {}
+
+
+def _guesses(path: Path, label: str, given: DatasetSettings) -> dict[str, Any]:
+    """The columns that `init` would choose. Units are never guessed from the numbers: a warning says what they seem."""
+    guessed = guess_settings(path, label=label, settings=given.parsing)
+    if guessed.format != "long":
+        return {"format": guessed.format, "date": guessed.date}
+    kind = given.values or ("prices" if is_price(guessed.value or "") and guessed.values == "prices" else None)
+    return {key: getattr(guessed, key) for key in ("format", "entity", "date", "value", "weight")} | {"values": kind}
+
+
+def _holds(layout: Layout, dataset: DatasetSettings) -> str:
+    return "characteristics" if layout.format == "signals" else layout.values or dataset.parsing.value_kind
+
+
+def _columns(layout: Layout) -> list[str]:
+    roles = {role: getattr(layout, role) for role in ("entity", "date", "value", "weight")}
+    lines = ["columns: " + ", ".join(f'{role} "{name}"' for role, name in roles.items() if name)] * any(roles.values())
+    for why in dict.fromkeys(layout.ignored.values()):
+        unused = [name for name, reason in layout.ignored.items() if reason == why]
+        more = f" and {len(unused) - _NAMES_SHOWN} more" if len(unused) > _NAMES_SHOWN else ""
+        lines.append(f"not used ({why}): {', '.join(unused[:_NAMES_SHOWN])}{more}")
+    return lines
+
+
+def _show_industries(file: Path, as_csv: bool) -> None:
+    if as_csv:
+        raise InputError(f"{file} defines industries, and has no rows of data. Leave out --format.")
+    industries = read_industries(file, str(file))
+    print(f"{file}: {count(len(industries), 'industry', 'industries')}, for the setting industries")
+    for industry in industries:
+        ranges = ", ".join(f"{low:04d}-{high:04d}" for low, high in industry.ranges)
+        print(f"  {industry.number} {industry.name}: {ranges or 'every other code'}")

@@ -1,0 +1,79 @@
+"""Updating a study: its periods, then its windows, then its forecasts."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from quantfactor.periods import Calendar
+from quantfactor.study import Result
+
+from ..schemas.project import blame
+from ..tasks import estimate
+from ..tasks.keys import study_key
+from ..tasks.schedule import StudyPlan, plan_study
+from ..warehouse import overview
+from ..warehouse.panels import PanelStore
+from ..warehouse.results import Batch, Stage, StudyStore
+from .job import Job
+from .progress import track
+
+
+def plan_work(job: Job, name: str) -> StudyPlan | None:
+    """A study's work, or None where neither its settings nor its dataset have changed."""
+    settings = job.project.studies[name]
+    panel = PanelStore(job.connection, settings.dataset)
+    is_current = overview.study_keys(job.connection).get(name) == study_key(settings, panel.key)
+    if is_current and not job.options.rebuild:
+        return None
+    periods = panel.periods()
+    calendar = Calendar(panel.frequency, tuple(period.date for period in periods))
+    with blame(job.project.file, "studies", name):
+        missing = job.project.datasets[settings.dataset].missing
+        return plan_study(name, settings, missing, calendar, panel.names, periods)
+
+
+def fit(job: Job, plan: StudyPlan) -> Counter[str]:
+    """Run each stage's stale work, and count it."""
+    settings, dates = job.project.studies[plan.name], plan.calendar.dates
+    panel = PanelStore(job.connection, settings.dataset)
+    store = StudyStore(job.connection, plan.name, settings.dataset)
+
+    def rows(part: Sequence[int], lag: int) -> pl.DataFrame:
+        return panel.read(plan.calendar, [at - back for at in part for back in range(lag + 1)], plan.names)
+
+    def fitted(ends: Sequence[int]) -> dict[date, Result]:
+        return store.periods(dates[plan.windows[ends[0]].start], dates[ends[-1]])
+
+    stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
+        "period": (estimate.fit_periods, lambda part: (plan, part, rows(part, 1))),
+        "window": (estimate.fit_windows, lambda part: (plan, part, fitted(part))),
+        "forecast": (estimate.forecast, lambda part: (plan, part, fitted(part), rows(part, 0))),
+    }
+    done = Counter[str]()
+    for stage, (step, arguments) in stages.items():
+        stored = store.keys(stage)
+        store.remove(stage, list(stored) if job.options.rebuild else plan.obsolete(stage, stored))
+        parts = plan.stale(stage, store.keys(stage), job.n_parts)
+        done[stage] = sum(map(len, parts))
+        if parts:
+            compile_kernels(plan.study.kernels, job.options.progress)
+        with track(f"{plan.name}: fitting {stage}s", done[stage], job.options.progress) as advance:
+            for batch in job.executor.map(step, plan.name, map(arguments, parts)):
+                store.write(batch, plan.keys[stage])
+                advance(len(batch.results))
+    store.finish(study_key(settings, panel.key))
+    return done
+
+
+_compiled: set[Callable[[], None]] = set()
+
+
+def compile_kernels(kernels: Sequence[Callable[[], None]], show: bool) -> None:
+    if needed := [kernel for kernel in dict.fromkeys(kernels) if kernel not in _compiled]:
+        with track("Loading the solver (the first run compiles it, for about half a minute)", None, show):
+            for kernel in needed:
+                kernel()
+                _compiled.add(kernel)

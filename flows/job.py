@@ -1,0 +1,44 @@
+"""What one run was asked to do, and what it works with."""
+
+from dataclasses import dataclass
+
+from quantfactor.errors import check_choice
+
+from ..schemas.project import Project
+from ..warehouse.connection import Connection
+from .executor import Executor
+
+_CHUNKS_PER_THREAD = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    """With `studies`, only those and their datasets are updated. `rebuild` trusts nothing that is stored."""
+
+    studies: tuple[str, ...] = ()
+    rebuild: bool = False
+    threads: int = 1
+    progress: bool = False
+
+    def select(self, project: Project) -> tuple[list[str], list[str]]:
+        """The datasets and the studies to update."""
+        for name in self.studies:
+            check_choice("The study to run", name, project.studies)
+        studies = [name for name in project.studies if name in self.studies or not self.studies]
+        used = {project.studies[name].dataset for name in studies}
+        used |= {rates.dataset for name in used if (rates := project.datasets[name].risk_free)}
+        return [name for name in project.datasets if name in used or not self.studies], studies
+
+
+@dataclass(frozen=True)
+class Job:
+    """Only the calling thread touches the draft's `connection`: workers get frames, and give frames back."""
+
+    project: Project
+    options: Options
+    executor: Executor
+    connection: Connection
+
+    @property
+    def n_parts(self) -> int:
+        return _CHUNKS_PER_THREAD * self.options.threads

@@ -1,0 +1,83 @@
+"""Updating a dataset: ingest its files, then validate and rank the periods that they changed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..schemas.dataset import FileSettings
+from ..schemas.project import blame, point_to, section
+from ..sources.industries import read_industries
+from ..tasks import ingest, prepare
+from ..tasks.chunks import split
+from ..tasks.dataset_plan import DatasetPlan, plan_dataset
+from ..tasks.files import Inputs
+from ..tasks.keys import dataset_key, key_of
+from ..tasks.review import review
+from ..warehouse.panels import PanelStore
+from .job import Job
+from .progress import track
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """How many periods and values changed. `files` is empty if the dataset was up to date."""
+
+    n_changed: int = 0
+    n_revised: int = 0
+    files: Sequence[ingest.ParsedFile] = ()
+
+
+def load(job: Job, name: str) -> Loaded:
+    settings, store = job.project.datasets[name], PanelStore(job.connection, name)
+    rates = PanelStore(job.connection, settings.risk_free.dataset) if settings.risk_free else None
+    with blame(job.project.file, "datasets", name):
+        inputs = Inputs.find(job.project.file.parent, settings)
+    key = dataset_key(settings, inputs.hashes, rates.key if rates else None)
+    if key == store.key and not job.options.rebuild:
+        return Loaded()
+
+    cache, heading = job.project.state / "parsed" / key_of(name), section("datasets", name)
+
+    def read(what: str, paths: Mapping[str, Path], parsing: FileSettings, where: str) -> list[ingest.ParsedFile]:
+        parts = split({label: path.stat().st_size // 8 for label, path in paths.items()}, job.n_parts)
+        chunks = ({label: (paths[label], inputs.hashes[label]) for label in part} for part in parts)
+        calls, files = ((chunk, parsing, where, cache, job.options.rebuild) for chunk in chunks), []
+        with track(f"{name}: reading {what}", len(paths), job.options.progress) as advance:
+            for parsed in job.executor.map(ingest.ingest, name, calls):
+                files += parsed
+                advance(len(parsed))
+        return files
+
+    industries = {label: read_industries(path, label) for label, path in inputs.industries.items()}
+    files = read("files", inputs.files, settings.parsing, heading)
+    signals = [
+        read("signal files", paths, each.parsing, f"its item of signals in {heading}")
+        for each, paths in zip(settings.signals, inputs.signals, strict=True)
+    ]
+    ingest.forget_others(cache, [file for group in (files, *signals) for file in group])
+
+    with blame(job.project.file, "datasets", name):
+        plan = plan_dataset(settings, files, signals, industries, rates)
+    with point_to(name):
+        n_changed, n_revised = _prepare(job, name, plan, store)
+        findings = review(plan, store)
+    store.finish(key, plan.sources(inputs.hashes), findings.set_aside, findings.notes)
+    return Loaded(n_changed, n_revised, files)
+
+
+def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
+    """Chunks go in order, because each reads the returns that the ones before it stored."""
+    store.reshape(plan.calendar, plan.alignment.values, plan.names)
+    stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
+    chunks, n_changed, n_revised = plan.stale(stored), 0, 0
+    with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:
+        checked = job.executor.map(prepare.validate, name, ((plan, periods) for periods in chunks))
+        for periods, (rows, tally) in zip(chunks, checked, strict=True):
+            earlier = store.read(plan.calendar, plan.history(periods), ())
+            prepared = job.executor.call(prepare.rank, name, plan, periods, rows, tally, earlier)
+            changed = prepared.changed(stored)
+            n_changed += len(changed)
+            n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])
+            store.write(prepared.periods, prepared.rows, changed, prepared.tally)
+            advance(len(periods))
+    return n_changed, n_revised

@@ -1,0 +1,77 @@
+"""Download a data file, and keep it only if it is sound."""
+
+import asyncio
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from quantfactor.errors import InputError
+
+from .acceptance import Contents, accept, check_replacement, existing
+from .addresses import locate
+from .transfer import FetchError, Limits, Progress, download
+
+__all__ = ["Download", "FetchError", "Limits", "fetch", "locate"]
+
+
+@dataclass(frozen=True)
+class Download:
+    """A file that has been kept."""
+
+    path: Path
+    contents: Contents
+    has_length: bool
+    """Whether the server marked the end of its reply. If not, a cut between two lines cannot be seen."""
+
+
+def fetch(
+    source: str,
+    output: Path | None = None,
+    url: str | None = None,
+    *,
+    progress: Progress = lambda received, expected: None,
+    notify: Callable[[str], None] = lambda message: None,
+    limits: Limits | None = None,
+) -> Download:
+    """Download `source` to `output`: a file, or a folder, which a new path with no suffix is taken to be."""
+    wanted = locate(source, url)
+    path = output or Path()
+    try:
+        if path.is_dir() or not (path.suffix or path.exists()):
+            path /= wanted.file_name
+        # Writing through a link keeps the link.
+        real = path.resolve()
+        old = existing(real, path)
+        with _draft(real) as draft:
+            with draft.open("xb") as file:
+                has_length = asyncio.run(download(wanted.addresses, file, progress, notify, limits or Limits()))
+                file.flush()
+                os.fsync(file.fileno())
+            new = accept(draft, wanted)
+            if old:
+                check_replacement(path, old, new, has_length)
+                shutil.copymode(real, draft)
+            draft.replace(real)
+    except OSError as error:
+        cure = "Check the path, its permissions and the free space, or give another --output"
+        raise InputError(f"{path}: it cannot be written ({error.strerror}).\n{cure}.") from error
+    return Download(path, new, has_length)
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`. Whatever happens, neither it nor a folder made for it in vain is left."""
+    made = [folder for folder in path.parents if not folder.exists()]
+    draft = path.with_name(f".fetch-{secrets.token_hex(6)}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+            for folder in made:
+                folder.rmdir()

@@ -1,0 +1,105 @@
+"""Whether a download can be read, and is no worse than the file that it would replace."""
+
+import zipfile
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from quantfactor.errors import InputError
+
+from ...schemas.dataset import FileSettings
+from ..formats import open_source
+from ..fred import GRAPH_FACT
+from ..guess import guess_settings
+from ..industries import is_industries, read_industries
+from ..tabular.table import AmbiguityError
+from .addresses import DATABASE, FRENCH, GRAPH, INDUSTRIES, Wanted
+from .transfer import FetchError
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What reading a file shows."""
+
+    kind: str
+    last_date: date | None
+    """None if there are no dates, or if it takes a setting to read them."""
+    n_values: int
+    n_blocks: int = 1
+    is_quarterly: bool = False
+
+    def __str__(self) -> str:
+        return self.kind if self.kind != DATABASE else "FRED-QD" if self.is_quarterly else "FRED-MD"
+
+
+def _contents(path: Path, label: str) -> Contents:
+    """Read a whole file. Where it is ambiguous, either reading shows that it is sound."""
+    if is_industries(path):
+        return Contents(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
+    settings, is_dated = guess_settings(path, label=label), True
+    while True:
+        try:
+            return _tally(path, label, settings, is_dated)
+        except AmbiguityError as ambiguity:
+            if not ambiguity.provisional or any(getattr(settings, setting) for setting in ambiguity.provisional):
+                raise
+            settings = settings.model_copy(update=ambiguity.provisional)
+            is_dated = is_dated and "date_format" not in ambiguity.provisional
+
+
+def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> Contents:
+    source = open_source(path, settings, label=label, section="the project file")
+    dates: set[date] = set()
+    n_values = 0
+    for batch in source.batches():
+        dates.update(batch["date"].unique())
+        n_values += len(batch)
+    layout, last = source.layout, max(dates) if dates and is_dated else None
+    if layout.format == "french":
+        return Contents(FRENCH, last, n_values, n_blocks=len(layout.facts))
+    if layout.format != "fred":
+        return Contents(f"{layout.format} format", last, n_values)
+    if layout.facts == (GRAPH_FACT,):
+        return Contents(GRAPH, last, n_values)
+    return Contents(DATABASE, last, n_values, is_quarterly=all(day.month % 3 == 0 for day in dates))
+
+
+def existing(real: Path, path: Path) -> Contents | None:
+    """What would be replaced. A file that cannot be read may be anything, and so is left alone."""
+    if not real.exists() or (real.is_file() and not real.stat().st_size):
+        return None
+    try:
+        return _contents(real, path.name)
+    except InputError as error:
+        problem = f"it exists, and is not a data file that a download could update ({_first_line(error)})"
+        raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.") from error
+
+
+def accept(draft: Path, wanted: Wanted) -> Contents:
+    try:
+        new = _contents(draft, wanted.file_name)
+    except InputError as error:
+        cure = "It may be cut off: try later"
+        if wanted.kind == GRAPH and zipfile.is_zipfile(draft):
+            cure = "FRED sends series of different frequencies as several files: fetch one frequency at a time"
+        raise FetchError(f"The download cannot be read, and was not kept ({_first_line(error)}). {cure}.") from error
+    if not new.n_values:
+        raise FetchError(f"The download holds no values, and was not kept as {wanted.file_name}. Try later.")
+    if wanted.kind not in (None, new.kind):
+        raise FetchError(f"The download was not kept: expected {wanted.kind}, received {new}. Check the address.")
+    return new
+
+
+def check_replacement(path: Path, old: Contents, new: Contents, has_length: bool) -> None:
+    if str(old) != str(new):
+        problem = f"the file ({old}) and the download ({new}) are of different formats, so the file is kept"
+        raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.")
+    cure = "Try later, or give another --output"
+    if old.last_date and new.last_date and new.last_date < old.last_date:
+        raise FetchError(f"{path} is kept: it ends on {old.last_date}, and the download on {new.last_date}. {cure}.")
+    if new.n_blocks < old.n_blocks or (not has_length and new.n_values < old.n_values):
+        raise FetchError(f"{path} is kept: the download holds less, and may be cut off. {cure}.")
+
+
+def _first_line(error: InputError) -> str:
+    return str(error).partition("\n")[0].rstrip(".")

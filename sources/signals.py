@@ -1,0 +1,51 @@
+"""Signal files: characteristics by entity and date, with no return."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from . import names
+from .columns import Columns
+from .layouts import is_gkx, is_jkp, is_osap, known_timing
+from .roles import Roles, assign, described, keyed_chunks, nothing, value_columns
+from .source import Source
+from .tabular.numbers import NumberStyle
+from .tabular.rows import DatedRows
+from .tabular.table import Chunk
+
+
+def recognises(columns: Columns) -> bool:
+    """Whether the file has a published layout, and nothing that could be its value."""
+    settings = columns.settings
+    has_value = settings.value or value_columns(columns, names.VALUE[settings.value_kind])
+    return not has_value and (is_osap(columns) or is_gkx(columns) or is_jkp(columns))
+
+
+def read(columns: Columns) -> Source:
+    rows = DatedRows(columns.table, columns.date, columns.settings)
+    roles = assign(columns, rows, {})
+    if not roles.characteristics:
+        cure = f"List the columns to use under characteristics in {columns.table.origin.section}"
+        raise columns.error("no column is a numeric characteristic", cure)
+    layout = replace(roles.layout("signals", columns), timing=known_timing(columns))
+    return Source(columns.table, layout, partial(_batches, rows, roles, rows.number_style(roles.numeric)))
+
+
+def _batches(rows: DatedRows, roles: Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
+    for keys, chunk in keyed_chunks(rows, roles, style, set_aside):
+        finite = _without_infinities(chunk, roles.numeric, set_aside)
+        yield pl.DataFrame({**keys, "value": nothing(chunk), **described(rows, roles, finite, style)})
+
+
+def _without_infinities(chunk: Chunk, numeric: list[int], set_aside: Counter[str]) -> Chunk:
+    """Published ratios have a few, from dividing by zero, and their users take them for missing."""
+    cells = dict(chunk.columns)
+    for column in numeric:
+        infinite = cells[column].cast(pl.Float64, strict=False).is_infinite()
+        if infinite.any():
+            set_aside["infinite, read as missing"] += int(infinite.sum())
+            cells[column] = cells[column].set(infinite.fill_null(False), None)
+    return replace(chunk, columns=cells)

@@ -1,0 +1,177 @@
+"""What a dataset's parsed files and settings add up to: its calendar, and what each period is built from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from quantfactor.alignment import Alignment
+from quantfactor.derived import Spans, check_derived, choose_spans
+from quantfactor.errors import InputError, suggest
+from quantfactor.industries import Industry
+from quantfactor.periods import Calendar, build_calendar
+
+from ..schemas.dataset import DatasetSettings, RiskFree
+from ..warehouse.panels import PanelStore, Period
+from .chunks import runs, split
+from .ingest import ParsedFile, agreed, names_in, scan, timing_of
+from .keys import period_keys
+from .signal_plan import SignalPlan, plan_signals
+from .vintages import newest_codes, supersede
+
+_FORMAT_KEYS = {"crsp": ("delisting", "common_stock", "exchanges", "min_price", "industries"), "french": ("block",)}
+
+
+@dataclass(frozen=True)
+class DatasetPlan:
+    """For each period of the calendar: the dates that it is `written` with, its rows, risk-free rate and key."""
+
+    settings: DatasetSettings
+    files: Sequence[ParsedFile]
+    signals: Sequence[SignalPlan]
+    industries: Mapping[str, Sequence[Industry]]
+    alignment: Alignment
+    calendar: Calendar
+    spans: Spans
+    names: tuple[str, ...]
+    written: Sequence[Sequence[date]]
+    sizes: Sequence[int]
+    rates: Sequence[float | None] | None
+    keys: Sequence[str]
+
+    def stale(self, stored: Mapping[date, Period]) -> list[range]:
+        """The periods whose inputs are not those of the `stored` ones, in chunks."""
+        known = {period.key for period in stored.values()}
+        cells = {at: self.sizes[at] * (len(self.names) + 8) for at, key in enumerate(self.keys) if key not in known}
+        return [run for part in split(cells, 1) for run in runs(part)]
+
+    def history(self, periods: range) -> range:
+        """The periods before `periods` whose returns their derived characteristics read."""
+        return range(periods.start - self.spans.history(self.settings.derive), periods.start)
+
+    @property
+    def all_files(self) -> list[ParsedFile]:
+        return [*self.files, *(file for signal in self.signals for file in signal.files)]
+
+    def sources(self, hashes: Mapping[str, str]) -> pl.DataFrame:
+        sizes = {file.label: sum(file.dates.values()) for file in self.all_files}
+        sizes |= {label: len(industries) for label, industries in self.industries.items()}
+        rows = [(label, hashes[label], size) for label, size in sizes.items()]
+        return pl.DataFrame(rows, schema=["path", "hash", "n_rows"], orient="row")
+
+
+def plan_dataset(
+    settings: DatasetSettings,
+    files: Sequence[ParsedFile],
+    signal_files: Sequence[Sequence[ParsedFile]],
+    industries: Mapping[str, Sequence[Industry]],
+    risk_free: PanelStore | None,
+) -> DatasetPlan:
+    _check_formats(settings, files)
+    files = supersede(files)
+    alignment = _alignment(settings, files)
+    calendar = build_calendar(scan(files), settings.frequency, alignment.timing)
+    spans = choose_spans(calendar.frequency, settings.spans)
+    signals = [
+        plan_signals(each, group, calendar, settings.duplicates)
+        for each, group in zip(settings.signals, signal_files, strict=True)
+    ]
+    own = _characteristics([files, *signal_files])
+    check_derived(settings.derive, own)
+    rates = _rates(settings.risk_free, risk_free, calendar, alignment) if settings.risk_free and risk_free else None
+
+    days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
+    period_of = dict(days.with_columns(period=calendar.locate(pl.col("date"))).drop_nulls().iter_rows())
+    written: list[list[date]] = [[] for _ in calendar.dates]
+    for day, period in period_of.items():
+        written[period].append(day)
+    inputs = [(day, [repr(rates and rates[period])]) for period, day in enumerate(calendar.dates)]
+    sizes = [0] * len(inputs)
+    for file in files:
+        for day in file.dates.keys() & period_of.keys():
+            inputs[period_of[day]][1].append(file.key)
+            sizes[period_of[day]] += file.dates[day]
+    for signal in signals:
+        for period, key in signal.inputs(len(inputs)):
+            inputs[period][1].append(key)
+
+    reach = alignment.reach(range(1))
+    common = (settings.model_dump(exclude={"files", "missing"}), alignment, calendar.frequency, own, industries)
+    keys = period_keys(common, inputs, spans.history(settings.derive) - reach.start, reach.stop - 1)
+    names = (*own, *settings.derive)
+    return DatasetPlan(
+        settings, files, signals, industries, alignment, calendar, spans, names, written, sizes, rates, keys
+    )
+
+
+def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
+    """A setting that no file's format reads would be ignored in silence."""
+    formats = {file.layout.format: file.label for file in files}
+    if "signals" in formats and settings.format != "signals":
+        label = formats["signals"]
+        raise InputError(
+            f"{label} holds characteristics and no return. "
+            f'Put a file of returns under files, and add signals = [{{ files = ["{label}"] }}].'
+        )
+    for name, keys in _FORMAT_KEYS.items():
+        for key in keys:
+            if getattr(settings, key) is not None and name not in formats:
+                raise InputError(
+                    f'{key} belongs to format = "{name}", and {files[0].label} is read as "{files[0].layout.format}". '
+                    f"Remove {key}, or set format."
+                )
+
+
+def _alignment(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignment:
+    """What the settings leave out, the files' formats say. Percent has been divided away by now."""
+    kinds = {file.label: file.layout.values or settings.parsing.value_kind for file in files}
+    values = agreed("values", {label: "returns" if kind == "percent" else kind for label, kind in kinds.items()})
+    timing = settings.timing or timing_of(files)
+    if settings.transform is not None and values != "levels":
+        raise InputError(f"transform applies to levels, and {files[0].label} holds {values}. Remove it.")
+    if isinstance(settings.transform, int):
+        return Alignment(timing, values, settings.duplicates, code=settings.transform)
+    if settings.transform:
+        series = scan(files).select(pl.col("entity").unique().sort()).collect()["entity"].to_list()
+        for name in settings.transform.keys() - set(series):
+            raise InputError(f'transform names "{name}", which is no series here. {suggest(name, series)}')
+    return Alignment(timing, values, settings.duplicates, codes=newest_codes(files) | (settings.transform or {}))
+
+
+def _characteristics(groups: Sequence[Sequence[ParsedFile]]) -> tuple[str, ...]:
+    """Those of the dataset's own files, then those of each item of `signals`. No two groups may share a name."""
+    owners: dict[str, str] = {}
+    for group in groups:
+        for name in names_in(group):
+            if name in owners:
+                raise InputError(
+                    f'{owners[name]} and {group[0].label} both have the characteristic "{name}". '
+                    "List characteristics for one of them, without it."
+                )
+            owners[name] = group[0].label
+    return tuple(owners)
+
+
+def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment: Alignment) -> list[float | None]:
+    """The risk-free return of each period."""
+    if "levels" in (store.kind, alignment.values):
+        raise InputError(
+            "risk_free subtracts one return from another, and one of these datasets holds levels. "
+            "A yield in percent a year is no return: use a series such as RF in French's factors."
+        )
+    if store.frequency != calendar.frequency:
+        raise InputError(
+            f'This dataset is {calendar.frequency}, and its risk-free dataset "{settings.dataset}" is '
+            f"{store.frequency}. Use a {calendar.frequency} file of rates."
+        )
+    series = store.series(settings.entity)
+    if not series:
+        advice = suggest(settings.entity, store.entities())
+        raise InputError(f'risk_free.entity is "{settings.entity}", which "{settings.dataset}" lacks. {advice}')
+    if series.keys().isdisjoint(calendar.dates):
+        raise InputError(
+            f"The risk-free rate runs from {min(series)} to {max(series)}, and shares no date with the returns, "
+            f"which run from {calendar.dates[0]} to {calendar.dates[-1]}. Use a file of rates that covers them."
+        )
+    return [series.get(day) for day in calendar.dates]
