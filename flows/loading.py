@@ -40,7 +40,7 @@ def load(job: Job, name: str) -> Loaded:
 
     def read(what: str, paths: Mapping[str, Path], parsing: FileSettings, where: str) -> list[ingest.ParsedFile]:
         parts = split({label: path.stat().st_size // 8 for label, path in paths.items()}, job.n_parts)
-        chunks = ({label: (paths[label], inputs.hashes[label]) for label in part} for part in parts)
+        chunks = ({label: inputs.hashed[label] for label in part} for part in parts)
         calls, files = ((chunk, parsing, where, cache, job.options.rebuild) for chunk in chunks), []
         with track(f"{name}: reading {what}", len(paths), job.options.progress) as advance:
             for parsed in job.executor.map(ingest.ingest, name, calls):
@@ -72,9 +72,10 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
     chunks, n_changed, n_revised = plan.stale(stored), 0, 0
     with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:
         checked = job.executor.map(prepare.validate, name, ((plan, periods) for periods in chunks))
-        for periods, (rows, tally) in zip(chunks, checked, strict=True):
+        calls = ((periods, *outcome) for periods, outcome in zip(chunks, checked, strict=True))
+        for periods, (rows, tally) in zip(chunks, job.executor.map(prepare.rank, name, calls), strict=True):
             earlier = store.read(plan.calendar, plan.history(periods), ())
-            prepared = job.executor.call(prepare.rank, name, plan, periods, rows, tally, earlier)
+            prepared = job.executor.call(prepare.derive, name, plan, periods, rows, tally, earlier)
             changed = prepared.changed(stored)
             n_changed += len(changed)
             n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])

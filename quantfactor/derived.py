@@ -95,10 +95,10 @@ def _ewma_volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
     """The root of the weighted mean of the squared returns that exist; a gap ages the returns before it."""
     recent = past[-spans.ewma_volatility :]
     present = ~np.isnan(recent)
-    weights = present * spans.ewma_decay ** np.arange(len(recent) - 1, -1, -1.0)[:, None]
-    enough = present[-1] & (present.sum(axis=0) >= _FEWEST_EWMA_RETURNS)
-    total = np.where(enough, weights.sum(axis=0), np.nan)
-    return np.asarray(np.sqrt((weights * np.where(present, recent, 0.0) ** 2).sum(axis=0) / total))
+    weights = spans.ewma_decay ** np.arange(len(recent) - 1, -1, -1.0)
+    enough = present[-1] & (np.count_nonzero(present, axis=0) >= _FEWEST_EWMA_RETURNS)
+    total = np.where(enough, np.einsum("t,tn->n", weights, present), np.nan)
+    return np.asarray(np.sqrt(np.einsum("t,tn->n", weights, np.fmax(recent * recent, 0.0)) / total))
 
 
 def _beta(past: Floats, market: Floats, spans: Spans) -> Floats:
@@ -148,7 +148,9 @@ def add_derived(
     history = spans.history(names)
     past = _Past(rows, earlier, range(periods.start - history, periods.stop))
     returns, member = past.matrix(_TOTAL), rows["member"].to_numpy()
-    market = np.array([_typical(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))])
+    market = np.full(len(returns), np.nan)
+    if "beta" in names:
+        market[:] = [_typical(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))]
     needed = {*names, "ewma_volatility", *["momentum"] * ("industry_momentum" in names)}
     formulas = {name: formula for name, formula in _FROM_RETURNS.items() if name in needed}
     derived = {name: np.full(len(rows), np.nan) for name in needed}

@@ -9,6 +9,7 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaErrors
 
+from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
 
 from .dataset import Exchange
@@ -52,10 +53,9 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
             "exchange": pa.Column(pl.String, pa.Check.isin(get_args(Exchange)), nullable=True),
             "industry": pa.Column(pl.Int32, pa.Check.in_range(1, 9999), nullable=True),
             "member": pa.Column(pl.Boolean),
-            **{name: pa.Column(pl.Float64, _FINITE, nullable=True) for name in rows.columns if name.startswith("z:")},
         },
+        checks=[pa.Check(_are_finite, name="characteristics are finite doubles")],
         unique=["period", "entity"],
-        strict=True,
     )
     try:
         schema.validate(rows, lazy=True)
@@ -99,6 +99,14 @@ def _result_schema(table: str) -> pa.DataFrameSchema:
     checks = [pa.Check(_is_known_by_window_end, name="no look-ahead")] if table == "factors" else []
     checks += [pa.Check(_never_cross, name="quantiles never cross")] if table == "forecasts" else []
     return pa.DataFrameSchema(columns, checks=checks, unique=list(RESULTS[table].key), strict=True)
+
+
+def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
+    """One check for all the characteristics, since pandera spends milliseconds on each column that it is told of."""
+    schema = data.lazyframe.collect_schema()
+    columns = [raw_column(name) for name in characteristic_names(schema)]
+    sound = [pl.col(name).is_finite().all() & (schema[name] == pl.Float64) for name in columns]
+    return data.lazyframe.select(pl.all_horizontal(True, *sound))
 
 
 def _is_known_by_window_end(data: pa.PolarsData) -> pl.LazyFrame:

@@ -131,9 +131,9 @@ class _Reader:
         cells |= {
             code: style.parse(chunk.columns[items[code]])[0] if code in items else nothing(chunk) for code in _CODES
         }
+        blank = nothing(chunk).cast(pl.String)
         for flag in crsp_rules.FLAGS:
-            written = chunk.columns[items[flag]] if flag in items else nothing(chunk).cast(pl.String)
-            cells[flag] = written.str.strip_chars().str.to_uppercase()
+            cells[flag] = chunk.columns[items[flag]].str.strip_chars().str.to_uppercase() if flag in items else blank
         return pl.DataFrame(cells)
 
     def _remark(self, delistings: pl.DataFrame) -> None:

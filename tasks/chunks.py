@@ -7,7 +7,7 @@ Item = TypeVar("Item")
 
 # Sizes count cells of eight bytes. Below the least, a task's overhead would outweigh its work.
 LEAST_CELLS = 100_000
-MOST_CELLS = 8_000_000
+MOST_CELLS = 6_000_000
 
 
 def split(sizes: Mapping[Item, int], n_parts: int) -> list[list[Item]]:

@@ -7,10 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from quantfactor.errors import InputError, suggest
 
 from ..schemas.dataset import DatasetSettings
+
+
+class Hashed(NamedTuple):
+    """A file, the SHA-256 of its content, and its stamp from before it was hashed."""
+
+    path: Path
+    content: str
+    stamp: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -33,9 +42,13 @@ class Inputs:
         return cls({label: path for label, path in files.items() if label not in others} or files, signals, industries)
 
     @cached_property
-    def hashes(self) -> dict[str, str]:
+    def hashed(self) -> dict[str, Hashed]:
         paths = {label: path for group in (self.files, *self.signals, self.industries) for label, path in group.items()}
-        return {label: hash_file(path, label) for label, path in paths.items()}
+        return {label: _hash(path, label) for label, path in paths.items()}
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {label: file.content for label, file in self.hashed.items()}
 
 
 def find_files(folder: Path, patterns: Sequence[str]) -> dict[str, Path]:
@@ -47,10 +60,17 @@ def find_files(folder: Path, patterns: Sequence[str]) -> dict[str, Path]:
     return {label: folder / label for label in found.values()}
 
 
-def hash_file(path: Path, label: str) -> str:
+def stamp(path: Path) -> tuple[int, ...]:
+    """What any write to the file changes."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _hash(path: Path, label: str) -> Hashed:
     try:
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            before = stamp(path)
+            return Hashed(path, hashlib.file_digest(file, "sha256").hexdigest(), before)
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check the file's permissions.") from error
 

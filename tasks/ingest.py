@@ -1,6 +1,8 @@
 """Parsing each file once. Its rows are kept as Parquet under a hash of its bytes and its parsing settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -17,13 +19,15 @@ from quantfactor.periods import Timing
 
 from ..schemas.dataset import FileSettings
 from ..sources import Layout, Source, open_source
-from .files import hash_file
+from .files import Hashed, stamp
 from .keys import key_of
 
 Choice = TypeVar("Choice")
 
-# Each batch is sorted by date and cut into groups of this size, so that reading a few periods skips most of the file.
-_GROUP_ROWS = 16_384
+# Rows are sorted by date a slab at a time, and written in small groups. Reading a few periods then skips most of the
+# file, even if it came sorted by entity.
+_SLAB_CELLS = 16_000_000
+_GROUP_ROWS = 8_192
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,12 @@ _RECORD = TypeAdapter(ParsedFile)
 
 
 def ingest(
-    files: Mapping[str, tuple[Path, str]], settings: FileSettings, section: str, cache: Path, afresh: bool
+    files: Mapping[str, Hashed], settings: FileSettings, section: str, cache: Path, afresh: bool
 ) -> list[ParsedFile]:
-    """Parse those of `files` (label: path and hash) that are not in the `cache` folder yet."""
+    """Parse those of `files`, by label, that are not in the `cache` folder yet."""
     parsed = []
     cache.mkdir(parents=True, exist_ok=True)
-    for label, (path, content) in files.items():
+    for label, (path, content, stamped) in files.items():
         rows = cache / f"{key_of(label, content, settings)}.parquet"
         # The record is written last, so it marks the rows as whole.
         record = rows.with_suffix(".json")
@@ -62,7 +66,7 @@ def ingest(
         if file is None:
             record.unlink(missing_ok=True)
             file = _parse(open_source(path, settings, label=label, section=section), label, rows)
-            if hash_file(path, label) != content:
+            if stamp(path) != stamped:
                 raise InputError(f"{label} changed while it was being read. Run again once it is complete.")
             record.write_bytes(_RECORD.dump_json(file))
         parsed.append(file)
@@ -138,18 +142,24 @@ def _recall(rows: Path, record: Path) -> ParsedFile | None:
 
 
 def _parse(source: Source, label: str, target: Path) -> ParsedFile:
-    writer, counts = None, []
-    try:
-        for batch in source.batches():
-            table = batch.sort("date", maintain_order=True).to_arrow()
-            writer = writer or pq.ParquetWriter(
-                target, table.schema, compression="lz4", use_dictionary=["entity"], write_statistics=["date"]
-            )
-            writer.write_table(table, row_group_size=_GROUP_ROWS)
+    counts = []
+    with ExitStack() as stack:
+        batches = _slabs(source.batches())
+        first = next(batches)
+        options = {"compression": "none", "use_dictionary": ["entity"], "write_statistics": ["date"]}
+        writer = stack.enter_context(pq.ParquetWriter(target, first.to_arrow().schema, **options))
+
+        def write(batch: pl.DataFrame) -> None:
+            writer.write_table(batch.sort("date").to_arrow(), row_group_size=_GROUP_ROWS)
             counts.append(batch.group_by("date").len())
-    finally:
-        if writer is not None:
-            writer.close()
+
+        # Each slab is written while the next is parsed.
+        scribe = stack.enter_context(ThreadPoolExecutor(1))
+        pending = scribe.submit(write, first)
+        for batch in batches:
+            pending.result()
+            pending = scribe.submit(write, batch)
+        pending.result()
     return ParsedFile(
         label=label,
         key=target.stem,
@@ -161,3 +171,14 @@ def _parse(source: Source, label: str, target: Path) -> ParsedFile:
         set_aside=source.set_aside,
         remarks=list(source.remarks),
     )
+
+
+def _slabs(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    held: list[pl.DataFrame] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(each.height * each.width for each in held) >= _SLAB_CELLS:
+            yield pl.concat(held)
+            held.clear()
+    if held:
+        yield pl.concat(held)

@@ -3,9 +3,11 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from quantfactor import __version__
 from quantfactor.columns import Mask, characteristic_names, period_slices, raw_column
@@ -34,27 +36,23 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
     Returns are hashed apart from the members and their characteristics, since the two serve different periods' fits.
     """
     described = ["weight", *map(raw_column, characteristic_names(rows.columns))]
-    member = rows["member"].to_numpy()
-    slices = period_slices(rows, periods)
-    digests: list[dict[str, str]] = [{} for _ in periods]
-    counts: list[dict[str, int]] = [{"rows": at.stop - at.start} for at in slices]
-    everything = [hashlib.sha256(member[at].tobytes()) for at in slices]
-    for column in ("value", "total", "level", "industry", *described):
-        numbers = rows[column].cast(pl.Float64).to_numpy()
-        for at, digest, count, whole in zip(slices, digests, counts, everything, strict=True):
-            used = ~np.isnan(numbers[at]) if column == "value" else member[at]
-            digest[column] = _digest(numbers[at][used].tobytes())
-            count[column] = int((~np.isnan(numbers[at][used])).sum())
-            whole.update(digest[column].encode() + numbers[at][~used].tobytes())
+    states, others = (
+        rows.select(pl.col(name).cast(pl.Float64) for name in columns).to_numpy(order="fortran").T
+        for columns in (described, ["value", "total", "level", "industry"])
+    )
+    member, has_value = rows["member"].to_numpy(), ~np.isnan(others[0])
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
-    has_value = rows["value"].is_not_null().to_numpy()
-    for at, digest, whole in zip(slices, digests, everything, strict=True):
-        digest["members"] = entities.digest(at, member)
-        digest["value"] += entities.digest(at, has_value)
-        digest["rows"] = _digest(
-            whole.digest() + (entities.digest(at) + exchanges.digest(at) + digest["value"]).encode()
-        )
-    return list(zip(digests, counts, strict=True))
+    periods_described = []
+    for at in period_slices(rows, periods):
+        known = states[:, at].compress(member[at], axis=1)
+        digests = {column: _digest(numbers) for column, numbers in zip(described, known, strict=True)}
+        digests["members"] = entities.digest(at, member)
+        digests["value"] = _digest(others[0, at][has_value[at]]) + entities.digest(at, has_value)
+        rest = [_digest(each.copy()) for each in (others[:, at], states[:, at][:, ~member[at]], member[at])]
+        digests["rows"] = key_of(digests, rest, entities.digest(at), exchanges.digest(at))
+        counts = dict(zip(described, (~np.isnan(known)).sum(axis=1).tolist(), strict=True))
+        periods_described.append((digests, counts | {"rows": at.stop - at.start, "value": int(has_value[at].sum())}))
+    return periods_described
 
 
 def period_keys(common: object, inputs: Sequence[tuple[date, list[str]]], before: int, after: int) -> list[str]:
@@ -81,8 +79,8 @@ class _Texts:
         self._codes = cells.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
 
     def digest(self, at: slice, used: Mask | None = None) -> str:
-        return _digest(self._hashes[self._codes[at] if used is None else self._codes[at][used[at]]].tobytes())
+        return _digest(self._hashes[self._codes[at] if used is None else self._codes[at][used[at]]])
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]
+def _digest(cells: NDArray[Any]) -> str:
+    return hashlib.sha256(cells.data).hexdigest()[:24]

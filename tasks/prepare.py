@@ -51,8 +51,15 @@ def validate(plan: DatasetPlan, periods: range) -> tuple[pl.DataFrame, pl.DataFr
     return rows, pl.concat(tallies)
 
 
-def rank(plan: DatasetPlan, periods: range, rows: pl.DataFrame, tally: pl.DataFrame, earlier: pl.DataFrame) -> Prepared:
-    """Derive and rank the characteristics of validated rows. `earlier` has the rows of `plan.history(periods)`."""
+def rank(periods: range, rows: pl.DataFrame, tally: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Rank the characteristics that were read. Unlike derived ones, they need no earlier chunk."""
+    return add_ranks(rows, periods), tally
+
+
+def derive(
+    plan: DatasetPlan, periods: range, rows: pl.DataFrame, tally: pl.DataFrame, earlier: pl.DataFrame
+) -> Prepared:
+    """Derive and rank the other characteristics. `earlier` has the rows of `plan.history(periods)`."""
     industries = [industry for each in plan.industries.values() for industry in each]
     rows, volatility = add_derived(rows, earlier, periods, plan.settings.derive, plan.spans, industries)
     records = [

@@ -12,6 +12,7 @@ _NAMES: dict[Callable[..., Any], str] = {
     ingest.ingest: "ingest",
     prepare.validate: "validate",
     prepare.rank: "rank",
+    prepare.derive: "derive",
     estimate.fit_periods: "fit-periods",
     estimate.fit_windows: "fit-windows",
     estimate.forecast: "forecast",

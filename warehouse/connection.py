@@ -22,15 +22,28 @@ _REOPEN = "Close that connection, or reopen it read-only: duckdb.connect(path, r
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
-    # DuckDB 1.x cannot open the default format of 2.0.
-    "storage_compatibility_version": "v1.0.0",
 }
+# About a quarter of DuckDB's own size. A run appends a chunk at a time, and large groups left part full would be rewritten.
+_ROW_GROUP = 32_768
 
 
-def connect(path: Path | None = None) -> Connection:
-    connection = duckdb.connect(":memory:" if path is None else str(path), config=_CONFIG)
+def _connect() -> Connection:
+    connection = duckdb.connect(config=_CONFIG)
     connection.execute("SET enable_progress_bar = false")
     return connection
+
+
+@contextmanager
+def writing(path: Path, threads: int) -> Iterator[Connection]:
+    """A draft. DuckDB 1.x cannot open the default storage version of 2.0, so an older one is asked for."""
+    with _connect() as connection:
+        connection.execute(f"SET threads = {threads:d}; SET temp_directory = {literal(f'{path}.tmp')}")
+        connection.execute(
+            f"ATTACH {literal(str(path))} AS draft (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE {_ROW_GROUP})"
+        )
+        # Trying these on every column costs a fifth of an insert, and they seldom win.
+        connection.execute("USE draft; SET disabled_compression_methods = 'alprd,rle,fsst'")
+        yield connection
 
 
 @contextmanager
@@ -38,7 +51,7 @@ def reading(path: Path) -> Iterator[Connection]:
     """The published warehouse, read-only. Attaching, unlike connecting, never gives an older cached state."""
     if not path.exists():
         raise InputError(f"There is no warehouse at {path} yet. Build it with `quantfactor run`.")
-    with connect() as connection:
+    with _connect() as connection:
         _attach(connection, path)
         connection.execute("USE warehouse")
         _check_format(connection, path)
@@ -53,7 +66,10 @@ def literal(text: str) -> str:
 def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:
     """Append `rows` by column name. Both names are our own, never a user's."""
     if not rows.is_empty():
-        connection.register("incoming", rows.to_arrow())
+        import pyarrow as pa
+
+        # Threads share out an insert by batches.
+        connection.register("incoming", pa.Table.from_batches(rows.to_arrow().to_batches(_ROW_GROUP)))
         connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         connection.unregister("incoming")
 

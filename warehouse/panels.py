@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from quantfactor.alignment import Values
 from quantfactor.columns import rank_column, raw_column
@@ -80,7 +82,9 @@ class PanelStore:
             [self._dataset, self._number, self.frequency, self.kind, json.dumps(self.names)],
         )
         if not is_same:
-            kinds: dict[str, Kind] = {**_FIXED, **dict.fromkeys(self._positions(self.names).values(), "DOUBLE")}
+            kinds = dict(_FIXED)
+            for position in range(len(self.names)):
+                kinds |= {f"z{position}": "DOUBLE", f"r{position}": "BIGINT"}
             create_table(self._connection, self._table, Table.private(f"The rows of {self._dataset}.", **kinds))
             _create_views(self._connection)
         gone = {period.date for period in self.periods()} - set(calendar.dates if is_same else ())
@@ -95,8 +99,12 @@ class PanelStore:
         self._delete_rows(changed)
         if len(changed) < len(periods):
             rows = rows.filter(pl.col("date").is_in(pl.Series(changed, dtype=pl.Date).implode()))
-        stored = (pl.col(name).alias(position) for name, position in self._positions(self.names).items())
-        insert(self._connection, self._table, rows.select(*_FIXED, *stored))
+        stored, which = [], pl.Series([each.date for each in periods]).search_sorted(rows["date"]).to_numpy()
+        for position, name in enumerate(self.names):
+            n_ranked = np.array([each.counts[raw_column(name)] for each in periods])
+            packed = _pack(rows[rank_column(name)], n_ranked[which])
+            stored += [rows[raw_column(name)].alias(f"z{position}"), packed.alias(f"r{position}")]
+        insert(self._connection, self._table, rows.select(*_FIXED).hstack(stored))
         records = pl.DataFrame(
             [
                 (each.date, each.key, json.dumps(each.digests), json.dumps(each.counts), each.volatility)
@@ -149,9 +157,12 @@ class PanelStore:
     ) -> pl.DataFrame:
         """The rows of `periods`, in no order, with the characteristics `names`. A negative period has none."""
         dates = sorted({calendar.dates[period] for period in periods if period >= 0})
-        positions = self._positions(names)
-        rows = self._rows(", ".join(["date", "entity", *fixed, *positions.values()]), dates)
-        named = rows.rename({position: name for name, position in positions.items()})
+        columns = {name: name for name in ("date", "entity", *fixed)}
+        for name in names:
+            position = self.names.index(name)
+            columns |= {raw_column(name): f"z{position}", rank_column(name): _unpack(position)}
+        rows = self._rows(", ".join(columns.values()), dates)
+        named = rows.rename(dict(zip(rows.columns, columns, strict=True)))
         return named.with_columns(period=calendar.locate(pl.col("date"))).drop("date")
 
     def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
@@ -161,14 +172,6 @@ class PanelStore:
             params=[min(dates, default=date.max), max(dates, default=date.min), list(dates)],
         )
         return pl.DataFrame(found.to_arrow_table())
-
-    def _positions(self, names: Sequence[str]) -> dict[str, str]:
-        """The stored column of each raw and ranked column."""
-        return {
-            column(name): f"{prefix}{self.names.index(name)}"
-            for name in names
-            for column, prefix in ((raw_column, "z"), (rank_column, "r"))
-        }
 
     def _forget(self, dates: Sequence[date]) -> None:
         for table, condition in (("periods", "true"), ("set_aside", "stage = 'prepare'")):
@@ -185,6 +188,20 @@ class PanelStore:
             )
 
 
+def _pack(ranks: pl.Series, n_ranked: NDArray[np.int64]) -> pl.Series:
+    """A rank is k / d - 0.5 for whole numbers k < d. Stored as d² + k, it takes a third of the space and the time.
+
+    With no rank, k is zero.
+    """
+    denominator = 2.0 * (n_ranked + 1)
+    return pl.Series((denominator**2 + np.fmax(np.rint((ranks.to_numpy() + 0.5) * denominator), 0)).astype(np.int64))
+
+
+def _unpack(position: int) -> str:
+    denominator = f"floor(sqrt(r{position}))"
+    return f"nullif(r{position} - {denominator} * {denominator}, 0) / {denominator} - 0.5::DOUBLE"
+
+
 def _create_views(connection: Connection) -> None:
     observations, characteristics = [], []
     for dataset, number, names in connection.execute(
@@ -193,7 +210,7 @@ def _create_views(connection: Connection) -> None:
         start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
         observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table}")
         characteristics += [
-            f"{start}, {literal(name)}, z{position}, r{position} FROM {table} WHERE z{position} IS NOT NULL"
+            f"{start}, {literal(name)}, z{position}, {_unpack(position)} FROM {table} WHERE z{position} IS NOT NULL"
             for position, name in enumerate(json.loads(names))
         ]
     create_view(connection, "observations", observations)

@@ -12,7 +12,7 @@ from quantfactor.errors import InputError
 
 from ..schemas.location import state_folder
 from . import layout
-from .connection import Connection, connect, reading
+from .connection import Connection, reading, writing
 
 WAIT_FOR_RUN_SECONDS = 15.0
 
@@ -53,15 +53,13 @@ class Draft:
             is_new = not warehouse.exists()
             if not is_new:
                 self._copy()
-            self.connection: Connection = resources.enter_context(connect(self._path))
-            self.connection.execute(f"SET threads = {threads:d}")
+            self.connection: Connection = resources.enter_context(writing(self._path, threads))
             if is_new:
                 layout.create(self.connection)
             self.close = resources.pop_all().close
 
     def publish(self) -> None:
-        self.connection.execute("CHECKPOINT")
-        self.connection.close()
+        self.connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
         _flush(self._path, os.O_RDWR)
         self._guard.close()
         # The draft has taken in the old file's log, which would make the new file unreadable.

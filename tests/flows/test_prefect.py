@@ -71,7 +71,14 @@ def test_each_step_is_a_task_run_and_the_records_outlast_the_server(first_run, s
     client, _ = server
     [(flow_run_id,)] = first_run[0].rows("SELECT flow_run_id FROM runs")
     assert client.get(f"/flow_runs/{flow_run_id}").json()["state_type"] == "COMPLETED"
-    steps = ["ingest stocks", "validate stocks", "rank stocks", "forecast tails {x}", "publish warehouse.duckdb"]
+    steps = [
+        "ingest stocks",
+        "validate stocks",
+        "rank stocks",
+        "derive stocks",
+        "forecast tails {x}",
+        "publish warehouse.duckdb",
+    ]
     steps += [f"{step} {study}" for step in ("fit-periods", "fit-windows") for study in STUDIES]
     expected = dict.fromkeys(steps, "COMPLETED")
     assert task_states(client, flow_run_id, expected) == expected

@@ -140,3 +140,10 @@ def test_a_window_longer_than_the_data_is_a_warning(workspace):
 def test_a_missing_file_is_named_with_the_nearest(workspace):
     with pytest.raises(InputError, match=r'No file matches "date.csv".*Did you mean "data.csv"'):
         workspace.write(ROWS).configure(files=["date.csv"]).run()
+
+
+def test_a_file_that_changes_while_it_is_read_is_refused(workspace, monkeypatch):
+    real = ingest.open_source
+    monkeypatch.setattr(ingest, "open_source", lambda *a, **k: workspace.write(ROWS) and real(*a, **k))
+    with pytest.raises(InputError, match="changed while it was being read"):
+        workspace.write(ROWS.head(50)).configure().run()

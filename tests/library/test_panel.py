@@ -27,7 +27,7 @@ ROWS = pl.DataFrame(
 
 
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)
-@given(st.lists(st.sampled_from([-1.0, -0.0, 0.0, 0.5, 2.0, np.nan]), max_size=12))
+@given(st.lists(st.sampled_from([-1.0, -1 - 2e-16, -0.0, 0.0, 0.5, 2.0, 2 + 5e-16, np.nan]), max_size=12))
 def test_ranks_equal_scipys(values):
     values = np.array(values)
     known = ~np.isnan(values)

@@ -49,3 +49,5 @@ def test_prepared_rows_must_have_one_row_per_key():
     check_rows(row, [DAY])
     with pytest.raises(OutputError, match="uniqueness"):
         check_rows(pl.concat([row, row]), [DAY])
+    with pytest.raises(OutputError, match="finite"):
+        check_rows(row.with_columns(pl.lit(math.nan).alias("z:size")), [DAY])
