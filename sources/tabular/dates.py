@@ -55,6 +55,8 @@ def _count(text: str) -> re.Match[str] | None:
 
 
 def _bare(cell: str) -> str:
+    if re.fullmatch(r"(?:19|20)([,.\s])\d{3}\1\d{3}", cell):  # 20200131, as a spreadsheet groups a number.
+        return re.sub(r"\D", "", cell)
     return _TIME.sub("", _WEEKDAY.sub("", " ".join(cell.lower().split()).lstrip("'")))
 
 

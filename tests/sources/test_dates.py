@@ -75,3 +75,8 @@ def test_bad_dates_are_refused(files, cells, expected):
 @pytest.mark.parametrize("date_format", ["dd/mm/yyyy", "%d/%M/%Y"])
 def test_a_pattern_that_cannot_be_right_is_refused(files, date_format):
     assert f'date_format cannot be "{date_format}"' in files.refusal(column("31/03/2020"), date_format=date_format)
+
+
+@pytest.mark.parametrize("cell", ["20,200,131", "20.200.131", "20\u00a0200\u00a0131"])
+def test_a_compact_date_that_a_spreadsheet_grouped_in_thousands(files, cell):
+    assert files.read(f'id,date,ret\nA,"{cell}",0.1\n')["date"] == ["2020-01-31"]
