@@ -41,16 +41,22 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
     panel = PanelStore(job.connection, settings.dataset)
     store = StudyStore(job.connection, plan.name, settings.dataset)
 
-    def rows(part: Sequence[int], lag: int) -> pl.DataFrame:
-        return panel.read(plan.calendar, [at - back for at in part for back in range(lag + 1)], plan.names)
+    def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
+        return panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], plan.names)
 
     def fitted(ends: Sequence[int]) -> dict[date, Result]:
         return store.periods(dates[plan.windows[ends[0]].start], dates[ends[-1]])
 
     stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
-        "period": (estimate.fit_periods, lambda part: (plan, part, rows(part, 1))),
-        "window": (estimate.fit_windows, lambda part: (plan, part, fitted(part))),
-        "forecast": (estimate.forecast, lambda part: (plan, part, fitted(part), rows(part, 0))),
+        "period": (estimate.fit_periods, lambda part: (plan, part, rows(part))),
+        "window": (
+            estimate.fit_windows,
+            lambda part: (plan, part, fitted(part), rows(plan.sections_read("window", part))),
+        ),
+        "forecast": (
+            estimate.forecast,
+            lambda part: (plan, part, fitted(part), rows(plan.sections_read("forecast", part), part)),
+        ),
     }
     done = Counter[str]()
     for stage, (step, arguments) in stages.items():
@@ -64,7 +70,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
             for batch in job.executor.map(step, plan.name, map(arguments, parts)):
                 store.write(batch, plan.keys[stage])
                 advance(len(batch.results))
-    store.finish(study_key(settings, panel.key))
+    store.finish(study_key(settings, panel.key), plan.study.aligns_by)
     return done
 
 

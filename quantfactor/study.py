@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -51,13 +51,16 @@ class Result:
 class Window:
     """The results of consecutive periods.
 
-    For a forecast, `volatility` is the market's before each of them, then at the end.
+    For a forecast, `volatility` is the market's before each of them, then at the end. `sections` are their data, for a
+    study that `reads_sections`. `is_newest` is set only for a study that `favours_newest`.
     """
 
     names: tuple[str, ...]
     dates: tuple[date | int, ...]
     periods: tuple[Result, ...]
     volatility: Floats = field(default_factory=lambda: np.empty(0))
+    sections: tuple[CrossSection, ...] = ()
+    is_newest: bool = False
     _stacks: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -102,6 +105,20 @@ class Study(ABC):
         return False
 
     @property
+    def favours_newest(self) -> bool:
+        """Whether the newest window gets more than the others, such as a bootstrap. It loses that to the next one."""
+        return False
+
+    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
+        """Whether a window or forecast needs its periods' data, and not only their results."""
+        return False
+
+    @property
+    def aligns_by(self) -> Literal["loadings", "curves"]:
+        """The table whose rows mean the same from one window to the next, so that they can align the factors' signs."""
+        return "loadings"
+
+    @property
     def period_settings(self) -> object:
         """The settings that `fit_period` reads; a change to any other keeps the periods' results."""
         return self
@@ -125,7 +142,10 @@ class Study(ABC):
 
     @abstractmethod
     def fit_window(self, window: Window, quantile: float | None) -> Result:
-        """One of `fit_quantiles`. A one-row table `fits` may give the columns that only the model knows."""
+        """One of `fit_quantiles`. A one-row table `fits` may give the columns that only the model knows.
+
+        Signs are aligned in `factors`, `loadings` and `curves`, so nothing in `statistics` may depend on them.
+        """
 
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
         """Called only where `forecasts` is true. `today` is the next period, before its returns are known."""
@@ -146,7 +166,8 @@ def run_window(study: Study, window: Window) -> Result:
     remarks, failure = window.remarks(), None
     for quantile in study.fit_quantiles:
         try:
-            tables, status, message = dict(study.fit_window(window, quantile).tables), "ok", remarks
+            result = study.fit_window(window, quantile)
+            tables, status, message = dict(result.tables), "ok", join_sentences(result.message, remarks)
         except FitError as error:
             tables, status, message = {}, "skipped", join_sentences(str(error), remarks)
             failure = f"The window to {window.dates[-1]} was skipped: {error}"
@@ -175,7 +196,8 @@ def run_forecast(study: Study, window: Window, today: CrossSection) -> Result:
 def fit_periods(fit: Callable[[CrossSection], Result], sections: Sequence[CrossSection]) -> Window:
     """All of `sections` as one window: how a library estimator shares the steps of its study."""
     periods = tuple(run_period(fit, section) for section in sections)
-    window = Window(sections[0].names, tuple(section.date for section in sections), periods)
+    dates = tuple(section.date for section in sections)
+    window = Window(sections[0].names, dates, periods, sections=tuple(sections), is_newest=True)
     if not window.fitted:
         raise FitError(f"No period could be fitted. {window.remarks()}")
     return window

@@ -88,6 +88,19 @@ RESULTS: dict[str, Table] = {
         ),
         (*_FIT_KEY, "term", "factor"),
     ),
+    "curves": Table(
+        "Each window's intercept and loading functions, one characteristic at a time.",
+        (
+            *_FIT,
+            Column("characteristic", "VARCHAR", "The characteristic that varies.", True),
+            Column("factor", "INTEGER", "The factor whose loading this is; 0 is the intercept function.", True),
+            Column("x", "DOUBLE", "The characteristic's rank, from -0.5 to 0.5.", True),
+            Column("value", "DOUBLE", "That characteristic's part of the function at x."),
+            Column("lower", "DOUBLE", "The lower end of a pointwise 95% band; NULL with no bootstrap."),
+            Column("upper", "DOUBLE", "The upper end of that band."),
+        ),
+        (*_FIT_KEY, "characteristic", "factor", "x"),
+    ),
     "portfolio_returns": Table(
         "The returns of portfolios formed at the end of the previous period.",
         (

@@ -1,6 +1,6 @@
 """A study's three stages, a chunk at a time. They know the `Study` interface, and no model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -17,32 +17,43 @@ from .schedule import StudyPlan
 
 def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
     """Regress or sort each cross-section. `rows` cover `periods` and the period before each."""
-    results: dict[date, Result] = {}
-    for run in runs(periods):
-        dates = plan.calendar.dates[run.start : run.stop]
-        sections = cross_sections(rows, run, dates, plan.names, plan.missing)
-        results |= {day: run_period(plan.study.fit_period, each) for day, each in zip(dates, sections, strict=True)}
-    return _batch(plan, "period", results)
+    sections = _sections(plan, periods, rows)
+    return _batch(plan, "period", {day: run_period(plan.study.fit_period, each) for day, each in sections.items()})
 
 
-def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result]) -> Batch:
-    """Combine the `fitted` periods of each window."""
-    results = {plan.calendar.dates[end]: run_window(plan.study, _window(plan, end, fitted)) for end in ends}
-    return _batch(plan, "window", results)
+def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
+    """Combine the `fitted` periods of each window. `rows` cover the cross-sections that the study reads."""
+    windows = _windows(plan, "window", ends, fitted, rows)
+    return _batch(plan, "window", {plan.calendar.dates[end]: run_window(plan.study, each) for end, each in windows})
 
 
 def forecast(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
-    """Forecast the period after each window. `rows` cover `ends`."""
-    results = {}
-    for end, today in _known_at(plan, ends, rows).items():
-        window = replace(_window(plan, end, fitted), volatility=plan.market(plan.windows[end]))
-        results[plan.calendar.dates[end]] = run_forecast(plan.study, window, today)
+    """Forecast the period after each window. `rows` cover `ends` too."""
+    results, today = {}, _known_at(plan, ends, rows)
+    for end, window in _windows(plan, "forecast", ends, fitted, rows):
+        scaled = replace(window, volatility=plan.market(plan.windows[end]))
+        results[plan.calendar.dates[end]] = run_forecast(plan.study, scaled, today[end])
     return _batch(plan, "forecast", results)
 
 
-def _window(plan: StudyPlan, end: int, fitted: Mapping[date, Result]) -> Window:
-    dates = plan.calendar.dates[plan.windows[end].start : end + 1]
-    return Window(plan.names, dates, tuple(fitted[day] for day in dates))
+def _sections(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> dict[date, CrossSection]:
+    sections: dict[date, CrossSection] = {}
+    for run in runs(periods):
+        dates = plan.calendar.dates[run.start : run.stop]
+        sections |= dict(zip(dates, cross_sections(rows, run, dates, plan.names, plan.missing), strict=True))
+    return sections
+
+
+def _windows(
+    plan: StudyPlan, stage: Stage, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame
+) -> Iterator[tuple[int, Window]]:
+    """A window gets only what its key covers, whatever else its chunk has read."""
+    sections = _sections(plan, plan.sections_read(stage, ends), rows)
+    for end in ends:
+        dates = plan.calendar.dates[plan.windows[end].start : end + 1]
+        own = tuple(sections[day] for day in dates) if plan.sections_read(stage, [end]) else ()
+        is_newest = stage == "window" and plan.is_favoured(end)
+        yield end, Window(plan.names, dates, tuple(fitted[day] for day in dates), sections=own, is_newest=is_newest)
 
 
 def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:

@@ -30,7 +30,7 @@ class StudyPlan:
     calendar: Calendar
     sizes: Sequence[int]
     volatility: Floats
-    windows: Mapping[int, range]
+    windows: dict[int, range]
     keys: Mapping[Stage, Mapping[date, str]]
 
     def obsolete(self, stage: Stage, stored: Mapping[date, str]) -> list[date]:
@@ -40,9 +40,20 @@ class StudyPlan:
         """The work of `stage` that is not among the `stored`, in chunks."""
         wanted, width = self.keys[stage], len(self.names) + 3
         todo = [at for at, day in enumerate(self.calendar.dates) if day in wanted and stored.get(day) != wanted[day]]
-        if stage == "window":
-            return split({end: len(self.windows[end]) * width * 10 for end in todo}, n_parts)
-        return split({at: self.sizes[at] * width for at in todo}, n_parts)
+        cells = {at: (len(self.windows[at]) * 10 if stage == "window" else self.sizes[at]) * width for at in todo}
+        for end in todo:
+            cells[end] += width * sum(self.sizes[at] for at in self.sections_read(stage, [end]))
+        return split(cells, n_parts)
+
+    def is_favoured(self, end: int) -> bool:
+        return self.study.favours_newest and end == next(reversed(self.windows.keys()))
+
+    def sections_read(self, stage: Stage, ends: Sequence[int]) -> list[int]:
+        """The periods whose data these windows or forecasts need."""
+        if stage == "period":
+            return []
+        reading = [end for end in ends if self.study.reads_sections(stage, stage == "window" and self.is_favoured(end))]
+        return sorted({at for end in reading for at in self.windows[end]})
 
     def market(self, window: range) -> Floats:
         """The market's volatility before each period of `window`, then at its end."""
@@ -87,9 +98,10 @@ def plan_study(
         for end, window in windows.items()
         if study.forecasts
     }
+    favoured = max(windows, default=None) if study.favours_newest else None
     keys: dict[Stage, Mapping[date, str]] = {
         "period": {dates[at]: key for at, key in period_keys.items()},
-        "window": {dates[end]: key_of(combining, content) for end, content in contents.items()},
+        "window": {dates[end]: key_of(combining, content, end == favoured) for end, content in contents.items()},
         "forecast": forecast_keys,
     }
     sizes = [period.counts["rows"] for period in periods]

@@ -23,7 +23,7 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
-# About a quarter of DuckDB's own size. A run appends a chunk at a time, and large groups left part full would be rewritten.
+# A quarter of DuckDB's own size. A run appends a chunk at a time, and large groups left part full are rewritten.
 _ROW_GROUP = 32_768
 
 

@@ -3,9 +3,9 @@
 from ..schemas.tables import RESULTS, TABLES, Table
 from .connection import FORMAT_VERSION, Connection, literal
 
-# Factors and loadings are stored with the signs that their own window gives them. Views apply the signs that align
-# one window with the next, so that refitting a window never rewrites the ones after it.
-STORAGE = {name: f"qf_internal.{name}" if name in ("factors", "loadings") else name for name in RESULTS}
+# Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
+# align one window with the next, so that refitting a window never rewrites the ones after it.
+STORAGE = {name: f"qf_internal.{name}" if name in ("factors", "loadings", "curves") else name for name in RESULTS}
 
 _STORED = ("fits", "portfolio_returns", "statistics", "forecasts", "forecast_log", "runs", "sources")
 _INTERNAL = {
@@ -60,17 +60,23 @@ _INTERNAL = {
     ),
     "factors": RESULTS["factors"],
     "loadings": RESULTS["loadings"],
+    "curves": RESULTS["curves"],
 }
 
 _SIGNED = """
-    SELECT own.* REPLACE (own.value * coalesce(signs.sign, 1) + 0 AS value)
+    SELECT own.* REPLACE (own.value * coalesce(signs.sign, 1) + 0 AS value{bounds})
     FROM qf_internal.{table} AS own LEFT JOIN qf_internal.signs AS signs
     ON own.study = signs.study AND own.window_end = signs.window_end AND own.factor = signs.factor
         AND coalesce(own.quantile, -1) = coalesce(signs.quantile, -1)
 """
 _VIEWS = {
-    "factors": _SIGNED.format(table="factors"),
-    "loadings": _SIGNED.format(table="loadings"),
+    "factors": _SIGNED.format(table="factors", bounds=""),
+    "loadings": _SIGNED.format(table="loadings", bounds=""),
+    "curves": _SIGNED.format(
+        table="curves",
+        bounds=", if(signs.sign < 0, -own.upper, own.lower) AS lower"
+        ", if(signs.sign < 0, -own.lower, own.upper) AS upper",
+    ),
     "latest_factors": """
         SELECT factors.* FROM factors
         JOIN (SELECT study, max(window_end) AS window_end FROM fits WHERE status = 'ok' GROUP BY study)

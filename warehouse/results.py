@@ -28,9 +28,9 @@ _STAGE_OF = {
 _ALIGN_SIGNS = """
     INSERT INTO qf_internal.signs
     WITH own AS (
-        SELECT window_end, coalesce(quantile, -1) AS level, factor, term, value,
+        SELECT window_end, coalesce(quantile, -1) AS level, factor, {term} AS term, value,
             dense_rank() OVER (PARTITION BY quantile, factor ORDER BY window_end) AS position
-        FROM qf_internal.loadings WHERE study = $study AND factor > 0
+        FROM qf_internal.{table} WHERE study = $study AND factor > 0
     ), turns AS (
         SELECT own.window_end, own.level, own.factor,
             coalesce(sum(own.value * earlier.value ORDER BY own.term) < 0, false) AS turned
@@ -115,11 +115,12 @@ class StudyStore:
             for day, skipped, message, n_entities, arrays in rows
         }
 
-    def finish(self, key: str) -> None:
+    def finish(self, key: str, aligns_by: Literal["loadings", "curves"]) -> None:
         """Align the factors' signs, and mark the study as built from `key`."""
         execute, study = self._connection.execute, {"study": self._study}
         execute("DELETE FROM qf_internal.signs WHERE study = $study", study)
-        execute(_ALIGN_SIGNS, study)
+        term = "term" if aligns_by == "loadings" else "(characteristic, x)"
+        execute(_ALIGN_SIGNS.format(table=aligns_by, term=term), study)
         execute("UPDATE qf_internal.set_aside SET dataset = ? WHERE study = ?", [self._dataset, self._study])
         execute("DELETE FROM qf_internal.studies WHERE study = $study", study)
         execute("INSERT INTO qf_internal.studies VALUES (?, ?)", [self._study, key])

@@ -55,7 +55,7 @@ DATED_BY = {
     "characteristics": "date",
     "portfolio_returns": "date",
     "forecasts": "origin",
-    **dict.fromkeys(("fits", "factors", "loadings", "statistics", "realtime_factors"), "window_end"),
+    **dict.fromkeys(("fits", "factors", "loadings", "curves", "statistics", "realtime_factors"), "window_end"),
 }
 PERMNO = pl.col("entity").str.slice(3).cast(pl.Int64)
 WEEKDAYS = [day for day in pl.date_range(date(2021, 1, 4), date(2021, 3, 1), eager=True) if day.weekday() < 5]
