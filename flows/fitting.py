@@ -12,11 +12,10 @@ from quantfactor.study import Result
 
 from ..schemas.project import blame
 from ..tasks import estimate
-from ..tasks.keys import study_key
 from ..tasks.schedule import StudyPlan, plan_study
 from ..warehouse import overview
 from ..warehouse.panels import PanelStore
-from ..warehouse.results import Batch, Stage, StudyStore
+from ..warehouse.results import Batch, Stage
 from .job import Job
 from .progress import track
 
@@ -25,7 +24,7 @@ def plan_work(job: Job, name: str) -> StudyPlan | None:
     """A study's work, or None where neither its settings nor its dataset have changed."""
     settings = job.project.studies[name]
     panel = PanelStore(job.connection, settings.dataset)
-    is_current = overview.study_keys(job.connection).get(name) == study_key(settings, panel.key)
+    is_current = overview.study_keys(job.connection).get(name) == job.study_key(name)
     if is_current and not job.options.rebuild:
         return None
     periods = panel.periods()
@@ -39,7 +38,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
     """Run each stage's stale work, and count it."""
     settings, dates = job.project.studies[plan.name], plan.calendar.dates
     panel = PanelStore(job.connection, settings.dataset)
-    store = StudyStore(job.connection, plan.name, settings.dataset)
+    store = job.store(plan.name)
 
     def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
         return panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], plan.names)
@@ -70,7 +69,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
             for batch in job.executor.map(step, plan.name, map(arguments, parts)):
                 store.write(batch, plan.keys[stage])
                 advance(len(batch.results))
-    store.finish(study_key(settings, panel.key), plan.study.aligns_by)
+    store.finish(job.study_key(plan.name), plan.study.aligns_by)
     return done
 
 

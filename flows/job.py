@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from quantfactor.errors import check_choice
 
 from ..schemas.project import Project
+from ..tasks.keys import study_key
 from ..warehouse.connection import Connection
+from ..warehouse.panels import PanelStore
+from ..warehouse.results import StudyStore
 from .executor import Executor
 
 _CHUNKS_PER_THREAD = 4
@@ -13,7 +16,7 @@ _CHUNKS_PER_THREAD = 4
 
 @dataclass(frozen=True)
 class Options:
-    """With `studies`, only those and their datasets are updated. `rebuild` trusts nothing that is stored."""
+    """With `studies`, only those and what they read are updated. `rebuild` trusts nothing that is stored."""
 
     studies: tuple[str, ...] = ()
     rebuild: bool = False
@@ -24,8 +27,11 @@ class Options:
         """The datasets and the studies to update."""
         for name in self.studies:
             check_choice("The study to run", name, project.studies)
-        studies = [name for name in project.studies if name in self.studies or not self.studies]
-        used = {project.studies[name].dataset for name in studies}
+        needed = set(self.studies or project.studies)
+        while more := {other for name in needed for other in project.reads(name)[1]} - needed:
+            needed |= more
+        studies = [name for name in project.studies if name in needed]
+        used = {dataset for name in studies for dataset in project.reads(name)[0]}
         used |= {rates.dataset for name in used if (rates := project.datasets[name].risk_free)}
         return [name for name in project.datasets if name in used or not self.studies], studies
 
@@ -42,3 +48,9 @@ class Job:
     @property
     def n_parts(self) -> int:
         return _CHUNKS_PER_THREAD * self.options.threads
+
+    def store(self, study: str) -> StudyStore:
+        return StudyStore(self.connection, study, self.project.studies[study].dataset)
+
+    def study_key(self, study: str) -> str:
+        return study_key(self.project, study, lambda dataset: PanelStore(self.connection, dataset).key)

@@ -1,4 +1,4 @@
-"""The one definition of an update: ingest, validate, rank, estimate or sort, forecast, publish."""
+"""The one definition of an update: ingest, validate, rank, estimate or sort, forecast, evaluate, publish."""
 
 from collections import Counter
 from contextlib import closing
@@ -10,6 +10,7 @@ from ..schemas.project import Project
 from ..tasks.publish import publish
 from ..warehouse import overview
 from ..warehouse.publishing import Draft
+from .evaluating import find_yardsticks, update_evaluations
 from .executor import Executor
 from .fitting import fit, plan_work
 from .job import Job, Options
@@ -24,8 +25,11 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
     with closing(Draft(project.warehouse, options.threads)) as draft, threadpool_limits(1):
         job = Job(project, options, executor, draft.connection)
         loaded = {name: load(job, name) for name in datasets}
-        plans = {name: plan_work(job, name) for name in studies}
-        n_fitted = {name: fit(job, plan) if plan else Counter[str]() for name, plan in plans.items()}
+        plans = {name: plan for name in studies if (plan := plan_work(job, name))}
+        yardsticks = {name: find_yardsticks(job, plan) for name, plan in plans.items()}
+        n_fitted = {name: fit(job, plans[name]) if name in plans else Counter[str]() for name in studies}
+        for name, plan in plans.items():
+            n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])
 
         lines = [
             describe_dataset(job.connection, name, each.n_changed, each.n_revised) for name, each in loaded.items()

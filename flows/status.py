@@ -54,8 +54,8 @@ def _out_of_date(connection: Connection, project: Project) -> list[str]:
         if held is None or held.key != keys[name]:
             stale.append(f"dataset {name}: {_changes(held, hashes) if held else 'not loaded yet'}")
     built = study_keys(connection)
-    for name, study in project.studies.items():
-        if built.get(name) != study_key(study, keys.get(study.dataset)):
+    for name in project.studies:
+        if built.get(name) != study_key(project, name, keys.get):
             stale.append(f"study {name}: {'its data or settings changed' if name in built else 'not run yet'}")
     return stale
 

@@ -58,7 +58,7 @@ def describe_study(connection: Connection, project: Project, name: str, fitted: 
         count(stage.total - stage.skipped, kind)
         + ("" if fitted is None else f" ({fitted.get(kind, 0):,} computed now)")
         for kind, stage in held.stages.items()
-        if stage.total or kind != "forecast"
+        if stage.total or kind in ("period", "window")
     ]
     lines = [f"{title}: {', '.join(totals)}"]
     if newest := held.stages["window"].last:
@@ -66,6 +66,8 @@ def describe_study(connection: Connection, project: Project, name: str, fitted: 
     for kind, stage in held.stages.items():
         if stage.skipped:
             lines.append(f"{count(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
+    if remark := held.stages["evaluation"].remark:
+        lines.append(f"evaluated in part. {remark}")
     if not held.stages["period"].total:
         lines.append(
             "warning: no return follows a period in which all the study's characteristics exist. "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from quantfactor.errors import FitError, InputError
+    from quantfactor.evaluation import evaluate
     from quantfactor.flows import run
     from quantfactor.models import QRPCA, Linear, Polynomial, RegressedPCA
     from quantfactor.panel import Panel
@@ -25,6 +26,7 @@ __all__ = [
     "Polynomial",
     "PortfolioSort",
     "RegressedPCA",
+    "evaluate",
     "quantile_regression",
     "run",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "PortfolioSort": "sorts",
     "QRPCA": "models",
     "RegressedPCA": "models",
+    "evaluate": "evaluation",
     "quantile_regression": "solver",
     "run": "flows",
 }

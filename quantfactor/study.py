@@ -101,6 +101,10 @@ class Study(ABC):
         return False
 
     @property
+    def has_factors(self) -> bool:
+        return True
+
+    @property
     def forecasts(self) -> bool:
         return False
 

@@ -44,7 +44,7 @@ def bind(kind: type[Bound], table: Mapping[str, Any], prefix: str = "") -> Bound
     for key, required in keys.items():
         if required and key not in table:
             raise InputError(f"{prefix}{key} is not set. Add it, as {_describe(hints[key])}.")
-    values = {key: _convert(prefix + key, value, hints[key]) for key, value in table.items()}
+    values = {key: convert(prefix + key, value, hints[key]) for key, value in table.items()}
     try:
         return kind(**values)
     except ValidationError as error:
@@ -52,14 +52,14 @@ def bind(kind: type[Bound], table: Mapping[str, Any], prefix: str = "") -> Bound
         raise InputError(str(fault.get("ctx", {}).get("error", fault["msg"]))) from error
 
 
-def _convert(key: str, value: Any, hint: Any) -> Any:
+def convert(key: str, value: Any, hint: Any) -> Any:
     choices = _choices(hint)
     if isinstance(value, dict) and (table := next(filter(_is_table, choices), None)):
         return bind(table, value, f"{key}.")
     items = [get_args(choice)[0] for choice in choices if get_origin(choice) is tuple]
     if items and (isinstance(value, list) or len(items) == len(choices)):
         listed = value if isinstance(value, list) else [value]
-        return tuple(_convert(key, item, items[0]) for item in listed)
+        return tuple(convert(key, item, items[0]) for item in listed)
     written = json.dumps(value, default=str, ensure_ascii=False)
     try:
         return TypeAdapter(hint).validate_json(written, strict=True)

@@ -13,8 +13,9 @@ from quantfactor.registry import MODELS
 from quantfactor.study import Study
 from quantfactor.windows import Schedule
 
-from .binding import bind, check_keys, keys_of
+from .binding import bind, check_keys, convert, keys_of
 from .dataset import DatasetSettings
+from .evaluation import EvaluationSettings
 from .location import find_project, read_toml, state_folder, warehouse_path
 
 
@@ -26,6 +27,7 @@ class StudySettings:
     model: str
     schedule: Schedule
     study: Study
+    evaluate: EvaluationSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class Project:
     datasets: Mapping[str, DatasetSettings]
     studies: Mapping[str, StudySettings]
     written: str
+
+    def reads(self, study: str) -> tuple[list[str], list[str]]:
+        """The datasets and the studies that a study's results come from, itself among them."""
+        evaluate = self.studies[study].evaluate
+        studies = [study, evaluate.mean_factors] if evaluate and evaluate.mean_factors else [study]
+        return [*(self.studies[name].dataset for name in studies), *(evaluate.datasets if evaluate else ())], studies
 
     @property
     def state(self) -> Path:
@@ -62,6 +70,9 @@ def load_project(path: Path) -> Project:
     for name, table in study_tables.items():
         with blame(file, "studies", name):
             studies[name] = _study(table, list(datasets))
+    for name, study in studies.items():
+        with blame(file, "studies", name):
+            _check_evaluation(study, datasets, studies)
     return Project(file, warehouse_path(file, settings), datasets, studies, json.dumps(settings, default=str))
 
 
@@ -105,9 +116,23 @@ def _check_risk_free(dataset: DatasetSettings, datasets: Mapping[str, DatasetSet
             raise InputError("The risk-free rate must come from another dataset, which has no risk_free of its own.")
 
 
+def _check_evaluation(
+    settings: StudySettings, datasets: Mapping[str, DatasetSettings], studies: Mapping[str, StudySettings]
+) -> None:
+    if settings.evaluate is None:
+        return
+    if not settings.study.has_factors:
+        raise InputError(f'evaluate judges factors, and "{settings.model}" has none. Remove it.')
+    for name in settings.evaluate.datasets:
+        check_choice("A dataset of evaluate", name, datasets)
+    if settings.evaluate.mean_factors is not None:
+        others = [name for name, other in studies.items() if other.study.has_factors and other is not settings]
+        check_choice("evaluate.mean_factors", settings.evaluate.mean_factors, others)
+
+
 def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
     timetable = keys_of(Schedule)
-    common = ["dataset", "model", *timetable]
+    common = ["dataset", "model", *timetable, "evaluate"]
     for key, valid in (("dataset", datasets), ("model", list(MODELS))):
         if key not in table:
             check_keys(table, [*common, *(own for model in MODELS.values() for own in keys_of(model))])
@@ -126,4 +151,5 @@ def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
     schedule = bind(Schedule, {key: value for key, value in table.items() if key in timetable})
     if isinstance(schedule.window, int) and schedule.window < study.fewest_periods:
         raise InputError(f"window = {schedule.window} is too short for this model. Use {study.fewest_periods} or more.")
-    return StudySettings(table["dataset"], table["model"], schedule, study)
+    evaluate = convert("evaluate", table["evaluate"], EvaluationSettings) if "evaluate" in table else None
+    return StudySettings(table["dataset"], table["model"], schedule, study, evaluate)

@@ -165,13 +165,13 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
             f'This dataset is {calendar.frequency}, and its risk-free dataset "{settings.dataset}" is '
             f"{store.frequency}. Use a {calendar.frequency} file of rates."
         )
-    series = store.series(settings.entity)
-    if not series:
+    if settings.entity not in store.entities():
         advice = suggest(settings.entity, store.entities())
         raise InputError(f'risk_free.entity is "{settings.entity}", which "{settings.dataset}" lacks. {advice}')
-    if series.keys().isdisjoint(calendar.dates):
+    series = dict(store.values([settings.entity], calendar.dates).select("date", "value").iter_rows())
+    if not series:
         raise InputError(
-            f"The risk-free rate runs from {min(series)} to {max(series)}, and shares no date with the returns, "
-            f"which run from {calendar.dates[0]} to {calendar.dates[-1]}. Use a file of rates that covers them."
+            f"The risk-free rate shares no date with the returns, which run from {calendar.dates[0]} to "
+            f"{calendar.dates[-1]}. Use a file of rates that covers them."
         )
     return [series.get(day) for day in calendar.dates]

@@ -18,13 +18,13 @@ from .schedule import StudyPlan
 def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
     """Regress or sort each cross-section. `rows` cover `periods` and the period before each."""
     sections = _sections(plan, periods, rows)
-    return _batch(plan, "period", {day: run_period(plan.study.fit_period, each) for day, each in sections.items()})
+    return gather(plan, "period", {day: run_period(plan.study.fit_period, each) for day, each in sections.items()})
 
 
 def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
     """Combine the `fitted` periods of each window. `rows` cover the cross-sections that the study reads."""
     windows = _windows(plan, "window", ends, fitted, rows)
-    return _batch(plan, "window", {plan.calendar.dates[end]: run_window(plan.study, each) for end, each in windows})
+    return gather(plan, "window", {plan.calendar.dates[end]: run_window(plan.study, each) for end, each in windows})
 
 
 def forecast(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
@@ -33,7 +33,7 @@ def forecast(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result]
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         scaled = replace(window, volatility=plan.market(plan.windows[end]))
         results[plan.calendar.dates[end]] = run_forecast(plan.study, scaled, today[end])
-    return _batch(plan, "forecast", results)
+    return gather(plan, "forecast", results)
 
 
 def _sections(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> dict[date, CrossSection]:
@@ -67,7 +67,7 @@ def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[
     return sections
 
 
-def _batch(plan: StudyPlan, stage: Stage, results: Mapping[date, Result]) -> Batch:
+def gather(plan: StudyPlan, stage: Stage, results: Mapping[date, Result]) -> Batch:
     """Gather the results' rows by table, and validate them."""
     from ..schemas.frames import conform
 

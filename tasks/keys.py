@@ -1,7 +1,7 @@
 """The hashes that work is keyed by. Each covers all that its work reads, and as little else as it can."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -13,7 +13,7 @@ from quantfactor import __version__
 from quantfactor.columns import Mask, characteristic_names, period_slices, raw_column
 
 from ..schemas.dataset import DatasetSettings
-from ..schemas.project import StudySettings
+from ..schemas.project import Project
 
 
 def key_of(*parts: object) -> str:
@@ -26,8 +26,9 @@ def dataset_key(settings: DatasetSettings, hashes: Mapping[str, str], rates: str
     return key_of(settings, list(hashes.items()), rates)
 
 
-def study_key(settings: StudySettings, dataset: str | None) -> str:
-    return key_of(settings, dataset)
+def study_key(project: Project, study: str, dataset_key_of: Callable[[str], str | None]) -> str:
+    datasets, studies = project.reads(study)
+    return key_of([project.studies[name] for name in studies], list(map(dataset_key_of, datasets)))
 
 
 def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str, str], dict[str, int]]]:

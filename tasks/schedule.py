@@ -50,7 +50,7 @@ class StudyPlan:
 
     def sections_read(self, stage: Stage, ends: Sequence[int]) -> list[int]:
         """The periods whose data these windows or forecasts need."""
-        if stage == "period":
+        if stage != "window" and stage != "forecast":
             return []
         reading = [end for end in ends if self.study.reads_sections(stage, stage == "window" and self.is_favoured(end))]
         return sorted({at for end in reading for at in self.windows[end]})

@@ -5,9 +5,10 @@ from .connection import FORMAT_VERSION, Connection, literal
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
 # align one window with the next, so that refitting a window never rewrites the ones after it.
-STORAGE = {name: f"qf_internal.{name}" if name in ("factors", "loadings", "curves") else name for name in RESULTS}
+_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics")
+STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for name in RESULTS}
 
-_STORED = ("fits", "portfolio_returns", "statistics", "forecasts", "forecast_log", "runs", "sources")
+_STORED = ("fits", "portfolio_returns", "forecasts", "forecast_log", "runs", "sources")
 _INTERNAL = {
     "format": Table.private("The warehouse's format version.", version="INTEGER"),
     "datasets": Table.private(
@@ -58,9 +59,8 @@ _INTERNAL = {
         factor="INTEGER",
         sign="INTEGER",
     ),
-    "factors": RESULTS["factors"],
-    "loadings": RESULTS["loadings"],
-    "curves": RESULTS["curves"],
+    **{name: RESULTS[name] for name in _BEHIND_VIEWS},
+    "evaluations": RESULTS["statistics"],
 }
 
 _SIGNED = """
@@ -77,6 +77,7 @@ _VIEWS = {
         bounds=", if(signs.sign < 0, -own.upper, own.lower) AS lower"
         ", if(signs.sign < 0, -own.lower, own.upper) AS upper",
     ),
+    "statistics": "FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
     "latest_factors": """
         SELECT factors.* FROM factors
         JOIN (SELECT study, max(window_end) AS window_end FROM fits WHERE status = 'ok' GROUP BY study)

@@ -27,12 +27,13 @@ class DatasetOverview:
 
 @dataclass(frozen=True)
 class StageOverview:
-    """`reason` is why the first skipped piece was skipped."""
+    """`reason` is why the first skipped piece was skipped, and `remark` is what the newest piece left out."""
 
     total: int = 0
     skipped: int = 0
     last: date | None = None
     reason: str | None = None
+    remark: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,12 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
     rows = connection.execute(
         """
         SELECT stage, count(*), count(*) FILTER (skipped), max(date) FILTER (NOT skipped),
-            arg_min(message, date) FILTER (skipped)
+            arg_min(message, date) FILTER (skipped), arg_max_null(if(skipped, NULL, message), date)
         FROM qf_internal.work WHERE study = ? GROUP BY stage
         """,
         [study],
     ).fetchall()
-    empty = dict.fromkeys(("period", "window", "forecast"), StageOverview())
+    empty = dict.fromkeys(("period", "window", "forecast", "evaluation"), StageOverview())
     return StudyOverview(key, empty | {stage: StageOverview(*rest) for stage, *rest in rows})
 
 

@@ -133,9 +133,10 @@ class PanelStore:
                 [self._dataset, reason, n_rows],
             )
 
-    def series(self, entity: str) -> dict[date, float]:
-        query = f"SELECT date, value FROM {self._table} WHERE entity = ? AND value IS NOT NULL"
-        return dict(self._connection.execute(query, [entity]).fetchall())
+    def values(self, entities: Sequence[str], dates: Sequence[date]) -> pl.DataFrame:
+        """The entity, date and value of some series."""
+        rows = self._rows("entity, date, value", dates).drop_nulls()
+        return rows.filter(pl.col("entity").is_in(list(entities)))
 
     def entities(self) -> list[str]:
         query = f"SELECT DISTINCT entity FROM {self._table} ORDER BY 1"

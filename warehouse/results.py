@@ -15,14 +15,24 @@ from ..schemas.tables import RESULTS
 from .connection import Connection, insert
 from .layout import STORAGE
 
-Stage = Literal["period", "window", "forecast"]
+Stage = Literal["period", "window", "forecast", "evaluation"]
 
-# A table belongs to the stage whose date it is filed under.
-DATE_COLUMN: dict[Stage, str] = {"window": "window_end", "forecast": "origin", "period": "date"}
+DATE_COLUMN: dict[Stage, str] = {
+    "window": "window_end",
+    "forecast": "origin",
+    "period": "date",
+    "evaluation": "window_end",
+}
+# A table belongs to the first stage whose date it is filed under. Evaluations keep their statistics apart, so that
+# either kind can be replaced without the other.
 _STAGE_OF = {
     name: next(stage for stage, column in DATE_COLUMN.items() if column in table.names)
     for name, table in RESULTS.items()
 }
+_STORAGE: dict[Stage, dict[str, str]] = {
+    stage: {name: STORAGE[name] for name, owner in _STAGE_OF.items() if owner == stage} for stage in DATE_COLUMN
+}
+_STORAGE["evaluation"]["statistics"] = "qf_internal.evaluations"
 
 # A factor keeps its sign if its loadings point the way that they did in the last window that had it.
 _ALIGN_SIGNS = """
@@ -65,7 +75,7 @@ class StudyStore:
         """Delete these pieces of work, with all that they put in the tables."""
         if not dates:
             return
-        places = [(STORAGE[name], DATE_COLUMN[stage], "true") for name, owner in _STAGE_OF.items() if owner == stage]
+        places = [(table, DATE_COLUMN[stage], "true") for table in _STORAGE[stage].values()]
         places += [(f"qf_internal.{name}", "date", f"stage = '{stage}'") for name in ("work", "set_aside")]
         for table, column, condition in places:
             self._connection.execute(
@@ -75,7 +85,7 @@ class StudyStore:
 
     def write(self, batch: Batch, keys: Mapping[date, str]) -> None:
         for name, rows in batch.tables.items():
-            insert(self._connection, STORAGE[name], rows)
+            insert(self._connection, _STORAGE[batch.stage][name], rows)
         results = batch.results.items()
         work = pl.DataFrame(
             [(day, keys[day], each.skipped, each.message, each.n_entities, _pack(each)) for day, each in results],
@@ -114,6 +124,15 @@ class StudyStore:
             )
             for day, skipped, message, n_entities, arrays in rows
         }
+
+    def factors(self, first: date, last: date) -> pl.DataFrame:
+        """The factors of the windows that end from `first` to `last`, each with its own window's signs."""
+        found = self._connection.sql(
+            "SELECT window_end, quantile, date, factor, value FROM qf_internal.factors "
+            "WHERE study = ? AND window_end BETWEEN ? AND ?",
+            params=[self._study, first, last],
+        )
+        return pl.DataFrame(found.to_arrow_table())
 
     def finish(self, key: str, aligns_by: Literal["loadings", "curves"]) -> None:
         """Align the factors' signs, and mark the study as built from `key`."""

@@ -93,6 +93,10 @@ class SortStudy(PortfolioSort, Study):
         return 2
 
     @property
+    def has_factors(self) -> bool:
+        return False
+
+    @property
     def uses_weights(self) -> bool:
         return self.weighting == "value"
 
