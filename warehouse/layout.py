@@ -97,7 +97,7 @@ _VIEWS = {
 
 def create(connection: Connection) -> None:
     """Lay out an empty warehouse."""
-    connection.execute("CREATE SCHEMA qf_internal")
+    connection.execute("BEGIN; CREATE SCHEMA qf_internal")
     for name, table in _INTERNAL.items():
         create_table(connection, f"qf_internal.{name}", table)
     for name in _STORED:
@@ -107,6 +107,7 @@ def create(connection: Connection) -> None:
     for name in ("observations", "characteristics"):
         create_view(connection, name, [])
     connection.execute("INSERT INTO qf_internal.format VALUES (?)", [FORMAT_VERSION])
+    connection.commit()
 
 
 def create_table(connection: Connection, name: str, table: Table) -> None:

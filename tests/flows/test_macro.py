@@ -2,6 +2,7 @@
 
 import csv
 import math
+import tomllib
 from datetime import date
 
 import pytest
@@ -109,7 +110,8 @@ def test_init_and_run_load_every_real_fred_and_french_file(workspace):
         file for folder in ("fred", "french") for file in sorted(real_file(folder).iterdir()) if "Sic" not in file.name
     ]
     assert workspace.command("init", *map(str, files)).returncode == 0
-    assert "warning" not in str(workspace.run())
+    datasets = tomllib.loads(workspace.project.read_text())["datasets"]
+    assert "warning" not in str(workspace.configure_all(datasets, {}).run())
     assert workspace.rows("SELECT count(*) FROM sources") == [(len(files),)]
     first = "SELECT value FROM observations WHERE dataset = '{}' AND entity = '{}' ORDER BY date LIMIT 1"
     assert workspace.rows(first.format("f_f_research_data_factors", "Mkt-RF")) == [(0.0296,)]

@@ -183,7 +183,7 @@ def test_row_order_files_chunks_and_threads_change_nothing(built, tmp_path, monk
     if kind == "daily_prices":
         file = file.select("date", *reversed(file.columns[1:]))
     monkeypatch.setattr(chunks, "LEAST_CELLS", 1)
-    monkeypatch.setattr(chunks, "MOST_CELLS", 3_000)
+    monkeypatch.setattr(chunks, "MOST_CELLS", 6_000)
     workspace = prepared(tmp_path, market(1), kind).write(file[::2]).write(file[1::2], "data_b.csv")
     workspace.run(threads=5)
     assert_identical(workspace.snapshot(), expected)
