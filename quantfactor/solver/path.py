@@ -44,12 +44,17 @@ def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef
             level += quantile
         level /= n
         _shift(start, constant, level)
-        share = min(max(0.6 * min(level, 1 - level), 3 * p / n), 0.8)
-        approach(design, start, above, below, share, np.int64(QUANTILE_PASSES))
+        approach(design, start, above, below, first_share(level, p, n), np.int64(QUANTILE_PASSES))
         if not minimise(design, y, above, below, start, coef[fit]):
             return fit
         loss[fit] = _check_loss(start, weights, levels[fit], stride)
     return loss.size
+
+
+@step
+def first_share(level: float, p: int, n: int) -> float:
+    """The share of the rows over which the approach to a quantile first smooths the loss."""
+    return min(max(0.6 * min(level, 1 - level), 3 * p / n), 0.8)
 
 
 @step

@@ -91,10 +91,15 @@ def compile_kernels() -> None:
     quantile_regression([[1.0], [1.0], [1.0]], [1.0, 2.0, 3.0])
 
 
+def response_power(y: Doubles) -> int:
+    """The power of two by which the kernels want `y` multiplied."""
+    return RESPONSE_EXPONENT - math.frexp(np.abs(y).max())[1]
+
+
 def _fit(x: Doubles, y: Doubles, weights: Doubles, levels: Doubles) -> tuple[Doubles, Doubles, Mask]:
     """Coefficients, losses and kept columns. The data are scaled by powers of two, which rounds nothing."""
     design, kept = prepare(x)
-    y_power = RESPONSE_EXPONENT - math.frexp(np.abs(y).max())[1]
+    y_power = response_power(y)
     weight_power = -math.frexp(weights.max())[1]
     n_fits = len(levels)
     scaled, loss = np.empty((n_fits, design.powers.size)), np.empty(n_fits)
