@@ -66,5 +66,10 @@ class Design:
             raise InputError(f'Two terms of the basis would be called "{repeated}". Rename that characteristic.')
         return terms
 
+    def groups(self, names: Sequence[str]) -> dict[str, slice]:
+        """Where each characteristic's terms lie. Assumes that all have as many, side by side."""
+        size, first = len(self.basis.terms(names[:1])), int(self.intercept)
+        return {name: slice(first + at * size, first + (at + 1) * size) for at, name in enumerate(names)}
+
     def matrix(self, z: Floats) -> Floats:
         return np.hstack([np.ones((len(z), int(self.intercept))), self.basis.expand(z)])

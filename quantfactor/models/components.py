@@ -18,12 +18,14 @@ class Components:
     """coefficients[t] ≈ alpha + loadings @ factors[t], with orthonormal loadings that are orthogonal to alpha.
 
     A term that no period measured has NaN in `alpha` and `loadings`; a period with no coefficients has NaN factors.
+    `filled` are the coefficients, with a prediction for each one that a period missed and others measured.
     """
 
     alpha: Floats
     loadings: Floats
     factors: Floats
     eigenvalues: Floats
+    filled: Floats
     converged: bool
 
 
@@ -64,7 +66,9 @@ def principal_components(coefficients: Floats, n_factors: int) -> Components:
     alpha[terms] = mean - leading @ (leading.T @ mean)
     loadings[terms] = leading
     factors[periods] = filled @ leading
-    return Components(alpha, loadings, factors, singular[: len(filled) - 1] ** 2 / len(filled), converged)
+    complete = coefficients.copy()
+    complete[np.ix_(periods, terms)] = filled
+    return Components(alpha, loadings, factors, singular[: len(filled) - 1] ** 2 / len(filled), complete, converged)
 
 
 def _measured(coefficients: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:

@@ -1,7 +1,8 @@
 """QR-PCA (Chen, "Robust Estimation of Conditional Factor Models") and its least-squares version.
 
 The τ quantile of a return is φ(z)'(a + B f_t), for a basis φ of the characteristics z. Regress each cross-section on
-φ(z), then take principal components of the coefficients.
+φ(z), then take principal components of the coefficients. A weighted bootstrap of both steps gives standard errors and
+tests. See docs/qr_pca.md.
 """
 
 import math
@@ -12,20 +13,27 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
 from quantfactor.forecast.inversion import compile_inversion
 from quantfactor.forecast.mixture import GRID, ForecastSettings, forecast_quantiles
 from quantfactor.models.bases import Basis, Design, Linear, Polynomial
+from quantfactor.models.bootstrap import Bootstrap, draw_components
 from quantfactor.models.components import count_by_ratio, count_by_threshold, principal_components, spectrum
+from quantfactor.models.curves import RANK_GRID
 from quantfactor.models.regressions import regress
 from quantfactor.models.results import FactorFit
+from quantfactor.models.significance import bootstrap_tests
+from quantfactor.models.splines import BSpline, unranked
 from quantfactor.panel import Panel, choose_characteristics
 from quantfactor.sections import CrossSection
-from quantfactor.solver import compile_kernels
+from quantfactor.solver import compile_kernels, compile_reweighting
 from quantfactor.study import Result, Study, Window, fit_periods
 
 # Theorem 5.1 asks for T ≥ 2(K + 1) periods to choose the count.
 _FEWEST_FOR_RULE = 4
+_PAPERS_DRAWS = 499
+_BASES: dict[str, Callable[..., Basis]] = {"linear": Linear, "polynomial": Polynomial, "spline": BSpline}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +44,8 @@ class _Settings:
     intercept: bool = True
     max_factors: int | None = None
     threshold: float | Literal["relative", "absolute"] = "relative"
+    bootstrap: bool | int = 0
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if isinstance(self.n_factors, str):
@@ -48,21 +58,35 @@ class _Settings:
             check_choice("threshold", self.threshold, ("relative", "absolute"))
         elif not 0 < self.threshold < math.inf:
             raise InputError(f"threshold is an eigenvalue, so it must be positive, not {self.threshold}.")
+        check_count("bootstrap", self.n_draws, least=0)
+        if self.n_draws == 1:
+            raise InputError("bootstrap is a number of draws, and one gives no standard error. Use 499, or 0 for none.")
+        check_count("seed", self.seed, least=0)
+
+    @property
+    def n_draws(self) -> int:
+        return _PAPERS_DRAWS * self.bootstrap if isinstance(self.bootstrap, bool) else self.bootstrap
 
     @property
     def fewest_periods(self) -> int:
         return _FEWEST_FOR_RULE if isinstance(self.n_factors, str) else self.n_factors + 1
 
-    def _factorise(self, window: Window, design: Design, row: int, quantile: float | None) -> FactorFit:
-        """Principal components of one row of the periods' regressions."""
+    def _factorise(
+        self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
+    ) -> FactorFit:
+        """Principal components of one row of the periods' regressions, and their bootstrap if there is one."""
         coefficients = window.stack("coefficients")[:, row]
         n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
         components = principal_components(coefficients, n_factors)
-        return FactorFit(
+        terms = design.terms(window.names)
+        fit = FactorFit(
             model="Regressed PCA" if quantile is None else "QR-PCA",
             quantile=quantile,
             dates=window.dates,
-            terms=design.terms(window.names),
+            names=window.names,
+            terms=terms,
+            design=design,
+            grid=grid,
             factors=components.factors,
             loadings=components.loadings,
             alpha=components.alpha,
@@ -72,6 +96,11 @@ class _Settings:
             converged=components.converged,
             message=window.remarks(),
         )
+        if draw is None:
+            return fit
+        draws = draw_components(draw.coefficients(window, design, quantile), components)
+        tests = bootstrap_tests(components, draws, terms, design.groups(window.names), _mean_entities(window))
+        return replace(fit, draws=draws, tests=tests)
 
     def _count(self, window: Window, row: int) -> int:
         n_periods = len(window.fitted)
@@ -92,9 +121,17 @@ class _Settings:
         """The paper's 1 / log N presumes errors of unit scale; the relative form measures that scale."""
         if not isinstance(self.threshold, str):
             return self.threshold
-        n_entities = np.mean([window.periods[position].n_entities for position in window.fitted])
         scale = np.nanmedian(window.stack("scale")[:, row]) if self.threshold == "relative" else 1.0
-        return float(scale**2 / np.log(n_entities))
+        return float(scale**2 / np.log(_mean_entities(window)))
+
+
+def _mean_entities(window: Window) -> float:
+    """The paper's N, for an unbalanced panel."""
+    return float(np.mean([window.periods[position].n_entities for position in window.fitted]))
+
+
+def _rank_grid(n_names: int) -> Floats:
+    return np.broadcast_to(RANK_GRID[:, None], (len(RANK_GRID), n_names))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,14 +141,20 @@ class _Estimator(_Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.basis, Basis):
-            raise InputError(f"basis must be Linear() or Polynomial(degree), not {self.basis!r}.")
+            raise InputError(
+                f"basis must be Linear(), Polynomial(degree) or BSpline(degree, knots), not {self.basis!r}."
+            )
 
     def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
         choose_characteristics(None, panel.names)
-        design = Design(self.basis, self.intercept)
+        design = Design(self.basis.place(panel) if isinstance(self.basis, BSpline) else self.basis, self.intercept)
         quantiles = None if quantile is None else [quantile]
         window = fit_periods(lambda section: regress(section, design, quantiles), panel.sections)
-        return self._factorise(window, design, 0, quantile)
+        grid = _rank_grid(len(panel.names)).copy()
+        for column, values in unranked(panel).items():
+            grid[:, column] = np.linspace(values.min(), values.max(), len(grid))
+        draw = Bootstrap(self.n_draws, self.seed) if self.n_draws else None
+        return self._factorise(window, design, 0, quantile, grid, draw)
 
 
 @dataclass(frozen=True)
@@ -119,7 +162,8 @@ class QRPCA(_Estimator):
     """Factors of one quantile of returns, with loadings that are functions of the characteristics.
 
     `n_factors` is a number, `"ratio"` (equation 15) or `"threshold"` (equation 16). `intercept` puts a constant in
-    the basis. A missing return or characteristic leaves that entity out of that period's regression.
+    the basis. A missing return or characteristic leaves that entity out of that period's regression. `bootstrap` is
+    a number of draws for standard errors, bands and tests.
     """
 
     quantile: float = 0.5
@@ -143,19 +187,27 @@ class RegressedPCA(_Estimator):
 @dataclass(frozen=True, kw_only=True)
 class _Study(_Settings, Study):
     characteristics: tuple[str, ...] | None = None
-    basis: Literal["linear", "polynomial"] = "linear"
+    basis: Literal["linear", "polynomial", "spline"] = "linear"
     degree: int | None = None
+    knots: int | tuple[float, ...] | None = None
+    bootstrap_windows: Literal["newest", "all"] = "newest"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.degree is not None and self.basis == "linear":
-            raise InputError('degree belongs to a polynomial basis. Add basis = "polynomial", or remove degree.')
-        self.design.terms(())
+            raise InputError(
+                'degree belongs to a polynomial or a spline. Add basis = "polynomial" or "spline", or remove degree.'
+            )
+        if self.knots is not None and self.basis != "spline":
+            raise InputError('knots belong to a spline. Set basis = "spline", or remove knots.')
+        check_choice("bootstrap_windows", self.bootstrap_windows, ("newest", "all"))
+        if isinstance(basis := self.design.basis, BSpline):
+            basis.rank_breaks()
 
     @property
     def design(self) -> Design:
-        degree = 2 if self.degree is None else self.degree
-        return Design(Linear() if self.basis == "linear" else Polynomial(degree), self.intercept)
+        given = {key: value for key in ("degree", "knots") if (value := getattr(self, key)) is not None}
+        return Design(_BASES[self.basis](**given), self.intercept)
 
     @property
     def regression_quantiles(self) -> tuple[float, ...] | None:
@@ -163,11 +215,24 @@ class _Study(_Settings, Study):
 
     @property
     def kernels(self) -> Sequence[Callable[[], None]]:
-        return (compile_kernels, compile_inversion) if self.forecasts else (compile_kernels,)
+        reweights = self.n_draws > 0 and self.regression_quantiles is not None
+        return (compile_kernels, *[compile_inversion] * self.forecasts, *[compile_reweighting] * reweights)
+
+    @property
+    def favours_newest(self) -> bool:
+        return self.n_draws > 0 and self.bootstrap_windows == "newest"
+
+    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
+        return stage == "window" and self.n_draws > 0 and (is_newest or self.bootstrap_windows == "all")
 
     @property
     def period_settings(self) -> object:
         return self.design, self.regression_quantiles
+
+    @property
+    def window_settings(self) -> object:
+        drawing = (self.n_draws, self.seed, self.bootstrap_windows) if self.n_draws else None
+        return self.fit_quantiles, self.n_factors, self.max_factors, self.threshold, drawing
 
     def choose(self, available: Sequence[str]) -> tuple[str, ...]:
         names = choose_characteristics(self.characteristics, available)
@@ -181,9 +246,18 @@ class _Study(_Settings, Study):
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
-        fit = self._factorise(window, self.design, row, quantile)
+        draw = None
+        if self.reads_sections("window", window.is_newest):
+            draw = Bootstrap(self.n_draws, self.seed, shared=self.bootstrap_windows == "all")
+        fit = self._factorise(window, self.design, row, quantile, _rank_grid(len(window.names)), draw)
         fits = pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]})
-        return Result({"fits": fits, "factors": fit.factors_frame(), "loadings": fit.loadings_frame()})
+        tables = {
+            "fits": fits,
+            "factors": fit.factors_frame(),
+            "loadings": fit.loadings_frame(),
+            "curves": fit.curves_frame(),
+        }
+        return Result(tables | ({"statistics": fit.statistics_frame()} if fit.tests else {}))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,8 +289,9 @@ class QRPCAStudy(_Study):
         return tuple(sorted({*self.quantiles, *(GRID if self.forecasts else ())}))
 
     @property
-    def window_settings(self) -> object:
-        return replace(self, forecast=False)
+    def forecast_settings(self) -> object:
+        """The settings that `fit_forecast` reads."""
+        return self.period_settings, self.fit_quantiles, self.forecast
 
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
         asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None

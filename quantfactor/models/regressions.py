@@ -1,14 +1,15 @@
-"""One period's regression of returns on a basis of the characteristics: equation 9 of Chen's QR-PCA."""
+"""One period's regression of returns on a basis of the characteristics: equations 9 and 12 of Chen's QR-PCA."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError
 from quantfactor.models.bases import Design
+from quantfactor.models.splines import BSpline
 from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
-from quantfactor.solver import independent_columns, quantile_regression
+from quantfactor.solver import independent_columns, quantile_regression, reweighted_regressions
 from quantfactor.study import Result, label
 
 
@@ -18,7 +19,7 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     Each array has a row per quantile: `coefficients` (NaN for a term that is constant or dependent in this period),
     the summed `loss`, and `scale`, the median absolute deviation of the residuals.
     """
-    used, set_aside = section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
+    used, set_aside = usable(section)
     terms = design.terms(section.names)
     x, y = design.matrix(section.regressors[used]), section.values[used]
     if len(y) <= len(terms):
@@ -33,6 +34,9 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     else:
         fit = quantile_regression(x, y, quantiles)
         coefficients, loss = fit.coef, fit.loss
+    if isinstance(design.basis, BSpline) and np.isnan(coefficients).any():
+        # Leaving out one of a characteristic's B-splines would change what its other coefficients mean.
+        design.basis.check_support(section.names, section.regressors[used])
     # One product per row, so that a quantile's digits do not depend on which others are fitted beside it.
     residuals = np.array([y - x @ np.nan_to_num(row) for row in coefficients])
     scale = np.median(np.abs(residuals - np.median(residuals, axis=1, keepdims=True)), axis=1)
@@ -40,6 +44,26 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     message = f"{label(section.date)} has no coefficient for {dropped}: constant or dependent." if dropped else None
     arrays = {"coefficients": coefficients, "loss": loss, "scale": scale}
     return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y), message=message)
+
+
+def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
+    """The entities that enter the period's regression, and the others counted by reason."""
+    return section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
+
+
+def redraw(section: CrossSection, design: Design, quantile: float | None, weights: Iterable[Floats]) -> Floats:
+    """Draws by terms: a period that `regress` has fitted, under blocks of weights that are draws by usable entities."""
+    used, _ = usable(section)
+    x, y = design.matrix(section.regressors[used]), section.values[used]
+    if quantile is not None:
+        return reweighted_regressions(x, y, quantile, weights)
+    kept = independent_columns(x)
+    # On orthonormal columns the weighted normal equations are well conditioned.
+    q, r = np.linalg.qr(x[:, kept])
+    rotated = [np.linalg.solve((q.T * block[:, None]) @ q, ((block * y) @ q)[:, :, None])[:, :, 0] for block in weights]
+    coefficients = np.full((sum(map(len, rotated)), len(kept)), np.nan)
+    coefficients[:, kept] = np.linalg.solve(r, np.concatenate(rotated).T).T
+    return coefficients
 
 
 def _least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -2,11 +2,40 @@
 
 from dataclasses import dataclass
 from datetime import date
+from statistics import NormalDist
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats, Mask
+from quantfactor.errors import InputError, check_choice
+from quantfactor.models.bases import Design
+from quantfactor.models.bootstrap import Draws
+from quantfactor.models.curves import BAND, curve_rows
+from quantfactor.models.significance import BootstrapTest
+
+_BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
+_STATISTICS = {
+    "quantile": pl.Float64,
+    "name": pl.String,
+    "term": pl.String,
+    **dict.fromkeys(("estimate", "std_error", "statistic", "p_value"), pl.Float64),
+    "method": pl.String,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One characteristic's part of the intercept function (column 0) and of each loading function, at the points `x`.
+
+    `lower` and `upper` are a pointwise 95% band, and NaN with no bootstrap.
+    """
+
+    x: Floats
+    values: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,13 +43,18 @@ class FactorFit:
     """`factors` is periods by K, `loadings` is terms by K, and `alpha` has the intercept function's coefficients.
 
     `coefficients` (periods by terms) are the period regressions, and `loss` is the sum of their losses. NaN marks a
-    period that was skipped or a term that was not measured; `message` says which.
+    period that was skipped or a term that was not measured; `message` says which. `grid` (points by characteristics)
+    is where curves are drawn unless told otherwise. With no bootstrap there are no `draws` and no `tests`, and every
+    standard error is NaN.
     """
 
     model: str
     quantile: float | None
     dates: tuple[date | int, ...]
+    names: tuple[str, ...]
     terms: tuple[str, ...]
+    design: Design
+    grid: Floats
     factors: Floats
     loadings: Floats
     alpha: Floats
@@ -29,6 +63,8 @@ class FactorFit:
     loss: float
     converged: bool
     message: str | None
+    draws: Draws | None = None
+    tests: tuple[BootstrapTest, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.factors, self.loadings, self.alpha, self.coefficients, self.eigenvalues):
@@ -38,14 +74,67 @@ class FactorFit:
     def n_factors(self) -> int:
         return int(self.factors.shape[1])
 
+    @property
+    def alpha_std_error(self) -> Floats:
+        return self._std_error("alpha")
+
+    @property
+    def loadings_std_error(self) -> Floats:
+        return self._std_error("loadings")
+
+    @property
+    def factors_std_error(self) -> Floats:
+        return self._std_error("factors")
+
+    @property
+    def alpha_test(self) -> BootstrapTest:
+        """The test that the intercept function is zero."""
+        if not self.tests:
+            raise InputError("The tests need a bootstrap. Fit again with bootstrap=499.")
+        return self.tests[0]
+
+    def functions(self, z: ArrayLike) -> tuple[Floats, Floats]:
+        """The intercept function and the K loading functions, constant included, at rows of characteristics."""
+        points = np.asarray(z, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != len(self.names):
+            raise InputError(f"z needs a column for each of {', '.join(self.names)}, and its shape is {points.shape}.")
+        # As in the regressions, a term that was left out adds nothing.
+        values = self.design.matrix(points) @ np.nan_to_num(self._weights)
+        return values[:, 0], values[:, 1:]
+
+    def curve(self, characteristic: str, x: ArrayLike | None = None) -> Curve:
+        """A characteristic's part of the functions, without the constant. NaN if one of its terms was not measured."""
+        check_choice("characteristic", characteristic, self.names)
+        column = self.names.index(characteristic)
+        points = self.grid[:, column] if x is None else np.array(x, dtype=np.float64).ravel()
+        values, margins = self._curves(np.repeat(points[:, None], len(self.names), axis=1), slice(column, column + 1))
+        return Curve(points, values, values - margins, values + margins)
+
     def factors_frame(self) -> pl.DataFrame:
-        """quantile, date, factor (from 1) and value, for the periods that were fitted."""
-        return self._tidy(pl.Series("date", self.dates), self.factors, 1, ~np.isnan(self.factors))
+        """quantile, date, factor (from 1), value and std_error, for the periods that were fitted."""
+        dates = pl.Series("date", self.dates)
+        return self._tidy(dates, self.factors, self.factors_std_error, 1, ~np.isnan(self.factors))
 
     def loadings_frame(self) -> pl.DataFrame:
-        """quantile, term, factor and value. Factor 0 is `alpha`."""
-        matrix = np.column_stack([self.alpha, self.loadings])
-        return self._tidy(pl.Series("term", self.terms), matrix, 0, np.full(matrix.shape, True))
+        """quantile, term, factor, value and std_error. Factor 0 is `alpha`."""
+        errors = np.column_stack([self.alpha_std_error, self.loadings_std_error])
+        return self._tidy(pl.Series("term", self.terms), self._weights, errors, 0, np.full(errors.shape, True))
+
+    def curves_frame(self) -> pl.DataFrame:
+        """quantile, characteristic, factor, x, value, lower and upper: each `curve` on `grid`. Factor 0 is alpha's."""
+        values, margins = self._curves(self.grid, slice(None))
+        factors = list(range(self.n_factors + 1))
+        # One frame for all characteristics, named afterwards: a frame for each would cost more than the fit.
+        rows = curve_rows(self.quantile, "", factors, self.grid.T.ravel(), values, (values - margins, values + margins))
+        owners = np.tile(np.repeat(np.arange(len(self.names)), len(self.grid)), len(factors))
+        return rows.replace_column(
+            rows.get_column_index("characteristic"), pl.Series("characteristic", self.names).gather(owners)
+        )
+
+    def statistics_frame(self) -> pl.DataFrame:
+        """`tests` as rows of quantile, name, term, estimate, std_error, statistic, p_value and method."""
+        rows = [{"quantile": self.quantile, **vars(test), "method": "weighted_bootstrap"} for test in self.tests]
+        return pl.DataFrame(rows, schema=_STATISTICS).fill_nan(None)
 
     def summary(self) -> str:
         share = self.eigenvalues[: self.n_factors] / self.eigenvalues.sum()
@@ -57,16 +146,44 @@ class FactorFit:
             "",
             f"{'':{width}}{'alpha':>12}{header}",
         ]
-        for term, alpha, loadings in zip(self.terms, self.alpha, self.loadings, strict=True):
-            lines.append(f"{term:{width}}" + "".join(f"{value:12.4f}" for value in (alpha, *loadings)))
+        errors = np.column_stack([self.alpha_std_error, self.loadings_std_error])
+        for term, values, own_errors in zip(self.terms, self._weights, errors, strict=True):
+            lines.append(f"{term:{width}}" + "".join(f"{value:12.4f}" for value in values))
+            if self.draws:
+                lines.append(" " * (width + 1) + "".join(f"{f'({error:.4f})':>12}" for error in own_errors))
         lines.append(f"{'share of variance':{width + 12}}" + "".join(f"{value:12.1%}" for value in share))
+        if self.draws:
+            lines += ["", f"Standard errors (in brackets) and tests from {len(self.draws.alpha)} draws:"]
+            lines += [f"  p = {test.p_value:.3f}  {test.null}" for test in self.tests if not np.isnan(test.p_value)]
         return "\n".join([*lines, "", self.message] if self.message else lines)
 
     def __repr__(self) -> str:
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"
         return f"{self.model}{where}: {self.n_factors} factors, {len(self.dates)} periods, {len(self.terms)} terms"
 
-    def _tidy(self, labels: pl.Series, matrix: Floats, first: int, kept: Mask) -> pl.DataFrame:
+    @property
+    def _weights(self) -> Floats:
+        """What each term counts for in the intercept function, and then in each loading function."""
+        return np.column_stack([self.alpha, self.loadings])
+
+    def _std_error(self, name: str) -> Floats:
+        if self.draws is None:
+            return np.full(getattr(self, name).shape, np.nan)
+        return np.asarray(getattr(self.draws, name).std(axis=0, ddof=1))
+
+    def _curves(self, z: Floats, chosen: slice) -> tuple[Floats, Floats]:
+        """The curves of the `chosen` characteristics, one below another, and the half-widths of their bands."""
+        n_names, first, width = len(self.names), int(self.design.intercept), self.n_factors + 1
+        size = (len(self.terms) - first) // n_names
+        basis = self.design.basis.expand(z).reshape(len(z), n_names, size).transpose(1, 0, 2)[chosen]
+        values = (basis @ self._weights[first:].reshape(n_names, size, width)[chosen]).reshape(-1, width)
+        if self.draws is None:
+            return values, np.full(values.shape, np.nan)
+        drawn = np.concatenate([self.draws.alpha[:, :, None], self.draws.loadings], axis=2)[:, first:]
+        errors = (basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]).std(axis=0, ddof=1)
+        return values, _BAND_ERRORS * errors.reshape(-1, width)
+
+    def _tidy(self, labels: pl.Series, matrix: Floats, errors: Floats, first: int, kept: Mask) -> pl.DataFrame:
         """From arrays alone: a rolling study makes thousands of these, and a polars query costs more than a fit."""
         rows, columns = np.nonzero(kept)
         tidy = {
@@ -74,5 +191,6 @@ class FactorFit:
             labels.name: labels.gather(rows),
             "factor": columns + first,
             "value": matrix[kept],
+            "std_error": errors[kept],
         }
         return pl.DataFrame(tidy, nan_to_null=True)
