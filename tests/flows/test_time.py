@@ -20,6 +20,16 @@ VARIANTS = {
     "qr_pca": [
         {"quantiles": [0.1, 0.5], "n_factors": 2},
         {"quantiles": [0.25], "basis": "polynomial", "characteristics": ["momentum"], "window": "expanding", "step": 3},
+        {
+            "quantiles": [0.5],
+            "basis": "spline",
+            "degree": 1,
+            "characteristics": ["beta"],
+            "n_factors": 1,
+            "forecast": False,
+            "bootstrap": 3,
+            "bootstrap_windows": "all",
+        },
     ],
     "regressed_pca": [{"n_factors": "threshold"}],
     "sort": [
