@@ -32,6 +32,12 @@ VARIANTS = {
         },
     ],
     "regressed_pca": [{"n_factors": "threshold"}],
+    "additive_quantile": [
+        {"characteristics": ["momentum"], "quantiles": [0.5], "knots": 1, "iterations": 1, "step": 5}
+    ],
+    "additive_mean": [
+        {"characteristics": ["beta"], "max_knots": 1, "iterations": 2, "order_by": "momentum", "step": 5}
+    ],
     "sort": [
         {"by": ["beta"], "n_portfolios": 3},
         {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding"},

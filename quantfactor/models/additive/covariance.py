@@ -1,0 +1,88 @@
+"""Each period's covariance of the factors (section 5): Powell's kernel around a Bartlett sum over the entities."""
+
+import math
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.models.additive.alternation import Iterate
+from quantfactor.models.additive.sample import robust_scale
+from quantfactor.models.additive.settings import Settings
+
+
+def factor_covariances(fit: Iterate, keys: Floats, settings: Settings) -> Floats:
+    """Periods by factors by factors, with each period's entities in the order of `keys`; NaN where not measured."""
+    n_periods, n_factors = fit.factors.shape
+    covariances = np.full((n_periods, n_factors, n_factors), np.nan)
+    x, residuals = np.vstack([np.ones(len(keys)), fit.exposures]), fit.residuals
+    for period, at in enumerate(fit.problem.sample.periods):
+        order, kept = np.argsort(keys[at], kind="stable"), np.flatnonzero(~np.isnan(fit.factors[period]))
+        covariance = sandwich(x[kept, at].take(order, axis=1), residuals[at][order], fit.quantile, settings)
+        covariances[period, kept[:, None], kept] = covariance
+    return covariances
+
+
+def first_component(z: Floats) -> Floats:
+    """Scores on the first principal component of the standardised characteristics."""
+    standard = (z - z.mean(axis=0)) / z.std(axis=0)
+    direction = np.linalg.eigh(standard.T @ standard)[1][:, -1]
+    # Rounded, so that entities whose ranks have the same sum are tied and keep their order.
+    return np.asarray((standard @ direction * np.copysign(1, direction[0])).round(9))
+
+
+def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Settings) -> Floats:
+    """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, for `x` of factors by entities. NaN if the fit is perfect.
+
+    An entity on the fit has no sign, so its score is zero. Scores are centred, as the fixed-b limit presumes.
+    """
+    n_entities = len(residuals)
+    unknown = np.full((len(x), len(x)), np.nan)
+    if not residuals.any():
+        return unknown
+    if quantile is None:
+        density, signs = np.ones(n_entities), residuals
+    else:
+        bandwidth = settings.kappa * n_entities**-0.2 * (robust_scale(residuals) if settings.scale == "relative" else 1)
+        if not bandwidth:
+            return unknown
+        density = (np.abs(residuals) <= bandwidth) / (2 * bandwidth)
+        signs = (quantile - (residuals < 0)) * (residuals != 0)
+    try:
+        influence = np.linalg.inv((x * density) @ x.T) @ x
+        correction = _ordering_correction(x, influence, settings.b) if settings.correct_ordering else np.ones(len(x))
+    except np.linalg.LinAlgError:
+        return unknown
+    scores = influence * signs
+    sums = _moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b) * correction[:, None]
+    return np.asarray(sums @ sums.T)
+
+
+def _moving_sums(series: Floats, b: float) -> Floats:
+    """A matrix S for which S S' is the sum of (1 - |i - k| / M)₊ v_i v_k' over the columns v, with M = b N.
+
+    For a whole M the weight is the share of the windows of M entities over i that also hold k. Any other M is a mix of
+    its two whole neighbours. The cost is linear in N.
+    """
+    n_series, n_entities = series.shape
+    lags = b * n_entities
+    low = math.floor(lags)
+    totals = np.zeros((n_series, n_entities + 2 * low + 1))
+    np.cumsum(series, axis=1, out=totals[:, low + 1 : low + 1 + n_entities])
+    totals[:, low + 1 + n_entities :] = totals[:, low + n_entities, None]
+    mix = ((low, low + 1 - lags), (low + 1, lags - low))
+    end = totals.shape[1]
+    return np.hstack([(totals[:, width:] - totals[:, : end - width]) * math.sqrt(part / lags) for width, part in mix])
+
+
+def _ordering_correction(x: Floats, influence: Floats, b: float) -> Floats:
+    """What each standard error is multiplied by, so that its square has the mean that the fixed-b limit gives it.
+
+    Fitting takes a share b - b²/3 from the Bartlett sum when the order is unrelated to the regressors, and the limit
+    allows for that. Ordered by a characteristic, neighbours have like exposures and fitting takes more. The share is
+    exact for least squares with independent errors of one variance: Σ_ik K_ik a_i a_k P_ik / Σ_i a_i², for Bartlett
+    weights K, a factor's influence a and the projection P on the regressors.
+    """
+    orthonormal = np.linalg.inv(np.linalg.cholesky(x @ x.T)) @ x
+    sums = _moving_sums((influence[:, None] * orthonormal).reshape(-1, x.shape[1]), b).reshape(len(x), -1)
+    left = 1 - np.einsum("kn,kn->k", sums, sums) / np.einsum("kn,kn->k", influence, influence)
+    return np.sqrt((1 - b + b * b / 3) / np.where(left > 0, left, np.nan))

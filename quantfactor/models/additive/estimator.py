@@ -1,0 +1,123 @@
+"""The additive estimators: start, choose the knots, alternate, then measure the uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.errors import check_quantiles
+from quantfactor.models.additive.alternation import Iterate, begin, choose_by_bic, finish
+from quantfactor.models.additive.bands import bootstrap_curves
+from quantfactor.models.additive.covariance import factor_covariances, first_component
+from quantfactor.models.additive.goodness import average_r2, cross_sectional_r2, entity_r2
+from quantfactor.models.additive.result import AdditiveFit
+from quantfactor.models.additive.sample import Sample, usable
+from quantfactor.models.additive.settings import Settings
+from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.start import initial_curves, regress_period, supported
+from quantfactor.models.additive.steps import Problem
+from quantfactor.panel import Panel
+from quantfactor.study import Window, fit_periods, join_sentences
+
+
+@dataclass(frozen=True)
+class AdditiveQuantile(Settings):
+    """Ma, Linton and Gao's model: the `quantile` of a return is f_ut + Σ_j g_j(x_j) f_jt, for cubic splines g_j.
+
+    Characteristics may be constant or change by period. A missing return or characteristic leaves that cell out of
+    the loss. Raises FitError if the data cannot support the splines, or the fit does not converge.
+    """
+
+    quantile: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_quantiles([self.quantile])
+
+    def fit(self, panel: Panel) -> AdditiveFit:
+        return _fit_panel(panel, self, self.quantile)
+
+
+@dataclass(frozen=True)
+class AdditiveMean(Settings):
+    """`AdditiveQuantile` with least squares in each step: Connor, Hagmann and Linton's model, fitted by splines."""
+
+    def fit(self, panel: Panel) -> AdditiveFit:
+        return _fit_panel(panel, self, None)
+
+
+def first_iterations(
+    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
+) -> tuple[Iterate, dict[int, float]]:
+    """The early fit with the best knots, and each candidate's BIC. `row` is the quantile's in the periods' results."""
+    sample = Sample.of(window, settings.modelled(window.names))
+    problems = (Problem.of(sample, splines) for splines in supported(window, sample.names, candidates))
+    starts = (begin(each, sample.y, quantile, initial_curves(window, row, each, settings.initial)) for each in problems)
+    return choose_by_bic(starts, settings)
+
+
+def estimate(
+    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
+) -> AdditiveFit:
+    """The whole fit of one window. Its `message` leaves out the window's own remarks."""
+    early, bic = first_iterations(window, candidates, settings, quantile, row)
+    fit = finish(early, settings)
+    sample = fit.problem.sample
+    if settings.order_by is None:
+        keys = first_component(sample.z)
+    else:
+        keys = sample.z[:, window.names.index(settings.order_by)]
+    by_entity = entity_r2(fit)
+    draws = bootstrap_curves(fit, settings.bootstrap, settings.seed) if settings.bootstrap else fit.curves[None][:0]
+    return AdditiveFit(
+        quantile=quantile,
+        dates=window.dates,
+        names=sample.names,
+        splines=fit.problem.splines,
+        coefficients=fit.curves,
+        draws=draws,
+        factors=on_all_dates(window, fit.factors),
+        covariances=on_all_dates(window, factor_covariances(fit, keys, settings)),
+        b=settings.b,
+        order_by=settings.order_by,
+        loss=fit.loss,
+        pseudo_r2=average_r2(by_entity, len(window.fitted)),
+        cross_sectional_r2=cross_sectional_r2(fit),
+        entity_r2=by_entity,
+        bic=bic,
+        n_iterations=fit.count,
+        converged=fit.change(settings) < settings.tolerance,
+        message=_unmeasured(fit),
+    )
+
+
+def on_all_dates(window: Window, by_fitted_period: Floats) -> Floats:
+    """With NaN for the periods that were skipped."""
+    filled = np.full((len(window.dates), *by_fitted_period.shape[1:]), np.nan)
+    filled[window.fitted] = by_fitted_period
+    return filled
+
+
+def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> AdditiveFit:
+    panel = panel.select(settings.choose(panel.names))
+    candidates, quantiles = _candidates(panel, settings), None if quantile is None else [quantile]
+    window = fit_periods(lambda section: regress_period(section, candidates, quantiles), panel.sections)
+    fit = estimate(window, candidates, settings, quantile, 0)
+    return replace(fit, message=join_sentences(fit.message, window.remarks()))
+
+
+def _candidates(panel: Panel, settings: Settings) -> list[Splines]:
+    """A ranked panel gets the knots of a study. One from arrays has its own units, and gets knots to suit them."""
+    n_curves = len(settings.modelled(panel.names))
+    if not all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections):
+        return [Splines.on_ranks(n_curves, count) for count in settings.knot_counts]
+    z = np.concatenate([section.regressors[usable(section)[0]] for section in panel.sections])
+    distinct = [np.unique(z[:, j]) for j in range(n_curves)]
+    return [Splines.on_values(distinct, count) for count in settings.knot_counts]
+
+
+def _unmeasured(fit: Iterate) -> str | None:
+    gaps = zip(fit.problem.sample.names, np.isnan(fit.factors[:, 1:]).sum(axis=0), strict=True)
+    notes = (f"{name} has no factor in {n} of the periods: constant or dependent there." for name, n in gaps if n)
+    return join_sentences(*notes)

@@ -1,0 +1,88 @@
+"""The usable rows of a window, stacked period after period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from quantfactor.columns import Floats, Mask
+from quantfactor.errors import FitError
+from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
+from quantfactor.study import Window
+
+# Below this share of the data's scale, a residual or a factor is an exact zero that rounding has blurred.
+ROUNDING = 1e-10
+_MAD_TO_NORMAL = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`z` has a column for each characteristic that was read; the first ones are `names`, which get a curve."""
+
+    names: tuple[str, ...]
+    y: Floats
+    z: Floats
+    counts: NDArray[np.int64]
+    entities: pl.Series
+    scale: float
+
+    @classmethod
+    def of(cls, window: Window, names: Sequence[str]) -> "Sample":
+        if len(window.fitted) < 2:
+            count = len(window.fitted)
+            raise FitError(f"The curves need 2 periods that can be fitted, and this has {count}. Give more periods.")
+        parts = [(window.sections[at], usable(window.sections[at])[0]) for at in window.fitted]
+        y = np.concatenate([section.values[used] for section, used in parts])
+        z = np.concatenate([section.regressors[used] for section, used in parts])
+        entities = pl.concat([section.entities for section, _ in parts], rechunk=True)
+        entities = entities.filter(np.concatenate([used for _, used in parts]))
+        if not (scale := robust_scale(y)):
+            raise FitError("Every return is the same, so there is nothing to explain. Check the column of values.")
+        return cls(tuple(names), y, z, np.array([used.sum() for _, used in parts]), entities, scale)
+
+    @cached_property
+    def periods(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise([0, *np.cumsum(self.counts).tolist()])]
+
+    @cached_property
+    def distinct_entities(self) -> pl.Series:
+        return self.entities.unique().sort()
+
+    @cached_property
+    def entity_codes(self) -> NDArray[np.int64]:
+        """Each row's position in `distinct_entities`."""
+        return self.entities.cast(pl.Enum(self.distinct_entities)).to_physical().to_numpy().astype(np.int64)
+
+    def spread(self, by_period: Floats) -> Floats:
+        """Repeat each period's entry of the last axis for its rows."""
+        return np.repeat(by_period, self.counts, axis=-1)
+
+
+def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
+    """The entities that have all the data, and the others counted by reason."""
+    return section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
+
+
+def robust_scale(values: Floats) -> float:
+    """The median absolute deviation, as a normal standard deviation; the mean deviation if most values are tied."""
+    deviations = np.abs(values - _median(values))
+    return _MAD_TO_NORMAL * _median(deviations) or float(deviations.mean())
+
+
+def total_loss(residuals: Floats, quantile: float | None) -> float:
+    return float(row_losses(residuals, quantile).sum())
+
+
+def row_losses(residuals: Floats, quantile: float | None) -> Floats:
+    """The check function, or the square for the mean."""
+    return residuals * (residuals if quantile is None else quantile - (residuals < 0))
+
+
+def _median(values: Floats) -> float:
+    """`np.median` spends longer on its checks than this does on a cross-section."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

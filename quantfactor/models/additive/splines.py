@@ -1,0 +1,63 @@
+"""Cubic B-splines of each characteristic."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from quantfactor.columns import Floats
+
+ORDER = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """`breaks` has a row per characteristic: its lower end, interior knots and upper end.
+
+    Beyond the ends a spline is constant. A characteristic's B-splines sum to one, so subtracting a number from all of
+    a curve's coefficients subtracts it from the curve: that is how curves are centred.
+    """
+
+    breaks: Floats
+
+    @classmethod
+    def on_ranks(cls, n_characteristics: int, n_knots: int) -> "Splines":
+        """Equally spaced on the range of ranks, and so the same in every window."""
+        return cls(np.tile(np.linspace(-0.5, 0.5, n_knots + 2), (n_characteristics, 1)))
+
+    @classmethod
+    def on_values(cls, distinct: Sequence[Floats], n_knots: int) -> "Splines":
+        """At quantiles of each characteristic's distinct values, so that ties never repeat a knot."""
+        shares = np.linspace(0, 1, n_knots + 2)
+        return cls(np.array([np.quantile(values, shares) if len(values) > 1 else shares for values in distinct]))
+
+    @property
+    def n_knots(self) -> int:
+        return int(self.breaks.shape[1]) - 2
+
+    @property
+    def size(self) -> int:
+        """The B-splines of one characteristic."""
+        return self.n_knots + ORDER
+
+    def basis(self, characteristic: int, x: Floats) -> Any:
+        """A sparse matrix of points by B-splines."""
+        breaks = self.breaks[characteristic]
+        return BSpline.design_matrix(x.clip(breaks[0], breaks[-1]), self._knots(characteristic), ORDER - 1)
+
+    def evaluate(self, characteristic: int, coefficients: Floats, x: Floats) -> Floats:
+        """The splines whose coefficients run down the first axis, at `x`."""
+        breaks = self.breaks[characteristic]
+        spline = BSpline.construct_fast(self._knots(characteristic), np.array(coefficients, order="C"), ORDER - 1)
+        return np.asarray(spline(x.clip(breaks[0], breaks[-1])))
+
+    def matrix(self, z: Floats) -> Floats:
+        """A constant, then every B-spline of each characteristic."""
+        blocks = (self.evaluate(j, np.eye(self.size), z[:, j]) for j in range(len(self.breaks)))
+        return np.hstack([np.ones((len(z), 1)), *blocks])
+
+    def _knots(self, characteristic: int) -> Floats:
+        breaks = self.breaks[characteristic]
+        return np.concatenate([[breaks[0]] * (ORDER - 1), breaks, [breaks[-1]] * (ORDER - 1)])

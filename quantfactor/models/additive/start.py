@@ -1,0 +1,100 @@
+"""Initial curves (section 3.2), from an unrestricted additive regression in each period."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError
+from quantfactor.models.additive.sample import ROUNDING, usable
+from quantfactor.models.additive.splines import ORDER, Splines
+from quantfactor.models.additive.steps import Problem, regress
+from quantfactor.sections import CrossSection
+from quantfactor.study import Result, Window
+
+# No period counts for more than this many typical ones, so that a crash or a thin period cannot choose the start.
+_MOST_INFLUENCE = 3
+
+
+def regress_period(section: CrossSection, candidates: Sequence[Splines], quantiles: Sequence[float] | None) -> Result:
+    """For each number of knots, an array of quantiles by characteristics by B-splines; NaN if entities are too few.
+
+    `distinct` counts each characteristic's values.
+    """
+    used, set_aside = usable(section)
+    y, z = section.values[used], section.regressors[used]
+    n_curves = len(candidates[0].breaks)
+    if len(y) <= (n_terms := _n_terms(candidates[0])):
+        raise FitError(
+            f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {n_terms} basis terms. "
+            "Use fewer characteristics or fewer knots."
+        )
+    arrays = {"distinct": np.array([len(np.unique(z[:, j])) for j in range(n_curves)], dtype=np.float64)}
+    for splines in candidates:
+        coefficients = np.full((len(quantiles or [None]), n_curves, splines.size), np.nan)
+        if len(y) > _n_terms(splines):
+            # The constant stands in for each characteristic's first B-spline.
+            x = np.delete(splines.matrix(z), np.s_[1 :: splines.size], axis=1)
+            slopes = np.nan_to_num(regress(x, y, quantiles)[:, 1:])
+            coefficients[:, :, 0], coefficients[:, :, 1:] = 0.0, slopes.reshape(len(slopes), n_curves, -1)
+        arrays[_key(splines)] = coefficients
+    return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y))
+
+
+def supported(window: Window, names: Sequence[str], candidates: Sequence[Splines]) -> list[Splines]:
+    """The candidates for which some period has enough entities, and each characteristic enough distinct values."""
+    distinct = np.nanmax(window.stack("distinct"), axis=0)
+    fewest, smallest = int(distinct.min()), candidates[0]
+    if fewest < smallest.size:
+        cure = f"Set knots = {fewest - ORDER}, or leave" if fewest >= ORDER else "Leave"
+        raise FitError(
+            f"{names[distinct.argmin()]} has at most {fewest} distinct value{'s' * (fewest > 1)} in a period, and a "
+            f"cubic spline with {smallest.n_knots} knots needs {smallest.size}. {cure} it out of characteristics."
+        )
+    return [each for each in candidates if each.size <= fewest and not np.isnan(window.stack(_key(each))).all()]
+
+
+def initial_curves(window: Window, row: int, problem: Problem, rule: Literal["singular_vector", "mean"]) -> Floats:
+    """Normalised coefficients, characteristics by B-splines, from one `row` of the periods' regressions.
+
+    `"mean"` is equation 3.2, which fails where a factor's time mean is near zero. The leading singular vector does not
+    need that mean. It is taken in the norm of the curves over the sample, so it does not depend on the basis.
+    """
+    by_period = window.stack(_key(problem.splines))[:, row]
+    by_period = by_period[~np.isnan(by_period).any(axis=(1, 2))]
+    curves = np.empty(by_period.shape[1:])
+    for j, (name, basis) in enumerate(zip(problem.sample.names, problem.bases, strict=True)):
+        theta, means = by_period[:, j], problem.means[j]
+        theta = theta - (theta @ means)[:, None]
+        gram = (basis.T @ basis).toarray() / basis.shape[0]
+        negligible = ROUNDING * problem.sample.scale
+        curves[j] = theta.mean(axis=0) if rule == "mean" else _leading_curve(theta, gram, negligible)
+        if not (size := np.sqrt(max(curves[j] @ gram @ curves[j], 0.0))) > negligible:
+            other = ', or set initial = "singular_vector"' if rule == "mean" else ""
+            raise FitError(
+                f"{name} has no effect in these periods: it repeats other characteristics, or most returns are tied. "
+                f"Leave it out of characteristics{other}."
+            )
+        curves[j] /= size
+    return curves
+
+
+def _leading_curve(theta: Floats, gram: Floats, negligible: float) -> Floats:
+    values, vectors = np.linalg.eigh(gram)
+    whitened = theta @ vectors * np.sqrt(values.clip(0))
+    sizes = np.linalg.norm(whitened, axis=1)
+    if not (sizes > negligible).any():
+        return np.zeros(theta.shape[1])
+    cap = _MOST_INFLUENCE * np.median(sizes[sizes > negligible])
+    shrink = cap / np.maximum(sizes, cap)
+    over_time = np.linalg.svd(whitened * shrink[:, None], full_matrices=False)[0][:, 0]
+    return np.asarray((over_time * shrink) @ theta * np.copysign(1, over_time.sum()))
+
+
+def _n_terms(splines: Splines) -> int:
+    return 1 + len(splines.breaks) * (splines.size - 1)
+
+
+def _key(splines: Splines) -> str:
+    return f"knots_{splines.n_knots}"

@@ -1,0 +1,136 @@
+"""The two exact steps of section 3.1: factors given the curves, and curves given the factors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantfactor.columns import Floats
+from quantfactor.models.additive.sample import ROUNDING, Sample
+from quantfactor.models.additive.splines import Splines
+from quantfactor.solver import independent_columns, quantile_regression
+
+# Moving p coefficients by their standard errors carries about √(n p) of n rows across the fit.
+_BAND = 4
+_ROWS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A sample with its sparse B-spline `bases`, and their `means` (characteristics by B-splines)."""
+
+    sample: Sample
+    splines: Splines
+    bases: tuple[Any, ...]
+    means: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, splines: Splines) -> "Problem":
+        bases = tuple(splines.basis(j, sample.z[:, j]) for j in range(len(sample.names)))
+        return cls(sample, splines, bases, np.array([basis.sum(axis=0) for basis in bases]) / len(sample.y))
+
+    def exposures(self, curves: Floats) -> Floats:
+        """Each curve at each row: characteristics by rows."""
+        return np.array([basis @ curve for basis, curve in zip(self.bases, curves, strict=True)])
+
+    def fitted(self, exposures: Floats, factors: Floats) -> Floats:
+        """A factor that a period could not measure adds nothing."""
+        by_row = self.sample.spread(np.nan_to_num(factors).T)
+        return np.asarray(by_row[0] + np.einsum("jn,jn->n", exposures, by_row[1:]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pooled:
+    """The design of step 3, which is never built whole: each centred B-spline but the first, times its factor."""
+
+    problem: Problem
+    slopes: Floats
+
+    def rows(self, at: NDArray[np.intp] | slice) -> Floats:
+        parts = zip(self.problem.bases, self.problem.means, self.slopes, strict=True)
+        return np.hstack([(basis[at].toarray() - means)[:, 1:] * slope[at, None] for basis, means, slope in parts])
+
+    def total(self, weights: Floats) -> Floats:
+        """The weighted sum of all rows."""
+        parts = zip(self.problem.bases, self.problem.means, self.slopes * weights, strict=True)
+        return np.concatenate([(basis.T @ slope - means * slope.sum())[1:] for basis, means, slope in parts])
+
+    def curves(self, coefficients: Floats) -> Floats:
+        """Coefficients of the design as centred curves."""
+        curves = np.zeros(self.problem.means.shape)
+        curves[:, 1:] = np.nan_to_num(coefficients).reshape(len(curves), -1)
+        return np.asarray(curves - (curves * self.problem.means).sum(axis=1, keepdims=True))
+
+    def predict(self, curves: Floats) -> Floats:
+        return np.asarray(np.einsum("jn,jn->n", self.problem.exposures(curves), self.slopes))
+
+
+def regress(x: Floats, y: Floats, quantiles: Sequence[float] | None) -> Floats:
+    """A row of coefficients per quantile, or one by least squares; NaN for a constant or dependent column."""
+    if quantiles is not None:
+        return quantile_regression(x, y, quantiles).coef
+    kept = independent_columns(x)
+    coefficients = np.full((1, x.shape[1]), np.nan)
+    coefficients[0, kept] = np.linalg.lstsq(x[:, kept], y)[0]
+    return coefficients
+
+
+def fit_factors(sample: Sample, y: Floats, exposures: Floats, quantile: float | None) -> Floats:
+    """Step 2 (equation 3.1): regress each period on a constant and the curves."""
+    x = np.ones((len(y), 1 + len(exposures)))
+    x[:, 1:] = exposures.T
+    quantiles = None if quantile is None else [quantile]
+    factors = np.concatenate([regress(x[at], y[at], quantiles) for at in sample.periods])
+    return np.where(np.abs(factors) <= ROUNDING * sample.scale, 0.0, factors)
+
+
+def fit_curves(problem: Problem, y: Floats, factors: Floats, quantile: float | None, guess: Floats) -> Floats:
+    """Step 3: centred curves from one regression over all periods. A good `guess` only saves time."""
+    by_row = problem.sample.spread(np.nan_to_num(factors).T)
+    design, response = _Pooled(problem, by_row[1:]), y - by_row[0]
+    return _least_squares(design, response) if quantile is None else _near_guess(design, response, quantile, guess)
+
+
+def _least_squares(design: _Pooled, y: Floats) -> Floats:
+    blocks = (design.rows(slice(first, first + _ROWS_AT_ONCE)) for first in range(0, len(y), _ROWS_AT_ONCE))
+    gram = np.sum([block.T @ block for block in blocks], axis=0)
+    size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    scaled = np.linalg.lstsq(gram / np.outer(size, size), design.total(y) / size, rcond=1e-12)[0]
+    return design.curves(scaled / size)
+
+
+def _near_guess(design: _Pooled, y: Floats, quantile: float, guess: Floats) -> Floats:
+    """Portnoy and Koenker's preprocessing: fit the rows near the guess, with those above and below as one row each.
+
+    Merging rows can only lower the loss, and leaves it as it is while they keep their signs. So a solution under which
+    they all do is the exact solution of the whole problem.
+    """
+    width = int(_BAND * math.sqrt(len(y) * guess.size))
+    residuals = y - design.predict(guess)
+    reach = np.sqrt(np.einsum("jn,jn->n", design.slopes, design.slopes))
+    distance = np.abs(residuals) / np.maximum(reach, ROUNDING * design.problem.sample.scale)
+    while 2 * width < len(y):
+        sides = np.where(distance <= np.partition(distance, width)[width], 0.0, np.sign(residuals))
+        while True:
+            curves = _fit_merged(design, y, quantile, sides)
+            crossed = sides * (y - design.predict(curves)) < 0
+            if not crossed.any():
+                return curves
+            if crossed.sum() > width:
+                break
+            sides[crossed] = 0.0
+        width *= 3
+    return design.curves(quantile_regression(design.rows(slice(None)), y, quantile).coef[0])
+
+
+def _fit_merged(design: _Pooled, y: Floats, quantile: float, sides: Floats) -> Floats:
+    near = np.flatnonzero(sides == 0)
+    groups = [(sides == side).astype(np.float64) for side in (-1, 1)]
+    counts = np.array([group.sum() for group in groups])
+    shares = [group / max(count, 1) for group, count in zip(groups, counts, strict=True)]
+    x = np.vstack([design.rows(near), *(design.total(share) for share in shares)])
+    response = np.append(y[near], [(y * share).sum() for share in shares])
+    return design.curves(quantile_regression(x, response, quantile, np.append(np.ones(len(near)), counts)).coef[0])
