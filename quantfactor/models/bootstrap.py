@@ -1,11 +1,10 @@
 """The weighted bootstrap of Chen's QR-PCA: equations 12 and 13."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.draws import entity_seeds, uniforms
@@ -50,13 +49,14 @@ class Bootstrap:
             section = window.sections[position]
             known = _SHARED.setdefault(section, {}) if self.shared else {}
             if key not in known:
-                seeds = entity_seeds(section.entities.filter(usable(section)[0]), self.seed)
-                known[key] = redraw(section, design, quantile, self._weights(seeds))
+                weights = self.weights(section.entities.filter(usable(section)[0]))
+                known[key] = redraw(section, design, quantile, weights)
             drawn[:, position] = known[key]
         return drawn
 
-    def _weights(self, seeds: NDArray[np.uint64]) -> Iterator[Floats]:
+    def weights(self, entities: Iterable[str]) -> Iterator[Floats]:
         """Standard exponential weights, in blocks of draws by entities. An entity's are the same in every period."""
+        seeds = entity_seeds(entities, self.seed)
         size = max(_BLOCK_CELLS // len(seeds), 1)
         for first in range(0, self.n_draws, size):
             yield -np.log(uniforms(seeds, range(first, min(first + size, self.n_draws))))
