@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Iterate:
     count: int = 0
     changes: tuple[float, float] = (math.inf, math.inf)
 
-    @property
+    @cached_property
     def residuals(self) -> Floats:
         residuals = self.y - self.problem.fitted(self.exposures, self.factors)
         return np.where(np.abs(residuals) <= ROUNDING * self.problem.sample.scale, 0.0, residuals)

@@ -15,17 +15,22 @@ def factor_covariances(fit: Iterate, keys: Floats, settings: Settings) -> Floats
     n_periods, n_factors = fit.factors.shape
     covariances = np.full((n_periods, n_factors, n_factors), np.nan)
     x, residuals = np.vstack([np.ones(len(keys)), fit.exposures]), fit.residuals
+    last = np.empty(0)
     for period, at in enumerate(fit.problem.sample.periods):
         order, kept = np.argsort(keys[at], kind="stable"), np.flatnonzero(~np.isnan(fit.factors[period]))
-        covariance = sandwich(x[kept, at].take(order, axis=1), residuals[at][order], fit.quantile, settings)
-        covariances[period, kept[:, None], kept] = covariance
+        ordered = x[kept, at].take(order, axis=1)
+        if not np.array_equal(ordered, last):
+            last, correction = ordered, ordering_correction(ordered, settings.b) if settings.correct_ordering else 1.0
+        covariance = sandwich(ordered, residuals[at][order], fit.quantile, settings)
+        covariances[period, kept[:, None], kept] = covariance * np.outer(correction, correction)
     return covariances
 
 
-def first_component(z: Floats) -> Floats:
-    """Scores on the first principal component of the standardised characteristics."""
-    standard = (z - z.mean(axis=0)) / z.std(axis=0)
-    direction = np.linalg.eigh(standard.T @ standard)[1][:, -1]
+def first_component(z: Floats, shares: Floats) -> Floats:
+    """Scores on the first principal component of the standardised characteristics, whose rows have these `shares`."""
+    centred = z - shares @ z
+    standard = centred / np.sqrt(shares @ centred**2)
+    direction = np.linalg.eigh(standard.T * shares @ standard)[1][:, -1]
     # Rounded, so that entities whose ranks have the same sum are tied and keep their order.
     return np.asarray((standard @ direction * np.copysign(1, direction[0])).round(9))
 
@@ -49,11 +54,10 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Set
         signs = (quantile - (residuals < 0)) * (residuals != 0)
     try:
         influence = np.linalg.inv((x * density) @ x.T) @ x
-        correction = _ordering_correction(x, influence, settings.b) if settings.correct_ordering else np.ones(len(x))
     except np.linalg.LinAlgError:
         return unknown
     scores = influence * signs
-    sums = _moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b) * correction[:, None]
+    sums = _moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b)
     return np.asarray(sums @ sums.T)
 
 
@@ -74,7 +78,7 @@ def _moving_sums(series: Floats, b: float) -> Floats:
     return np.hstack([(totals[:, width:] - totals[:, : end - width]) * math.sqrt(part / lags) for width, part in mix])
 
 
-def _ordering_correction(x: Floats, influence: Floats, b: float) -> Floats:
+def ordering_correction(x: Floats, b: float) -> Floats:
     """What each standard error is multiplied by, so that its square has the mean that the fixed-b limit gives it.
 
     Fitting takes a share b - b²/3 from the Bartlett sum when the order is unrelated to the regressors, and the limit
@@ -82,7 +86,8 @@ def _ordering_correction(x: Floats, influence: Floats, b: float) -> Floats:
     exact for least squares with independent errors of one variance: Σ_ik K_ik a_i a_k P_ik / Σ_i a_i², for Bartlett
     weights K, a factor's influence a and the projection P on the regressors.
     """
-    orthonormal = np.linalg.inv(np.linalg.cholesky(x @ x.T)) @ x
+    rotation, sizes, orthonormal = np.linalg.svd(x, full_matrices=False)
+    influence = rotation / sizes @ orthonormal
     sums = _moving_sums((influence[:, None] * orthonormal).reshape(-1, x.shape[1]), b).reshape(len(x), -1)
     left = 1 - np.einsum("kn,kn->k", sums, sums) / np.einsum("kn,kn->k", influence, influence)
     return np.sqrt((1 - b + b * b / 3) / np.where(left > 0, left, np.nan))

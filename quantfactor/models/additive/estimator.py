@@ -12,10 +12,10 @@ from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
 from quantfactor.models.additive.goodness import average_r2, cross_sectional_r2, entity_r2
 from quantfactor.models.additive.result import AdditiveFit
-from quantfactor.models.additive.sample import Sample, usable
+from quantfactor.models.additive.sample import Sample, share_points
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
-from quantfactor.models.additive.start import initial_curves, regress_period, supported
+from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import Problem
 from quantfactor.panel import Panel
 from quantfactor.study import Window, fit_periods, join_sentences
@@ -65,9 +65,9 @@ def estimate(
     fit = finish(early, settings)
     sample = fit.problem.sample
     if settings.order_by is None:
-        keys = first_component(sample.z)
+        keys = first_component(sample.points, sample.shares)
     else:
-        keys = sample.z[:, window.names.index(settings.order_by)]
+        keys = sample.points[:, window.names.index(settings.order_by)]
     by_entity = entity_r2(fit)
     draws = bootstrap_curves(fit, settings.bootstrap, settings.seed) if settings.bootstrap else fit.curves[None][:0]
     return AdditiveFit(
@@ -78,7 +78,7 @@ def estimate(
         coefficients=fit.curves,
         draws=draws,
         factors=on_all_dates(window, fit.factors),
-        covariances=on_all_dates(window, factor_covariances(fit, keys, settings)),
+        covariances=on_all_dates(window, factor_covariances(fit, sample.at_rows(keys), settings)),
         b=settings.b,
         order_by=settings.order_by,
         loss=fit.loss,
@@ -102,7 +102,7 @@ def on_all_dates(window: Window, by_fitted_period: Floats) -> Floats:
 def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> AdditiveFit:
     panel = panel.select(settings.choose(panel.names))
     candidates, quantiles = _candidates(panel, settings), None if quantile is None else [quantile]
-    window = fit_periods(lambda section: regress_period(section, candidates, quantiles), panel.sections)
+    window = fit_periods(PeriodRegressions(candidates, quantiles).fit, panel.sections)
     fit = estimate(window, candidates, settings, quantile, 0)
     return replace(fit, message=join_sentences(fit.message, window.remarks()))
 
@@ -110,9 +110,10 @@ def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> Addi
 def _candidates(panel: Panel, settings: Settings) -> list[Splines]:
     """A ranked panel gets the knots of a study. One from arrays has its own units, and gets knots to suit them."""
     n_curves = len(settings.modelled(panel.names))
-    if not all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections):
+    if any(each.regressors.tobytes() != each.characteristics.tobytes() for each in panel.sections):
         return [Splines.on_ranks(n_curves, count) for count in settings.knot_counts]
-    z = np.concatenate([section.regressors[usable(section)[0]] for section in panel.sections])
+    z, _ = share_points([each.regressors[~np.isnan(each.values)] for each in panel.sections])
+    z = z[~np.isnan(z).any(axis=1)]
     distinct = [np.unique(z[:, j]) for j in range(n_curves)]
     return [Splines.on_values(distinct, count) for count in settings.knot_counts]
 

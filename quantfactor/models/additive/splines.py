@@ -45,7 +45,9 @@ class Splines:
     def basis(self, characteristic: int, x: Floats) -> Any:
         """A sparse matrix of points by B-splines."""
         breaks = self.breaks[characteristic]
-        return BSpline.design_matrix(x.clip(breaks[0], breaks[-1]), self._knots(characteristic), ORDER - 1)
+        # Nothing is extrapolated after clipping; allowing it skips SciPy's slow check of the bounds.
+        inside = x.clip(breaks[0], breaks[-1])
+        return BSpline.design_matrix(inside, self._knots(characteristic), ORDER - 1, extrapolate=True)
 
     def evaluate(self, characteristic: int, coefficients: Floats, x: Floats) -> Floats:
         """The splines whose coefficients run down the first axis, at `x`."""

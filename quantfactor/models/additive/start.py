@@ -17,29 +17,45 @@ from quantfactor.study import Result, Window
 _MOST_INFLUENCE = 3
 
 
-def regress_period(section: CrossSection, candidates: Sequence[Splines], quantiles: Sequence[float] | None) -> Result:
-    """For each number of knots, an array of quantiles by characteristics by B-splines; NaN if entities are too few.
+class PeriodRegressions:
+    """The regressions of each period, for each candidate number of knots.
 
-    `distinct` counts each characteristic's values.
+    The last period's designs are kept, so characteristics that are constant over time are expanded once.
     """
-    used, set_aside = usable(section)
-    y, z = section.values[used], section.regressors[used]
-    n_curves = len(candidates[0].breaks)
-    if len(y) <= (n_terms := _n_terms(candidates[0])):
-        raise FitError(
-            f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {n_terms} basis terms. "
-            "Use fewer characteristics or fewer knots."
-        )
-    arrays = {"distinct": np.array([len(np.unique(z[:, j])) for j in range(n_curves)], dtype=np.float64)}
-    for splines in candidates:
-        coefficients = np.full((len(quantiles or [None]), n_curves, splines.size), np.nan)
-        if len(y) > _n_terms(splines):
+
+    def __init__(self, candidates: Sequence[Splines], quantiles: Sequence[float] | None) -> None:
+        self._candidates, self._quantiles = candidates, quantiles
+        self._z, self._distinct = np.empty(0), np.empty(0)
+        self._designs: list[Floats] = []
+
+    def fit(self, section: CrossSection) -> Result:
+        """An array of quantiles by characteristics by B-splines for each candidate; NaN if it has too many terms.
+
+        `distinct` counts each characteristic's values.
+        """
+        used, set_aside = usable(section)
+        y, n_curves = section.values[used], len(self._candidates[0].breaks)
+        if len(y) <= (n_terms := 1 + n_curves * (self._candidates[0].size - 1)):
+            raise FitError(
+                f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {n_terms} basis terms. "
+                "Use fewer characteristics or fewer knots."
+            )
+        self._expand(section.regressors[used, :n_curves])
+        arrays = {"distinct": self._distinct}
+        for splines, x in zip(self._candidates, self._designs, strict=True):
+            coefficients = np.full((len(self._quantiles or [None]), n_curves, splines.size), np.nan)
+            if len(y) > x.shape[1]:
+                slopes = regress(x, y, self._quantiles)[:, 1:].reshape(len(coefficients), n_curves, -1)
+                coefficients[:, :, 0], coefficients[:, :, 1:] = 0.0, np.where(np.isnan(slopes), 0.0, slopes)
+            arrays[_key(splines)] = coefficients
+        return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y))
+
+    def _expand(self, z: Floats) -> None:
+        if not np.array_equal(z, self._z):
+            self._z, self._distinct = z, np.array([len(np.unique(column)) for column in z.T], dtype=np.float64)
             # The constant stands in for each characteristic's first B-spline.
-            x = np.delete(splines.matrix(z), np.s_[1 :: splines.size], axis=1)
-            slopes = np.nan_to_num(regress(x, y, quantiles)[:, 1:])
-            coefficients[:, :, 0], coefficients[:, :, 1:] = 0.0, slopes.reshape(len(slopes), n_curves, -1)
-        arrays[_key(splines)] = coefficients
-    return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y))
+            designs = (np.delete(each.matrix(z), np.s_[1 :: each.size], axis=1) for each in self._candidates)
+            self._designs = [np.ascontiguousarray(design) for design in designs]
 
 
 def supported(window: Window, names: Sequence[str], candidates: Sequence[Splines]) -> list[Splines]:
@@ -67,7 +83,7 @@ def initial_curves(window: Window, row: int, problem: Problem, rule: Literal["si
     for j, (name, basis) in enumerate(zip(problem.sample.names, problem.bases, strict=True)):
         theta, means = by_period[:, j], problem.means[j]
         theta = theta - (theta @ means)[:, None]
-        gram = (basis.T @ basis).toarray() / basis.shape[0]
+        gram = basis.T @ (basis.toarray() * problem.sample.shares[:, None])
         negligible = ROUNDING * problem.sample.scale
         curves[j] = theta.mean(axis=0) if rule == "mean" else _leading_curve(theta, gram, negligible)
         if not (size := np.sqrt(max(curves[j] @ gram @ curves[j], 0.0))) > negligible:
@@ -90,10 +106,6 @@ def _leading_curve(theta: Floats, gram: Floats, negligible: float) -> Floats:
     shrink = cap / np.maximum(sizes, cap)
     over_time = np.linalg.svd(whitened * shrink[:, None], full_matrices=False)[0][:, 0]
     return np.asarray((over_time * shrink) @ theta * np.copysign(1, over_time.sum()))
-
-
-def _n_terms(splines: Splines) -> int:
-    return 1 + len(splines.breaks) * (splines.size - 1)
 
 
 def _key(splines: Splines) -> str:

@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A sample with its sparse B-spline `bases`, and their `means` (characteristics by B-splines)."""
+    """A sample with sparse B-spline `bases` at its points, and their `means` over its rows."""
 
     sample: Sample
     splines: Splines
@@ -29,12 +29,12 @@ class Problem:
 
     @classmethod
     def of(cls, sample: Sample, splines: Splines) -> "Problem":
-        bases = tuple(splines.basis(j, sample.z[:, j]) for j in range(len(sample.names)))
-        return cls(sample, splines, bases, np.array([basis.sum(axis=0) for basis in bases]) / len(sample.y))
+        bases = tuple(splines.basis(j, sample.points[:, j]) for j in range(len(sample.names)))
+        return cls(sample, splines, bases, np.array([basis.T @ sample.shares for basis in bases]))
 
     def exposures(self, curves: Floats) -> Floats:
         """Each curve at each row: characteristics by rows."""
-        return np.array([basis @ curve for basis, curve in zip(self.bases, curves, strict=True)])
+        return self.sample.at_rows(np.array([basis @ curve for basis, curve in zip(self.bases, curves, strict=True)]))
 
     def fitted(self, exposures: Floats, factors: Floats) -> Floats:
         """A factor that a period could not measure adds nothing."""
@@ -51,11 +51,13 @@ class _Pooled:
 
     def rows(self, at: NDArray[np.intp] | slice) -> Floats:
         parts = zip(self.problem.bases, self.problem.means, self.slopes, strict=True)
-        return np.hstack([(basis[at].toarray() - means)[:, 1:] * slope[at, None] for basis, means, slope in parts])
+        points = self.problem.sample.point_of[at]
+        return np.hstack([(basis[points].toarray() - means)[:, 1:] * slope[at, None] for basis, means, slope in parts])
 
     def total(self, weights: Floats) -> Floats:
         """The weighted sum of all rows."""
-        parts = zip(self.problem.bases, self.problem.means, self.slopes * weights, strict=True)
+        by_point = (self.problem.sample.sum_by_point(slope * weights) for slope in self.slopes)
+        parts = zip(self.problem.bases, self.problem.means, by_point, strict=True)
         return np.concatenate([(basis.T @ slope - means * slope.sum())[1:] for basis, means, slope in parts])
 
     def curves(self, coefficients: Floats) -> Floats:
@@ -68,7 +70,7 @@ class _Pooled:
         return np.asarray(np.einsum("jn,jn->n", self.problem.exposures(curves), self.slopes))
 
 
-def regress(x: Floats, y: Floats, quantiles: Sequence[float] | None) -> Floats:
+def regress(x: Floats, y: Floats, quantiles: Sequence[float] | Floats | None) -> Floats:
     """A row of coefficients per quantile, or one by least squares; NaN for a constant or dependent column."""
     if quantiles is not None:
         return quantile_regression(x, y, quantiles).coef
@@ -82,7 +84,7 @@ def fit_factors(sample: Sample, y: Floats, exposures: Floats, quantile: float | 
     """Step 2 (equation 3.1): regress each period on a constant and the curves."""
     x = np.ones((len(y), 1 + len(exposures)))
     x[:, 1:] = exposures.T
-    quantiles = None if quantile is None else [quantile]
+    quantiles = None if quantile is None else np.array([quantile])
     factors = np.concatenate([regress(x[at], y[at], quantiles) for at in sample.periods])
     return np.where(np.abs(factors) <= ROUNDING * sample.scale, 0.0, factors)
 

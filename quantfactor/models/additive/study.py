@@ -15,7 +15,7 @@ from quantfactor.models.additive.estimator import estimate, first_iterations, on
 from quantfactor.models.additive.result import loading_matrix
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
-from quantfactor.models.additive.start import initial_curves, regress_period
+from quantfactor.models.additive.start import PeriodRegressions, initial_curves
 from quantfactor.sections import CrossSection
 from quantfactor.solver import compile_kernels
 from quantfactor.study import Result, Study, Window
@@ -57,7 +57,7 @@ class _Study(Settings, Study):
         return self.characteristics, self.knot_counts, self.regression_quantiles
 
     def fit_period(self, section: CrossSection) -> Result:
-        return regress_period(section, self._candidates(section.names), self.regression_quantiles)
+        return PeriodRegressions(self._candidates(section.names), self.regression_quantiles).fit(section)
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
