@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from quantfactor.errors import FitError, InputError
     from quantfactor.evaluation import evaluate
     from quantfactor.flows import run
-    from quantfactor.models import QRPCA, Linear, Polynomial, RegressedPCA
+    from quantfactor.models import QRPCA, BSpline, Linear, Polynomial, RegressedPCA
+    from quantfactor.models.additive import AdditiveMean, AdditiveQuantile
     from quantfactor.panel import Panel
     from quantfactor.solver import quantile_regression
     from quantfactor.sorts import PortfolioSort
@@ -19,6 +20,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "QRPCA",
+    "AdditiveMean",
+    "AdditiveQuantile",
+    "BSpline",
     "FitError",
     "InputError",
     "Linear",
@@ -32,6 +36,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AdditiveMean": "models.additive",
+    "AdditiveQuantile": "models.additive",
+    "BSpline": "models",
     "FitError": "errors",
     "InputError": "errors",
     "Linear": "models",
