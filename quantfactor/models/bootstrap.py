@@ -74,7 +74,8 @@ def draw_components(drawn: Floats, estimate: Components) -> Draws:
     y = _fill(y, estimate.filled[periods][:, terms], centred)
 
     b = y.mT @ np.linalg.solve(centred.T @ centred, centred.T).T
-    f = y @ np.linalg.solve(b.mT @ b, b.mT).mT
+    # Where most returns are tied, a draw's loadings can lose rank. Otherwise this is B (B'B)⁻¹.
+    f = y @ np.linalg.pinv(b).mT
     a = y.mean(axis=1) - (b @ f.mean(axis=1)[:, :, None])[:, :, 0]
 
     alpha, loadings, factors = (

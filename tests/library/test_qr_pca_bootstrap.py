@@ -136,3 +136,12 @@ def test_true_means_the_papers_draws_and_bad_settings_are_refused():
             QRPCA(**settings)
     with pytest.raises(InputError, match="need a bootstrap"):
         _ = QRPCA().fit(heavy_tails(60, 6).panel).alpha_test
+
+
+def test_a_draw_in_which_every_coefficient_is_zero_does_not_stop_the_rest():
+    """Illiquid stocks: the median is zero but for one period, and there too in some draws."""
+    y, z = np.zeros((5, 41)), np.random.default_rng(0).uniform(-0.5, 0.5, (41, 1))
+    y[2, :22] = 0.01
+    fit = QRPCA(n_factors=1, bootstrap=49).fit(Panel.from_arrays(y, z))
+    assert not fit.draws.loadings.any(axis=(1, 2)).all()
+    assert np.isfinite(fit.factors_std_error).all() and fit.factors_std_error[2, 0] > 0
