@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from quantfactor.models import QRPCA, Polynomial, RegressedPCA
 from quantfactor.simulate.chen import ChenSample, heavy_tails, volatility_factor, zero_intercept
 
+PARTS = ("6.1", "6.2", "6.3", "sizes")
 MOST_ABOVE = 1.15
 LEVEL, SIZES = 0.05, (0.01, 0.09)
 
@@ -111,14 +112,38 @@ def rejection_table(null_count: int, count: int, n_draws: int, seed: int) -> Non
             print(f"{size!s:<12}{quantile:>8}{len(outcomes):>14}{figure(outcomes):>19}{paper:>8.3f}{mark}", flush=True)
 
 
+def other_nulls(sample: ChenSample, model: QRPCA | RegressedPCA) -> list[float]:
+    """At the median of design 6.3, where the intercept function is zero and z1 is absent from the loadings."""
+    fit = model.fit(sample.panel)
+    rejected = {(test.name, test.term): test.p_value <= LEVEL for test in fit.tests}
+    curve = fit.curve("z1", [-1.0, 1.0])
+    return [
+        rejected["alpha", None],
+        np.mean([rejected["alpha_coefficient", term] for term in fit.terms]),
+        rejected["loadings", "z1"],
+        np.mean((curve.lower[:, 0] > 0) | (curve.upper[:, 0] < 0)),
+    ]
+
+
+def size_table(count: int, n_draws: int, seed: int) -> None:
+    print(f"\nNot in the paper: design 6.3 at (200, 10), true nulls rejected at 5%, {count} replications")
+    names = ("intercept", "its coefficients", "z1 in loadings", "z1's band")
+    print(f"{'':28}" + "".join(f"{name:>19}" for name in names))
+    for label, kind, n_factors in (("median", QRPCA, 2), ("mean", RegressedPCA, 2), ("median, 3 factors", QRPCA, 3)):
+        model = kind(n_factors=n_factors, basis=Polynomial(2), bootstrap=n_draws)
+        drawn = samples(partial(zero_intercept, 200, 10), count, seed)
+        outcomes = np.array([other_nulls(sample, replace(model, seed=number)) for number, sample in enumerate(drawn)])
+        print(f"{label:<28}" + "".join(f"{figure(column):>19}" for column in outcomes.T), flush=True)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Print the tables, and return the exit status."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    parser.add_argument("--replications", type=int, default=200, help="for each row of Tables I to IV")
+    parser.add_argument("--replications", type=int, default=200, help="for each row of Tables I to IV and of sizes")
     parser.add_argument("--null-replications", type=int, default=400, help="for Table V at the median")
     parser.add_argument("--power-replications", type=int, default=100, help="for Table V off the median")
-    parser.add_argument("--draws", type=int, default=499, help="bootstrap draws for Table V")
-    parser.add_argument("--designs", nargs="+", choices=["6.1", "6.2", "6.3"], default=["6.1", "6.2", "6.3"])
+    parser.add_argument("--draws", type=int, default=499, help="bootstrap draws for Table V and sizes")
+    parser.add_argument("--designs", nargs="+", choices=PARTS, default=PARTS, help="what to run")
     parser.add_argument("--seed", type=int, default=0, help="seeds the samples")
     options = parser.parse_args(arguments)
     if min(options.replications, options.null_replications, options.power_replications, options.draws) < 2:
@@ -132,6 +157,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             volatility_tables(options.replications, options.seed)
         if "6.3" in options.designs:
             rejection_table(options.null_replications, options.power_replications, options.draws, options.seed)
+        if "sizes" in options.designs:
+            size_table(options.replications, options.draws, options.seed)
     print(f"\n{time.process_time() - start:.0f} s of CPU time.")
     return 0
 
