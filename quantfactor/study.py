@@ -133,6 +133,11 @@ class Study(ABC):
         return self
 
     @property
+    def forecast_settings(self) -> object:
+        """The settings that `fit_forecast` reads."""
+        return self
+
+    @property
     def kernels(self) -> Sequence[Callable[[], None]]:
         """Calls that compile what the fits will use, so that a run can say why it waits."""
         return ()

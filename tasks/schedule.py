@@ -86,6 +86,7 @@ def plan_study(
     read = ["members", *map(raw_column, names), *["weight"] * study.uses_weights]
     known = [key_of(missing, names, [period.digests[column] for column in read]) for period in periods]
     model, fitting, combining = settings.model, repr(study.period_settings), repr(study.window_settings)
+    forecasting = repr(study.forecast_settings)
     period_keys = {
         at: key_of(model, fitting, dates[at], known[at - 1] if at else None, periods[at].digests["value"])
         for at in range(first, len(dates))
@@ -93,7 +94,11 @@ def plan_study(
     contents = {end: key_of("".join(period_keys[at] for at in window)) for end, window in windows.items()}
     forecast_keys = {
         dates[end]: key_of(
-            study, contents[end], known[end], calendar.following(end), volatility[window.start : end + 2].tobytes()
+            forecasting,
+            contents[end],
+            known[end],
+            calendar.following(end),
+            volatility[window.start : end + 2].tobytes(),
         )
         for end, window in windows.items()
         if study.forecasts

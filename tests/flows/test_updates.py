@@ -33,7 +33,7 @@ def assert_equals_first_run(workspace):
 @pytest.mark.parametrize(
     ("change", "work"),
     [
-        ({"n_factors": 2}, (0, 8, 8)),
+        ({"n_factors": 2}, (0, 8, 0)),
         ({"window": 12}, (0, 2, 2)),
         ({"step": 2}, (0, 0, 0)),
         ({"forecast": {"quantiles": [0.02]}}, (0, 0, 8)),
