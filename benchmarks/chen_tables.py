@@ -77,7 +77,7 @@ def print_row(label: str, outcomes: list[list[float]], paper: Sequence[float]) -
     ratio = columns[-1].mean() / paper[-1]
     mark = "  ABOVE" if ratio > MOST_ABOVE else ""
     print(f"{label:<28}ours " + "".join(f"{figure(column):>19}" for column in columns) + f"{ratio:>10.2f}{mark}")
-    print(f"{'':<27}paper " + "".join(f"{value:>10.4g}{'':9}" for value in paper), flush=True)
+    print(f"{'':<27}paper " + "".join(f"{value:>10.5g}{'':9}" for value in paper), flush=True)
 
 
 def print_header(title: str, count: int) -> None:
