@@ -69,3 +69,11 @@ def test_a_characteristic_too_coarse_for_its_spline_is_recorded_and_later_window
     fits = workspace.rows("SELECT status, message FROM fits WHERE study = 'tail' ORDER BY window_end")
     assert [status for status, _ in fits] == ["skipped", "skipped", "skipped", "ok"]
     assert "leverage has 2 distinct values, and its spline needs 3" in fits[0][1]
+
+
+def test_changing_the_bootstrap_refits_no_forecast_and_changing_the_forecast_no_window(workspace):
+    workspace.write(ROWS)
+    for changes in ({"bootstrap": 0}, {"seed": 3}, {"seed": 3, "forecast": {"quantiles": [0.05]}}):
+        workspace.configure({"tail": studies(**{"forecast": True, **changes})["tail"]}).run()
+    costs = workspace.rows("SELECT periods_fitted, windows_fitted, forecasts_fitted FROM runs ORDER BY run_id")
+    assert costs == [(9, 4, 4), (0, 4, 0), (0, 0, 4)]
