@@ -88,6 +88,15 @@ def test_forecasts_follow_the_characteristic_and_cover(built):
     assert 0.01 < forecasts["hit"].mean() < 0.09
 
 
+def test_a_median_stuck_at_zero_does_not_stop_the_forecasts(workspace):
+    stale = market().with_columns(ret=pl.when(pl.col("ret").abs() > 0.04).then("ret").otherwise(0.0))
+    workspace.write(stale).configure({"stale": {**STUDY, "knots": 0, "forecast": {"quantiles": [0.01]}}}).run()
+    assert workspace.frame("FROM fits")["message"].str.contains("most returns are tied").all()
+    assert workspace.rows("SELECT count(*), min(value) < -0.025 FROM latest_forecasts WHERE measure = 'quantile'") == [
+        (N_ENTITIES, True)
+    ]
+
+
 def test_starmine(workspace):
     study = {**STUDY, "characteristics": ["size", "ret.12.0.m"], "quantiles": [0.05]}
     dataset = {"entity": "id", "value": "ret.0.1.m", "timing": "forward_return", "duplicates": "drop"}

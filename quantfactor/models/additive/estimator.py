@@ -48,12 +48,15 @@ class AdditiveMean(Settings):
 
 
 def first_iterations(
-    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
+    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int, *, strict: bool
 ) -> tuple[Iterate, dict[int, float]]:
     """The early fit with the best knots, and each candidate's BIC. `row` is the quantile's in the periods' results."""
     sample = Sample.of(window, settings.modelled(window.names))
     problems = (Problem.of(sample, splines) for splines in supported(window, sample.names, candidates))
-    starts = (begin(each, sample.y, quantile, initial_curves(window, row, each, settings.initial)) for each in problems)
+    starts = (
+        begin(each, sample.y, quantile, initial_curves(window, row, each, settings.initial, strict=strict))
+        for each in problems
+    )
     return choose_by_bic(starts, settings)
 
 
@@ -61,7 +64,7 @@ def estimate(
     window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
 ) -> AdditiveFit:
     """The whole fit of one window. Its `message` leaves out the window's own remarks."""
-    early, bic = first_iterations(window, candidates, settings, quantile, row)
+    early, bic = first_iterations(window, candidates, settings, quantile, row, strict=True)
     fit = finish(early, settings)
     sample = fit.problem.sample
     if settings.order_by is None:

@@ -46,4 +46,4 @@ def _constants(y: Floats, groups: NDArray[np.int64], quantile: float | None) -> 
     order = np.argsort(y)
     # NumPy sorts short integers by radix, several times as fast.
     ordered = y[order[np.argsort(groups[order].astype(np.min_scalar_type(len(counts))), kind="stable")]]
-    return ordered[np.cumsum(counts) - counts + np.ceil(quantile * counts).astype(np.int64) - 1]
+    return np.asarray(ordered[np.cumsum(counts) - counts + np.ceil(quantile * counts).astype(np.int64) - 1])

@@ -117,7 +117,7 @@ class AdditiveFit:
         matrix = matrix[:, involved]
         gaps = self.factors[:, involved] @ matrix.T - targets
         variances = matrix @ self.covariances[:, involved][:, :, involved] @ matrix.T
-        known = np.isfinite(variances).all(axis=(1, 2))
+        known = np.asarray(np.isfinite(variances).all(axis=(1, 2)))
         known[known] = np.linalg.matrix_rank(variances[known], hermitian=True) == len(matrix)
         statistic = np.full(len(gaps), np.nan)
         if len(matrix) == 1:

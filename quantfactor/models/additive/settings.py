@@ -10,6 +10,7 @@ from quantfactor.errors import InputError, check_choice, check_count, suggest
 from quantfactor.panel import choose_characteristics
 
 _FEWEST_DRAWS = 20
+_MOST_KNOTS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,9 @@ class Settings:
                 check_count(name, value, least)
         for name, least in (("max_knots", 0), ("max_iterations", 1), ("bootstrap", 0), ("seed", 0)):
             check_count(name, getattr(self, name), least)
+        for name in ("knots", "max_knots"):
+            if getattr(self, name) != "bic" and getattr(self, name) > _MOST_KNOTS:
+                raise InputError(f"{name} is at most {_MOST_KNOTS}, and 0 to 6 suit most data. Lower it.")
         check_choice("initial", self.initial, ("singular_vector", "mean"))
         check_choice("scale", self.scale, ("relative", "absolute"))
         for name in ("tolerance", "kappa", "b"):

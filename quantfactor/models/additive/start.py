@@ -25,7 +25,8 @@ class PeriodRegressions:
 
     def __init__(self, candidates: Sequence[Splines], quantiles: Sequence[float] | None) -> None:
         self._candidates, self._quantiles = candidates, quantiles
-        self._z, self._distinct = np.empty(0), np.empty(0)
+        self._z: Floats = np.empty(0)
+        self._distinct: Floats = np.empty(0)
         self._designs: list[Floats] = []
 
     def fit(self, section: CrossSection) -> Result:
@@ -43,7 +44,7 @@ class PeriodRegressions:
         self._expand(section.regressors[used, :n_curves])
         arrays = {"distinct": self._distinct}
         for splines, x in zip(self._candidates, self._designs, strict=True):
-            coefficients = np.full((len(self._quantiles or [None]), n_curves, splines.size), np.nan)
+            coefficients: Floats = np.full((len(self._quantiles or [None]), n_curves, splines.size), np.nan)
             if len(y) > x.shape[1]:
                 slopes = regress(x, y, self._quantiles)[:, 1:].reshape(len(coefficients), n_curves, -1)
                 coefficients[:, :, 0], coefficients[:, :, 1:] = 0.0, np.where(np.isnan(slopes), 0.0, slopes)
@@ -71,11 +72,16 @@ def supported(window: Window, names: Sequence[str], candidates: Sequence[Splines
     return [each for each in candidates if each.size <= fewest and not np.isnan(window.stack(_key(each))).all()]
 
 
-def initial_curves(window: Window, row: int, problem: Problem, rule: Literal["singular_vector", "mean"]) -> Floats:
+def initial_curves(
+    window: Window, row: int, problem: Problem, rule: Literal["singular_vector", "mean"], *, strict: bool
+) -> Floats:
     """Normalised coefficients, characteristics by B-splines, from one `row` of the periods' regressions.
 
     `"mean"` is equation 3.2, which fails where a factor's time mean is near zero. The leading singular vector does not
     need that mean. It is taken in the norm of the curves over the sample, so it does not depend on the basis.
+
+    A characteristic with no effect in any period has no curve to report. That is an error if `strict`. A forecast needs
+    only fitted values, so there any rising curve will do.
     """
     by_period = window.stack(_key(problem.splines))[:, row]
     by_period = by_period[~np.isnan(by_period).any(axis=(1, 2))]
@@ -86,13 +92,15 @@ def initial_curves(window: Window, row: int, problem: Problem, rule: Literal["si
         gram = basis.T @ (basis.toarray() * problem.sample.shares[:, None])
         negligible = ROUNDING * problem.sample.scale
         curves[j] = theta.mean(axis=0) if rule == "mean" else _leading_curve(theta, gram, negligible)
-        if not (size := np.sqrt(max(curves[j] @ gram @ curves[j], 0.0))) > negligible:
-            other = ', or set initial = "singular_vector"' if rule == "mean" else ""
-            raise FitError(
-                f"{name} has no effect in these periods: it repeats other characteristics, or most returns are tied. "
-                f"Leave it out of characteristics{other}."
-            )
-        curves[j] /= size
+        if curves[j] @ gram @ curves[j] <= negligible**2:
+            if strict:
+                other = ', or set initial = "singular_vector"' if rule == "mean" else ""
+                raise FitError(
+                    f"{name} has no effect in these periods: it repeats other characteristics, or most returns are "
+                    f"tied. Leave it out of characteristics{other}."
+                )
+            curves[j] = np.arange(len(means)) - np.arange(len(means)) @ means
+        curves[j] /= np.sqrt(curves[j] @ gram @ curves[j])
     return curves
 
 

@@ -111,12 +111,12 @@ class AdditiveQuantileStudy(_Study):
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
         """Each of the nine fits has the median's knots and stops after two iterations, so none can fail to converge."""
         row_of = self.regression_quantiles.index
-        median, _ = first_iterations(window, self._candidates(window.names), self, 0.5, row_of(0.5))
+        median, _ = first_iterations(window, self._candidates(window.names), self, 0.5, row_of(0.5), strict=False)
         problem, on_grid = median.problem, []
         for level in GRID:
             fit = median
             if level != median.quantile:
-                curves = initial_curves(window, row_of(level), problem, self.initial)
+                curves = initial_curves(window, row_of(level), problem, self.initial, strict=False)
                 fit = iterate_to(begin(problem, median.y, level, curves), median.count)
             on_grid.append(np.nan_to_num(fit.factors) @ loading_matrix(fit.curves).T)
         coefficients = on_all_dates(window, np.stack(on_grid, axis=1))
