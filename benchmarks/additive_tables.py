@@ -78,7 +78,12 @@ def print_tables(replications: int) -> None:
 
 def rejections(fit: AdditiveFit, factors: Floats) -> float:
     """The share of the t tests, over both characteristics and all periods, that reject these factors."""
-    return float(np.mean([fit.t_test(name, factors[:, j]).p_value < SIZE for j, name in enumerate(NAMES, 1)]))
+    return rejected(np.array([fit.t_test(name, factors[:, j]).p_value for j, name in enumerate(NAMES, 1)]))
+
+
+def rejected(p_values: Floats) -> float:
+    """Among the tests that could be made."""
+    return float((p_values[~np.isnan(p_values)] < SIZE).mean())
 
 
 def shares(found: Sequence[Sequence[float]]) -> str:
@@ -110,7 +115,7 @@ def print_sizes(replications: int) -> None:
         for seed in range(replications):
             data = simulate_additive(case, 200, 20, quantile, seed)
             fit, truth = model.fit(data.panel), data.normalised().factors
-            joint = float((fit.f_test(values=truth[:, 1:]).p_value < SIZE).mean())
+            joint = rejected(fit.f_test(values=truth[:, 1:]).p_value)
             plain = replace(model, correct_ordering=False).fit(data.panel)
             found.append([rejections(fit, truth), joint, rejections(plain, truth)])
         print(f"{quantile:<5}{case:4} {order or 'component':12}{shares(found)}", flush=True)

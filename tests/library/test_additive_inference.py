@@ -43,6 +43,8 @@ def test_covariances_against_a_loop(quantile, b, scale, order_by):
         residuals = (y - x @ factors).round(11)
         h = 1.5 * n**-0.2 * (1.4826 * stats.median_abs_deviation(residuals) if scale == "relative" else 1)
         density = (abs(residuals) <= h) / (2 * h) if quantile else np.ones(n)
+        if quantile and scale == "relative":
+            density *= 1 - 3 / np.count_nonzero(density)
         bread = np.linalg.inv(sum(density[i] * np.outer(x[i], x[i]) for i in range(n)) / n)
         scores = x * (np.where(residuals == 0, 0, quantile - (residuals < 0)) if quantile else residuals)[:, None]
         scores -= scores.mean(axis=0)

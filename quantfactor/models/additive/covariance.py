@@ -36,7 +36,7 @@ def first_component(z: Floats, shares: Floats) -> Floats:
 
 
 def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Settings) -> Floats:
-    """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, for `x` of factors by entities. NaN if the fit is perfect.
+    """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, for `x` of factors by entities. NaN if Λ cannot be measured.
 
     An entity on the fit has no sign, so its score is zero. Scores are centred, as the fixed-b limit presumes.
     """
@@ -47,10 +47,7 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Set
     if quantile is None:
         density, signs = np.ones(n_entities), residuals
     else:
-        bandwidth = settings.kappa * n_entities**-0.2 * (robust_scale(residuals) if settings.scale == "relative" else 1)
-        if not bandwidth:
-            return unknown
-        density = (np.abs(residuals) <= bandwidth) / (2 * bandwidth)
+        density = _kernel_weights(residuals, len(x), settings)
         signs = (quantile - (residuals < 0)) * (residuals != 0)
     try:
         influence = np.linalg.inv((x * density) @ x.T) @ x
@@ -59,6 +56,21 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Set
     scores = influence * signs
     sums = _moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b)
     return np.asarray(sums @ sums.T)
+
+
+def _kernel_weights(residuals: Floats, n_factors: int, settings: Settings) -> Floats:
+    """Powell's uniform kernel, with the bandwidth κ N^(-1/5) in the residuals' scale or, as in the paper, in none.
+
+    The regression passes through one entity for each factor. In a tail those are much of what lies within the
+    bandwidth, so the relative form does not count them.
+    """
+    relative = settings.scale == "relative"
+    bandwidth = settings.kappa * len(residuals) ** -0.2 * (robust_scale(residuals) if relative else 1.0)
+    inside = np.abs(residuals) <= bandwidth
+    counted = np.count_nonzero(inside) - n_factors * relative
+    if not (bandwidth and counted > 0):
+        return np.zeros(len(residuals))
+    return np.asarray(inside * (counted / np.count_nonzero(inside) / (2 * bandwidth)))
 
 
 def _moving_sums(series: Floats, b: float) -> Floats:

@@ -108,6 +108,11 @@ class AdditiveQuantileStudy(_Study):
     def window_settings(self) -> object:
         return replace(self, forecast=False)
 
+    @property
+    def forecast_settings(self) -> object:
+        stopping = self.iterations, self.max_iterations
+        return self.period_settings, self.initial, stopping, self.quantiles, self.forecast
+
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
         """Each of the nine fits has the median's knots and stops after two iterations, so none can fail to converge."""
         row_of = self.regression_quantiles.index
