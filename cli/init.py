@@ -34,7 +34,8 @@ _REMARKS = {
     "window": 'periods | "expanding" | "full"',
     "step": "every k-th window end",
     "n_factors": 'or a rule: "ratio" | "threshold"',
-    "basis": 'or "polynomial", with a degree',
+    "basis": 'or "polynomial" or "spline", with degree and knots',
+    "bootstrap": "draws, such as 499, for standard errors and tests in the newest window",
     "forecast": "next period's quantiles for every entity; false turns it off",
     "weighting": '"equal" | "value"',
 }

@@ -45,7 +45,7 @@ _FIT_KEY = ("study", "window_end", "quantile")
 _FACTORS = (
     *_FIT,
     Column("date", "DATE", "The period whose returns the factor explains.", True),
-    Column("factor", "INTEGER", "The factor's number, from 1, by falling share of variance.", True),
+    Column("factor", "INTEGER", "From 1, by falling variance; in additive models, the level, then each curve's.", True),
     Column("value", "DOUBLE", "The factor, with its sign aligned to the previous window's.", True),
     _STD_ERROR,
 )
@@ -81,7 +81,7 @@ RESULTS: dict[str, Table] = {
         "Each window's intercept and loadings.",
         (
             *_FIT,
-            Column("term", "VARCHAR", "A basis term, such as '(constant)', 'size' or 'size^2'.", True),
+            Column("term", "VARCHAR", "A basis term, such as '(constant)', 'size', 'size^2' or 'size[2]'.", True),
             Column("factor", "INTEGER", "The factor's number; 0 is the intercept.", True),
             Column("value", "DOUBLE", "The loading; NULL for a term that no period of the window measured."),
             _STD_ERROR,
@@ -117,13 +117,13 @@ RESULTS: dict[str, Table] = {
         "Each window's estimates and tests.",
         (
             *_FIT,
-            Column("name", "VARCHAR", "What is estimated, such as 'spread' or 'mean_return'.", True),
-            Column("term", "VARCHAR", "What it is estimated for, such as a portfolio."),
+            Column("name", "VARCHAR", "What is estimated, such as 'spread', 'alpha' or 'r2_total'.", True),
+            Column("term", "VARCHAR", "What it is estimated for, such as a portfolio, basis term or factor."),
             Column("estimate", "DOUBLE", "The estimate; returns are per period."),
             _STD_ERROR,
-            Column("statistic", "DOUBLE", "The test statistic: t for a mean."),
-            Column("p_value", "DOUBLE", "The two-sided p-value of the test that the true value is zero."),
-            Column("method", "VARCHAR", "How the standard error was computed."),
+            Column("statistic", "DOUBLE", "The test statistic, which the model's page in the manual defines."),
+            Column("p_value", "DOUBLE", "The p-value of the test that the true value is zero; NULL if there is none."),
+            Column("method", "VARCHAR", "How the estimate, or its standard error and test, were computed."),
         ),
         (*_FIT_KEY, "name", "term", "method"),
     ),
