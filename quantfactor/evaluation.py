@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.panel import as_numbers
 
 # The paper trains on 240 of its 549 months.
 _LONGEST_TRAINING = 240
@@ -171,12 +172,9 @@ def _sizes(columns: Floats) -> Floats:
 
 
 def _matrix(name: str, array: ArrayLike, n_periods: int | None = None) -> Floats:
-    try:
-        matrix = np.array(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers, with NaN for missing: {error}.") from error
+    matrix = as_numbers(name, array)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    if matrix.ndim != 2 or not matrix.size or n_periods not in (None, len(matrix)) or np.isinf(matrix).any():
+    if matrix.ndim != 2 or not matrix.size or n_periods not in (None, len(matrix)):
         rows = "periods" if n_periods is None else f"the factors' {n_periods} periods"
-        raise InputError(f"{name} must be a finite matrix of {rows} by series, and its shape is {matrix.shape}.")
+        raise InputError(f"{name} must be a matrix of {rows} by series, and its shape is {matrix.shape}.")
     return matrix

@@ -67,11 +67,11 @@ class Panel:
 
         `y` is T by N; `characteristics` is T by N by M, or N by M if constant; `weights` is T by N, or N.
         """
-        values = _numbers("y", y)
+        values = as_numbers("y", y)
         if values.ndim != 2 or not values.size:
             raise InputError(f"y must be a matrix of periods by entities, and its shape is {values.shape}.")
         n_periods, n_entities = values.shape
-        z = np.empty((n_entities, 0)) if characteristics is None else _numbers("characteristics", characteristics)
+        z = np.empty((n_entities, 0)) if characteristics is None else as_numbers("characteristics", characteristics)
         if z.shape[:-1] not in (values.shape, (n_entities,)):
             raise InputError(
                 f"characteristics must have shape ({n_periods}, {n_entities}, M) or ({n_entities}, M), not {z.shape}."
@@ -80,7 +80,7 @@ class Panel:
         labels = tuple(f"z{m + 1}" for m in range(z.shape[2])) if names is None else tuple(names)
         if not len(set(labels)) == len(labels) == z.shape[2]:
             raise InputError(f"names must give {z.shape[2]} different names, one per characteristic, not {labels}.")
-        size = np.full(n_entities, np.nan) if weights is None else _numbers("weights", weights)
+        size = np.full(n_entities, np.nan) if weights is None else as_numbers("weights", weights)
         if size.shape not in (values.shape, (n_entities,)) or (size < 0).any():
             raise InputError(f"weights must have shape {values.shape} or ({n_entities},), and none may be negative.")
         size = np.broadcast_to(size, values.shape)
@@ -169,7 +169,7 @@ def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str
     return chosen
 
 
-def _numbers(name: str, array: ArrayLike) -> Floats:
+def as_numbers(name: str, array: ArrayLike) -> Floats:
     try:
         numbers = np.array(array, dtype=np.float64)
     except (TypeError, ValueError) as error:

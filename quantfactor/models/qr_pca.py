@@ -16,11 +16,12 @@ import polars as pl
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
 from quantfactor.forecast.inversion import compile_inversion
-from quantfactor.forecast.mixture import GRID, ForecastSettings, forecast_quantiles
+from quantfactor.forecast.mixture import GRID, forecast_quantiles
 from quantfactor.models.bases import Basis, Design, Linear, Polynomial
 from quantfactor.models.bootstrap import Bootstrap, draw_components
 from quantfactor.models.components import count_by_ratio, count_by_threshold, principal_components, spectrum
 from quantfactor.models.curves import RANK_GRID
+from quantfactor.models.quantile_keys import QuantileKeys
 from quantfactor.models.regressions import regress
 from quantfactor.models.results import FactorFit
 from quantfactor.models.significance import bootstrap_tests
@@ -266,27 +267,8 @@ class RegressedPCAStudy(_Study):
 
 
 @dataclass(frozen=True, kw_only=True)
-class QRPCAStudy(_Study):
+class QRPCAStudy(QuantileKeys, _Study):
     """`model = "qr_pca"`: a fit per quantile, and forecasts from the periods' full coefficients."""
-
-    quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)
-    forecast: bool | ForecastSettings = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_quantiles(self.quantiles)
-
-    @property
-    def fit_quantiles(self) -> tuple[float, ...]:
-        return tuple(sorted(set(self.quantiles)))
-
-    @property
-    def forecasts(self) -> bool:
-        return self.forecast is not False
-
-    @property
-    def regression_quantiles(self) -> tuple[float, ...]:
-        return tuple(sorted({*self.quantiles, *(GRID if self.forecasts else ())}))
 
     @property
     def forecast_settings(self) -> object:
@@ -294,6 +276,5 @@ class QRPCAStudy(_Study):
         return self.period_settings, self.fit_quantiles, self.forecast
 
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
-        asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None
         on_grid = window.stack("coefficients")[:, [self.regression_quantiles.index(level) for level in GRID]]
-        return forecast_quantiles(window, today, self.design.matrix, on_grid, asked or self.quantiles)
+        return forecast_quantiles(window, today, self.design.matrix, on_grid, self.forecast_levels)

@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from quantfactor.errors import check_choice, check_quantiles
+from quantfactor.errors import check_choice
 from quantfactor.forecast.inversion import compile_inversion
-from quantfactor.forecast.mixture import GRID, ForecastSettings, forecast_quantiles
+from quantfactor.forecast.mixture import GRID, forecast_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
 from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
 from quantfactor.models.additive.result import loading_matrix
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
+from quantfactor.models.quantile_keys import QuantileKeys
 from quantfactor.sections import CrossSection
 from quantfactor.solver import compile_kernels
 from quantfactor.study import Result, Study, Window
@@ -82,27 +83,8 @@ class AdditiveMeanStudy(_Study):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdditiveQuantileStudy(_Study):
+class AdditiveQuantileStudy(QuantileKeys, _Study):
     """`model = "additive_quantile"`: a fit per quantile, and forecasts from the model at the mixture's nine."""
-
-    quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)
-    forecast: bool | ForecastSettings = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_quantiles(self.quantiles)
-
-    @property
-    def fit_quantiles(self) -> tuple[float, ...]:
-        return tuple(sorted(set(self.quantiles)))
-
-    @property
-    def forecasts(self) -> bool:
-        return self.forecast is not False
-
-    @property
-    def regression_quantiles(self) -> tuple[float, ...]:
-        return tuple(sorted({*self.quantiles, *(GRID if self.forecasts else ())}))
 
     @property
     def window_settings(self) -> object:
@@ -125,5 +107,4 @@ class AdditiveQuantileStudy(_Study):
                 fit = iterate_to(begin(problem, median.y, level, curves), median.count)
             on_grid.append(np.nan_to_num(fit.factors) @ loading_matrix(fit.curves).T)
         coefficients = on_all_dates(window, np.stack(on_grid, axis=1))
-        asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None
-        return forecast_quantiles(window, today, problem.splines.matrix, coefficients, asked or self.quantiles)
+        return forecast_quantiles(window, today, problem.splines.matrix, coefficients, self.forecast_levels)
