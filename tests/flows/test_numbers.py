@@ -132,3 +132,15 @@ def test_five_percent_forecasts_on_real_data_are_exceeded_four_to_seven_percent_
         "WHERE quantile = 0.05"
     )
     assert 0.04 <= hit_rate <= 0.07
+
+
+def test_a_curve_and_its_band_turn_with_the_factors_sign(workspace):
+    study = {"model": "regressed_pca", "characteristics": NAMES, "n_factors": 2, "window": 6}
+    workspace.write(ROWS).configure({"mean": study | {"bootstrap": 20, "bootstrap_windows": "all"}}).run()
+    assert workspace.rows("SELECT count(*) FROM qf_internal.signs WHERE sign = -1") != [(0,)]
+    rows = workspace.frame(
+        "SELECT c.value, l.value * x AS linear, lower, upper FROM curves c JOIN loadings l "
+        "USING (study, window_end, factor) WHERE term = characteristic AND x != 0"
+    )
+    assert_allclose(rows["value"], rows["linear"], atol=1e-14)
+    assert ((rows["lower"] < rows["value"]) & (rows["value"] < rows["upper"])).all()
