@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, first_few
 
 from ..flows.executor import DirectExecutor, usable_cores
 from ..flows.job import Job, Options
@@ -96,8 +96,7 @@ def _columns(layout: Layout) -> list[str]:
     lines = ["columns: " + ", ".join(f'{role} "{name}"' for role, name in roles.items() if name)] * any(roles.values())
     for why in dict.fromkeys(layout.ignored.values()):
         unused = [name for name, reason in layout.ignored.items() if reason == why]
-        more = f" and {len(unused) - _NAMES_SHOWN} more" if len(unused) > _NAMES_SHOWN else ""
-        lines.append(f"not used ({why}): {', '.join(unused[:_NAMES_SHOWN])}{more}")
+        lines.append(f"not used ({why}): {first_few(unused, _NAMES_SHOWN)}")
     return lines
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from quantfactor.errors import first_few
+
 from ..schemas.project import Project
 from ..warehouse.connection import Connection
 from ..warehouse.overview import dataset_overview, study_overview
@@ -37,12 +39,11 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
     if held is None:
         return ["not loaded yet"]
     change = "" if n_changed is None else f" ({n_changed:,} new or changed)"
-    more = f" and {len(held.names) - _NAMES_SHOWN} more" if len(held.names) > _NAMES_SHOWN else ""
     return [
         f"{count(held.n_rows, 'row')} of {count(held.n_entities, 'entity', 'entities')}, "
         f"from {count(len(held.hashes), 'file')}",
         f"{count(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
-        f"characteristics: {', '.join(held.names[:_NAMES_SHOWN]) or 'none'}{more}",
+        f"characteristics: {first_few(held.names, _NAMES_SHOWN) or 'none'}",
         *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
         *[f"{count(n_revised, 'value')} revised since the last run"] * bool(n_revised),
         *held.notes,

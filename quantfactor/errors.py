@@ -1,7 +1,7 @@
 """The errors that quantfactor raises on purpose, and the wording that their messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -21,8 +21,12 @@ def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
         return f'Did you mean "{folded[nearest[0]]}"?'
     if not names:
         return "There are none to choose from."
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"Choose from: {', '.join(names[:most])}{more}."
+    return f"Choose from: {first_few(names, most)}."
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """The first `most` names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def check_choice(name: str, value: object, valid: Iterable[str]) -> None:

@@ -165,8 +165,8 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
             f'This dataset is {calendar.frequency}, and its risk-free dataset "{settings.dataset}" is '
             f"{store.frequency}. Use a {calendar.frequency} file of rates."
         )
-    if settings.entity not in store.entities():
-        advice = suggest(settings.entity, store.entities())
+    if settings.entity not in (available := store.entities()):
+        advice = suggest(settings.entity, available)
         raise InputError(f'risk_free.entity is "{settings.entity}", which "{settings.dataset}" lacks. {advice}')
     series = dict(store.values([settings.entity], calendar.dates).select("date", "value").iter_rows())
     if not series:

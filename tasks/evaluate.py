@@ -1,7 +1,7 @@
 """The evaluation of a study's windows, against another study's factors and other datasets' series."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -92,8 +92,7 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, own: _Fits, other
         except FitError as error:
             faults.append(str(error))
     message = join_sentences(f"The window to {day}:", *dict.fromkeys(faults)) if faults else None
-    result = Result(message=message, skipped=not tables)
-    return replace(result, tables={"statistics": stack_tables(tables)}) if tables else result
+    return Result({"statistics": stack_tables(tables)} if tables else {}, message=message, skipped=not tables)
 
 
 def _wide(factors: pl.DataFrame, dates: pl.Series) -> Floats:

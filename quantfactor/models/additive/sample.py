@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.columns import Floats
 from quantfactor.errors import FitError
-from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
+from quantfactor.models.regressions import usable
 from quantfactor.study import Window
 
 # Below this share of the data's scale, a residual or a factor is an exact zero that rounding has blurred.
@@ -78,11 +78,6 @@ class Sample:
     def spread(self, by_period: Floats) -> Floats:
         """Repeat each period's entry of the last axis for its rows."""
         return np.repeat(by_period, self.counts, axis=-1)
-
-
-def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
-    """The entities that have all the data, and the others counted by reason."""
-    return section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
 
 
 def share_points(by_period: Sequence[Floats]) -> tuple[Floats, NDArray[np.int64]]:

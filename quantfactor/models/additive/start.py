@@ -7,9 +7,10 @@ import numpy as np
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError
-from quantfactor.models.additive.sample import ROUNDING, usable
+from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, Splines
 from quantfactor.models.additive.steps import Problem, regress
+from quantfactor.models.regressions import usable
 from quantfactor.sections import CrossSection
 from quantfactor.study import Result, Window
 
