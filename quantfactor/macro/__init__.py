@@ -1,0 +1,1 @@
+"""Macro panels: their preparation inside a window, and diffusion-index forecasts."""

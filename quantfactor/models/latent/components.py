@@ -1,0 +1,53 @@
+"""Principal components of a panel, the normalisation of any factors, and Bai and Ng's criteria for their number."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import eigh
+
+from quantfactor.columns import Floats
+
+Criterion = Literal["ic_p1", "ic_p2", "ic_p3"]
+
+
+@dataclass(frozen=True, eq=False)
+class Alternation:
+    """Where an alternating fit ended: y ≈ x'coef + factors @ loadings.T + offset, not normalised.
+
+    `coef` is entities by regressors, with NaN where a regressor depends on earlier ones. `offsets` has one for each
+    quantile. `losses` has the summed loss after each sweep.
+    """
+
+    factors: Floats
+    loadings: Floats
+    coef: Floats
+    offsets: Floats
+    losses: Floats
+    converged: bool
+
+
+def leading_components(values: Floats, n_factors: int) -> tuple[Floats, Floats, Floats]:
+    """Factors with F'F / T = I, their loadings, and the leading eigenvalues of Y'Y / T. No cell may be missing."""
+    n_periods, n_entities = values.shape
+    side = values if n_periods <= n_entities else values.T
+    eigenvalues, vectors = eigh(side @ side.T, subset_by_index=(len(side) - n_factors, len(side) - 1))
+    basis = vectors[:, ::-1] if n_periods <= n_entities else np.linalg.qr(values @ vectors[:, ::-1])[0]
+    factors = np.sqrt(n_periods) * basis
+    return factors, values.T @ factors / n_periods, np.maximum(eigenvalues[::-1], 0) / n_periods
+
+
+def normalise(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
+    """The same product with F'F / T = I and Λ'Λ diagonal and falling. Each factor's loadings have a positive sum."""
+    scale = np.sqrt(len(factors))
+    orthonormal, triangle = np.linalg.qr(factors)
+    left, sizes, right = np.linalg.svd(loadings @ triangle.T, full_matrices=False)
+    signs = np.where(left.sum(axis=0) < 0, -1.0, 1.0)
+    return scale * orthonormal @ right.T * signs, left * (sizes * signs / scale)
+
+
+def penalty(criterion: Criterion, n_periods: int, n_entities: int) -> float:
+    """What each factor adds to the log of the loss: Bai and Ng, "Determining the Number of Factors...", equation 9."""
+    size, smaller = n_periods * n_entities / (n_periods + n_entities), min(n_periods, n_entities)
+    penalties = {"ic_p1": np.log(size) / size, "ic_p2": np.log(smaller) / size, "ic_p3": np.log(smaller) / smaller}
+    return float(penalties[criterion])
