@@ -10,6 +10,7 @@ import polars as pl
 
 from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError, InputError, first_few
+from quantfactor.panel import Panel
 from quantfactor.sections import CrossSection
 from quantfactor.study import join_sentences, label
 
@@ -68,6 +69,15 @@ class Sample:
         values[np.isnan(common).any(axis=1)] = np.nan
         dates = tuple(section.date for section in sections)
         return cls(dates, tuple(entities), values, names, own, tuple(observed or ()), np.nan_to_num(common))
+
+    def panel(self) -> Panel:
+        entities, n_entities = pl.Series("entity", self.entities), len(self.entities)
+        members, weights = np.ones(n_entities, np.bool_), np.full(n_entities, np.nan)
+        sections = (
+            CrossSection(day, self.names, entities, values, members, own, own, weights)
+            for day, values, own in zip(self.dates, self.values, self.regressors, strict=True)
+        )
+        return Panel(tuple(sections), self.names)
 
     @property
     def known(self) -> Mask:
