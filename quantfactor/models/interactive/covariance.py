@@ -1,0 +1,113 @@
+"""Theorem 2: sandwich covariances of each entity's coefficients and loadings, and of each period's factors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from quantfactor.columns import Floats, Mask
+from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.latent.least_squares import common_grams, entity_grams, invert_each
+
+_ROUNDING = 1e-9
+_SCALE_PASSES, _CLIPPED_SHARE = 3, 0.02
+# The pooled density counts for as much as this many residuals near 0, for each parameter of an entity or a period.
+_POOLED_WEIGHT = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A square matrix for each entity, over its coefficients and then its loadings, and one for each period."""
+
+    entities: Floats
+    periods: Floats
+
+    def around(self, middle: "Blocks") -> "Blocks":
+        return Blocks(self.entities @ middle.entities @ self.entities, self.periods @ middle.periods @ self.periods)
+
+    def inverse(self) -> "Blocks":
+        return Blocks(invert_each(self.entities)[0], invert_each(self.periods)[0])
+
+    def std_errors(self, n_regressors: int) -> Parameters:
+        """NaN where the data give no variance."""
+        variances = (np.diagonal(each, axis1=1, axis2=2) for each in (self.entities, self.periods))
+        entities, periods = (np.sqrt(np.where(each > 0, each, np.nan)) for each in variances)
+        return Parameters(entities[:, :n_regressors], periods, entities[:, n_regressors:])
+
+
+def grams(design: Design, point: Parameters, weights: Floats, period_weights: Floats | None = None) -> Blocks:
+    """Σ_t w z z' for each entity, with z = (x, f), and Σ_i w λ λ' for each period."""
+    used = np.hstack([~np.isnan(point.coef), np.ones(point.loadings.shape, np.bool_)])
+    entities = entity_grams(weights, design.regressors, point.factors) * (used[:, :, None] & used[:, None, :])
+    return Blocks(entities, common_grams(weights if period_weights is None else period_weights, point.loadings))
+
+
+def mean_covariance(design: Design, point: Parameters) -> Blocks:
+    """White's covariance, with each squared residual raised by the share of it that fitting takes away."""
+    known = design.known
+    entity_shares = ((~np.isnan(point.coef)).sum(axis=1) + point.factors.shape[1]) / known.sum(axis=0)
+    period_shares = point.factors.shape[1] / known.sum(axis=1)
+    squares = np.nan_to_num(design.residuals(point)) ** 2 / np.outer(1 - period_shares, 1 - entity_shares)
+    return grams(design, point, known.astype(np.float64)).inverse().around(grams(design, point, squares))
+
+
+def quantile_covariance(design: Design, point: Parameters, quantile: float) -> Blocks:
+    """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each cell by its error's density at 0."""
+    curvature = grams(design, point, *_densities(design, point, quantile))
+    return curvature.inverse().around(grams(design, point, quantile * (1 - quantile) * design.known))
+
+
+def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
+    """Each cell's density at 0, as its entity and as its period see it.
+
+    Powell's kernel alone rests on a handful of residuals in a tail. So it is blended with the density of all the
+    residuals, each over its cell's scale; that part fades as the sample grows. The residuals that the fit makes
+    exactly 0 say nothing of the density, and are left out.
+    """
+    residuals, known = np.nan_to_num(design.residuals(point)), design.known
+    free = np.abs(residuals) > _ROUNDING * np.nanmean(np.abs(design.values), axis=0)
+    if not free.any():
+        return np.zeros(known.shape), np.zeros(known.shape)
+    scales = _scales(residuals, free)
+    standardised = residuals / scales
+    pooled = np.sort(standardised[free])
+    low, high = _window(pooled, _hall_sheather(quantile, len(pooled)))
+    density = np.mean((pooled >= low) & (pooled <= high)) / (high - low)
+    n_factors, blends = point.factors.shape[1], []
+    for axis, n_parameters in enumerate([point.coef.shape[1] + n_factors, max(n_factors, 1)]):
+        low, high = _window(pooled, _hall_sheather(quantile, known.sum(axis=axis).mean()))
+        near = free & (standardised >= low) & (standardised <= high)
+        share, counts = near.sum() / len(pooled), free.sum(axis=axis, keepdims=True)
+        prior = _POOLED_WEIGHT * n_parameters / share
+        relative = (near / share * known.sum(axis=axis, keepdims=True) + prior * known) / (counts + prior)
+        blends.append(relative * density / scales)
+    return blends[0], blends[1]
+
+
+def _hall_sheather(quantile: float, n_values: float) -> float:
+    """Half the share of the residuals to count as near 0."""
+    normal = ndtri(quantile)
+    density_squared = np.exp(-(normal**2)) / (2 * np.pi)
+    return float((ndtri(0.975) ** 2 * 1.5 * density_squared / (2 * normal**2 + 1) / n_values) ** (1 / 3))
+
+
+def _window(ordered: Floats, half_share: float) -> tuple[float, float]:
+    """An interval around 0 that has that share of the residuals on each side, and at least one in all."""
+    below, reach = int(np.searchsorted(ordered, 0.0)), half_share * len(ordered)
+    # The farthest residuals of a tail would make the interval as wide as their outliers.
+    down, up = (max(int(min(reach, 0.75 * side)), 1) for side in (below, len(ordered) - below))
+    return min(ordered[max(below - down, 0)], 0.0), max(ordered[min(below + up, len(ordered)) - 1], 0.0)
+
+
+def _scales(residuals: Floats, free: Mask) -> Floats:
+    """An entity's scale times a period's, from mean absolute deviations that outliers are clipped for."""
+    scales = np.ones(residuals.shape)
+    for axis in (0, 1) * _SCALE_PASSES:
+        standardised, counts = residuals / scales, free.sum(axis=axis, keepdims=True)
+        limits = np.quantile(standardised[free], [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE])
+        clipped = np.clip(standardised, *limits) * free
+        deviations = np.abs(clipped - clipped.sum(axis=axis, keepdims=True) / np.maximum(counts, 1)) * free
+        if (usual := deviations.sum() / free.sum()) > _ROUNDING * np.abs(limits).max():
+            # One deviation of the usual size keeps a scale above 0.
+            scales *= (deviations.sum(axis=axis, keepdims=True) / usual + 1) / (counts + 1)
+    return scales

@@ -1,0 +1,125 @@
+"""The regressors of the model y = x'b + f'λ + e, and the one form that its many equivalent parameters are given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from quantfactor.columns import Floats, Mask
+from quantfactor.errors import InputError
+from quantfactor.models.latent.components import normalise
+from quantfactor.models.latent.least_squares import invert_each, own_products
+from quantfactor.models.latent.sample import Sample
+from quantfactor.panel import as_numbers
+
+INTERCEPT = "intercept"
+Normalization = Literal["principal", "triangular"]
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """`coef` is entities by regressors, with NaN for one that depends on the entity's earlier regressors."""
+
+    coef: Floats
+    factors: Floats
+    loadings: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`regressors` is periods by entities by terms: the intercept, each entity's own, then the observed factors."""
+
+    values: Floats
+    regressors: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Design":
+        ones, n_own = np.ones((len(sample.dates), 1)), len(sample.names)
+        common = np.hstack([ones, sample.observed])[:, None, :]
+        if not n_own:
+            return cls(sample.values, np.broadcast_to(common, (*sample.values.shape, common.shape[2])))
+        # Sums over cells are several times faster when each regressor is one block of memory.
+        regressors = np.empty((n_own + common.shape[2], *sample.values.shape)).transpose(1, 2, 0)
+        regressors[:, :, :1], regressors[:, :, 1 + n_own :] = common[:, :, :1], common[:, :, 1:]
+        regressors[:, :, 1 : 1 + n_own] = sample.regressors
+        return cls(sample.values, regressors)
+
+    @cached_property
+    def known(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    def explained(self, coef: Floats) -> Floats:
+        return np.asarray(np.einsum("tnp,pn->tn", self.regressors, np.ascontiguousarray(np.nan_to_num(coef).T)))
+
+    def residuals(self, point: Parameters) -> Floats:
+        return self.values - self.explained(point.coef) - point.factors @ point.loadings.T
+
+
+class Identification:
+    """Makes the factors orthogonal to the regressors that all entities share, then normalises them.
+
+    A multiple of a shared regressor, such as the intercept, can move between the factors and the coefficients without
+    changing any fitted value. All of it goes to the coefficients. `measured` marks the coefficients that exist.
+    """
+
+    def __init__(self, design: Design, measured: Mask, normalization: Normalization) -> None:
+        regressors, known = design.regressors, design.known
+        first = regressors[np.arange(len(known)), known.argmax(axis=1)]
+        shared = [k for k in range(first.shape[1]) if (regressors[:, :, k] == first[:, k, None])[known].all()]
+        self._common = first[:, shared]
+        self._projection = invert_each((self._common.T @ self._common)[None])[0][0] @ self._common.T
+        # An entity that has no coefficient for a shared regressor takes its part through those that it depends on.
+        gram = own_products(known.astype(np.float64), regressors)
+        through = invert_each(gram * measured[:, :, None] * measured[:, None, :])[0] @ gram[:, :, shared]
+        self._transfer = np.where(measured[:, None, shared], np.eye(first.shape[1])[:, shared], through)
+        self._normalise = normalise if normalization == "principal" else triangular
+
+    def __call__(self, point: Parameters) -> Parameters:
+        if not point.factors.shape[1]:
+            return point
+        parts = self._projection @ point.factors
+        coef = point.coef + np.einsum("npk,nk->np", self._transfer, point.loadings @ parts.T)
+        return Parameters(coef, *self._normalise(point.factors - self._common @ parts, point.loadings))
+
+
+def triangular(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
+    """Step 4: the same product, with F'F / T = I and the first entities' loadings in a lower triangle.
+
+    The paper omits to divide the loadings by √T.
+    """
+    scale = np.sqrt(len(factors))
+    orthonormal, triangle = np.linalg.qr(factors)
+    rotation, upper = np.linalg.qr(triangle @ loadings.T)
+    signs = np.where(np.diag(upper) < 0, -1.0, 1.0)
+    return scale * orthonormal @ rotation * signs, upper.T * signs / scale
+
+
+def terms_of(sample: Sample) -> tuple[str, ...]:
+    terms = (INTERCEPT, *sample.names, *sample.observed_names)
+    if repeated := [term for term in terms if terms.count(term) > 1]:
+        raise InputError(f'Two regressors are named "{repeated[0]}". Rename the characteristic or the observed factor.')
+    return terms
+
+
+def observed_series(observed: Any, n_periods: int) -> dict[str, Floats]:
+    """The named columns of an array, a mapping or a frame. An array's are x1, x2, ..."""
+    if observed is None:
+        return {}
+    if isinstance(observed, Mapping) or hasattr(observed, "columns"):
+        names = observed if isinstance(observed, Mapping) else observed.columns
+        for name in names:
+            if np.asarray(observed[name]).dtype.kind in "mM":
+                raise InputError(f'observed_factors has dates in "{name}". Align its rows with the panel, and drop it.')
+        series = {str(name): as_numbers(f'observed_factors["{name}"]', observed[name]) for name in names}
+    else:
+        matrix = np.atleast_2d(as_numbers("observed_factors", observed).T)
+        series = {f"x{number}": column for number, column in enumerate(matrix, 1)}
+    for name, column in series.items():
+        if column.shape != (n_periods,):
+            raise InputError(
+                f'observed_factors must have one row for each of the panel\'s {n_periods} periods, and "{name}" has '
+                f"shape {column.shape}. Align it with panel.dates, with NaN for missing."
+            )
+    return series

@@ -1,0 +1,98 @@
+"""Posterior means, covariances and convergence diagnostics, from running sums over several chains."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.models.interactive.covariance import Blocks
+from quantfactor.models.interactive.design import Design, Identification, Parameters
+from quantfactor.models.interactive.sampler import chain
+
+BATCHES = 10
+# Chains start this many standard errors from the estimate, so that R-hat can see whether they forget their starts.
+_DISPERSION = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """`covariance` is that of the working likelihood, not corrected. The diagnostics have a value per parameter."""
+
+    mean: Parameters
+    covariance: Blocks
+    r_hat: Parameters
+    effective_size: Parameters
+
+
+class _Sums:
+    """Running sums of the draws of a matrix, less `origin`: by chain and batch, and of each row's outer product."""
+
+    def __init__(self, origin: Floats, n_chains: int) -> None:
+        self.origin = origin
+        self.counts = np.zeros((n_chains, BATCHES, 1, 1))
+        self.batches = np.zeros((n_chains, BATCHES, *origin.shape))
+        self.products = np.zeros((*origin.shape, origin.shape[1]))
+
+    def add(self, draw: Floats, number: int, batch: int) -> None:
+        deviation = np.nan_to_num(draw - self.origin)
+        self.counts[number, batch] += 1
+        self.batches[number, batch] += deviation
+        self.products += deviation[:, :, None] * deviation[:, None, :]
+
+    def summarise(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mean, each row's covariance, Gelman and Rubin's R-hat over half chains, and the size by batch means."""
+        n_draws, n_halves = self.counts.sum(), 2 * len(self.counts)
+        mean = self.batches.sum(axis=(0, 1)) / n_draws
+        covariance = self.products / n_draws - mean[:, :, None] * mean[:, None, :]
+        variance = np.diagonal(covariance, axis1=1, axis2=2)
+
+        def between(n_groups: int) -> Floats:
+            """The variance of the means of so many runs of batches."""
+            sums, counts = (
+                each.reshape(n_groups, n_halves * BATCHES // 2 // n_groups, *each.shape[2:]).sum(axis=1)
+                for each in (self.batches, self.counts)
+            )
+            return np.asarray((counts * (sums / counts - mean) ** 2).sum(axis=0) / n_draws)
+
+        n_batches, halves = self.counts.size, between(n_halves)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            r_hat = np.sqrt(1 - n_halves / n_draws + halves * n_halves / (n_halves - 1) / (variance - halves))
+            size = np.minimum((n_batches - 1) * variance / between(n_batches), n_draws)
+        return self.origin + mean, covariance, r_hat, size
+
+
+def sample_posterior(
+    design: Design,
+    quantile: float,
+    estimate: Parameters,
+    errors: Parameters,
+    identify: Identification,
+    *,
+    chains: int,
+    draws: int,
+    burn_in: int,
+    seed: int,
+) -> Posterior:
+    """Each draw is identified as the `estimate` is, and then rotated to lie nearest to it.
+
+    Without the rotation, factors of like strength would swap places and signs from draw to draw.
+    """
+    entities, periods = _Sums(np.hstack([estimate.coef, estimate.loadings]), chains), _Sums(estimate.factors, chains)
+    for number, generator in enumerate(np.random.default_rng(seed).spawn(chains)):
+        start = (
+            value + _DISPERSION * np.nan_to_num(error) * generator.standard_normal(value.shape)
+            for value, error in zip(vars(estimate).values(), vars(errors).values(), strict=True)
+        )
+        kept = islice(chain(design, quantile, Parameters(*start), generator), burn_in, burn_in + draws)
+        for position, draw in enumerate(map(identify, kept)):
+            left, _, right = np.linalg.svd(draw.factors.T @ estimate.factors)
+            rotation, batch = left @ right, position * BATCHES // draws
+            entities.add(np.hstack([draw.coef, draw.loadings @ rotation]), number, batch)
+            periods.add(draw.factors @ rotation, number, batch)
+
+    def split(by_entity: Floats, by_period: Floats) -> Parameters:
+        return Parameters(by_entity[:, : estimate.coef.shape[1]], by_period, by_entity[:, estimate.coef.shape[1] :])
+
+    means, covariances, r_hats, sizes = zip(entities.summarise(), periods.summarise(), strict=True)
+    return Posterior(split(*means), Blocks(*covariances), split(*r_hats), split(*sizes))

@@ -1,0 +1,92 @@
+"""Fits with one more factor at a time, and the choice among them by equations 9 and 10."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.models.alternation import alternate
+from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.latent.components import Alternation, leading_components, penalty
+from quantfactor.models.latent.least_squares import alternate_means
+from quantfactor.models.latent.sample import Sample
+from quantfactor.models.latent.start import clipped_start
+
+# Losses are compared at this tolerance, which is far below the penalty of a factor in any panel that fits in memory.
+_ROUGH = 1e-4
+# A loss or a residual this far below the usual one is rounding.
+_ROUNDING = 1e-9
+_VALUES_PER_FACTOR = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Minimises the check loss at `quantile`, or the squared error if that is None."""
+
+    design: Design
+    quantile: float | None
+    tolerance: float
+    max_sweeps: int
+
+    def fit(self, n_factors: int) -> Alternation:
+        *_, last = self._path(n_factors)
+        return self._finish(last)
+
+    def choose(self, most: int) -> tuple[Alternation, dict[int, float]]:
+        """The fit whose count has the least criterion, and the criterion of each count."""
+        fits, known = list(self._path(most)), self.design.known
+        # In a ragged panel, T and N are the mean numbers of values of an entity and of a period.
+        cost = penalty("ic_p1", round(known.sum(axis=0).mean()), round(known.sum(axis=1).mean()))
+        losses = np.array([fit.losses[-1] for fit in fits]) / known.sum()
+        floor = max(_ROUNDING * losses[0], np.finfo(np.float64).tiny)
+        criteria = np.log(np.maximum(losses, floor)) + max(cost, 0.0) * np.arange(len(fits))
+        return self._finish(fits[criteria.argmin()]), dict(enumerate(criteria.tolist()))
+
+    def _path(self, most: int) -> Iterator[Alternation]:
+        """Each count starts from the one before, so the loss never rises with the count."""
+        rough = max(self.tolerance, _ROUGH)
+        fit = self._alternate(np.empty((len(self.design.values), 0)), rough, self.max_sweeps)
+        yield fit
+        for _ in range(most):
+            starts = [np.hstack([fit.factors, column]) for column in self._next_factors(fit)]
+            if len(starts) > 1:
+                starts = [min((self._alternate(start, rough, 2) for start in starts), key=_loss).factors]
+            fit = self._alternate(starts[0], rough, self.max_sweeps)
+            yield fit
+
+    def _next_factors(self, fit: Alternation) -> list[Floats]:
+        """The leading component of the residuals, and for a quantile also that of the slope of their loss.
+
+        A factor that moves only the spread is absent from the first. It shows in when the quantile is crossed.
+        """
+        residuals = self.design.residuals(Parameters(fit.coef, fit.factors, fit.loadings))
+        if self.quantile is None:
+            return [leading_components(np.nan_to_num(residuals), 1)[0]]
+        rounding = _ROUNDING * np.nanmean(np.abs(residuals))
+        slopes = self.quantile * (residuals > rounding) + (self.quantile - 1) * (residuals < -rounding)
+        return [clipped_start(residuals, 1), leading_components(slopes, 1)[0]]
+
+    def _finish(self, rough: Alternation) -> Alternation:
+        if not rough.factors.shape[1] or not rough.converged or self.tolerance >= _ROUGH:
+            return rough
+        fit = self._alternate(rough.factors, self.tolerance, max(self.max_sweeps - len(rough.losses), 2))
+        return replace(fit, losses=np.concatenate([rough.losses, fit.losses]))
+
+    def _alternate(self, start: Floats, tolerance: float, max_sweeps: int) -> Alternation:
+        values, regressors = self.design.values, self.design.regressors
+        if self.quantile is None:
+            return alternate_means(values, start, regressors, tolerance, max_sweeps)
+        quantiles = [self.quantile]
+        return alternate(values, start, quantiles, regressors=regressors, tolerance=tolerance, max_sweeps=max_sweeps)
+
+
+def _loss(fit: Alternation) -> float:
+    return float(fit.losses[-1])
+
+
+def sensible_count(sample: Sample, n_regressors: int) -> int:
+    """The most factors worth trying. Nearer to an exact fit, the loss falls faster than any penalty rises."""
+    known = sample.known
+    spare = min(np.median(known.sum(axis=0)) - n_regressors, np.median(known.sum(axis=1)))
+    return int(spare // _VALUES_PER_FACTOR)
