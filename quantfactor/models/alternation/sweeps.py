@@ -48,27 +48,33 @@ def alternate(
     floor = _ROUNDING * float(np.abs(_clipped(ordered)).sum())
     shifts = np.full(len(levels), _order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
     losses: list[float] = []
-    converged = False
+    coef, converged = entities.coef, False
     while len(losses) < max_sweeps and not converged:
         # Kinks that coincide are one kink at their mean level.
         kinks = (shifts, levels) if np.ptp(shifts) > 0 else (shifts[:1], levels.mean(keepdims=True))
+        before = factors, coef, shifts
         failures = entities.fit(by_entity, factors, *kinks)
-        residuals = entities.residuals.T
+        coef, residuals = entities.coef.copy(), entities.residuals.T
         if n_factors:
-            coef = np.nan_to_num(entities.coef)
-            rest = values - np.einsum("ntp,np->tn", own, coef[:, :n_own], order="C") if n_own else values
-            failures += periods.fit(rest, coef[:, n_own:].copy(), *kinks)
+            slopes, loadings = np.nan_to_num(coef[:, :n_own]), np.nan_to_num(coef[:, n_own:])
+            rest = values - np.einsum("ntp,np->tn", own, slopes, order="C") if n_own else values
+            failures += periods.fit(rest, np.ascontiguousarray(loadings), *kinks)
             factors, residuals = np.nan_to_num(periods.coef), periods.residuals
         ordered = np.sort(residuals[known])
         if offsets:
             shifts = _order_statistics(ordered, levels)
         loss = _loss(ordered, shifts, levels)
         gain = losses[-1] - loss if losses else np.inf
-        losses.append(losses[-1] if -_ROUNDING * loss - floor <= gain < 0 else loss)
-        settled = gain <= tolerance * _loss(_clipped(ordered), shifts, levels) + floor
+        settled = abs(gain) <= tolerance * _loss(_clipped(ordered), shifts, levels) + floor
         converged = not failures and bool(settled or not (n_factors or offsets))
-    loadings = np.nan_to_num(entities.coef[:, n_own:])
-    return Alternation(factors, loadings, entities.coef[:, :n_own].copy(), shifts, np.array(losses), converged)
+        if gain < 0:
+            # Only rounding can do this, so the sweep is undone. A rise over the tolerance is not convergence.
+            factors, coef, shifts = before
+            losses.append(losses[-1])
+            break
+        losses.append(loss)
+    loadings = np.nan_to_num(coef[:, n_own:])
+    return Alternation(factors, loadings, coef[:, :n_own].copy(), shifts, np.array(losses), converged)
 
 
 def compile_alternation() -> None:

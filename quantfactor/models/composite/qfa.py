@@ -1,0 +1,73 @@
+"""Chen, Dolado and Gonzalo, "Quantile Factor Models": the factors of one quantile. See docs/baselines.md."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.errors import InputError, check_quantiles
+from quantfactor.models.composite.precision import check_loss_estimates, check_loss_variance
+from quantfactor.models.composite.settings import AlternatingSettings, Choice, is_number
+from quantfactor.models.latent.components import Alternation, leading_components, normalise
+from quantfactor.models.latent.result import LatentFit
+from quantfactor.models.latent.sample import Sample
+from quantfactor.models.latent.start import clipped
+from quantfactor.panel import Panel
+
+_MEDIAN = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class QFASettings(AlternatingSettings):
+    """The rule fits `max_factors`, and counts the entries of Λ'Λ above the largest times min(N, T) ** (-1/3)."""
+
+    rules: ClassVar[tuple[str, ...]] = ("rank",)
+    title: ClassVar[str] = "QFA"
+
+    n_factors: int | Literal["rank"] = "rank"
+
+    def fit_at(self, sample: Sample, quantile: float | None) -> LatentFit:
+        """Minimise the check loss at `quantile`, by default the median, with no intercept."""
+        level = _MEDIAN if quantile is None else quantile
+        check_quantiles([level])
+        used, solution, choice = self._estimate(sample, level)
+        variance = check_loss_variance(used.values, solution, np.array([level]))
+        return self._result(
+            sample, used, solution, choice, check_loss_estimates(used.values, solution, variance), level
+        )
+
+    def _solve(self, values: Floats, count: int, quantile: float | None) -> Alternation:
+        level = _MEDIAN if quantile is None else quantile
+        panels = [clipped(values)]
+        if level != _MEDIAN:
+            # With no intercept, a tail's distance from the centre is itself a factor, and one that the values hide.
+            panels.append(panels[0] + np.quantile(panels[0], level, axis=0) - np.median(panels[0], axis=0))
+        starts = [leading_components(panel, count)[0] for panel in panels]
+        return self._best(values, starts, np.array([level]), offsets=False)
+
+    def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
+        fit = self._solve(values, most, quantile)
+        sizes = (normalise(fit.factors, fit.loadings)[1] ** 2).sum(axis=0)
+        shares = sizes / sizes[0] if sizes[0] > 0 else sizes
+        count = max(int((shares > min(values.shape) ** (-1 / 3)).sum()), 1)
+        return Choice(count, {"rank": dict(enumerate(shares.tolist(), 1))}, {most: fit})
+
+
+@dataclass(frozen=True, kw_only=True)
+class QFA(QFASettings):
+    """Quantile factor analysis. Both the factors and their number may change with the quantile."""
+
+    quantile: float = _MEDIAN
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not is_number(self.quantile):
+            raise InputError(f"quantile must be one number such as 0.5, not {self.quantile!r}. Fit each in turn.")
+        check_quantiles([self.quantile])
+
+    def fit(self, panel: Panel) -> LatentFit:
+        return self.fit_sample(Sample.of(panel.sections))
+
+    def fit_sample(self, sample: Sample) -> LatentFit:
+        return self.fit_at(sample, self.quantile)

@@ -1,0 +1,113 @@
+"""The simulation design of Huang, "Composite Quantile Factor Model", section 4.1."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from quantfactor.columns import Floats
+from quantfactor.errors import check_choice, check_count
+from quantfactor.models.latent.result import LatentFit
+from quantfactor.panel import Panel
+
+Seed = int | np.random.SeedSequence | np.random.Generator
+Shape = tuple[int, int]
+
+_PERSISTENCE = (0.8, 0.5, 0.2)
+_BURN_IN = 100
+_SKEWNESS = 0.99
+# Azzalini's skew t has a skewness of 0.99 and an excess kurtosis of 3 at this δ and these degrees of freedom.
+_SKEW_T_DELTA, _SKEW_T_FREEDOM = 0.884012, 7.906407
+_LAPLACE_ASYMMETRY = 4.0
+_LOG_NORMAL_SIGMA = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class HuangSample:
+    """Values, periods by entities, and the factors and loadings that made them."""
+
+    values: Floats
+    factors: Floats
+    loadings: Floats
+
+    @property
+    def panel(self) -> Panel:
+        return Panel.from_arrays(self.values)
+
+    def squared_error(self, fit: LatentFit) -> float:
+        """The mean over cells, of the common component (Table 3)."""
+        return float(np.mean((fit.common - self.factors @ self.loadings.T) ** 2))
+
+    def adjusted_r2(self, fit: LatentFit) -> Floats:
+        """Of each true factor on a constant and the fitted factors (Table 2)."""
+        design = np.column_stack([np.ones(len(self.factors)), fit.factors])
+        residuals = self.factors - design @ np.linalg.lstsq(design, self.factors)[0]
+        return np.asarray(1 - residuals.var(axis=0, ddof=design.shape[1]) / self.factors.var(axis=0, ddof=1))
+
+    def coverage(self, fit: LatentFit) -> tuple[float, float]:
+        """The shares of the factors' and the loadings' intervals that hold the truth, rotated to the fit (Remark 5)."""
+        rotation = np.linalg.lstsq(self.factors, fit.factors)[0]
+        factors, loadings = self.factors @ rotation, self.loadings @ np.linalg.inv(rotation).T
+        own, theirs = fit.factor_estimates, fit.loading_estimates
+        return (
+            float(np.mean((own.lower <= factors) & (factors <= own.upper))),
+            float(np.mean((theirs.lower <= loadings) & (loadings <= theirs.upper))),
+        )
+
+
+def three_factors(n_periods: int, n_entities: int, errors: str = "skewed_normal", seed: Seed = 0) -> HuangSample:
+    """Three AR(1) factors with standard normal shocks and loadings, and independent errors named in `ERRORS`."""
+    check_count("n_periods", n_periods)
+    check_count("n_entities", n_entities)
+    check_choice("errors", errors, ERRORS)
+    rng = np.random.default_rng(seed)
+    paths = [lfilter([1.0], [1.0, -each], rng.normal(size=_BURN_IN + n_periods)) for each in _PERSISTENCE]
+    factors, loadings = np.column_stack(paths)[_BURN_IN:], rng.normal(size=(n_entities, len(paths)))
+    return HuangSample(factors @ loadings.T + ERRORS[errors](rng, (n_periods, n_entities)), factors, loadings)
+
+
+def _slanted(rng: np.random.Generator, shape: Shape, delta: float) -> Floats:
+    """Azzalini's skew normal in its direct parameters, whose mean is δ√(2/π) and whose mean square is 1."""
+    return delta * np.abs(rng.normal(size=shape)) + math.sqrt(1 - delta**2) * rng.normal(size=shape)
+
+
+def _skewed_normal(rng: np.random.Generator, shape: Shape) -> Floats:
+    """The paper gives centred parameters: mean 0, standard deviation 1, and the skewness."""
+    ratio = (2 * _SKEWNESS / (4 - math.pi)) ** (1 / 3)
+    mean = ratio / math.hypot(1, ratio)
+    return (_slanted(rng, shape, mean * math.sqrt(math.pi / 2)) - mean) / math.sqrt(1 - mean**2)
+
+
+def _skewed_t(rng: np.random.Generator, shape: Shape) -> Floats:
+    nu = _SKEW_T_FREEDOM
+    mean = _SKEW_T_DELTA * math.sqrt(nu / math.pi) * math.gamma((nu - 1) / 2) / math.gamma(nu / 2)
+    draws = _slanted(rng, shape, _SKEW_T_DELTA) / np.sqrt(rng.chisquare(nu, shape) / nu)
+    return (draws - mean) / math.sqrt(nu / (nu - 2) - mean**2)
+
+
+def _asymmetric_laplace(rng: np.random.Generator, shape: Shape) -> Floats:
+    """Of scale 1 and variance (κ² + 1/κ²) / 2, near 8. The paper says 0.5, but its PCA errors are those of 1."""
+    right, left = rng.exponential(size=shape) - 1, rng.exponential(size=shape) - 1
+    return (right / _LAPLACE_ASYMMETRY - left * _LAPLACE_ASYMMETRY) / math.sqrt(2)
+
+
+def _log_normal(rng: np.random.Generator, shape: Shape) -> Floats:
+    return rng.lognormal(0, _LOG_NORMAL_SIGMA, shape) - math.exp(_LOG_NORMAL_SIGMA**2 / 2)
+
+
+def _mixture(rng: np.random.Generator, shape: Shape) -> Floats:
+    return _skewed_normal(rng, shape) * np.where(rng.random(shape) < 0.1, 3.0, 1.0)
+
+
+# Table 1, then two of the supplement's symmetric errors.
+ERRORS: dict[str, Callable[[np.random.Generator, Shape], Floats]] = {
+    "skewed_normal": _skewed_normal,
+    "skewed_t": _skewed_t,
+    "asymmetric_laplace": _asymmetric_laplace,
+    "log_normal": _log_normal,
+    "mixture": _mixture,
+    "t1": lambda rng, shape: rng.standard_cauchy(shape),
+    "normal": lambda rng, shape: rng.normal(size=shape),
+}
