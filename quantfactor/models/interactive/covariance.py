@@ -57,22 +57,28 @@ def quantile_covariance(design: Design, point: Parameters, quantile: float) -> B
     return curvature.inverse().around(grams(design, point, quantile * (1 - quantile) * design.known))
 
 
+def adjusted_covariance(design: Design, point: Parameters, quantile: float, posterior: Blocks, scale: float) -> Blocks:
+    """The same sandwich, with Γ⁻¹ taken from the posterior covariance, which tends to `scale` times it.
+
+    This is the adjustment of Yang, Wang and He for a working likelihood that is not the true one.
+    """
+    return posterior.around(grams(design, point, quantile * (1 - quantile) / scale**2 * design.known))
+
+
 def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
     """Each cell's density at 0, as its entity and as its period see it.
 
     Powell's kernel alone rests on a handful of residuals in a tail. So it is blended with the density of all the
     residuals, each over its cell's scale; that part fades as the sample grows. The residuals that the fit makes
-    exactly 0 say nothing of the density, and are left out.
+    exactly 0 are left out. With none on one side of the fit, the density is unknown, and is given as 0.
     """
     residuals, known = np.nan_to_num(design.residuals(point)), design.known
     free = np.abs(residuals) > _ROUNDING * np.nanmean(np.abs(design.values), axis=0)
-    if not free.any():
+    if not ((residuals[free] < 0).any() and (residuals[free] > 0).any()):
         return np.zeros(known.shape), np.zeros(known.shape)
     scales = _scales(residuals, free)
     standardised = residuals / scales
     pooled = np.sort(standardised[free])
-    low, high = _window(pooled, _hall_sheather(quantile, len(pooled)))
-    density = np.mean((pooled >= low) & (pooled <= high)) / (high - low)
     n_factors, blends = point.factors.shape[1], []
     for axis, n_parameters in enumerate([point.coef.shape[1] + n_factors, max(n_factors, 1)]):
         low, high = _window(pooled, _hall_sheather(quantile, known.sum(axis=axis).mean()))
@@ -80,6 +86,9 @@ def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floa
         share, counts = near.sum() / len(pooled), free.sum(axis=axis, keepdims=True)
         prior = _POOLED_WEIGHT * n_parameters / share
         relative = (near / share * known.sum(axis=axis, keepdims=True) + prior * known) / (counts + prior)
+        # A tail's density falls steeply, so its two sides are averaged in logs.
+        below, at_zero, above = np.searchsorted(pooled, [low, 0.0, np.nextafter(high, np.inf)])
+        density = np.sqrt((at_zero - below) / -low * (above - at_zero) / high) / len(pooled)
         blends.append(relative * density / scales)
     return blends[0], blends[1]
 
@@ -92,11 +101,11 @@ def _hall_sheather(quantile: float, n_values: float) -> float:
 
 
 def _window(ordered: Floats, half_share: float) -> tuple[float, float]:
-    """An interval around 0 that has that share of the residuals on each side, and at least one in all."""
+    """An interval around 0 that has that share of the residuals on each side, and at least one."""
     below, reach = int(np.searchsorted(ordered, 0.0)), half_share * len(ordered)
     # The farthest residuals of a tail would make the interval as wide as their outliers.
     down, up = (max(int(min(reach, 0.75 * side)), 1) for side in (below, len(ordered) - below))
-    return min(ordered[max(below - down, 0)], 0.0), max(ordered[min(below + up, len(ordered)) - 1], 0.0)
+    return ordered[below - down], ordered[below + up - 1]
 
 
 def _scales(residuals: Floats, free: Mask) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
 from quantfactor.models.alternation import compile_alternation
-from quantfactor.models.interactive.covariance import mean_covariance, quantile_covariance
+from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
     Design,
     Identification,
@@ -22,7 +22,7 @@ from quantfactor.models.interactive.design import (
     observed_series,
     terms_of,
 )
-from quantfactor.models.interactive.posterior import BATCHES, sample_posterior
+from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search, sensible_count
 from quantfactor.models.latent.result import Estimates, Statistic, placed
@@ -108,6 +108,9 @@ class _Settings:
         limited = None
         if found.criteria and point.factors.shape[1] == self.max_factors:
             limited = f"The criterion is least at max_factors = {self.max_factors}, so more factors might lower it."
+        unmeasured = None
+        if np.isnan(errors.coef).all():
+            unmeasured = "There are no standard errors, since no value lies beyond the fit. Lengthen the window."
         return InteractiveFit(
             model="Interactive mean model" if quantile is None else "Interactive quantile model",
             quantile=quantile,
@@ -122,7 +125,7 @@ class _Settings:
             converged=found.fault is None,
             criteria=found.criteria,
             left_out=used.left_out,
-            message=join_sentences(found.fault, limited, used.remarks),
+            message=join_sentences(found.fault, limited, unmeasured, used.remarks),
         )
 
 
@@ -149,16 +152,18 @@ class InteractiveQuantileSettings(_Settings):
 
     method: Literal["frequentist", "bayes"] = "frequentist"
     chains: int = 4
-    draws: int = 1000
-    burn_in: int = 200
+    draws: int | None = None
+    burn_in: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method", self.method, ("frequentist", "bayes"))
         check_count("chains", self.chains)
-        check_count("draws", self.draws, least=2 * BATCHES)
-        check_count("burn_in", self.burn_in, least=0)
+        if self.draws is not None:
+            check_count("draws", self.draws, least=2 * BATCHES)
+        if self.burn_in is not None:
+            check_count("burn_in", self.burn_in, least=0)
         check_count("seed", self.seed, least=0)
 
     @property
@@ -176,13 +181,16 @@ class InteractiveQuantileSettings(_Settings):
         return self._result(sample, quantile, found, errors)
 
     def _sample(self, sample: Sample, quantile: float, found: _Solution, errors: Parameters) -> InteractiveFit:
-        lengths = {"chains": self.chains, "draws": self.draws, "burn_in": self.burn_in, "seed": self.seed}
+        draws = self.draws or default_draws(quantile)
+        burn_in = draws // 5 if self.burn_in is None else self.burn_in
+        lengths = {"chains": self.chains, "draws": draws, "burn_in": burn_in, "seed": self.seed}
         posterior = sample_posterior(found.design, quantile, found.point, errors, found.identify, **lengths)
-        mean = found.identify(posterior.mean)
-        errors = quantile_covariance(found.design, mean, quantile).std_errors(mean.coef.shape[1])
+        mean = posterior.mean
+        covariance = adjusted_covariance(found.design, mean, quantile, posterior.covariance, posterior.scale)
+        errors = covariance.std_errors(mean.coef.shape[1])
         r_hat = float(np.fmax.reduce(_flat(posterior.r_hat)))
         size = float(np.fmin.reduce(_flat(posterior.effective_size)))
-        unmixed = f"The chains disagree: the largest R-hat is {r_hat:.2f}, over {MOST_R_HAT}. Raise draws and burn_in."
+        unmixed = f"The chains disagree: the largest R-hat is {r_hat:.2f}, over {MOST_R_HAT}. Raise draws from {draws}."
         fault = join_sentences(found.fault, None if r_hat <= MOST_R_HAT else unmixed)
         return replace(
             self._result(sample, quantile, replace(found, point=mean, fault=fault), errors),

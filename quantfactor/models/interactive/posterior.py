@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from quantfactor.columns import Floats
 from quantfactor.models.interactive.covariance import Blocks
@@ -11,6 +12,7 @@ from quantfactor.models.interactive.design import Design, Identification, Parame
 from quantfactor.models.interactive.sampler import chain
 
 BATCHES = 10
+_MOST_DRAWS = 10_000
 # Chains start this many standard errors from the estimate, so that R-hat can see whether they forget their starts.
 _DISPERSION = 2.0
 
@@ -20,6 +22,7 @@ class Posterior:
     """`covariance` is that of the working likelihood, not corrected. The diagnostics have a value per parameter."""
 
     mean: Parameters
+    scale: float
     covariance: Blocks
     r_hat: Parameters
     effective_size: Parameters
@@ -62,6 +65,11 @@ class _Sums:
         return self.origin + mean, covariance, r_hat, size
 
 
+def default_draws(quantile: float) -> int:
+    """A chain's steps shorten in a tail, and the time that it takes to mix grows as 1 / τ(1 - τ)."""
+    return min(100 * round(1.25 / (quantile * (1 - quantile))), _MOST_DRAWS)
+
+
 def sample_posterior(
     design: Design,
     quantile: float,
@@ -79,13 +87,15 @@ def sample_posterior(
     Without the rotation, factors of like strength would swap places and signs from draw to draw.
     """
     entities, periods = _Sums(np.hstack([estimate.coef, estimate.loadings]), chains), _Sums(estimate.factors, chains)
+    scale = 0.0
     for number, generator in enumerate(np.random.default_rng(seed).spawn(chains)):
         start = (
             value + _DISPERSION * np.nan_to_num(error) * generator.standard_normal(value.shape)
             for value, error in zip(vars(estimate).values(), vars(errors).values(), strict=True)
         )
         kept = islice(chain(design, quantile, Parameters(*start), generator), burn_in, burn_in + draws)
-        for position, draw in enumerate(map(identify, kept)):
+        for position, (raw, drawn_scale) in enumerate(kept):
+            draw, scale = identify(raw), scale + drawn_scale / (chains * draws)
             left, _, right = np.linalg.svd(draw.factors.T @ estimate.factors)
             rotation, batch = left @ right, position * BATCHES // draws
             entities.add(np.hstack([draw.coef, draw.loadings @ rotation]), number, batch)
@@ -95,4 +105,9 @@ def sample_posterior(
         return Parameters(by_entity[:, : estimate.coef.shape[1]], by_period, by_entity[:, estimate.coef.shape[1] :])
 
     means, covariances, r_hats, sizes = zip(entities.summarise(), periods.summarise(), strict=True)
-    return Posterior(split(*means), Blocks(*covariances), split(*r_hats), split(*sizes))
+    # A mean of normalised draws is not quite normalised itself, and its covariances must turn with it.
+    mean = identify(split(*means))
+    turn = np.linalg.lstsq(means[1], mean.factors)[0]
+    back = block_diag(np.eye(estimate.coef.shape[1]), np.linalg.pinv(turn))
+    covariance = Blocks(back @ covariances[0] @ back.T, turn.T @ covariances[1] @ turn)
+    return Posterior(mean, scale, covariance, split(*r_hats), split(*sizes))

@@ -1,6 +1,6 @@
 """The data-augmentation sampler of section 3.2, with a Gibbs step for every block.
 
-The working likelihood of a residual e is exp(-ρ(e) / s) / s. By equation 6, κ = e / 2s is then normal with mean
+The working likelihood of a residual e is exp(-loss(e) / s) / s. By equation 6, κ = e / 2s is then normal with mean
 (1 - 2τ)ω and variance ω, given a latent ω. So given every ω, entities and periods are weighted normal regressions.
 
 The priors are flat for coefficients, standard normal for factors, normal for loadings, and inverse gamma for s.
@@ -27,8 +27,10 @@ def spreads(values: Floats) -> Floats:
     return np.asarray(np.where(high > low, high - low, highest - lowest))
 
 
-def chain(design: Design, quantile: float, start: Parameters, generator: np.random.Generator) -> Iterator[Parameters]:
-    """Draws without end. They are not normalised, since feeding that back would change the posterior."""
+def chain(
+    design: Design, quantile: float, start: Parameters, generator: np.random.Generator
+) -> Iterator[tuple[Parameters, float]]:
+    """Endless draws of the parameters and of s. They are not normalised: feeding that back changes the posterior."""
     known, regressors = design.known.astype(np.float64), design.regressors
     values, spread = np.nan_to_num(design.values), spreads(design.values)
     n_cells, n_regressors, prior_scale = known.sum(), regressors.shape[2], SCALE_PRIOR * np.median(spread)
@@ -56,7 +58,7 @@ def chain(design: Design, quantile: float, start: Parameters, generator: np.rand
         moments = np.hstack([np.einsum("tn,tnp->np", weighted, regressors), weighted.T @ factors])
         both = _normal_step(both, gram, moments * used, generator) * used
         rest = values - design.explained(both[:, :n_regressors])
-        yield Parameters(np.where(used, both, np.nan)[:, :n_regressors], factors, both[:, n_regressors:])
+        yield Parameters(np.where(used, both, np.nan)[:, :n_regressors], factors, both[:, n_regressors:]), scale
 
 
 def latent_variances(sizes: Floats, generator: np.random.Generator) -> Floats:
