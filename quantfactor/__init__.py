@@ -7,31 +7,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from quantfactor.clusters import cluster_entities
+    from quantfactor.comparison import canonical_correlations, regress_factors
     from quantfactor.errors import FitError, InputError
     from quantfactor.evaluation import evaluate
     from quantfactor.flows import run
+    from quantfactor.macro.diffusion import DiffusionIndex
+    from quantfactor.macro.preparation import Preparation
     from quantfactor.models import QRPCA, BSpline, Linear, Polynomial, RegressedPCA
     from quantfactor.models.additive import AdditiveMean, AdditiveQuantile
+    from quantfactor.models.composite import CQFM, PCA, QFA, RTS
+    from quantfactor.models.interactive import InteractiveMean, InteractiveQuantile
     from quantfactor.panel import Panel
     from quantfactor.solver import quantile_regression
     from quantfactor.sorts import PortfolioSort
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
+    "CQFM",
+    "PCA",
+    "QFA",
     "QRPCA",
+    "RTS",
     "AdditiveMean",
     "AdditiveQuantile",
     "BSpline",
+    "DiffusionIndex",
     "FitError",
     "InputError",
+    "InteractiveMean",
+    "InteractiveQuantile",
     "Linear",
     "Panel",
     "Polynomial",
     "PortfolioSort",
+    "Preparation",
     "RegressedPCA",
+    "canonical_correlations",
+    "cluster_entities",
     "evaluate",
     "quantile_regression",
+    "regress_factors",
     "run",
 ]
 
@@ -39,16 +56,27 @@ _HOMES = {
     "AdditiveMean": "models.additive",
     "AdditiveQuantile": "models.additive",
     "BSpline": "models",
+    "CQFM": "models.composite",
+    "DiffusionIndex": "macro.diffusion",
     "FitError": "errors",
     "InputError": "errors",
+    "InteractiveMean": "models.interactive",
+    "InteractiveQuantile": "models.interactive",
     "Linear": "models",
+    "PCA": "models.composite",
     "Panel": "panel",
     "Polynomial": "models",
     "PortfolioSort": "sorts",
+    "Preparation": "macro.preparation",
+    "QFA": "models.composite",
     "QRPCA": "models",
+    "RTS": "models.composite",
     "RegressedPCA": "models",
+    "canonical_correlations": "comparison",
+    "cluster_entities": "clusters",
     "evaluate": "evaluation",
     "quantile_regression": "solver",
+    "regress_factors": "comparison",
     "run": "flows",
 }
 

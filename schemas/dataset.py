@@ -102,6 +102,7 @@ class DatasetSettings(FileSettings):
     duplicates: Duplicates = "error"
     missing: Missing = "median"
     transform: int | dict[str, int] | None = None
+    vintages: Literal["newest", "real_time"] = "newest"
     risk_free: RiskFree | None = None
     derive: tuple[str, ...] = ()
     spans: dict[str, int | float] = Field(default_factory=dict)

@@ -13,7 +13,7 @@ from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
 
 from .dataset import Exchange
-from .tables import RESULTS, Kind
+from .tables import TABLES, Kind
 
 _TYPES: dict[Kind, type[pl.DataType]] = {
     "VARCHAR": pl.String,
@@ -72,7 +72,7 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
 
 def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A model's rows with the columns and types of `table`, validated. NaN and columns left out become null."""
-    columns = RESULTS[table].columns
+    columns = TABLES[table].columns
     if unknown := set(rows.columns) - {column.name for column in columns}:
         raise OutputError(f"The table {table} has no columns {sorted(unknown)}.")
     typed = rows.select(
@@ -94,11 +94,11 @@ def _result_schema(table: str) -> pa.DataFrameSchema:
             [_FINITE] * (column.kind == "DOUBLE") + ([_RANGES[column.name]] if column.name in _RANGES else []),
             nullable=not column.required,
         )
-        for column in RESULTS[table].columns
+        for column in TABLES[table].columns
     }
     checks = [pa.Check(_is_known_by_window_end, name="no look-ahead")] if table == "factors" else []
-    checks += [pa.Check(_never_cross, name="quantiles never cross")] if table == "forecasts" else []
-    return pa.DataFrameSchema(columns, checks=checks, unique=list(RESULTS[table].key), strict=True)
+    checks += [pa.Check(_never_cross, name="quantiles never cross")] if table.endswith("forecasts") else []
+    return pa.DataFrameSchema(columns, checks=checks, unique=list(TABLES[table].key), strict=True)
 
 
 def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
@@ -115,6 +115,7 @@ def _is_known_by_window_end(data: pa.PolarsData) -> pl.LazyFrame:
 
 def _never_cross(data: pa.PolarsData) -> pl.LazyFrame:
     """Models list each forecast's quantiles together and ascending, so comparing neighbours is enough."""
-    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("origin", "date", "entity", "measure"))
+    names = {"origin", "date", "entity", "measure", "method"} & set(data.lazyframe.collect_schema())
+    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in names)
     rises = (pl.col("quantile") > pl.col("quantile").shift()) & (pl.col("value") >= pl.col("value").shift())
     return data.lazyframe.select((~same | rises).fill_null(True))

@@ -29,6 +29,11 @@ class StudySettings:
     study: Study
     evaluate: EvaluationSettings | None = None
 
+    @property
+    def datasets(self) -> list[str]:
+        """Those that its fits read."""
+        return [self.dataset, *(series.dataset for series in self.study.observed_series)]
+
 
 @dataclass(frozen=True)
 class Project:
@@ -43,8 +48,9 @@ class Project:
     def reads(self, study: str) -> tuple[list[str], list[str]]:
         """The datasets and the studies that a study's results come from, itself among them."""
         evaluate = self.studies[study].evaluate
-        studies = [study, evaluate.mean_factors] if evaluate and evaluate.mean_factors else [study]
-        return [*(self.studies[name].dataset for name in studies), *(evaluate.datasets if evaluate else ())], studies
+        studies = [study, *(evaluate.studies if evaluate else ())]
+        datasets = [dataset for name in studies for dataset in self.studies[name].datasets]
+        return [*datasets, *(evaluate.datasets if evaluate else ())], studies
 
     @property
     def state(self) -> Path:
@@ -128,6 +134,14 @@ def _check_evaluation(
     if settings.evaluate.mean_factors is not None:
         others = [name for name, other in studies.items() if other.study.has_factors and other is not settings]
         check_choice("evaluate.mean_factors", settings.evaluate.mean_factors, others)
+    for name in settings.evaluate.canonical:
+        check_choice(
+            "A study of evaluate.canonical", name, [each for each in studies if studies[each].study.has_factors]
+        )
+    if settings.evaluate.groups and not settings.study.loads_entities:
+        raise InputError(
+            f'evaluate.groups clusters entities by their loadings, and "{settings.model}" has none. Remove it.'
+        )
 
 
 def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
@@ -149,7 +163,9 @@ def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
     check_keys(own, [*common, *keys_of(model)])
     study = bind(model, own)
     schedule = bind(Schedule, {key: value for key, value in table.items() if key in timetable})
-    if isinstance(schedule.window, int) and schedule.window < study.fewest_periods:
-        raise InputError(f"window = {schedule.window} is too short for this model. Use {study.fewest_periods} or more.")
+    if isinstance(schedule.window, int):
+        study.check_window(schedule.window)
+    for series in study.observed_series:
+        check_choice("A dataset of observed_factors", series.dataset, datasets)
     evaluate = convert("evaluate", table["evaluate"], EvaluationSettings) if "evaluate" in table else None
     return StudySettings(table["dataset"], table["model"], schedule, study, evaluate)

@@ -42,22 +42,41 @@ _RUN = Column("run_id", "INTEGER", "The run's number, counted from 1.", True)
 _FIT = (_STUDY, _WINDOW_END, _QUANTILE)
 _FIT_KEY = ("study", "window_end", "quantile")
 
+_INTERVAL = (
+    Column("lower", "DOUBLE", "The lower end of a 95% interval, for latent-factor models; otherwise NULL."),
+    Column("upper", "DOUBLE", "The upper end of that interval."),
+)
+_METHOD = Column("method", "VARCHAR", "'model', or the name of a benchmark.", True)
+_MEASURE = Column(
+    "measure", "VARCHAR", "'mean' or 'quantile' of the value, or the 'level' that the mean implies.", True
+)
+_PROBABILITY = Column(
+    "quantile", "DOUBLE", "The probability of an outcome below the forecast; NULL for other measures."
+)
+_HORIZON = Column("horizon", "INTEGER", "The periods from the origin to the date forecast.", True)
+_FORECAST_KEY = ("study", "origin", "date", "entity", "measure", "quantile")
+
 _FACTORS = (
     *_FIT,
     Column("date", "DATE", "The period whose returns the factor explains.", True),
     Column("factor", "INTEGER", "From 1, by falling variance; in additive models, the level, then each curve's.", True),
     Column("value", "DOUBLE", "The factor, with its sign aligned to the previous window's.", True),
     _STD_ERROR,
+    *_INTERVAL,
 )
 _FORECASTS = (
     _STUDY,
     Column("origin", "DATE", "The last period whose data the forecast uses.", True),
     Column("date", "DATE", "The period forecast. Past the end of daily or weekly data, its expected date.", True),
     _ENTITY,
-    Column("measure", "VARCHAR", "What is forecast: 'quantile' is a quantile of the value.", True),
-    Column("quantile", "DOUBLE", "The probability of an outcome below the forecast."),
-    Column("value", "DOUBLE", "The forecast, in the units of observations.value.", True),
+    _MEASURE,
+    _PROBABILITY,
+    Column("value", "DOUBLE", "The forecast, in the units of observations.value, or of its level.", True),
+    _HORIZON,
 )
+
+# The statistics that turn with the sign of the factor whose number begins their term.
+SIGNED = ("skewness", "factor_slope")
 
 # The tables that a model's stages fill.
 RESULTS: dict[str, Table] = {
@@ -67,9 +86,9 @@ RESULTS: dict[str, Table] = {
             *_FIT,
             Column("window_start", "DATE", "The window's first period.", True),
             Column("n_periods", "INTEGER", "The window's periods that were fitted.", True),
-            Column("n_entities", "INTEGER", "The most entities that any one of those periods used.", True),
+            Column("n_entities", "INTEGER", "The most that one period used; for latent-factor models, all used.", True),
             Column("n_factors", "INTEGER", "The number of factors, given or chosen; NULL for sorts."),
-            Column("loss", "DOUBLE", "The period regressions' summed check loss, or squared error for mean models."),
+            Column("loss", "DOUBLE", "The summed check loss, or squared error for mean models."),
             Column("converged", "BOOLEAN", "False if an iteration stopped at its limit."),
             Column("status", "VARCHAR", "'ok', or 'skipped' if the window could not be fitted.", True),
             Column("message", "VARCHAR", "Why the window was skipped, or what was left out of it."),
@@ -81,12 +100,25 @@ RESULTS: dict[str, Table] = {
         "Each window's intercept and loadings.",
         (
             *_FIT,
-            Column("term", "VARCHAR", "A basis term, such as '(constant)', 'size', 'size^2' or 'size[2]'.", True),
+            Column("term", "VARCHAR", "An entity, or a basis term such as '(constant)', 'size' or 'size^2'.", True),
             Column("factor", "INTEGER", "The factor's number; 0 is the intercept.", True),
             Column("value", "DOUBLE", "The loading; NULL for a term that no period of the window measured."),
             _STD_ERROR,
+            *_INTERVAL,
         ),
         (*_FIT_KEY, "term", "factor"),
+    ),
+    "slopes": Table(
+        "Each entity's slopes on its own regressors and on observed factors, in interactive models.",
+        (
+            *_FIT,
+            _ENTITY,
+            Column("regressor", "VARCHAR", "A characteristic, as its rank, or an observed factor.", True),
+            Column("value", "DOUBLE", "The slope. A regressor that depends on the others has no row.", True),
+            _STD_ERROR,
+            *_INTERVAL,
+        ),
+        (*_FIT_KEY, "entity", "regressor"),
     ),
     "curves": Table(
         "Each window's intercept and loading functions, one characteristic at a time.",
@@ -127,10 +159,9 @@ RESULTS: dict[str, Table] = {
         ),
         (*_FIT_KEY, "name", "term", "method"),
     ),
-    "forecasts": Table(
-        "Each entity's forecasts for the period after each window's end.",
-        _FORECASTS,
-        ("study", "origin", "date", "entity", "measure", "quantile"),
+    "forecasts": Table("Each entity's forecasts from each window's end.", _FORECASTS, _FORECAST_KEY),
+    "benchmark_forecasts": Table(
+        "What simpler methods forecast from the same data.", (*_FORECASTS, _METHOD), (*_FORECAST_KEY, "method")
     ),
 }
 
@@ -161,6 +192,28 @@ TABLES: dict[str, Table] = {
         ),
     ),
     **RESULTS,
+    "forecast_outcomes": Table(
+        "The forecasts of each model and benchmark, beside what came to pass.",
+        (
+            *_FORECASTS,
+            _METHOD,
+            Column("outcome", "DOUBLE", "The value or level in observations; NULL until it is known."),
+        ),
+    ),
+    "forecast_scores": Table(
+        "How each method's forecasts fared, on the entities and dates that all of the study's methods forecast.",
+        (
+            _STUDY,
+            _METHOD,
+            Column("entity", "VARCHAR", "The stock or series; NULL for all of them pooled."),
+            _MEASURE,
+            _PROBABILITY,
+            _HORIZON,
+            Column("metric", "VARCHAR", "Such as 'rmse', 'pinball', 'hit_rate' or 'dm_p_value'.", True),
+            Column("value", "DOUBLE", "The score. A benchmark's ratios and tests set the model against it.", True),
+        ),
+        ("study", "method", "entity", "measure", "quantile", "horizon", "metric"),
+    ),
     "latest_factors": Table("The factors of each study's newest fitted window.", _FACTORS),
     "realtime_factors": Table("Each window's last factor value: the series as it was known at the time.", _FACTORS),
     "latest_forecasts": Table("The forecasts of each study's newest origin.", _FORECASTS),

@@ -1,6 +1,8 @@
 """Creating the tables and views. The schema `qf_internal` is private to quantfactor; `main` is the public interface."""
 
-from ..schemas.tables import RESULTS, TABLES, Table
+from quantfactor.errors import InputError
+
+from ..schemas.tables import RESULTS, SIGNED, TABLES, Table
 from .connection import FORMAT_VERSION, Connection, literal
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
@@ -8,7 +10,13 @@ from .connection import FORMAT_VERSION, Connection, literal
 _BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics")
 STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for name in RESULTS}
 
-_STORED = ("fits", "portfolio_returns", "forecasts", "forecast_log", "runs", "sources")
+_STORED = (
+    *(name for name in RESULTS if name not in _BEHIND_VIEWS),
+    "forecast_scores",
+    "forecast_log",
+    "runs",
+    "sources",
+)
 _INTERNAL = {
     "format": Table.private("The warehouse's format version.", version="INTEGER"),
     "datasets": Table.private(
@@ -20,6 +28,7 @@ _INTERNAL = {
         kind="VARCHAR",
         names="VARCHAR",
         notes="VARCHAR",
+        codes="VARCHAR",
     ),
     "periods": Table.private(
         "Each period of a dataset, with hashes of its inputs and of its columns.",
@@ -30,7 +39,7 @@ _INTERNAL = {
         counts="VARCHAR",
         volatility="DOUBLE",
     ),
-    "studies": Table.private("What each study was last built from.", study="VARCHAR", key="VARCHAR"),
+    "studies": Table.private("What each study was last built from.", study="VARCHAR", key="VARCHAR", dataset="VARCHAR"),
     "work": Table.private(
         "Each period, window and forecast that a study has computed, with the hash of its inputs.",
         study="VARCHAR",
@@ -63,21 +72,33 @@ _INTERNAL = {
     "evaluations": RESULTS["statistics"],
 }
 
-_SIGNED = """
-    SELECT own.* REPLACE (own.value * coalesce(signs.sign, 1) + 0 AS value{bounds})
-    FROM qf_internal.{table} AS own LEFT JOIN qf_internal.signs AS signs
-    ON own.study = signs.study AND own.window_end = signs.window_end AND own.factor = signs.factor
+_TURNED = """
+    SELECT own.* REPLACE ({columns})
+    FROM ({rows}) AS own LEFT JOIN qf_internal.signs AS signs
+    ON own.study = signs.study AND own.window_end = signs.window_end AND {factor} = signs.factor
         AND coalesce(own.quantile, -1) = coalesce(signs.quantile, -1)
 """
+_WITH_BOUNDS = """
+    own.value * coalesce(signs.sign, 1) + 0 AS value,
+    if(signs.sign < 0, -own.upper, own.lower) AS lower, if(signs.sign < 0, -own.lower, own.upper) AS upper
+"""
 _VIEWS = {
-    "factors": _SIGNED.format(table="factors", bounds=""),
-    "loadings": _SIGNED.format(table="loadings", bounds=""),
-    "curves": _SIGNED.format(
-        table="curves",
-        bounds=", if(signs.sign < 0, -own.upper, own.lower) AS lower"
-        ", if(signs.sign < 0, -own.lower, own.upper) AS upper",
+    **{
+        name: _TURNED.format(columns=_WITH_BOUNDS, rows=f"FROM qf_internal.{name}", factor="own.factor")
+        for name in ("factors", "loadings", "curves")
+    },
+    "statistics": _TURNED.format(
+        columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
+        rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
+        factor=f"if(own.name IN {SIGNED}, try_cast(split_part(own.term, ':', 1) AS INTEGER), NULL)",
     ),
-    "statistics": "FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
+    "forecast_outcomes": """
+        SELECT own.*, if(own.measure = 'level', seen.level, seen.value)
+        FROM (SELECT *, 'model' AS method FROM forecasts UNION ALL FROM benchmark_forecasts) AS own
+        LEFT JOIN qf_internal.studies AS studies USING (study)
+        LEFT JOIN observations AS seen
+        ON seen.dataset = studies.dataset AND seen.entity = own.entity AND seen.date = own.date
+    """,
     "latest_factors": """
         SELECT factors.* FROM factors
         JOIN (SELECT study, max(window_end) AS window_end FROM fits WHERE status = 'ok' GROUP BY study)
@@ -98,16 +119,37 @@ _VIEWS = {
 def create(connection: Connection) -> None:
     """Lay out an empty warehouse."""
     connection.execute("BEGIN; CREATE SCHEMA qf_internal")
-    for name, table in _INTERNAL.items():
-        create_table(connection, f"qf_internal.{name}", table)
-    for name in _STORED:
-        create_table(connection, name, TABLES[name])
-    for name, query in _VIEWS.items():
-        create_view(connection, name, [query])
     for name in ("observations", "characteristics"):
         create_view(connection, name, [])
+    extend(connection)
     connection.execute("INSERT INTO qf_internal.format VALUES (?)", [FORMAT_VERSION])
     connection.commit()
+
+
+def extend(connection: Connection) -> None:
+    """Add the tables and columns that are missing, and renew the views. A table only ever gains columns at its end."""
+    query = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() "
+    held = dict(connection.execute(query + "WHERE database_name = current_database() GROUP BY ALL").fetchall())
+    tables = {f"qf_internal.{name}": table for name, table in _INTERNAL.items()}
+    for name, table in (tables | {f"main.{name}": TABLES[name] for name in _STORED}).items():
+        if name not in held:
+            create_table(connection, name, table)
+            continue
+        _check_ours(name, held[name], table)
+        for column in table.columns[len(held[name]) :]:
+            connection.execute(f'ALTER TABLE {name} ADD COLUMN "{column.name}" {column.kind}')
+        _comment(connection, "TABLE", name, table)
+    for name, query in _VIEWS.items():
+        _check_ours(name, held.get(f"main.{name}", []), TABLES[name])
+        create_view(connection, name, [query])
+
+
+def _check_ours(name: str, columns: list[str], table: Table) -> None:
+    if set(columns) != set(table.names[: len(columns)]):
+        raise InputError(
+            f"The warehouse has a table or view of your own named {name.removeprefix('main.')}, or you added columns "
+            "to ours. This version of quantfactor needs that name. Rename yours, then run again."
+        )
 
 
 def create_table(connection: Connection, name: str, table: Table) -> None:

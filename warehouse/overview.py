@@ -40,6 +40,7 @@ class StageOverview:
 class StudyOverview:
     key: str
     stages: Mapping[str, StageOverview]
+    n_unconverged: int
 
 
 def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | None:
@@ -86,7 +87,10 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
         [study],
     ).fetchall()
     empty = dict.fromkeys(("period", "window", "forecast", "evaluation"), StageOverview())
-    return StudyOverview(key, empty | {stage: StageOverview(*rest) for stage, *rest in rows})
+    [(n_unconverged,)] = connection.execute(
+        "SELECT count(*) FROM fits WHERE study = ? AND NOT converged", [study]
+    ).fetchall()
+    return StudyOverview(key, empty | {stage: StageOverview(*rest) for stage, *rest in rows}, n_unconverged)
 
 
 def last_run(connection: Connection) -> tuple[int, datetime]:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import date
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from quantfactor.alignment import Values
 from quantfactor.columns import rank_column, raw_column
 from quantfactor.periods import Calendar, Frequency
+from quantfactor.transforms import Codes
 
 from ..schemas.tables import Kind, Table
 from .connection import Connection, insert, literal
@@ -29,7 +30,7 @@ _FIXED: dict[str, Kind] = {
     "industry": "INTEGER",
     "member": "BOOLEAN",
 }
-_READ = ("value", "total", "weight", "member")
+READ = ("value", "total", "weight", "member")
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,10 @@ class PanelStore:
     def __init__(self, connection: Connection, dataset: str) -> None:
         self._connection, self._dataset = connection, dataset
         found = connection.execute(
-            "SELECT number, key, frequency, kind, names FROM qf_internal.datasets WHERE dataset = ?", [dataset]
+            "SELECT number, key, frequency, kind, names, codes FROM qf_internal.datasets WHERE dataset = ?", [dataset]
         ).fetchone()
         [(unused,)] = connection.execute("SELECT coalesce(max(number), 0) + 1 FROM qf_internal.datasets").fetchall()
-        number, key, frequency, kind, names = found or (unused, None, "monthly", "returns", "[]")
+        number, key, frequency, kind, names, codes = found or (unused, None, "monthly", "returns", "[]", None)
         self._number: int = number
         self._exists = found is not None
         self._table = f"qf_internal.rows_{number}"
@@ -60,6 +61,7 @@ class PanelStore:
         self.frequency: Frequency = frequency
         self.kind: Values = kind
         self.names: tuple[str, ...] = tuple(json.loads(names))
+        self.codes = Codes(*json.loads(codes or "[]"))
 
     def periods(self) -> list[Period]:
         rows = self._connection.execute(
@@ -71,15 +73,23 @@ class PanelStore:
             for day, key, digests, counts, volatility in rows
         ]
 
-    def reshape(self, calendar: Calendar, kind: Values, names: Sequence[str]) -> None:
+    def reshape(self, calendar: Calendar, kind: Values, codes: Codes, names: Sequence[str]) -> None:
         """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
         is_same = self._exists and tuple(names) == self.names
         self._exists, self.key = True, None
         self.frequency, self.kind, self.names = calendar.frequency, kind, tuple(names)
+        self.codes = codes
         self._connection.execute("DELETE FROM qf_internal.datasets WHERE dataset = ?", [self._dataset])
         self._connection.execute(
-            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, ?, '[]')",
-            [self._dataset, self._number, self.frequency, self.kind, json.dumps(self.names)],
+            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, ?, '[]', ?)",
+            [
+                self._dataset,
+                self._number,
+                self.frequency,
+                self.kind,
+                json.dumps(self.names),
+                json.dumps(astuple(codes)),
+            ],
         )
         if not is_same:
             kinds = dict(_FIXED)
@@ -154,7 +164,7 @@ class PanelStore:
         return int(both["old"].ne_missing(both["new"]).sum())
 
     def read(
-        self, calendar: Calendar, periods: Iterable[int], names: Sequence[str], fixed: Sequence[str] = _READ
+        self, calendar: Calendar, periods: Iterable[int], names: Sequence[str], fixed: Sequence[str] = READ
     ) -> pl.DataFrame:
         """The rows of `periods`, in no order, with the characteristics `names`. A negative period has none."""
         dates = sorted({calendar.dates[period] for period in periods if period >= 0})

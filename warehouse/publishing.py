@@ -13,6 +13,7 @@ from quantfactor.errors import InputError
 from ..schemas.location import state_folder
 from . import layout
 from .connection import Connection, reading, writing
+from .migrations import migrate
 
 WAIT_FOR_RUN_SECONDS = 15.0
 
@@ -56,6 +57,7 @@ class Draft:
             self.connection: Connection = resources.enter_context(writing(self._path, threads))
             if is_new:
                 layout.create(self.connection)
+            migrate(self.connection)
             self.close = resources.pop_all().close
 
     def publish(self) -> None:

@@ -108,12 +108,12 @@ class StudyStore:
         insert(self._connection, "qf_internal.work", work.with_columns(**owner))
         insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
-    def periods(self, first: date, last: date) -> dict[date, Result]:
-        """What the periods from `first` to `last` kept for their windows."""
+    def kept(self, stage: Stage, first: date, last: date) -> dict[date, Result]:
+        """What the periods or windows from `first` to `last` kept for the next stage."""
         rows = self._connection.execute(
             "SELECT date, skipped, message, n_entities, arrays FROM qf_internal.work "
-            "WHERE study = ? AND stage = 'period' AND date BETWEEN ? AND ?",
-            [self._study, first, last],
+            "WHERE study = ? AND stage = ? AND date BETWEEN ? AND ?",
+            [self._study, stage, first, last],
         ).fetchall()
         return {
             day: Result(
@@ -134,6 +134,20 @@ class StudyStore:
         )
         return pl.DataFrame(found.to_arrow_table())
 
+    def exposures(self, first: date, last: date, wanted: bool) -> pl.DataFrame:
+        """Those windows' intercepts, loadings and slopes, each as a feature of an entity. No rows unless `wanted`."""
+        found = self._connection.sql(
+            """
+            SELECT * EXCLUDE (study) FROM (
+                SELECT study, window_end, quantile, term AS entity, 'factor ' || factor AS feature, value
+                FROM qf_internal.loadings
+                UNION ALL SELECT study, window_end, quantile, entity, 'slope ' || regressor, value FROM slopes
+            ) WHERE study = ? AND window_end BETWEEN ? AND ? AND ?
+            """,
+            params=[self._study, first, last, wanted],
+        )
+        return pl.DataFrame(found.to_arrow_table())
+
     def finish(self, key: str, aligns_by: Literal["loadings", "curves"]) -> None:
         """Align the factors' signs, and mark the study as built from `key`."""
         execute, study = self._connection.execute, {"study": self._study}
@@ -142,7 +156,16 @@ class StudyStore:
         execute(_ALIGN_SIGNS.format(table=aligns_by, term=term), study)
         execute("UPDATE qf_internal.set_aside SET dataset = ? WHERE study = ?", [self._dataset, self._study])
         execute("DELETE FROM qf_internal.studies WHERE study = $study", study)
-        execute("INSERT INTO qf_internal.studies VALUES (?, ?)", [self._study, key])
+        execute("INSERT INTO qf_internal.studies VALUES (?, ?, ?)", [self._study, key, self._dataset])
+
+    def outcomes(self) -> pl.DataFrame:
+        found = self._connection.sql("FROM forecast_outcomes WHERE study = ?", params=[self._study])
+        return pl.DataFrame(found.to_arrow_table())
+
+    def replace_scores(self, scores: pl.DataFrame | None) -> None:
+        self._connection.execute("DELETE FROM forecast_scores WHERE study = ?", [self._study])
+        if scores is not None:
+            insert(self._connection, "forecast_scores", scores)
 
 
 def _pack(result: Result) -> bytes | None:

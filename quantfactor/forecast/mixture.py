@@ -55,7 +55,7 @@ def forecast_quantiles(
     values = mixture_quantiles(expand(today.regressors[used]), scenarios[window.fitted], np.array(GRID), levels)
     entities = today.entities.gather(np.repeat(np.flatnonzero(used), len(levels)))
     forecasts = pl.DataFrame({"entity": entities, "quantile": np.tile(levels, len(values)), "value": values.ravel()})
-    tables = {"forecasts": forecasts.with_columns(date=pl.lit(today.date), measure=pl.lit("quantile"))}
+    tables = {"forecasts": forecasts.with_columns(date=pl.lit(today.date), measure=pl.lit("quantile"), horizon=1)}
     return Result(tables, set_aside=set_aside, n_entities=len(values))
 
 

@@ -14,6 +14,7 @@ FORECASTS = pl.DataFrame(
         "date": DAY,
         "entity": "A",
         "measure": "quantile",
+        "horizon": 1,
         "quantile": [0.1, 0.2],
         "value": [1, 2],
     }
@@ -22,7 +23,9 @@ FACTORS = pl.DataFrame({"study": "s", "window_end": DAY, "date": DAY, "factor": 
 
 
 def test_nan_and_absent_columns_become_null():
-    assert conform("factors", FACTORS.with_columns(quantile=math.nan)).rows() == [("s", DAY, None, DAY, 1, 0.5, None)]
+    assert conform("factors", FACTORS.with_columns(quantile=math.nan)).rows() == [
+        ("s", DAY, None, DAY, 1, 0.5, *[None] * 3)
+    ]
     assert conform("forecasts", FORECASTS)["value"].to_list() == [1.0, 2.0]
 
 
