@@ -12,15 +12,18 @@ from quantfactor.study import Result
 
 from ..schemas.project import blame
 from ..tasks import estimate
+from ..tasks.real_time import read_vintages
 from ..tasks.schedule import StudyPlan, plan_study
+from ..tasks.series import read_series
 from ..warehouse import overview
-from ..warehouse.panels import PanelStore
+from ..warehouse.panels import READ, PanelStore
 from ..warehouse.results import Batch, Stage
 from .job import Job
+from .loading import Loaded, parsed_files
 from .progress import track
 
 
-def plan_work(job: Job, name: str) -> StudyPlan | None:
+def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
     """A study's work, or None where neither its settings nor its dataset have changed."""
     settings = job.project.studies[name]
     panel = PanelStore(job.connection, settings.dataset)
@@ -30,8 +33,12 @@ def plan_work(job: Job, name: str) -> StudyPlan | None:
     periods = panel.periods()
     calendar = Calendar(panel.frequency, tuple(period.date for period in periods))
     with blame(job.project.file, "studies", name):
-        missing = job.project.datasets[settings.dataset].missing
-        return plan_study(name, settings, missing, calendar, panel.names, periods)
+        dataset, vintages = job.project.datasets[settings.dataset], []
+        if (settings.study.vintage_rule or dataset.vintages) == "real_time":
+            vintages = read_vintages(dataset, loaded.files or parsed_files(job, settings.dataset), calendar)
+        stores = {each: PanelStore(job.connection, each) for each in settings.datasets}
+        observed = read_series("observed_factors", settings.study.observed_series, calendar, stores)
+        return plan_study(name, settings, dataset.missing, calendar, panel, periods, observed, vintages)
 
 
 def fit(job: Job, plan: StudyPlan) -> Counter[str]:
@@ -41,10 +48,14 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
     store = job.store(plan.name)
 
     def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
-        return panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], plan.names)
+        fixed = (*READ, *["level"] * plan.study.forecasts_series)
+        return panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], plan.names, fixed)
 
     def fitted(ends: Sequence[int]) -> dict[date, Result]:
-        return store.periods(dates[plan.windows[ends[0]].start], dates[ends[-1]])
+        return store.kept("period", dates[plan.windows[ends[0]].start], dates[ends[-1]])
+
+    def kept(ends: Sequence[int]) -> dict[date, Result]:
+        return store.kept("window", dates[ends[0]], dates[ends[-1]]) if plan.study.forecasts_series else {}
 
     stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
         "period": (estimate.fit_periods, lambda part: (plan, part, rows(part))),
@@ -54,7 +65,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
         ),
         "forecast": (
             estimate.forecast,
-            lambda part: (plan, part, fitted(part), rows(plan.sections_read("forecast", part), part)),
+            lambda part: (plan, part, fitted(part), rows(plan.sections_read("forecast", part), part), kept(part)),
         ),
     }
     done = Counter[str]()

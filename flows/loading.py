@@ -36,25 +36,14 @@ def load(job: Job, name: str) -> Loaded:
     if key == store.key and not job.options.rebuild:
         return Loaded()
 
-    cache, heading = job.project.state / "parsed" / key_of(name), section("datasets", name)
-
-    def read(what: str, paths: Mapping[str, Path], parsing: FileSettings, where: str) -> list[ingest.ParsedFile]:
-        parts = split({label: path.stat().st_size // 8 for label, path in paths.items()}, job.n_parts)
-        chunks = ({label: inputs.hashed[label] for label in part} for part in parts)
-        calls, files = ((chunk, parsing, where, cache, job.options.rebuild) for chunk in chunks), []
-        with track(f"{name}: reading {what}", len(paths), job.options.progress) as advance:
-            for parsed in job.executor.map(ingest.ingest, name, calls):
-                files += parsed
-                advance(len(parsed))
-        return files
-
+    heading = section("datasets", name)
     industries = {label: read_industries(path, label) for label, path in inputs.industries.items()}
-    files = read("files", inputs.files, settings.parsing, heading)
+    files = _read(job, name, "files", inputs, inputs.files, settings.parsing, heading)
     signals = [
-        read("signal files", paths, each.parsing, f"its item of signals in {heading}")
+        _read(job, name, "signal files", inputs, paths, each.parsing, f"its item of signals in {heading}")
         for each, paths in zip(settings.signals, inputs.signals, strict=True)
     ]
-    ingest.forget_others(cache, [file for group in (files, *signals) for file in group])
+    ingest.forget_others(_cache(job, name), [file for group in (files, *signals) for file in group])
 
     with blame(job.project.file, "datasets", name):
         plan = plan_dataset(settings, files, signals, industries, rates)
@@ -65,9 +54,33 @@ def load(job: Job, name: str) -> Loaded:
     return Loaded(n_changed, n_revised, files)
 
 
+def parsed_files(job: Job, name: str) -> list[ingest.ParsedFile]:
+    """The files of a dataset that is up to date. They are parsed again only if their cache is gone."""
+    settings = job.project.datasets[name]
+    inputs = Inputs.find(job.project.file.parent, settings)
+    return _read(job, name, "files", inputs, inputs.files, settings.parsing, section("datasets", name))
+
+
+def _cache(job: Job, name: str) -> Path:
+    return job.project.state / "parsed" / key_of(name)
+
+
+def _read(
+    job: Job, name: str, what: str, inputs: Inputs, paths: Mapping[str, Path], parsing: FileSettings, where: str
+) -> list[ingest.ParsedFile]:
+    parts = split({label: path.stat().st_size // 8 for label, path in paths.items()}, job.n_parts)
+    chunks = ({label: inputs.hashed[label] for label in part} for part in parts)
+    calls, files = ((chunk, parsing, where, _cache(job, name), job.options.rebuild) for chunk in chunks), []
+    with track(f"{name}: reading {what}", len(paths), job.options.progress) as advance:
+        for parsed in job.executor.map(ingest.ingest, name, calls):
+            files += parsed
+            advance(len(parsed))
+    return files
+
+
 def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
     """Chunks go in order, because each reads the returns that the ones before it stored."""
-    store.reshape(plan.calendar, plan.alignment.values, plan.names)
+    store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names)
     stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
     chunks, n_changed, n_revised = plan.stale(stored), 0, 0
     with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:

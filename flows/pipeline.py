@@ -1,4 +1,4 @@
-"""The one definition of an update: ingest, validate, rank, estimate or sort, forecast, evaluate, publish."""
+"""The one definition of an update: ingest, validate, rank, estimate or sort, forecast, score, evaluate, publish."""
 
 from collections import Counter
 from contextlib import closing
@@ -15,6 +15,7 @@ from .executor import Executor
 from .fitting import fit, plan_work
 from .job import Job, Options
 from .loading import load
+from .scoring import update_scores
 from .summary import RunSummary, describe_dataset, describe_study
 
 
@@ -25,10 +26,13 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
     with closing(Draft(project.warehouse, options.threads)) as draft, threadpool_limits(1):
         job = Job(project, options, executor, draft.connection)
         loaded = {name: load(job, name) for name in datasets}
-        plans = {name: plan for name in studies if (plan := plan_work(job, name))}
+        plans = {
+            name: plan for name in studies if (plan := plan_work(job, name, loaded[project.studies[name].dataset]))
+        }
         yardsticks = {name: find_yardsticks(job, plan) for name, plan in plans.items()}
         n_fitted = {name: fit(job, plans[name]) if name in plans else Counter[str]() for name in studies}
         for name, plan in plans.items():
+            update_scores(job, plan)
             n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])
 
         lines = [

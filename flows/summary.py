@@ -67,6 +67,10 @@ def describe_study(connection: Connection, project: Project, name: str, fitted: 
     for kind, stage in held.stages.items():
         if stage.skipped:
             lines.append(f"{count(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
+    if held.n_unconverged:
+        lines.append(f"{count(held.n_unconverged, 'fit')} did not converge; fits.message says what to change")
+    if remark := held.stages["forecast"].remark:
+        lines.append(f"at the newest origin: {remark}")
     if remark := held.stages["evaluation"].remark:
         lines.append(f"evaluated in part. {remark}")
     if not held.stages["period"].total:

@@ -1,6 +1,6 @@
 """From rows as a file dates them to rows that hold what is known at the end of each period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,7 +10,7 @@ from quantfactor.columns import KEY, anything_known, characteristic_names, count
 from quantfactor.duplicates import Duplicates, Place, one_row_per_key
 from quantfactor.errors import InputError
 from quantfactor.periods import Calendar, Timing
-from quantfactor.transforms import LAGS, simple_return, transformed
+from quantfactor.transforms import LAGS, Codes, simple_return, transformed
 
 Values = Literal["returns", "percent", "prices", "levels"]
 
@@ -21,13 +21,12 @@ LISTING = {"equity": pl.Float64, "exchange": pl.String, "industry": pl.Int32, "b
 
 @dataclass(frozen=True)
 class Alignment:
-    """The settings that say what a row means. Levels are transformed by their entity's code, or else by `code`."""
+    """The settings that say what a row means. Levels are transformed by their `codes`."""
 
     timing: Timing = "same_period"
     values: Values = "returns"
     duplicates: Duplicates = "error"
-    code: int = 1
-    codes: Mapping[str, int] = field(default_factory=dict)
+    codes: Codes = field(default_factory=Codes)
 
     def __post_init__(self) -> None:
         if self.timing == "forward_return" and self.values in ("prices", "levels"):
@@ -98,7 +97,8 @@ def _values_from_levels(rows: pl.DataFrame, alignment: Alignment) -> tuple[pl.Da
     if is_price:
         value, reason = simple_return(*levels), "no return: no price in the previous period"
     else:
-        code = pl.col("entity").replace_strict(dict(alignment.codes), default=alignment.code, return_dtype=pl.Int32)
+        codes = alignment.codes
+        code = pl.col("entity").replace_strict(dict(codes.own), default=codes.default, return_dtype=pl.Int32)
         value = transformed(code, *levels)
         reason = "no transformed value: it needs an earlier level that is missing, or a positive one"
     rows = rows.with_columns(value=value).drop(lags)

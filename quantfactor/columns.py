@@ -44,6 +44,11 @@ def anything_known(columns: Iterable[str]) -> pl.Expr:
     return pl.any_horizontal(pl.col(column).is_not_null() for column in facts)
 
 
+def is_barred() -> pl.Expr:
+    """True for a row that a filter keeps out of the universe, as against one that is merely empty."""
+    return ~pl.col("member") & anything_known(["value", "level", "weight"])
+
+
 def period_slices(rows: pl.DataFrame, periods: range) -> list[slice]:
     """Where each of `periods` lies in `rows`, which are sorted by period."""
     edges = np.searchsorted(rows["period"].to_numpy(), np.arange(periods.start, periods.stop + 1)).tolist()

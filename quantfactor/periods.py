@@ -55,6 +55,14 @@ class Calendar:
         # How many periods will end before a date that is yet to come cannot be known.
         return bisect_left(self.dates, day) if day <= self.dates[-1] else _NEVER
 
+    def ahead(self, period: int, n_periods: int) -> tuple[date, ...]:
+        """The dates of the `n_periods` after `period`."""
+        dates = self.dates[max(period - 6, 0) : period + n_periods + 1]
+        n_known = len(dates) - len(self.dates[period + 1 : period + n_periods + 1])
+        while len(dates) < n_known + n_periods:
+            dates += (Calendar(self.frequency, dates).following(len(dates) - 1),)
+        return dates[n_known:]
+
     def following(self, period: int) -> date:
         """The date after `period`. Past the end it is the expected one, which a holiday may yet move."""
         if period + 1 < len(self.dates):

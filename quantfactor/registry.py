@@ -1,6 +1,7 @@
 """The models that a project file can name. The tests of look-ahead and of updates run over all of them."""
 
 from quantfactor.models.additive.study import AdditiveMeanStudy, AdditiveQuantileStudy
+from quantfactor.models.latent import studies as latent
 from quantfactor.models.qr_pca import QRPCAStudy, RegressedPCAStudy
 from quantfactor.sorts.portfolios import SortStudy
 from quantfactor.study import Study
@@ -10,5 +11,11 @@ MODELS: dict[str, type[Study]] = {
     "regressed_pca": RegressedPCAStudy,
     "additive_quantile": AdditiveQuantileStudy,
     "additive_mean": AdditiveMeanStudy,
+    "interactive_quantile": latent.InteractiveQuantileStudy,
+    "interactive_mean": latent.InteractiveMeanStudy,
+    "cqfm": latent.CQFMStudy,
+    "qfa": latent.QFAStudy,
+    "rts": latent.RTSStudy,
+    "pca": latent.PCAStudy,
     "sort": SortStudy,
 }

@@ -1,14 +1,14 @@
 """Cross-sections: the returns of one period beside what was known at the end of the period before."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats, Mask, period_slices, rank_column, raw_column
+from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column
 
 Missing = Literal["median", "drop"]
 
@@ -19,6 +19,7 @@ class CrossSection:
 
     Sorts read `characteristics`, in their own units. Regressions read `regressors`: the ranks, where the data were
     ranked. An entity that has a return but was not in the universe beforehand is present and not a member.
+    `levels` are those that the values were made from, where they were read.
     """
 
     date: date | int
@@ -29,6 +30,7 @@ class CrossSection:
     characteristics: Floats
     regressors: Floats
     weights: Floats
+    levels: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def complete(self) -> Mask:
@@ -54,13 +56,16 @@ def cross_sections(
     rows: pl.DataFrame, periods: range, dates: Sequence[date], names: Sequence[str], missing: Missing
 ) -> list[CrossSection]:
     """Pair the returns of each of `periods`, dated `dates`, with the members of the calendar's previous period."""
+    if not names:
+        return _bare_sections(rows, periods, dates)
     raw, ranked = [raw_column(name) for name in names], [rank_column(name) for name in names]
     inside = pl.col("period").is_between(periods.start, periods.stop - 1)
     before = rows.select(pl.col("period") + 1, "entity", "member", "weight", *raw, *ranked).filter("member", inside)
-    outcomes = rows.select("period", "entity", "value").filter(inside).drop_nulls("value")
+    outcomes = rows.select("period", "entity", "value", "^level$").filter(inside).drop_nulls("value")
     paired = before.join(outcomes, on=["period", "entity"], how="full", coalesce=True).sort("period", "entity")
     members = paired["member"].fill_null(False).to_numpy()
     values, weights = paired["value"].to_numpy(), paired["weight"].to_numpy()
+    levels = paired["level"].to_numpy() if "level" in paired else np.empty(0)
     characteristics, regressors = _matrix(paired, raw), _matrix(paired, ranked)
     if missing == "median":
         regressors[np.isnan(regressors)] = 0.0
@@ -74,8 +79,22 @@ def cross_sections(
             characteristics=characteristics[at],
             regressors=regressors[at],
             weights=weights[at],
+            levels=levels[at],
         )
         for day, at in zip(dates, period_slices(paired, periods), strict=True)
+    ]
+
+
+def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) -> list[CrossSection]:
+    """With no characteristic to know beforehand, a value needs no earlier row. Only a barred one keeps it out."""
+    barred = rows.filter(is_barred()).select(pl.col("period") + 1, "entity", barred=True)
+    own = rows.filter(pl.col("period").is_between(periods.start, periods.stop - 1)).drop_nulls("value")
+    own = own.join(barred, on=KEY, how="left").sort(KEY)
+    values, levels, members = own["value"].to_numpy(), own["level"].to_numpy(), own["barred"].is_null().to_numpy()
+    none, weights = np.empty((len(own), 0)), np.full(len(own), np.nan)
+    return [
+        CrossSection(day, (), own["entity"][at], values[at], members[at], none[at], none[at], weights[at], levels[at])
+        for day, at in zip(dates, period_slices(own, periods), strict=True)
     ]
 
 
@@ -90,4 +109,4 @@ def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str]) -> i
 
 
 def _matrix(frame: pl.DataFrame, columns: list[str]) -> Floats:
-    return frame.select(columns).to_numpy(order="c", writable=True) if columns else np.empty((len(frame), 0))
+    return frame.select(columns).to_numpy(order="c", writable=True)

@@ -6,19 +6,25 @@ dated later than its own date, and the pipeline keys its result by exactly what 
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from quantfactor.alignment import Values
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError
+from quantfactor.errors import FitError, InputError
 from quantfactor.sections import CrossSection
+from quantfactor.series import Series
+from quantfactor.transforms import Codes
+
+Kept = TypeVar("Kept")
 
 _REASONS_SHOWN = 3
 _FITS = {
@@ -36,7 +42,7 @@ class Result:
     """The outcome of one period, window or forecast.
 
     `tables` are rows for the public tables, less `study` and the stage's own date column; NaN becomes NULL, and so
-    does a column left out. `arrays` are kept for the windows that hold this period.
+    does a column left out. A period's `arrays` are kept for the windows that hold it, and a window's for its forecast.
     """
 
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
@@ -52,7 +58,9 @@ class Window:
     """The results of consecutive periods.
 
     For a forecast, `volatility` is the market's before each of them, then at the end. `sections` are their data, for a
-    study that `reads_sections`. `is_newest` is set only for a study that `favours_newest`.
+    study that `reads_sections`. `is_newest` is set only for a study that `favours_newest`. `observed` has
+    those of its `observed_series` that have a value in the window. Where a study `forecasts_series`, a forecast also
+    gets what its window `kept`, the dates `ahead` up to its `horizon`, and the `codes` of a dataset of levels.
     """
 
     names: tuple[str, ...]
@@ -61,7 +69,18 @@ class Window:
     volatility: Floats = field(default_factory=lambda: np.empty(0))
     sections: tuple[CrossSection, ...] = ()
     is_newest: bool = False
-    _stacks: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+    observed: Mapping[str, Floats] = field(default_factory=dict)
+    kept: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    ahead: tuple[date, ...] = ()
+    codes: Codes | None = None
+    _made: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """Work that the fits at all quantiles share."""
+        if name not in self._made:
+            self._made[name] = make()
+        made: Kept = self._made[name]
+        return made
 
     @cached_property
     def fitted(self) -> list[int]:
@@ -71,10 +90,10 @@ class Window:
         """One array of every period, periods first; NaN for a skipped period."""
         if not self.fitted:
             raise FitError("No period could be fitted.")
-        if name not in self._stacks:
-            blank = np.full(self.periods[self.fitted[0]].arrays[name].shape, np.nan)
-            self._stacks[name] = np.array([blank if period.skipped else period.arrays[name] for period in self.periods])
-        return self._stacks[name]
+        blank = np.full(self.periods[self.fitted[0]].arrays[name].shape, np.nan)
+        return self.once(
+            name, lambda: np.array([blank if each.skipped else each.arrays[name] for each in self.periods])
+        )
 
     def remarks(self) -> str | None:
         """What was skipped or left out in the periods, with the skips first."""
@@ -91,6 +110,14 @@ class Study(ABC):
     def fewest_periods(self) -> int:
         """The shortest window that can be fitted."""
 
+    def check_window(self, n_periods: int) -> None:
+        if n_periods < self.fewest_periods:
+            raise InputError(f"window = {n_periods} is too short for this model. Use {self.fewest_periods} or more.")
+
+    def on_dataset(self, kind: Values, entities: Callable[[], Sequence[str]], n_periods: int | None) -> Self:
+        """The study with the defaults that depend on its dataset, or an error. `n_periods` is the longest window's."""
+        return self
+
     @property
     def fit_quantiles(self) -> Sequence[float | None]:
         """The `quantile` of each row that a window has in `fits`."""
@@ -105,8 +132,32 @@ class Study(ABC):
         return True
 
     @property
+    def loads_entities(self) -> bool:
+        """Whether the terms of `loadings` are entities."""
+        return False
+
+    @property
     def forecasts(self) -> bool:
         return False
+
+    @property
+    def forecasts_series(self) -> bool:
+        """Whether forecasts come from the window's fit and each series' own past, and have a benchmark and scores."""
+        return False
+
+    @property
+    def horizon(self) -> int:
+        return 1
+
+    @property
+    def observed_series(self) -> Sequence[Series]:
+        """The series of other datasets that windows read."""
+        return ()
+
+    @property
+    def vintage_rule(self) -> Literal["newest", "real_time"] | None:
+        """None leaves the choice among a dataset's vintages to the dataset."""
+        return None
 
     @property
     def favours_newest(self) -> bool:
@@ -153,7 +204,7 @@ class Study(ABC):
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         """One of `fit_quantiles`. A one-row table `fits` may give the columns that only the model knows.
 
-        Signs are aligned in `factors`, `loadings` and `curves`, so nothing in `statistics` may depend on them.
+        Signs are aligned in `factors`, `loadings` and `curves`. Of `statistics`, only "skewness" may depend on them.
         """
 
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
@@ -173,10 +224,14 @@ def run_window(study: Study, window: Window) -> Result:
     """Fit a window at each quantile. Each has its row in `fits`, even if it cannot be fitted."""
     parts: dict[str, list[pl.DataFrame]] = {}
     remarks, failure = window.remarks(), None
+    arrays, set_aside = dict[str, NDArray[Any]](), Counter[str]()
     for quantile in study.fit_quantiles:
         try:
             result = study.fit_window(window, quantile)
             tables, status, message = dict(result.tables), "ok", join_sentences(result.message, remarks)
+            arrays |= result.arrays
+            # A cell that every quantile leaves out counts once.
+            set_aside |= Counter(result.set_aside)
         except FitError as error:
             tables, status, message = {}, "skipped", join_sentences(str(error), remarks)
             failure = f"The window to {window.dates[-1]} was skipped: {error}"
@@ -188,11 +243,13 @@ def run_window(study: Study, window: Window) -> Result:
             "status": status,
             "message": message,
         }
-        tables["fits"] = pl.DataFrame([row], schema=_FITS).hstack(tables.get("fits", []))
+        own = tables["fits"].get_columns() if "fits" in tables else []
+        shared = {name: kind for name, kind in _FITS.items() if name not in [column.name for column in own]}
+        tables["fits"] = pl.DataFrame([row], schema=shared).hstack(own)
         for name, table in tables.items():
             parts.setdefault(name, []).append(table)
     tables = {name: stack_tables(frames) for name, frames in parts.items()}
-    return Result(tables, message=failure, skipped=failure is not None)
+    return Result(tables, arrays, set_aside, message=failure, skipped=failure is not None)
 
 
 def run_forecast(study: Study, window: Window, today: CrossSection) -> Result:

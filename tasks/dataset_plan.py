@@ -11,6 +11,7 @@ from quantfactor.derived import Spans, check_derived, choose_spans
 from quantfactor.errors import InputError, suggest
 from quantfactor.industries import Industry
 from quantfactor.periods import Calendar, build_calendar
+from quantfactor.transforms import Codes
 
 from ..schemas.dataset import DatasetSettings, RiskFree
 from ..warehouse.panels import PanelStore, Period
@@ -70,7 +71,8 @@ def plan_dataset(
 ) -> DatasetPlan:
     _check_formats(settings, files)
     files = supersede(files)
-    alignment = _alignment(settings, files)
+    alignment = alignment_of(settings, files)
+    _check_transform(settings, files)
     calendar = build_calendar(scan(files), settings.frequency, alignment.timing)
     spans = choose_spans(calendar.frequency, settings.spans)
     signals = [
@@ -97,7 +99,13 @@ def plan_dataset(
             inputs[period][1].append(key)
 
     reach = alignment.reach(range(1))
-    common = (settings.model_dump(exclude={"files", "missing"}), alignment, calendar.frequency, own, industries)
+    common = (
+        settings.model_dump(exclude={"files", "missing", "vintages"}),
+        alignment,
+        calendar.frequency,
+        own,
+        industries,
+    )
     keys = period_keys(common, inputs, spans.history(settings.derive) - reach.start, reach.stop - 1)
     names = (*own, *settings.derive)
     return DatasetPlan(
@@ -123,7 +131,7 @@ def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> No
                 )
 
 
-def _alignment(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignment:
+def alignment_of(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignment:
     """What the settings leave out, the files' formats say. Percent has been divided away by now."""
     kinds = {file.label: file.layout.values or settings.parsing.value_kind for file in files}
     values = agreed("values", {label: "returns" if kind == "percent" else kind for label, kind in kinds.items()})
@@ -131,12 +139,15 @@ def _alignment(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignm
     if settings.transform is not None and values != "levels":
         raise InputError(f"transform applies to levels, and {files[0].label} holds {values}. Remove it.")
     if isinstance(settings.transform, int):
-        return Alignment(timing, values, settings.duplicates, code=settings.transform)
-    if settings.transform:
+        return Alignment(timing, values, settings.duplicates, Codes(settings.transform))
+    return Alignment(timing, values, settings.duplicates, Codes(own=newest_codes(files) | (settings.transform or {})))
+
+
+def _check_transform(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
+    if isinstance(settings.transform, dict):
         series = scan(files).select(pl.col("entity").unique().sort()).collect()["entity"].to_list()
         for name in settings.transform.keys() - set(series):
             raise InputError(f'transform names "{name}", which is no series here. {suggest(name, series)}')
-    return Alignment(timing, values, settings.duplicates, codes=newest_codes(files) | (settings.transform or {}))
 
 
 def _characteristics(groups: Sequence[Sequence[ParsedFile]]) -> tuple[str, ...]:

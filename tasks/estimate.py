@@ -13,6 +13,7 @@ from quantfactor.study import Result, Window, run_forecast, run_period, run_wind
 from ..warehouse.results import DATE_COLUMN, Batch, Stage
 from .chunks import runs
 from .schedule import StudyPlan
+from .series import within
 
 
 def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
@@ -24,16 +25,38 @@ def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> 
 def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
     """Combine the `fitted` periods of each window. `rows` cover the cross-sections that the study reads."""
     windows = _windows(plan, "window", ends, fitted, rows)
-    return gather(plan, "window", {plan.calendar.dates[end]: run_window(plan.study, each) for end, each in windows})
+    results = {plan.calendar.dates[end]: _credit(plan, end, run_window(plan.study, each)) for end, each in windows}
+    return gather(plan, "window", results)
 
 
-def forecast(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
-    """Forecast the period after each window. `rows` cover `ends` too."""
+def forecast(
+    plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame, kept: Mapping[date, Result]
+) -> Batch:
+    """Forecast from the end of each window. `rows` cover `ends` too, and `kept` has what the windows' fits left."""
     results, today = {}, _known_at(plan, ends, rows)
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
-        scaled = replace(window, volatility=plan.market(plan.windows[end]))
-        results[plan.calendar.dates[end]] = run_forecast(plan.study, scaled, today[end])
+        day = plan.calendar.dates[end]
+        if plan.study.forecasts_series:
+            codes = plan.vintages[end].alignment.codes if plan.vintages else plan.codes
+            given = replace(
+                window, kept=kept[day].arrays, ahead=plan.calendar.ahead(end, plan.study.horizon), codes=codes
+            )
+        else:
+            given = replace(window, volatility=plan.market(plan.windows[end]))
+        results[day] = run_forecast(plan.study, given, today[end])
     return gather(plan, "forecast", results)
+
+
+def _credit(plan: StudyPlan, end: int, result: Result) -> Result:
+    """A real-time fit names its vintage, and says so if that holds later revisions."""
+    if not plan.vintages:
+        return result
+    vintage = plan.vintages[end]
+    later = f", which runs to {vintage.last} and so holds later revisions" * (vintage.last > plan.calendar.dates[end])
+    message = pl.concat_str(
+        pl.lit(f"Read from {vintage.file.label}{later}."), "message", separator=" ", ignore_nulls=True
+    )
+    return replace(result, tables={**result.tables, "fits": result.tables["fits"].with_columns(message=message)})
 
 
 def _sections(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> dict[date, CrossSection]:
@@ -51,14 +74,19 @@ def _windows(
     sections = _sections(plan, plan.sections_read(stage, ends), rows)
     for end in ends:
         dates = plan.calendar.dates[plan.windows[end].start : end + 1]
-        own = tuple(sections[day] for day in dates) if plan.sections_read(stage, [end]) else ()
-        is_newest = stage == "window" and plan.is_favoured(end)
-        yield end, Window(plan.names, dates, tuple(fitted[day] for day in dates), sections=own, is_newest=is_newest)
+        if plan.vintages:
+            own = tuple(plan.vintages[end].sections(plan.calendar, plan.windows[end]))
+            periods = tuple(run_period(plan.study.fit_period, section) for section in own)
+        else:
+            own = tuple(sections[day] for day in dates) if plan.sections_read(stage, [end]) else ()
+            periods = tuple(fitted[day] for day in dates)
+        is_newest, observed = stage == "window" and plan.is_favoured(end), within(plan.observed, plan.windows[end])
+        yield end, Window(plan.names, dates, periods, sections=own, is_newest=is_newest, observed=observed)
 
 
 def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:
     """The cross-section of the period after each end, before its returns are known."""
-    blind = rows.with_columns(value=pl.lit(None, pl.Float64))
+    blind = rows.with_columns(value=pl.lit(None, pl.Float64), level=pl.lit(None, pl.Float64))
     sections: dict[int, CrossSection] = {}
     for run in runs(ends):
         dates = [plan.calendar.following(end) for end in run]

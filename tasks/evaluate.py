@@ -1,98 +1,146 @@
-"""The evaluation of a study's windows, against another study's factors and other datasets' series."""
+"""The evaluation of a study's windows, against other studies' factors, other datasets' series and a grouping."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from quantfactor.clusters import cluster_entities
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError, InputError, suggest
+from quantfactor.comparison import canonical_correlations, regress_factors
+from quantfactor.errors import FitError
 from quantfactor.evaluation import evaluate as evaluate_factors
-from quantfactor.periods import Calendar
 from quantfactor.study import Result, join_sentences, stack_tables
 
-from ..schemas.evaluation import EvaluationSettings, Series
-from ..warehouse.panels import PanelStore
+from ..schemas.evaluation import EvaluationSettings
 from ..warehouse.results import Batch
 from .estimate import gather
+from .groups import Groups
 from .keys import key_of
 from .schedule import StudyPlan
+from .series import series_key, within
 
-_Fits = dict[tuple[date, float | None], pl.DataFrame]
+# One window's rows, by quantile.
+_Fits = Mapping[float | None, pl.DataFrame]
 
 
 @dataclass(frozen=True)
 class Yardsticks:
-    """`series` has a matrix for each key of `evaluate` that names datasets, with a row per period of the study."""
+    """`series` has those of each key of `evaluate` that names datasets, with a value per period of the study."""
 
     settings: EvaluationSettings
-    series: Mapping[str, Floats]
+    series: Mapping[str, Mapping[str, Floats]]
+    groups: Groups
 
-    def keys(self, plan: StudyPlan, mean_keys: Mapping[date, str]) -> dict[date, str]:
-        """An evaluation reads its window, the other study's window with the same end, and those periods' series."""
+    def keys(self, plan: StudyPlan, others: Sequence[Mapping[date, str]]) -> dict[date, str]:
+        """An evaluation reads its window, the other studies' windows with the same end, and those periods' series."""
         dates = plan.calendar.dates
-        rows = [key_of([_known(matrix[at]) for matrix in self.series.values()]) for at in range(len(dates))]
         return {
             dates[end]: key_of(
                 self.settings,
-                plan.keys["window"][dates[end]],
-                mean_keys.get(dates[end]),
-                "".join(rows[window.start : window.stop]),
+                [keys.get(dates[end]) for keys in (plan.keys["window"], *others)],
+                [series_key(series, window) for series in self.series.values()],
+                self.groups.get(end),
             )
             for end, window in plan.windows.items()
         }
 
 
-def read_yardsticks(settings: EvaluationSettings, calendar: Calendar, stores: Mapping[str, PanelStore]) -> Yardsticks:
-    series = {
-        key: np.hstack([_read(key, each, calendar, stores[each.dataset]) for each in items])
-        for key, items in settings.series.items()
-    }
-    return Yardsticks(settings, series)
-
-
 def evaluate(
-    plan: StudyPlan, ends: Sequence[int], yardsticks: Yardsticks, factors: pl.DataFrame, mean_factors: pl.DataFrame
+    plan: StudyPlan,
+    ends: Sequence[int],
+    yardsticks: Yardsticks,
+    factors: Mapping[str, pl.DataFrame],
+    exposures: pl.DataFrame,
 ) -> Batch:
-    """Each frame has the window_end, quantile, date, factor and value of one study's windows at `ends`."""
-    own, others = (each.partition_by("window_end", "quantile", as_dict=True) for each in (factors, mean_factors))
-    results = {plan.calendar.dates[end]: _window(plan, end, yardsticks, own, others) for end in ends}
+    """`factors` has each study's for the windows at `ends`. `exposures` are this one's loadings and slopes."""
+    by_window = {study: _by_window(rows) for study, rows in factors.items()}
+    features, results = _by_window(exposures), {}
+    for end in ends:
+        day = plan.calendar.dates[end]
+        fits = {study: windows.get(day, {}) for study, windows in by_window.items()}
+        results[day] = _window(plan, end, yardsticks, fits, features.get(day, {}))
     return gather(plan, "evaluation", results)
 
 
-def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, own: _Fits, others: _Fits) -> Result:
-    periods, settings = plan.windows[end], yardsticks.settings
+def _by_window(rows: pl.DataFrame) -> dict[date, _Fits]:
+    found: dict[date, dict[float | None, pl.DataFrame]] = {}
+    for (day, quantile), part in rows.sort("quantile").partition_by("window_end", "quantile", as_dict=True).items():
+        found.setdefault(day, {})[quantile] = part
+    return dict(found)
+
+
+def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str, _Fits], features: _Fits) -> Result:
+    periods = plan.windows[end]
     dates = pl.Series(plan.calendar.dates[periods.start : periods.stop])
-    day = plan.calendar.dates[end]
-    # A series that has not begun by the window's end, or has ended before its start, is no part of it.
-    sliced = {key: matrix[periods.start : periods.stop] for key, matrix in yardsticks.series.items()}
-    series = {key: matrix[:, ~np.isnan(matrix).all(axis=0)] for key, matrix in sliced.items()}
-    tables, faults = [], [f"{key}: no series covers the window." for key, matrix in series.items() if not matrix.size]
+    series = {key: within(each, periods) for key, each in yardsticks.series.items()}
+    factors = {study: {quantile: _wide(rows, dates) for quantile, rows in own.items()} for study, own in fits.items()}
+    tables, faults = [], [f"{key}: no series covers the window." for key, each in series.items() if not each]
     for quantile in plan.study.fit_quantiles:
-        if (day, quantile) not in own:
+        measures: list[Callable[[], pl.DataFrame]] = []
+        if quantile in factors[plan.name]:
+            measures += _of_factors(plan.name, quantile, yardsticks.settings, factors, series, faults)
+        else:
             faults.append("It has no factors.")
-            continue
-        given = {key: matrix for key, matrix in series.items() if matrix.size}
-        mean = others.get((day, None), others.get((day, quantile)))
-        if mean is not None:
-            given["mean_factors"] = _wide(mean, dates)
-        elif settings.mean_factors:
-            faults.append(
-                f'mean_factors: the study "{settings.mean_factors}" has no factors for a window with this end.'
-            )
-        try:
-            if given:
-                found = evaluate_factors(
-                    _wide(own[day, quantile], dates), **given, training_periods=settings.training_periods
-                )
-                tables.append(found.statistics.with_columns(quantile=pl.lit(quantile, pl.Float64)))
-                faults += filter(None, [found.message])
-        except FitError as error:
-            faults.append(str(error))
-    message = join_sentences(f"The window to {day}:", *dict.fromkeys(faults)) if faults else None
+        if yardsticks.groups and quantile in features:
+            measures.append(partial(_clusters, features[quantile], yardsticks.groups[end]))
+        for measure in measures:
+            try:
+                tables.append(measure().with_columns(quantile=pl.lit(quantile, pl.Float64)))
+            except FitError as error:
+                faults.append(str(error))
+    message = join_sentences(f"The window to {dates[-1]}:", *dict.fromkeys(faults)) if faults else None
     return Result({"statistics": stack_tables(tables)} if tables else {}, message=message, skipped=not tables)
+
+
+def _of_factors(
+    study: str,
+    quantile: float | None,
+    settings: EvaluationSettings,
+    factors: Mapping[str, Mapping[float | None, Floats]],
+    series: Mapping[str, Mapping[str, Floats]],
+    faults: list[str],
+) -> Iterator[Callable[[], pl.DataFrame]]:
+    """The measures of one fit's factors. What cannot be measured is added to `faults`."""
+    own = factors[study][quantile]
+    given = {key: np.column_stack(list(each.values())) for key, each in series.items() if each}
+    if name := settings.mean_factors:
+        if (mean := factors[name].get(None, factors[name].get(quantile))) is None:
+            faults.append(f'mean_factors: the study "{name}" has no factors for a window with this end.')
+        else:
+            given["mean_factors"] = mean
+
+    def shares() -> pl.DataFrame:
+        found = evaluate_factors(own, **given, training_periods=settings.training_periods)
+        faults.extend(filter(None, [found.message]))
+        return found.statistics
+
+    if given:
+        yield shares
+    if "observed_factors" in given and len(own) > given["observed_factors"].shape[1] + 1:
+        slopes = partial(regress_factors, own, given["observed_factors"], list(series["observed_factors"]))
+        yield lambda: slopes().statistics.filter(pl.col("name") != "factor_r2")
+    for name in dict.fromkeys(settings.canonical):
+        if not factors[name]:
+            faults.append(f'canonical: the study "{name}" has no factors for a window with this end.')
+        for other, matrix in factors[name].items():
+            if (name, other) != (study, quantile):
+                yield partial(_canonical, own, matrix, name if other is None else f"{name}@{other:g}")
+
+
+def _canonical(factors: Floats, others: Floats, label: str) -> pl.DataFrame:
+    rows = canonical_correlations(factors, others).statistics
+    return rows.with_columns(term=pl.concat_str(pl.lit(label), "term", separator=":", ignore_nulls=True))
+
+
+def _clusters(exposures: pl.DataFrame, groups: Mapping[str, str]) -> pl.DataFrame:
+    wide = exposures.pivot("feature", index="entity", values="value", sort_columns=True).sort("entity")
+    found = cluster_entities(wide.drop("entity").to_numpy(), map(groups.get, wide["entity"]))
+    members = pl.DataFrame({"term": wide["entity"], "estimate": found.labels}).filter(pl.col("estimate") > 0)
+    return stack_tables([found.statistics, members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))])
 
 
 def _wide(factors: pl.DataFrame, dates: pl.Series) -> Floats:
@@ -102,25 +150,3 @@ def _wide(factors: pl.DataFrame, dates: pl.Series) -> Floats:
     matrix = np.full((len(dates), numbers.max(initial=1)), np.nan)
     matrix[dates.search_sorted(factors["date"]).to_numpy(), numbers - 1] = factors["value"].to_numpy()
     return matrix
-
-
-def _read(key: str, series: Series, calendar: Calendar, store: PanelStore) -> Floats:
-    if store.frequency != calendar.frequency:
-        raise InputError(
-            f'evaluate.{key} names the {store.frequency} dataset "{series.dataset}", and this study is '
-            f"{calendar.frequency}. Use a {calendar.frequency} file."
-        )
-    available = store.entities()
-    names = series.entities or [name for name in available if name != "RF" or len(available) == 1]
-    for name in names:
-        if name not in available:
-            raise InputError(f'The dataset "{series.dataset}" has no series "{name}". {suggest(name, available)}')
-    rows = store.values(names, calendar.dates)
-    matrix = np.full((len(calendar.dates), len(set(names))), np.nan)
-    columns = rows["entity"].cast(pl.Enum(sorted(set(names)))).to_physical().to_numpy()
-    matrix[pl.Series(calendar.dates).search_sorted(rows["date"]).to_numpy(), columns] = rows["value"].to_numpy()
-    return matrix
-
-
-def _known(row: Floats) -> tuple[bytes, bytes]:
-    return np.flatnonzero(~np.isnan(row)).tobytes(), row[~np.isnan(row)].tobytes()

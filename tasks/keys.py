@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from quantfactor import __version__
-from quantfactor.columns import Mask, characteristic_names, period_slices, raw_column
+from quantfactor.columns import Mask, characteristic_names, is_barred, period_slices, raw_column
 
 from ..schemas.dataset import DatasetSettings
 from ..schemas.project import Project
@@ -42,6 +42,7 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
         for columns in (described, ["value", "total", "level", "industry"])
     )
     member, has_value = rows["member"].to_numpy(), ~np.isnan(others[0])
+    has_level, barred = ~np.isnan(others[2]), rows.select(is_barred()).to_series().to_numpy()
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
     periods_described = []
     for at in period_slices(rows, periods):
@@ -49,6 +50,8 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
         digests = {column: _digest(numbers) for column, numbers in zip(described, known, strict=True)}
         digests["members"] = entities.digest(at, member)
         digests["value"] = _digest(others[0, at][has_value[at]]) + entities.digest(at, has_value)
+        digests["level"] = _digest(others[2, at][has_level[at]]) + entities.digest(at, has_level)
+        digests["barred"] = entities.digest(at, barred)
         rest = [_digest(each.copy()) for each in (others[:, at], states[:, at][:, ~member[at]], member[at])]
         digests["rows"] = key_of(digests, rest, entities.digest(at), exchanges.digest(at))
         counts = dict(zip(described, (~np.isnan(known)).sum(axis=1).tolist(), strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
-from . import estimate, evaluate, ingest, prepare, publish
+from . import estimate, evaluate, ingest, prepare, publish, score
 
 _NAMES: dict[Callable[..., Any], str] = {
     ingest.ingest: "ingest",
@@ -16,6 +16,7 @@ _NAMES: dict[Callable[..., Any], str] = {
     estimate.fit_periods: "fit-periods",
     estimate.fit_windows: "fit-windows",
     estimate.forecast: "forecast",
+    score.score_forecasts: "score",
     evaluate.evaluate: "evaluate",
     publish.publish: "publish",
 }

@@ -1,7 +1,7 @@
 """The periods, windows and forecasts that a study should have, each under the key of what it reads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -11,12 +11,15 @@ from quantfactor.errors import InputError
 from quantfactor.periods import Calendar
 from quantfactor.sections import Missing, first_period
 from quantfactor.study import Study
+from quantfactor.transforms import Codes
 
 from ..schemas.project import StudySettings
-from ..warehouse.panels import Period
+from ..warehouse.panels import PanelStore, Period
 from ..warehouse.results import Stage
 from .chunks import split
 from .keys import key_of
+from .real_time import Vintage, earliest
+from .series import series_key
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ class StudyPlan:
     sizes: Sequence[int]
     volatility: Floats
     windows: dict[int, range]
+    codes: Codes | None
+    observed: Mapping[str, Floats]
+    vintages: Mapping[int, Vintage]
     keys: Mapping[Stage, Mapping[date, str]]
 
     def obsolete(self, stage: Stage, stored: Mapping[date, str]) -> list[date]:
@@ -42,15 +48,18 @@ class StudyPlan:
         todo = [at for at, day in enumerate(self.calendar.dates) if day in wanted and stored.get(day) != wanted[day]]
         cells = {at: (len(self.windows[at]) * 10 if stage == "window" else self.sizes[at]) * width for at in todo}
         for end in todo:
-            cells[end] += width * sum(self.sizes[at] for at in self.sections_read(stage, [end]))
+            read = (
+                self.windows.get(end, ()) if self.vintages and stage != "period" else self.sections_read(stage, [end])
+            )
+            cells[end] += width * sum(self.sizes[at] for at in read)
         return split(cells, n_parts)
 
     def is_favoured(self, end: int) -> bool:
         return self.study.favours_newest and end == next(reversed(self.windows.keys()))
 
     def sections_read(self, stage: Stage, ends: Sequence[int]) -> list[int]:
-        """The periods whose data these windows or forecasts need."""
-        if stage != "window" and stage != "forecast":
+        """The stored periods whose data these windows or forecasts need."""
+        if (stage != "window" and stage != "forecast") or self.vintages:
             return []
         reading = [end for end in ends if self.study.reads_sections(stage, stage == "window" and self.is_favoured(end))]
         return sorted({at for end in reading for at in self.windows[end]})
@@ -65,49 +74,78 @@ def plan_study(
     settings: StudySettings,
     missing: Missing,
     calendar: Calendar,
-    available: Sequence[str],
-    periods: list[Period],
+    panel: PanelStore,
+    periods: Sequence[Period],
+    observed: Mapping[str, Floats],
+    vintages: Sequence[Vintage],
 ) -> StudyPlan:
+    """With `vintages`, the study runs in real time."""
     study, dates = settings.study, calendar.dates
-    names = study.choose(available)
+    names = study.choose(panel.names)
     if study.uses_weights and not any(period.counts["weight"] for period in periods):
         raise InputError(
             f'Value weights need a weight column, and the dataset "{settings.dataset}" has none. '
             'Set weight there, or use weighting = "equal".'
         )
+    if vintages and (names or not study.forecasts_series):
+        raise InputError(
+            'vintages = "real_time" serves latent-factor models that use no characteristic. '
+            'Use such a model, or give this study a dataset with vintages = "newest".'
+        )
+    codes = panel.codes if panel.kind == "levels" else None
     first = first_period([period.counts for period in periods], names)
     first = len(dates) if first is None else first
+    if codes and not names:
+        first = max(first, (vintages[0].alignment.codes if vintages else codes).n_lost)
     windows = {
         first + each[-1]: range(first + each.start, first + each.stop)
         for each in settings.schedule.windows(dates[first:], study.fewest_periods)
     }
-    volatility = np.array([np.nan, *(period.volatility for period in periods)])
+    plan = StudyPlan(
+        name=name,
+        study=study.on_dataset(panel.kind, panel.entities, max(map(len, windows.values()), default=None)),
+        names=names,
+        missing=missing,
+        calendar=calendar,
+        sizes=[period.counts["rows"] for period in periods],
+        volatility=np.array([np.nan, *(period.volatility for period in periods)]),
+        windows=windows,
+        codes=codes,
+        observed=observed,
+        vintages={end: earliest(vintages, dates[end]) for end in windows} if vintages else {},
+        keys={},
+    )
+    return replace(plan, keys=_keys(plan, settings.model, periods, first))
 
-    read = ["members", *map(raw_column, names), *["weight"] * study.uses_weights]
-    known = [key_of(missing, names, [period.digests[column] for column in read]) for period in periods]
-    model, fitting, combining = settings.model, repr(study.period_settings), repr(study.window_settings)
-    forecasting = repr(study.forecast_settings)
+
+def _keys(plan: StudyPlan, model: str, periods: Sequence[Period], first: int) -> dict[Stage, Mapping[date, str]]:
+    study, calendar, dates = plan.study, plan.calendar, plan.calendar.dates
+    before = ["members" if plan.names else "barred", *map(raw_column, plan.names), *["weight"] * study.uses_weights]
+    own = ["value", *["level"] * study.forecasts_series]
+    known = [key_of(plan.missing, plan.names, [period.digests[column] for column in before]) for period in periods]
+    fitting, combining, forecasting = map(repr, (study.period_settings, study.window_settings, study.forecast_settings))
     period_keys = {
-        at: key_of(model, fitting, dates[at], known[at - 1] if at else None, periods[at].digests["value"])
+        at: key_of(
+            model, fitting, dates[at], known[at - 1] if at else None, [periods[at].digests[each] for each in own]
+        )
         for at in range(first, len(dates))
     }
-    contents = {end: key_of("".join(period_keys[at] for at in window)) for end, window in windows.items()}
-    forecast_keys = {
-        dates[end]: key_of(
-            forecasting,
-            contents[end],
-            known[end],
-            calendar.following(end),
-            volatility[window.start : end + 2].tobytes(),
-        )
-        for end, window in windows.items()
-        if study.forecasts
-    }
-    favoured = max(windows, default=None) if study.favours_newest else None
-    keys: dict[Stage, Mapping[date, str]] = {
+    window_keys, forecast_keys = {}, {}
+    for end, window in plan.windows.items():
+        if plan.vintages:
+            content = key_of(model, plan.vintages[end].key, dates[window.start : window.stop])
+        else:
+            content = key_of("".join(period_keys[at] for at in window))
+        observed = series_key(plan.observed, window)
+        key = window_keys[dates[end]] = key_of(combining, content, observed, plan.is_favoured(end))
+        if study.forecasts and study.forecasts_series:
+            codes = None if plan.vintages else plan.codes
+            forecast_keys[dates[end]] = key_of(forecasting, key, codes, calendar.ahead(end, study.horizon))
+        elif study.forecasts:
+            market = plan.market(window).tobytes()
+            forecast_keys[dates[end]] = key_of(forecasting, content, known[end], calendar.following(end), market)
+    return {
         "period": {dates[at]: key for at, key in period_keys.items()},
-        "window": {dates[end]: key_of(combining, content, end == favoured) for end, content in contents.items()},
+        "window": window_keys,
         "forecast": forecast_keys,
     }
-    sizes = [period.counts["rows"] for period in periods]
-    return StudyPlan(name, study, names, missing, calendar, sizes, volatility, windows, keys)

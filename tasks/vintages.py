@@ -19,7 +19,7 @@ def supersede(files: Sequence[ParsedFile]) -> list[ParsedFile]:
     """
     until: dict[str, date] = {}
     marked = {}
-    for file in _newest_first(files):
+    for file in newest_first(files):
         cutoffs = {series: until[series] for series in file.layout.codes if series in until}
         marked[file.label] = replace(file, superseded=cutoffs, key=key_of(file.key, cutoffs))
         first = min(file.dates)
@@ -28,7 +28,7 @@ def supersede(files: Sequence[ParsedFile]) -> list[ParsedFile]:
 
 
 def newest_codes(files: Sequence[ParsedFile]) -> dict[str, int]:
-    return {series: code for file in reversed(_newest_first(files)) for series, code in file.layout.codes.items()}
+    return {series: code for file in reversed(newest_first(files)) for series, code in file.layout.codes.items()}
 
 
 def count_superseded(files: Sequence[ParsedFile]) -> int:
@@ -38,7 +38,7 @@ def count_superseded(files: Sequence[ParsedFile]) -> int:
 
 def describe_revisions(files: Sequence[ParsedFile]) -> Iterator[str]:
     """How the newest vintage differs from the newest one that it overlaps."""
-    ordered = _newest_first(files)
+    ordered = newest_first(files)
     for older in [file for file in ordered[1:] if file.layout.codes.keys() & ordered[0].layout.codes.keys()][:1]:
         new, old = (
             scan([replace(file, superseded={})]).select("entity", "date", "value") for file in (ordered[0], older)
@@ -49,7 +49,7 @@ def describe_revisions(files: Sequence[ParsedFile]) -> Iterator[str]:
         yield f"{ordered[0].label} is the newest vintage: {n_revised:,} {values} revised since {older.label}"
 
 
-def _newest_first(files: Sequence[ParsedFile]) -> list[ParsedFile]:
+def newest_first(files: Sequence[ParsedFile]) -> list[ParsedFile]:
     """By last date. Files that end alike go by the vintage in their names, and one with none is the current one."""
 
     def recency(file: ParsedFile) -> tuple[date, tuple[int, ...], str]:

@@ -32,7 +32,8 @@ def configure(workspace, evaluate=EVALUATE, portfolios=PORTFOLIOS, last=None):
 def test_stored_measures_are_the_librarys_and_use_nothing_later(workspace):
     cut = MARKET.factors["date"][15]
     configure(workspace, last=cut).run(study="tails")
-    query = f"SELECT name, term, estimate FROM statistics WHERE quantile = 0.5 AND window_end = '{cut}' ORDER BY ALL"
+    where = f"quantile = 0.5 AND window_end = '{cut}' AND name LIKE 'r2%'"
+    query = f"SELECT name, term, estimate FROM statistics WHERE {where} ORDER BY ALL"
     before = workspace.frame(query)
     assert "8 evaluations (4 computed now)" in str(configure(workspace).run())
     assert workspace.frame(query).equals(before)

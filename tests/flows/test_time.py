@@ -15,6 +15,8 @@ from tests.workspace import Workspace, assert_identical
 
 N_PERIODS, WINDOW, CUT = 26, 8, 18
 
+DIFFUSION = {"forecast": {"lags": 1, "horizons": [1, 2], "quantiles": [0.5]}}
+SHORT_CHAIN = {"method": "bayes", "chains": 2, "draws": 40, "burn_in": 5}
 # A model that is not listed here joins the tests with its defaults.
 VARIANTS = {
     "qr_pca": [
@@ -38,11 +40,21 @@ VARIANTS = {
     "additive_mean": [
         {"characteristics": ["beta"], "max_knots": 1, "iterations": 2, "order_by": "momentum", "step": 5}
     ],
+    "interactive_quantile": [
+        {"quantiles": [0.25], "characteristics": ["beta"], "n_factors": 1, "step": 5, "max_sweeps": 3, **DIFFUSION},
+        {**SHORT_CHAIN, "quantiles": [0.5], "characteristics": [], "n_factors": 1, "step": 9, "forecast": False},
+    ],
+    "interactive_mean": [{"characteristics": [], "average": 2, "step": 5, "forecast": False}],
+    "cqfm": [{"quantiles": 3, "n_factors": 1, "starts": 2, "step": 5, **DIFFUSION}],
+    "qfa": [{"quantiles": [0.25, 0.5], "window": "expanding", "step": 7, "forecast": False}],
+    "rts": [{"step": 5, "forecast": False}],
+    "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 3, **DIFFUSION}],
     "sort": [
         {"by": ["beta"], "n_portfolios": 3},
         {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding"},
     ],
 }
+LIGHT = {model: {"quantiles": [0.5], "n_factors": 1} for model in ("interactive_quantile", "qfa")}
 STUDIES = {
     f"{model}_{number}": {"model": model, "window": WINDOW, **variant}
     for model in MODELS
@@ -70,8 +82,9 @@ DATED_BY = {
     "observations": "date",
     "characteristics": "date",
     "portfolio_returns": "date",
-    "forecasts": "origin",
-    **dict.fromkeys(("fits", "factors", "loadings", "curves", "statistics", "realtime_factors"), "window_end"),
+    **dict.fromkeys(("forecasts", "benchmark_forecasts"), "origin"),
+    **dict.fromkeys(("fits", "factors", "loadings", "slopes", "curves", "statistics"), "window_end"),
+    "realtime_factors": "window_end",
 }
 PERMNO = pl.col("entity").str.slice(3).cast(pl.Int64)
 WEEKDAYS = [day for day in pl.date_range(date(2021, 1, 4), date(2021, 3, 1), eager=True) if day.weekday() < 5]
@@ -223,16 +236,18 @@ def test_only_what_changed_is_fitted(workspace, model):
         assert recorded == [(summary.periods_fitted, summary.windows_fitted)]
         return recorded[0]
 
-    workspace.configure({"study": {"model": model, "window": WINDOW}})
+    workspace.configure({"study": {"model": model, "window": WINDOW, **LIGHT.get(model, {})}})
     earlier = rows.filter(pl.col("period") < N_PERIODS - 1)
-    assert cost(earlier) == (N_PERIODS - 2, N_PERIODS - 1 - WINDOW)
+    # A model that reads no characteristic begins with the first return, and is deaf to a change in one.
+    deaf = model in ("cqfm", "qfa", "rts", "pca")
+    assert cost(earlier) == (N_PERIODS - 2 + deaf, N_PERIODS - 1 - WINDOW + deaf)
     assert cost(earlier) == (0, 0)
     assert cost(earlier.reverse()) == (0, 0)
     assert cost(rows.filter(period=N_PERIODS - 1), "data_new.csv") == (1, 1)
     for column in ("ret", "leverage"):
         earlier = earlier.with_columns(pl.when(one_stock).then(0.777).otherwise(column).alias(column))
-        assert cost(earlier) == (1, WINDOW)
+        assert cost(earlier) == ((0, 0) if deaf and column == "leverage" else (1, WINDOW))
 
     updated = workspace.snapshot()
-    assert workspace.run(rebuild=True).periods_fitted == N_PERIODS - 1
+    assert workspace.run(rebuild=True).periods_fitted == N_PERIODS - 1 + deaf
     assert_identical(workspace.snapshot(), updated)

@@ -1,0 +1,68 @@
+"""Real-time studies: each window is read from the earliest vintage that covers its end, and from that file alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+import polars as pl
+
+from quantfactor.alignment import Alignment, align, settle
+from quantfactor.errors import InputError
+from quantfactor.periods import Calendar, period_end
+from quantfactor.sections import CrossSection, cross_sections
+
+from ..schemas.dataset import DatasetSettings
+from .dataset_plan import alignment_of
+from .ingest import ParsedFile, locator, scan
+from .keys import key_of
+from .vintages import newest_first
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """One file with its own transformation codes, and the first and last periods that it holds."""
+
+    file: ParsedFile
+    alignment: Alignment
+    first: date
+    last: date
+
+    @property
+    def key(self) -> str:
+        return key_of(self.file.key, self.alignment)
+
+    def sections(self, calendar: Calendar, periods: range) -> list[CrossSection]:
+        reach = self.alignment.reach(periods)
+        rows = scan([self.file]).filter(calendar.locate(pl.col("date")).is_between(reach.start, reach.stop - 1))
+        aligned, _ = align(rows.collect(), calendar, periods, self.alignment, locator([self.file]))
+        return cross_sections(settle(aligned)[0], periods, calendar.dates[periods.start : periods.stop], (), "drop")
+
+
+def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calendar: Calendar) -> list[Vintage]:
+    """Oldest first."""
+    for file in files:
+        if file.layout.format != "fred":
+            raise InputError(
+                f'vintages = "real_time" needs FRED files, and {file.label} is read as "{file.layout.format}". '
+                "Remove vintages, or give that file its own dataset."
+            )
+    ordered = newest_first(files)[::-1]
+    for older, newer in pairwise(ordered):
+        if older.layout.codes.keys().isdisjoint(newer.layout.codes):
+            raise InputError(
+                f'vintages = "real_time" reads one file at a time, and {older.label} and {newer.label} share no '
+                "series, so they are not vintages of one panel. Give each panel its own dataset."
+            )
+    vintages = []
+    for file in ordered:
+        span = pl.DataFrame({"date": [min(file.dates), max(file.dates)]})
+        first, last = span.select(period_end(pl.col("date"), calendar.frequency)).to_series()
+        vintages.append(Vintage(file, alignment_of(settings, [file]), first, last))
+    return vintages
+
+
+def earliest(vintages: Sequence[Vintage], day: date) -> Vintage:
+    """The calendar is made from these files, so one of them reaches `day`."""
+    reaching = [vintage for vintage in vintages if vintage.last >= day]
+    return next((vintage for vintage in reaching if vintage.first <= day), reaching[0])
