@@ -51,6 +51,14 @@ model = "sort"
 by = ["book_to_market"]
 n_portfolios = 5
 weighting = "value"
+
+# Three factors drive the macro series. SIM05 is published a month late.
+[studies.outlook]
+dataset = "macro"
+model = "cqfm"
+n_factors = 3
+window = 120
+forecast = {{ targets = ["SIM01", "SIM03", "SIM05"], lags = 2, horizons = [1, 3], quantiles = [0.1, 0.9] }}
 """
 _LOADINGS = """
     PIVOT (
@@ -60,6 +68,7 @@ _LOADINGS = """
 """
 _NEXT = (
     "SELECT entity, date, value FROM latest_forecasts WHERE quantile = 0.05 ORDER BY value LIMIT 5",
+    "SELECT entity, measure, horizon, value FROM forecast_scores WHERE metric = 'rmse_ratio' ORDER BY ALL",
     "SELECT term, estimate, statistic, p_value FROM statistics WHERE study = 'value'",
     "SELECT * FROM realtime_factors WHERE study = 'tails' AND factor = 1 ORDER BY date DESC LIMIT 6",
 )

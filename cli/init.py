@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +34,12 @@ _REMARKS = {
     "risk_free": "for excess returns",
     "window": 'periods | "expanding" | "full"',
     "step": "every k-th window end",
-    "n_factors": 'or a rule: "ratio" | "threshold"',
+    "n_factors": "remove it to choose the number from each window's data",
+    "start": "the first window end",
+    "vintages": 'or "real_time": each origin reads the earliest file that covers it',
     "basis": 'or "polynomial" or "spline", with degree and knots',
     "bootstrap": "draws, such as 499, for standard errors and tests in the newest window",
-    "forecast": "next period's quantiles for every entity; false turns it off",
+    "forecast": "for every entity; false turns it off",
     "weighting": '"equal" | "value"',
 }
 
@@ -121,6 +124,8 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, date):
+        return str(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from quantfactor.derived import choose_spans
@@ -12,6 +13,9 @@ from .survey import DatasetSurvey, FileSurvey
 _WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "quarterly": 40}
 _FEWEST_ENTITIES = 8
 _MOST_CHARACTERISTICS = 40
+_MACRO_WINDOW, _MACRO_ORIGINS = 120, 24
+# Enough origins for scores to mean something, and few enough for a first run of about a minute.
+_MACRO_YEARS = 10
 _OFFERED: dict[str, dict[str, Any]] = {
     "crsp": {"delisting": "shumway", "common_stock": True, "exchanges": ["NYSE", "AMEX", "Nasdaq"], "min_price": 0},
     "french": {"block": 1},
@@ -89,7 +93,9 @@ def _derive(dataset: DatasetSurvey, changed_spans: dict[str, Any]) -> list[str]:
 
 
 def propose_studies(dataset: DatasetSurvey, name: str, settings: dict[str, Any]) -> dict[str, Section]:
-    """A tail model and a sort, where there are characteristics and enough entities."""
+    """A tail model and a sort, where there are characteristics and enough entities; forecasts for a macro panel."""
+    if dataset.files[0].values == "levels" and len(set(dataset.files[0].layout.codes.values())) > 1:
+        return _macro_studies(dataset, name)
     derived = [settings["derive"]] if isinstance(settings.get("derive"), str) else settings.get("derive", [])
     own = _own_names(dataset)
     # Of hundreds of published signals, some begin late, and a study waits for all of its own.
@@ -116,3 +122,20 @@ def propose_studies(dataset: DatasetSurvey, name: str, settings: dict[str, Any])
         "weighting": "value" if dataset.files[0].layout.weight else "equal",
     }
     return {"tails": Section(tails, {"basis": "linear", "bootstrap": 0, "step": 1}), "sort": Section(sort)}
+
+
+def _macro_studies(dataset: DatasetSurvey, name: str) -> dict[str, Section]:
+    """Only for a file that brings its own codes, since factors of untransformed levels would be trends."""
+    if dataset.n_entities < _FEWEST_ENTITIES or dataset.n_periods < _MACRO_WINDOW // 3:
+        return {}
+    outlook = {
+        "dataset": name,
+        "model": "cqfm",
+        "n_factors": min(dataset.n_entities // 4, 6),
+        "window": max(min(_MACRO_WINDOW, dataset.n_periods - _MACRO_ORIGINS), _MACRO_WINDOW // 4),
+        "forecast": {"lags": 4, "horizons": [1]},
+    }
+    if dataset.n_periods > 2 * _MACRO_WINDOW:
+        last = max(day for file in dataset.files for day in file.keys["date"].unique())
+        outlook["start"] = date(last.year - _MACRO_YEARS, 1, 1)
+    return {"outlook": Section(outlook, {"vintages": "newest"})}

@@ -20,6 +20,13 @@ def test_the_readme_notebook_example(capsys):
     assert "QR-PCA at quantile 0.05" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("page", ["docs/macro.md"])
+def test_a_pages_python_example(capsys, page):
+    [code] = examples(page, "python")
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
 def test_the_example_project_and_every_query(workspace):
     (workspace.folder / "returns").mkdir()
     simulate_market(40, 76).rows.write_csv(workspace.folder / "returns" / "all.csv.gz", compression="gzip")
