@@ -26,12 +26,11 @@ _TYPES: dict[Kind, type[pl.DataType]] = {
 }
 # Squares and sums of numbers up to this size stay finite. A two-sided range also refuses NaN, which `ge` lets pass.
 _LARGEST = 1e100
-_FINITE = pa.Check.in_range(-1.7e308, 1.7e308)
 _RANGES = {
-    "quantile": pa.Check.in_range(0, 1, include_min=False, include_max=False),
-    "p_value": pa.Check.in_range(0, 1),
-    "status": pa.Check.isin(["ok", "skipped"]),
-    **dict.fromkeys(("factor", "loss", "n_entities", "n_factors", "n_periods", "std_error"), pa.Check.ge(0)),
+    "quantile": pl.col("quantile").is_between(0, 1, closed="none"),
+    "p_value": pl.col("p_value").is_between(0, 1),
+    "status": pl.col("status").is_in(["ok", "skipped"]),
+    **{name: pl.col(name) >= 0 for name in ("factor", "loss", "n_entities", "n_factors", "n_periods", "std_error")},
 }
 
 
@@ -82,23 +81,36 @@ def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     try:
         _result_schema(table).validate(typed, lazy=True)
     except SchemaErrors as errors:
-        raise OutputError(f"Rows for {table} failed validation: {errors.failure_cases.row(0, named=True)}") from errors
+        kept = typed.select(**_rules(table))
+        broken = next(rule for rule in kept if not rule.all())
+        raise OutputError(
+            f"A row for {table} breaks the rule '{broken.name}': {typed.filter(~broken).row(0)}"
+        ) from errors
     return typed
 
 
 @cache
 def _result_schema(table: str) -> pa.DataFrameSchema:
-    columns = {
-        column.name: pa.Column(
-            _TYPES[column.kind],
-            [_FINITE] * (column.kind == "DOUBLE") + ([_RANGES[column.name]] if column.name in _RANGES else []),
-            nullable=not column.required,
-        )
-        for column in TABLES[table].columns
-    }
-    checks = [pa.Check(_is_known_by_window_end, name="no look-ahead")] if table == "factors" else []
-    checks += [pa.Check(_never_cross, name="quantiles never cross")] if table.endswith("forecasts") else []
-    return pa.DataFrameSchema(columns, checks=checks, unique=list(TABLES[table].key), strict=True)
+    """One check for all the rules: a run validates hundreds of small frames, and each check costs milliseconds."""
+    kept = pl.all_horizontal(_rules(table).values()).all()
+    return pa.DataFrameSchema(checks=[pa.Check(lambda data: data.lazyframe.select(kept), name=table)])
+
+
+def _rules(table: str) -> dict[str, pl.Expr]:
+    """By name, each true for the rows that keep it."""
+    rules = {"uniqueness of the key": pl.struct(TABLES[table].key).is_unique()}
+    for column in TABLES[table].columns:
+        if column.required:
+            rules[f"{column.name} is not null"] = pl.col(column.name).is_not_null()
+        if column.kind == "DOUBLE":
+            rules[f"{column.name} is finite"] = pl.col(column.name).is_finite()
+        if column.name in _RANGES:
+            rules[f"{column.name} is in range"] = _RANGES[column.name]
+    if table == "factors":
+        rules["no look-ahead"] = pl.col("date") <= pl.col("window_end")
+    if table.endswith("forecasts"):
+        rules["quantiles never cross"] = _never_cross(TABLES[table].key)
+    return {name: rule.fill_null(True) for name, rule in rules.items()}
 
 
 def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
@@ -109,13 +121,8 @@ def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
     return data.lazyframe.select(pl.all_horizontal(True, *sound))
 
 
-def _is_known_by_window_end(data: pa.PolarsData) -> pl.LazyFrame:
-    return data.lazyframe.select(pl.col("date") <= pl.col("window_end"))
-
-
-def _never_cross(data: pa.PolarsData) -> pl.LazyFrame:
+def _never_cross(key: Sequence[str]) -> pl.Expr:
     """Models list each forecast's quantiles together and ascending, so comparing neighbours is enough."""
-    names = {"origin", "date", "entity", "measure", "method"} & set(data.lazyframe.collect_schema())
-    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in names)
+    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in key if name != "quantile")
     rises = (pl.col("quantile") > pl.col("quantile").shift()) & (pl.col("value") >= pl.col("value").shift())
-    return data.lazyframe.select((~same | rises).fill_null(True))
+    return ~same | rises

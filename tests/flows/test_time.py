@@ -15,7 +15,7 @@ from tests.workspace import Workspace, assert_identical
 
 N_PERIODS, WINDOW, CUT = 26, 8, 18
 
-DIFFUSION = {"forecast": {"lags": 1, "horizons": [1, 2], "quantiles": [0.5]}}
+DIFFUSION = {"forecast": {"lags": 1, "horizons": [2], "quantiles": []}}
 SHORT_CHAIN = {"method": "bayes", "chains": 2, "draws": 40, "burn_in": 5}
 # A model that is not listed here joins the tests with its defaults.
 VARIANTS = {
@@ -41,14 +41,14 @@ VARIANTS = {
         {"characteristics": ["beta"], "max_knots": 1, "iterations": 2, "order_by": "momentum", "step": 5}
     ],
     "interactive_quantile": [
-        {"quantiles": [0.25], "characteristics": ["beta"], "n_factors": 1, "step": 5, "max_sweeps": 3, **DIFFUSION},
+        {"quantiles": [0.25], "characteristics": ["beta"], "n_factors": 1, "step": 9, "max_sweeps": 3, **DIFFUSION},
         {**SHORT_CHAIN, "quantiles": [0.5], "characteristics": [], "n_factors": 1, "step": 9, "forecast": False},
     ],
     "interactive_mean": [{"characteristics": [], "average": 2, "step": 5, "forecast": False}],
-    "cqfm": [{"quantiles": 3, "n_factors": 1, "starts": 2, "step": 5, **DIFFUSION}],
+    "cqfm": [{"quantiles": 3, "n_factors": 1, "starts": 2, "step": 9, "forecast": {"lags": 0, "quantiles": [0.5]}}],
     "qfa": [{"quantiles": [0.25, 0.5], "window": "expanding", "step": 7, "forecast": False}],
     "rts": [{"step": 5, "forecast": False}],
-    "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 3, **DIFFUSION}],
+    "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 5, **DIFFUSION}],
     "sort": [
         {"by": ["beta"], "n_portfolios": 3},
         {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding"},

@@ -33,9 +33,9 @@ def test_nan_and_absent_columns_become_null():
     ("table", "rows", "message"),
     [
         ("forecasts", FORECASTS.with_columns(-pl.col("value")), "never cross"),
-        ("forecasts", FORECASTS.with_columns(value=math.inf), "in_range"),
-        ("forecasts", FORECASTS.with_columns(value=math.nan), "not_nullable"),
-        ("forecasts", FORECASTS.with_columns(pl.col("quantile") * 10), "in_range"),
+        ("forecasts", FORECASTS.with_columns(value=math.inf), "value is finite"),
+        ("forecasts", FORECASTS.with_columns(value=math.nan), "value is not null"),
+        ("forecasts", FORECASTS.with_columns(pl.col("quantile") * 10), "quantile is in range"),
         ("factors", FACTORS.with_columns(date=date(2020, 2, 29)), "look-ahead"),
         ("factors", pl.concat([FACTORS, FACTORS]), "uniqueness"),
         ("factors", FACTORS.with_columns(other=1), "no columns"),
