@@ -77,7 +77,7 @@ def _skewed_normal(rng: np.random.Generator, shape: Shape) -> Floats:
     """The paper gives centred parameters: mean 0, standard deviation 1, and the skewness."""
     ratio = (2 * _SKEWNESS / (4 - math.pi)) ** (1 / 3)
     mean = ratio / math.hypot(1, ratio)
-    return (_slanted(rng, shape, mean * math.sqrt(math.pi / 2)) - mean) / math.sqrt(1 - mean**2)
+    return np.asarray((_slanted(rng, shape, mean * math.sqrt(math.pi / 2)) - mean) / math.sqrt(1 - mean**2))
 
 
 def _skewed_t(rng: np.random.Generator, shape: Shape) -> Floats:

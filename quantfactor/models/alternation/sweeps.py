@@ -37,7 +37,7 @@ def alternate(
     neither the data's units nor one huge value decide it.
     """
     levels = np.array(quantiles, np.float64).reshape(-1)
-    values = np.require(values, np.float64, "CW")
+    values = np.require(values, np.float64, ["C", "W"])
     factors = np.array(factors, np.float64, order="C")
     known = ~np.isnan(values)
     own = _by_entity(regressors, len(values))

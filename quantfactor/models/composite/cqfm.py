@@ -6,7 +6,7 @@ One set of factors and loadings minimises the check loss summed over several qua
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class CQFMSettings(AlternatingSettings):
             Statistic("relative_efficiency", estimate=efficiency, method="pca"),
             *(Statistic("offset", f"{level:g}", b) for level, b in zip(levels, solution.offsets.tolist(), strict=True)),
         )
-        shared = vars(fit) | {"statistics": statistics}
+        shared: dict[str, Any] = vars(fit) | {"statistics": statistics}
         return CompositeFit(**shared, quantiles=levels, offsets=solution.offsets, efficiency=efficiency)
 
     def _solve(self, values: Floats, count: int, quantile: float | None) -> Alternation:

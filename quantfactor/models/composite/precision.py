@@ -28,17 +28,20 @@ def residuals_of(values: Floats, solution: Alternation) -> Floats:
 def check_loss_variance(values: Floats, solution: Alternation, levels: Floats) -> float:
     """Theorem 1's ratio: the sum of min(τ, τ')(1 - max(τ, τ')) over the square of the summed densities at the τ.
 
-    Each density is the share of the pooled residuals in a window around its quantile, over the window's width. The fit
+    Each density is the share of the pooled residuals in a window around its kink, over the window's width. The fit
     has put one residual on a kink for each parameter, and those are not counted. NaN if a window is empty or all tied.
     """
     known = ~np.isnan(values)
     ordered = np.sort(residuals_of(values, solution)[known])
     n_cells, on_kink = len(ordered), n_parameters(solution) / len(levels)
     half = n_cells * np.array([_bandwidth(level, n_cells) for level in levels]) + on_kink / 2
-    low = np.maximum(np.floor(levels * n_cells - half), 0).astype(np.int64)
-    high = np.minimum(np.ceil(levels * n_cells + half), n_cells - 1).astype(np.int64)
+    tied = _TIED * np.median(np.abs(values[known & (values != 0)]))
+    # With no intercept, the share of the residuals below a kink need not be its quantile.
+    middle = (ordered.searchsorted(solution.offsets - tied) + ordered.searchsorted(solution.offsets + tied) - 1) / 2
+    low = np.maximum(np.floor(middle - half), 0).astype(np.int64)
+    high = np.minimum(np.ceil(middle + half), n_cells - 1).astype(np.int64)
     counts, widths = high - low - on_kink, ordered[high] - ordered[low]
-    if counts.min() < 1 or widths.min() <= _TIED * np.median(np.abs(values[known & (values != 0)])):
+    if counts.min() < 1 or widths.min() <= tied:
         return np.nan
     covariance = np.minimum.outer(levels, levels) * (1 - np.maximum.outer(levels, levels))
     return float(covariance.sum() / (counts / widths / n_cells).sum() ** 2)

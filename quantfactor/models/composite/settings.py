@@ -134,7 +134,7 @@ class FactorSettings(ABC):
             yield f"In choosing n_factors, the fit at {', '.join(unsettled)} did not converge."
         n_real = int(loadings.any(axis=0).sum())
         if n_real < choice.count:
-            yield f"The fit needs only {n_real} of its {choice.count} factors: the rest have no loadings, and mean nothing."
+            yield f"The fit needs only {n_real} of its {choice.count} factors: the rest have no loadings."
 
 
 @dataclass(frozen=True, kw_only=True)

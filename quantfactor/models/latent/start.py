@@ -34,4 +34,4 @@ def clipped(values: Floats) -> Floats:
 def _medians(values: Floats) -> Floats:
     """Of each column's known values, and zero for a column with none."""
     ordered, counts, columns = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0), np.arange(values.shape[1])
-    return np.nan_to_num(ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+    return np.asarray(np.nan_to_num(ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2)
