@@ -85,7 +85,7 @@ def cluster_entities(
     if matrix.ndim != 2 or len(matrix) != len(given):
         raise InputError(f"features must have a row for each of the {len(given)} groups, not shape {matrix.shape}.")
     matrix = matrix[:, ~np.isnan(matrix).all(axis=0)]
-    used = ~np.isnan(matrix).any(axis=1)
+    used = np.asarray(~np.isnan(matrix).any(axis=1))
     grouped = [(row, group) for row, group in enumerate(given) if used[row] and group is not None]
     names, columns = np.unique([group for _, group in grouped], return_inverse=True)
     if len(names) < 2:

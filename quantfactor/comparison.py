@@ -127,7 +127,7 @@ def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCo
     _check_periods(n_periods, int(sizes.sum()) + 2)
     correlations = np.minimum(np.linalg.svd(first.T @ second, compute_uv=False), 1.0)
     unexplained = 1 - correlations**2
-    wilks = np.cumprod(np.where(unexplained < _ROUNDING, 0.0, unexplained)[::-1])[::-1]
+    wilks: Floats = np.cumprod(np.where(unexplained < _ROUNDING, 0.0, unexplained)[::-1], dtype=np.float64)[::-1]
     p, q = sizes[:, None] - np.arange(len(wilks))
     root = np.sqrt(np.where(p * q > 2, ((p * q) ** 2 - 4) / np.maximum(p**2 + q**2 - 5, 1), 1.0))
     freedom = (n_periods - 1.5 - sizes.sum() / 2) * root - p * q / 2 + 1

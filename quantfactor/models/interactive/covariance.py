@@ -54,7 +54,7 @@ def mean_covariance(design: Design, point: Parameters) -> Blocks:
 def quantile_covariance(design: Design, point: Parameters, quantile: float) -> Blocks:
     """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each cell by its error's density at 0."""
     curvature = grams(design, point, *_densities(design, point, quantile))
-    return curvature.inverse().around(grams(design, point, quantile * (1 - quantile) * design.known))
+    return curvature.inverse().around(grams(design, point, np.where(design.known, quantile * (1 - quantile), 0)))
 
 
 def adjusted_covariance(design: Design, point: Parameters, quantile: float, posterior: Blocks, scale: float) -> Blocks:
@@ -62,7 +62,7 @@ def adjusted_covariance(design: Design, point: Parameters, quantile: float, post
 
     This is the adjustment of Yang, Wang and He for a working likelihood that is not the true one.
     """
-    return posterior.around(grams(design, point, quantile * (1 - quantile) / scale**2 * design.known))
+    return posterior.around(grams(design, point, np.where(design.known, quantile * (1 - quantile) / scale**2, 0)))
 
 
 def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
