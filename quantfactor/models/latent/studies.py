@@ -30,7 +30,11 @@ class QFAStudy(AtQuantiles, QFASettings):
 
 @dataclass(frozen=True, kw_only=True)
 class RTSStudy(LatentStudy, RTSSettings):
-    """`model = "rts"`."""
+    """`model = "rts"`. It fills gaps from a median fit."""
+
+    @property
+    def kernels(self) -> Sequence[Callable[[], None]]:
+        return (compile_alternation, *super().kernels)
 
 
 @dataclass(frozen=True, kw_only=True)

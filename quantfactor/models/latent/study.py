@@ -20,6 +20,7 @@ from quantfactor.solver import compile_kernels
 from quantfactor.study import Result, Study, Window, join_sentences
 
 _FEWEST_FOR_RULE = 4
+_UNSETTLED = f"The imputation stopped at its {MOST_PASSES} passes. With impute = false, gaps stay out of the loss."
 
 
 class _Model(Protocol):
@@ -151,7 +152,7 @@ class LatentStudy(Study):
         set_aside = Counter({"blanked in a window: an outlier": prepared.n_outliers})
         for name, reason in fit.left_out.items():
             set_aside[f"left out of a window: {reason}"] += n_values[name]
-        unsettled = None if prepared.converged else f"The imputation had not settled after {MOST_PASSES} passes."
+        unsettled = None if prepared.converged else _UNSETTLED
         return Result(
             {"fits": pl.DataFrame([row]), **fit.tables()},
             keep_factors(fit, window.dates, used),
