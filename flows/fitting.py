@@ -89,7 +89,7 @@ _compiled: set[Callable[[], None]] = set()
 
 def compile_kernels(kernels: Sequence[Callable[[], None]], show: bool) -> None:
     if needed := [kernel for kernel in dict.fromkeys(kernels) if kernel not in _compiled]:
-        with track("Loading the solver (the first run compiles it, for about half a minute)", None, show):
+        with track("Loading the solver (the first run compiles it, for up to a minute)", None, show):
             for kernel in needed:
                 kernel()
                 _compiled.add(kernel)

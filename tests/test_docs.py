@@ -20,7 +20,7 @@ def test_the_readme_notebook_example(capsys):
     assert "QR-PCA at quantile 0.05" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["docs/macro.md", "docs/cqfm.md", "docs/baselines.md"])
+@pytest.mark.parametrize("page", ["docs/macro.md", "docs/cqfm.md", "docs/baselines.md", "docs/interactive.md"])
 def test_a_pages_python_example(capsys, page):
     [code] = examples(page, "python")
     exec(code, {})

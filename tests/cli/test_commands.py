@@ -59,7 +59,7 @@ def test_the_demo_says_that_it_is_simulated_and_its_suggestions_run(workspace):
     demo = Workspace(workspace.folder / "demo")
     assert "SIMULATED" in demo.project.read_text()
     suggestions = re.findall(r"quantfactor (sql .*|check .*|status)", result.stdout)
-    assert len(suggestions) == 5
+    assert len(suggestions) == 6
     for suggestion in suggestions:
         shown = demo.command(*shlex.split(suggestion))
         assert shown.returncode == 0

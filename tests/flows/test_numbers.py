@@ -139,7 +139,7 @@ def test_a_curve_and_its_band_turn_with_the_factors_sign(workspace):
     workspace.write(ROWS).configure({"mean": study | {"bootstrap": 20, "bootstrap_windows": "all"}}).run()
     assert workspace.rows("SELECT count(*) FROM qf_internal.signs WHERE sign = -1") != [(0,)]
     rows = workspace.frame(
-        "SELECT c.value, l.value * x AS linear, lower, upper FROM curves c JOIN loadings l "
+        "SELECT c.value, l.value * x AS linear, c.lower, c.upper FROM curves c JOIN loadings l "
         "USING (study, window_end, factor) WHERE term = characteristic AND x != 0"
     )
     assert_allclose(rows["value"], rows["linear"], atol=1e-14)
