@@ -51,6 +51,8 @@ model = "sort"
 by = ["book_to_market"]
 n_portfolios = 5
 weighting = "value"
+cost = 0.001
+evaluate = {{ observed_factors = ["factors"] }}
 
 # Three factors drive the macro series. SIM05 is published a month late.
 [studies.outlook]
@@ -69,7 +71,7 @@ _LOADINGS = """
 _NEXT = (
     "SELECT entity, date, value FROM latest_forecasts WHERE quantile = 0.05 ORDER BY value LIMIT 5",
     "SELECT entity, measure, horizon, value FROM forecast_scores WHERE metric = 'rmse_ratio' ORDER BY ALL",
-    "SELECT term, estimate, statistic, p_value FROM statistics WHERE study = 'value'",
+    "SELECT name, estimate, p_value FROM statistics WHERE study = 'value' AND term IN ('5-1', 'spread')",
     "SELECT * FROM realtime_factors WHERE study = 'tails' AND factor = 1 ORDER BY date DESC LIMIT 6",
 )
 

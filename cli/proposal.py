@@ -120,6 +120,7 @@ def propose_studies(dataset: DatasetSurvey, name: str, settings: dict[str, Any])
         "by": ["momentum" if "momentum" in names else names[0]],
         "n_portfolios": next(n for n in (10, 5, 3, 2) if dataset.n_entities >= 5 * n or n == 2),
         "weighting": "value" if dataset.files[0].layout.weight else "equal",
+        "turnover": True,
     }
     return {"tails": Section(tails, {"basis": "linear", "bootstrap": 0, "step": 1}), "sort": Section(sort)}
 

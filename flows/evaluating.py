@@ -1,15 +1,19 @@
 """Updating a study's evaluations. They come after all fits, since they may read other studies'."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from ..schemas.project import blame
+from ..tasks.alphas import alphas
 from ..tasks.chunks import split
 from ..tasks.evaluate import Yardsticks, evaluate
 from ..tasks.groups import read_groups
+from ..tasks.keys import key_of
 from ..tasks.schedule import StudyPlan
 from ..tasks.series import read_series
 from ..warehouse.panels import PanelStore
+from ..warehouse.results import StudyStore
 from .job import Job
 from .progress import track
 
@@ -38,18 +42,33 @@ def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None)
         store.remove("evaluation", list(stored))
         return 0
     others = {name: job.store(name) for name in yardsticks.settings.studies}
-    wanted = yardsticks.keys(plan, [other.keys("window") for other in others.values()])
+    sorts = [name for name in (plan.name, *others) if job.project.studies[name].study.has_portfolios]
+    wanted = yardsticks.keys(plan, [_keys(plan, other, name in sorts) for name, other in others.items()])
     current = set() if job.options.rebuild else {day for day, key in stored.items() if wanted.get(day) == key}
     store.remove("evaluation", sorted(stored.keys() - current))
     todo = {end: len(window) * _CELLS_PER_PERIOD for end, window in plan.windows.items() if dates[end] not in current}
 
     def arguments(ends: Sequence[int]) -> tuple[Any, ...]:
         span = dates[ends[0]], dates[ends[-1]]
-        factors = {name: each.factors(*span) for name, each in {plan.name: store, **others}.items()}
+        stores = {plan.name: store, **others}
+        factors = {name: each.factors(*span) for name, each in stores.items() if name not in sorts}
+        if plan.name in sorts:
+            first = dates[plan.windows[ends[0]].start]
+            return plan, ends, yardsticks, factors, {name: stores[name].portfolios(first, span[1]) for name in sorts}
         return plan, ends, yardsticks, factors, store.exposures(*span, wanted=bool(yardsticks.groups))
 
     with track(f"{plan.name}: evaluating windows", len(todo), job.options.progress) as advance:
-        for batch in job.executor.map(evaluate, plan.name, map(arguments, split(todo, job.n_parts))):
+        for batch in job.executor.map(
+            alphas if plan.name in sorts else evaluate, plan.name, map(arguments, split(todo, job.n_parts))
+        ):
             store.write(batch, wanted)
             advance(len(batch.results))
     return len(todo)
+
+
+def _keys(plan: StudyPlan, other: StudyStore, is_sort: bool) -> Mapping[date, str]:
+    """What each window reads of another study: its window with the same end, or a sort's returns in those periods."""
+    if not is_sort:
+        return other.keys("window")
+    keys, dates = other.keys("period"), plan.calendar.dates
+    return {dates[end]: key_of([keys.get(dates[at]) for at in window]) for end, window in plan.windows.items()}

@@ -7,16 +7,19 @@ from typing import Any
 
 import polars as pl
 
+from quantfactor.errors import InputError
 from quantfactor.periods import Calendar
-from quantfactor.study import Result
+from quantfactor.study import Result, Study
 
 from ..schemas.project import blame
 from ..tasks import estimate
+from ..tasks.outputs import Signal
 from ..tasks.real_time import read_vintages
 from ..tasks.schedule import StudyPlan, plan_study
 from ..tasks.series import read_series
 from ..warehouse import overview
-from ..warehouse.panels import READ, PanelStore
+from ..warehouse.outputs import OutputStore
+from ..warehouse.panels import PanelStore
 from ..warehouse.results import Batch, Stage
 from .job import Job
 from .loading import Loaded, parsed_files
@@ -33,6 +36,10 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
     periods = panel.periods()
     calendar = Calendar(panel.frequency, tuple(period.date for period in periods))
     with blame(job.project.file, "studies", name):
+        for signal in _signals(job, settings.study, calendar):
+            if signal.name in panel.names:
+                raise InputError(f'"{signal.name}" names both an output and a characteristic. Rename the study.')
+            periods = signal.describe(periods)
         dataset, vintages = job.project.datasets[settings.dataset], []
         if (settings.study.vintage_rule or dataset.vintages) == "real_time":
             vintages = read_vintages(dataset, loaded.files or parsed_files(job, settings.dataset), calendar)
@@ -45,11 +52,15 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
     """Run each stage's stale work, and count it."""
     settings, dates = job.project.studies[plan.name], plan.calendar.dates
     panel = PanelStore(job.connection, settings.dataset)
-    store = job.store(plan.name)
+    store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
+    names = [name for name in plan.names if name in panel.names]
+    fixed = ("value", "weight", "member", *["level"] * plan.study.forecasts_series, *plan.study.columns(plan.names))
 
     def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
-        fixed = (*READ, *["level"] * plan.study.forecasts_series)
-        return panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], plan.names, fixed)
+        found = panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], names, fixed)
+        for signal in signals:
+            found = signal.join(found)
+        return found
 
     def fitted(ends: Sequence[int]) -> dict[date, Result]:
         return store.kept("period", dates[plan.windows[ends[0]].start], dates[ends[-1]])
@@ -58,7 +69,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
         return store.kept("window", dates[ends[0]], dates[ends[-1]]) if plan.study.forecasts_series else {}
 
     stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
-        "period": (estimate.fit_periods, lambda part: (plan, part, rows(part))),
+        "period": (estimate.fit_periods, lambda part: (plan, part, rows(plan.with_recalled(part)))),
         "window": (
             estimate.fit_windows,
             lambda part: (plan, part, fitted(part), rows(plan.sections_read("window", part))),
@@ -82,6 +93,10 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
                 advance(len(batch.results))
     store.finish(job.study_key(plan.name), plan.study.aligns_by)
     return done
+
+
+def _signals(job: Job, study: Study, calendar: Calendar) -> list[Signal]:
+    return [Signal(OutputStore(job.connection, output), calendar.dates) for output in study.outputs]
 
 
 _compiled: set[Callable[[], None]] = set()

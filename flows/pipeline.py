@@ -20,17 +20,26 @@ from .summary import RunSummary, describe_dataset, describe_study
 
 
 def update(project: Project, options: Options, executor: Executor) -> RunSummary:
-    """Bring the warehouse up to date. Every dataset is loaded and every study planned before anything is fitted."""
+    """Bring the warehouse up to date.
+
+    Every dataset is loaded and every study planned before anything is fitted, but for a study that reads others' outputs.
+    """
     started_at = overview.now()
     datasets, studies = options.select(project)
     with closing(Draft(project.warehouse, options.threads)) as draft, threadpool_limits(1):
         job = Job(project, options, executor, draft.connection)
         loaded = {name: load(job, name) for name in datasets}
-        plans = {
-            name: plan for name in studies if (plan := plan_work(job, name, loaded[project.studies[name].dataset]))
-        }
-        yardsticks = {name: find_yardsticks(job, plan) for name, plan in plans.items()}
-        n_fitted = {name: fit(job, plans[name]) if name in plans else Counter[str]() for name in studies}
+        plans, yardsticks, n_fitted = {}, {}, {name: Counter[str]() for name in studies}
+        for reads_outputs in (False, True):
+            wave = {
+                name: plan
+                for name in studies
+                if bool(project.studies[name].study.outputs) == reads_outputs
+                and (plan := plan_work(job, name, loaded[project.studies[name].dataset]))
+            }
+            plans |= wave
+            yardsticks |= {name: find_yardsticks(job, plan) for name, plan in wave.items()}
+            n_fitted |= {name: fit(job, plan) for name, plan in wave.items()}
         for name, plan in plans.items():
             update_scores(job, plan)
             n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])

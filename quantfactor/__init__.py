@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from quantfactor.models.interactive import InteractiveMean, InteractiveQuantile
     from quantfactor.panel import Panel
     from quantfactor.solver import quantile_regression
-    from quantfactor.sorts import PortfolioSort
+    from quantfactor.sorts import FamaMacBeth, PortfolioSort
 
 __version__ = "0.2.0"
 
@@ -34,6 +34,7 @@ __all__ = [
     "AdditiveQuantile",
     "BSpline",
     "DiffusionIndex",
+    "FamaMacBeth",
     "FitError",
     "InputError",
     "InteractiveMean",
@@ -58,6 +59,7 @@ _HOMES = {
     "BSpline": "models",
     "CQFM": "models.composite",
     "DiffusionIndex": "macro.diffusion",
+    "FamaMacBeth": "sorts",
     "FitError": "errors",
     "InputError": "errors",
     "InteractiveMean": "models.interactive",

@@ -15,8 +15,8 @@ from scipy.special import chdtrc, comb
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_count
-from quantfactor.models.latent.result import Statistic, statistics_frame
 from quantfactor.panel import as_numbers
+from quantfactor.statistic import Statistic, statistics_frame
 
 _STARTS, _PASSES = 10, 50
 _METHOD = "k_means"

@@ -15,9 +15,10 @@ from scipy.special import fdtrc, stdtr
 from quantfactor.clusters import Clusters, cluster_entities
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.means import bartlett_sum
 from quantfactor.models.latent.least_squares import invert_each
-from quantfactor.models.latent.result import Statistic, statistics_frame
 from quantfactor.panel import as_numbers
+from quantfactor.statistic import Statistic, statistics_frame
 
 __all__ = [
     "CanonicalCorrelations",
@@ -159,19 +160,12 @@ def regress_factors(
     if lags is None:
         variances = np.outer((residuals**2).sum(axis=0), np.diag(inverse)) / freedom
     else:
-        variances = _bartlett_sum(residuals[:, :, None] * influence[:, None, :], lags) * len(y) / freedom
+        variances = bartlett_sum(residuals[:, :, None] * influence[:, None, :], lags) * len(y) / freedom
     slopes, errors = (np.where(independent, each, np.nan) for each in (slopes, np.sqrt(np.maximum(variances, 0))))
     with np.errstate(divide="ignore", invalid="ignore"):
         p_values = 2 * stdtr(freedom, -np.abs(slopes / errors))
         r_squared = 1 - (residuals**2).sum(axis=0) / (y**2).sum(axis=0)
     return FactorRegressions(labels, slopes, errors, p_values, r_squared, lags, len(y))
-
-
-def _bartlett_sum(scores: Floats, lags: int) -> Floats:
-    total = (scores**2).sum(axis=0)
-    for lag in range(1, min(lags + 1, len(scores))):
-        total += 2 * (1 - lag / (lags + 1)) * (scores[lag:] * scores[:-lag]).sum(axis=0)
-    return np.asarray(total)
 
 
 def _shared_rows(factors: ArrayLike, others: ArrayLike, name: str) -> tuple[Floats, Floats]:

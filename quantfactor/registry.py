@@ -3,7 +3,8 @@
 from quantfactor.models.additive.study import AdditiveMeanStudy, AdditiveQuantileStudy
 from quantfactor.models.latent import studies as latent
 from quantfactor.models.qr_pca import QRPCAStudy, RegressedPCAStudy
-from quantfactor.sorts.portfolios import SortStudy
+from quantfactor.sorts.fama_macbeth import FamaMacBethStudy
+from quantfactor.sorts.study import SortStudy
 from quantfactor.study import Study
 
 MODELS: dict[str, type[Study]] = {
@@ -18,4 +19,5 @@ MODELS: dict[str, type[Study]] = {
     "rts": latent.RTSStudy,
     "pca": latent.PCAStudy,
     "sort": SortStudy,
+    "fama_macbeth": FamaMacBethStudy,
 }

@@ -11,6 +11,7 @@ import polars as pl
 from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column
 
 Missing = Literal["median", "drop"]
+Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,8 @@ class CrossSection:
 
     Sorts read `characteristics`, in their own units. Regressions read `regressors`: the ranks, where the data were
     ranked. An entity that has a return but was not in the universe beforehand is present and not a member.
-    `levels` are those that the values were made from, where they were read.
+    `levels` are those that the values were made from, and `totals` the returns before a risk-free rate was taken off.
+    Those two and `exchanges` are there only where they were read.
     """
 
     date: date | int
@@ -31,6 +33,16 @@ class CrossSection:
     regressors: Floats
     weights: Floats
     levels: Floats = field(default_factory=lambda: np.empty(0))
+    totals: Floats = field(default_factory=lambda: np.empty(0))
+    exchanges: pl.Series | None = None
+
+    @property
+    def total_returns(self) -> Floats:
+        return np.where(np.isnan(self.totals), self.values, self.totals) if len(self.totals) else self.values
+
+    def column(self, name: str) -> Floats:
+        """One characteristic, in its own units."""
+        return self.characteristics[:, self.names.index(name)]
 
     @property
     def complete(self) -> Mask:
@@ -60,12 +72,13 @@ def cross_sections(
         return _bare_sections(rows, periods, dates)
     raw, ranked = [raw_column(name) for name in names], [rank_column(name) for name in names]
     inside = pl.col("period").is_between(periods.start, periods.stop - 1)
-    before = rows.select(pl.col("period") + 1, "entity", "member", "weight", *raw, *ranked).filter("member", inside)
-    outcomes = rows.select("period", "entity", "value", "^level$").filter(inside).drop_nulls("value")
+    before = rows.select(pl.col("period") + 1, "entity", "member", "weight", "^exchange$", *raw, *ranked)
+    before = before.filter("member", inside)
+    outcomes = rows.select("period", "entity", "value", "^level$", "^total$").filter(inside).drop_nulls("value")
     paired = before.join(outcomes, on=["period", "entity"], how="full", coalesce=True).sort("period", "entity")
     members = paired["member"].fill_null(False).to_numpy()
     values, weights = paired["value"].to_numpy(), paired["weight"].to_numpy()
-    levels = paired["level"].to_numpy() if "level" in paired else np.empty(0)
+    levels, totals = (paired[name].to_numpy() if name in paired else np.empty(0) for name in ("level", "total"))
     characteristics, regressors = _matrix(paired, raw), _matrix(paired, ranked)
     if missing == "median":
         regressors[np.isnan(regressors)] = 0.0
@@ -80,6 +93,8 @@ def cross_sections(
             regressors=regressors[at],
             weights=weights[at],
             levels=levels[at],
+            totals=totals[at],
+            exchanges=paired["exchange"][at] if "exchange" in paired else None,
         )
         for day, at in zip(dates, period_slices(paired, periods), strict=True)
     ]
@@ -98,13 +113,14 @@ def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) ->
     ]
 
 
-def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str]) -> int | None:
-    """The first period whose returns the characteristics `names` can explain, which may be past the last one.
+def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str], needs_all: bool = True) -> int | None:
+    """The first period whose returns all, or else any, of `names` can explain. It may be past the last one.
 
     `counts` says, for each period, how many entities have a `value` and each raw column.
     """
     needed, lag = ([raw_column(name) for name in names], 1) if names else (["value"], 0)
-    complete = (period for period, count in enumerate(counts) if all(count.get(column) for column in needed))
+    enough = all if needs_all else any
+    complete = (period for period, count in enumerate(counts) if enough(count.get(column) for column in needed))
     return next((period + lag for period in complete), None)
 
 

@@ -20,9 +20,11 @@ from numpy.typing import NDArray
 from quantfactor.alignment import Values
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError
+from quantfactor.outputs import Output
 from quantfactor.sections import CrossSection
 from quantfactor.series import Series
 from quantfactor.transforms import Codes
+from quantfactor.windows import Schedule
 
 Kept = TypeVar("Kept")
 
@@ -193,6 +195,33 @@ class Study(ABC):
         """Calls that compile what the fits will use, so that a run can say why it waits."""
         return ()
 
+    @property
+    def has_portfolios(self) -> bool:
+        """Whether `evaluate` finds the alphas of its `portfolio_returns`."""
+        return False
+
+    @property
+    def outputs(self) -> Sequence[Output]:
+        """The results of other studies that it reads as characteristics."""
+        return ()
+
+    @property
+    def waits_for_all(self) -> bool:
+        """Whether it begins once all its characteristics exist, or once any does."""
+        return True
+
+    def columns(self, names: Sequence[str]) -> tuple[Literal["exchange", "total"], ...]:
+        """What its periods read beside returns, weights and the characteristics `names`."""
+        return ()
+
+    def recall(self, dates: Sequence[date], schedule: Schedule) -> Sequence[range] | None:
+        """For each of its periods, the earlier ones whose data it reads too. Positions count from its first period."""
+        return None
+
+    def fit_run(self, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]) -> dict[int, Result]:
+        """Fit the periods that are keys of `recalled`. `sections` has them and those that they recall, in order."""
+        return {at: run_period(self.fit_period, sections[at]) for at in recalled}
+
     @abstractmethod
     def choose(self, available: Sequence[str]) -> tuple[str, ...]:
         """The characteristics that the study reads."""
@@ -217,7 +246,11 @@ def run_period(fit: Callable[[CrossSection], Result], section: CrossSection) -> 
     try:
         return fit(section)
     except FitError as error:
-        return _skip(f"{label(section.date)} was skipped: {error}", int((~np.isnan(section.values)).sum()))
+        return skip_period(section, error)
+
+
+def skip_period(section: CrossSection, error: FitError) -> Result:
+    return _skip(f"{label(section.date)} was skipped: {error}", int((~np.isnan(section.values)).sum()))
 
 
 def run_window(study: Study, window: Window) -> Result:

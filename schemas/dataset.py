@@ -9,12 +9,11 @@ from quantfactor.derived import check_derived, choose_spans
 from quantfactor.duplicates import Duplicates
 from quantfactor.errors import InputError, check_count
 from quantfactor.periods import Frequency, Timing
-from quantfactor.sections import Missing
+from quantfactor.sections import Exchange, Missing
 from quantfactor.transforms import check_code
 
 _LONGEST_CARRY = 10_000
 
-Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
 # A cell's text. A code such as -99 may be given as a number.
 Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
 

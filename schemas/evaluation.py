@@ -1,4 +1,4 @@
-"""The key `evaluate` of a study: what its factors are compared with."""
+"""The key `evaluate` of a study: what its factors, or its portfolios, are compared with."""
 
 from typing import Self
 
@@ -11,7 +11,7 @@ from .dataset import Settings
 
 
 class EvaluationSettings(Settings):
-    """`mean_factors` and `canonical` name studies. `groups` names a column, or lists each group's entities."""
+    """`mean_factors`, `canonical` and `factor_studies` name studies. `groups` is a column, or each group's entities."""
 
     mean_factors: str | None = None
     observed_factors: tuple[str | Series, ...] = ()
@@ -19,13 +19,14 @@ class EvaluationSettings(Settings):
     training_periods: int | None = None
     canonical: tuple[str, ...] = ()
     groups: str | dict[str, tuple[str, ...]] | None = None
+    factor_studies: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.mean_factors or self.observed_factors or self.portfolios or self.canonical or self.groups):
+        if not (self.studies or self.series or self.groups):
             raise InputError(
                 "evaluate has nothing to compare with. "
-                "Set mean_factors, observed_factors, portfolios, canonical or groups."
+                "Set mean_factors, observed_factors, portfolios, canonical, groups or factor_studies."
             )
         if self.training_periods is not None:
             check_count("evaluate.training_periods", self.training_periods, 3)
@@ -43,4 +44,4 @@ class EvaluationSettings(Settings):
 
     @property
     def studies(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, [self.mean_factors, *self.canonical])))
+        return list(dict.fromkeys(filter(None, [self.mean_factors, *self.canonical, *self.factor_studies])))

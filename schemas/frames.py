@@ -11,8 +11,8 @@ from pandera.errors import SchemaErrors
 
 from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
+from quantfactor.sections import Exchange
 
-from .dataset import Exchange
 from .tables import TABLES, Kind
 
 _TYPES: dict[Kind, type[pl.DataType]] = {

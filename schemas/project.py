@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from quantfactor.errors import InputError, check_choice, suggest
+from quantfactor.outputs import Output
 from quantfactor.registry import MODELS
 from quantfactor.study import Study
 from quantfactor.windows import Schedule
@@ -49,6 +50,7 @@ class Project:
         """The datasets and the studies that a study's results come from, itself among them."""
         evaluate = self.studies[study].evaluate
         studies = [study, *(evaluate.studies if evaluate else ())]
+        studies += [output.study for name in studies for output in self.studies[name].study.outputs]
         datasets = [dataset for name in studies for dataset in self.studies[name].datasets]
         return [*datasets, *(evaluate.datasets if evaluate else ())], studies
 
@@ -79,6 +81,8 @@ def load_project(path: Path) -> Project:
     for name, study in studies.items():
         with blame(file, "studies", name):
             _check_evaluation(study, datasets, studies)
+            for output in study.study.outputs:
+                _check_output(output, study.dataset, studies)
     return Project(file, warehouse_path(file, settings), datasets, studies, json.dumps(settings, default=str))
 
 
@@ -127,8 +131,20 @@ def _check_evaluation(
 ) -> None:
     if settings.evaluate is None:
         return
-    if not settings.study.has_factors:
+    if settings.study.has_portfolios:
+        for key in sorted(settings.evaluate.model_fields_set - {"observed_factors", "factor_studies"}):
+            raise InputError(
+                f"evaluate.{key} judges factors, and a sort has none. It takes observed_factors and factor_studies."
+            )
+    elif not settings.study.has_factors:
         raise InputError(f'evaluate judges factors, and "{settings.model}" has none. Remove it.')
+    elif settings.evaluate.factor_studies:
+        raise InputError(f'evaluate.factor_studies gives a sort its alphas. For "{settings.model}", use canonical.')
+    for name in settings.evaluate.factor_studies:
+        sources = [each for each, other in studies.items() if other.study.has_factors or other.study.has_portfolios]
+        check_choice(
+            "A study of evaluate.factor_studies", name, [each for each in sources if studies[each] is not settings]
+        )
     for name in settings.evaluate.datasets:
         check_choice("A dataset of evaluate", name, datasets)
     if settings.evaluate.mean_factors is not None:
@@ -141,6 +157,22 @@ def _check_evaluation(
     if settings.evaluate.groups and not settings.study.loads_entities:
         raise InputError(
             f'evaluate.groups clusters entities by their loadings, and "{settings.model}" has none. Remove it.'
+        )
+
+
+def _check_output(output: Output, dataset: str, studies: Mapping[str, StudySettings]) -> None:
+    check_choice("The study of an output", output.study, studies)
+    source, name = studies[output.study], f'The study "{output.study}"'
+    if output.table == "forecasts" and not source.study.forecasts:
+        raise InputError(f"{name} makes no forecasts. Turn them on, or sort on its loadings with factor = 1.")
+    if output.table != "forecasts" and not source.study.loads_entities:
+        raise InputError(f"{name} has no {output.table} for each entity. Use a latent-factor model, or a forecast.")
+    if source.dataset != dataset:
+        raise InputError(f'{name} is on "{source.dataset}". Give this sort the same dataset.')
+    if source.schedule.window == "full":
+        raise InputError(
+            f'{name} has window = "full", so none of its results was known at any formation. '
+            'Give it a number of periods, or "expanding".'
         )
 
 

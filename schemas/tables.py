@@ -121,27 +121,36 @@ RESULTS: dict[str, Table] = {
         (*_FIT_KEY, "entity", "regressor"),
     ),
     "curves": Table(
-        "Each window's intercept and loading functions, one characteristic at a time.",
+        "Each window's intercept and loading functions, or a sort's return curve, one characteristic at a time.",
         (
             *_FIT,
             Column("characteristic", "VARCHAR", "The characteristic that varies.", True),
-            Column("factor", "INTEGER", "The factor whose loading this is; 0 is the intercept function.", True),
-            Column("x", "DOUBLE", "The characteristic's rank, from -0.5 to 0.5.", True),
+            Column(
+                "factor",
+                "INTEGER",
+                "The factor whose loading this is; 0 is the intercept function or return curve.",
+                True,
+            ),
+            Column(
+                "x", "DOUBLE", "The characteristic's rank, from -0.5 to 0.5; for a sort, its transformed value.", True
+            ),
             Column("value", "DOUBLE", "That characteristic's part of the function at x."),
-            Column("lower", "DOUBLE", "The lower end of a pointwise 95% band; NULL with no bootstrap."),
+            Column("lower", "DOUBLE", "The lower end of a pointwise 95% band; NULL where the study computes none."),
             Column("upper", "DOUBLE", "The upper end of that band."),
         ),
         (*_FIT_KEY, "characteristic", "factor", "x"),
     ),
     "portfolio_returns": Table(
-        "The returns of portfolios formed at the end of the previous period.",
+        "The returns of portfolios formed before the period began, and the slopes of Fama-MacBeth regressions.",
         (
             _STUDY,
             Column("date", "DATE", "The period of the return.", True),
-            Column("portfolio", "VARCHAR", "'1' holds the lowest values; 'spread' is the last less the first.", True),
+            Column("portfolio", "VARCHAR", "'1' holds the lowest values; also '1x3', 'spread' or 'size:spread'.", True),
             Column("value", "DOUBLE", "The decimal return; NULL for an empty portfolio, or a spread that needs one."),
             Column("n_entities", "INTEGER", "The entities in the return; for the spread, in both legs.", True),
-            Column("turnover", "DOUBLE", "The share of the portfolio traded; NULL where the study computes none."),
+            Column("turnover", "DOUBLE", "Half of what was bought and sold before the return; NULL if not asked for."),
+            Column("net_value", "DOUBLE", "The return less the cost of that trading; NULL where no cost is set."),
+            Column("message", "VARCHAR", "Why a sort's return is NULL."),
         ),
         ("study", "date", "portfolio"),
     ),

@@ -6,7 +6,8 @@ from typing import get_args
 
 import polars as pl
 
-from ..schemas.dataset import Exchange
+from quantfactor.sections import Exchange
+
 from .columns import Columns
 from .tabular.table import remark
 

@@ -17,9 +17,11 @@ from .series import within
 
 
 def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
-    """Regress or sort each cross-section. `rows` cover `periods` and the period before each."""
-    sections = _sections(plan, periods, rows)
-    return gather(plan, "period", {day: run_period(plan.study.fit_period, each) for day, each in sections.items()})
+    """Regress or sort each cross-section. `rows` cover `periods`, those that they recall, and the one before each."""
+    read = plan.with_recalled(periods)
+    sections = dict(zip((at - plan.first for at in read), _sections(plan, read, rows).values(), strict=True))
+    results = plan.study.fit_run(sections, {at - plan.first: plan.recalls(at) for at in periods})
+    return gather(plan, "period", {plan.calendar.dates[at]: results[at - plan.first] for at in periods})
 
 
 def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:

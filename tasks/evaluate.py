@@ -57,16 +57,16 @@ def evaluate(
     exposures: pl.DataFrame,
 ) -> Batch:
     """`factors` has each study's for the windows at `ends`. `exposures` are this one's loadings and slopes."""
-    by_window = {study: _by_window(rows) for study, rows in factors.items()}
-    features, results = _by_window(exposures), {}
+    windows_of = {study: by_window(rows) for study, rows in factors.items()}
+    features, results = by_window(exposures), {}
     for end in ends:
         day = plan.calendar.dates[end]
-        fits = {study: windows.get(day, {}) for study, windows in by_window.items()}
+        fits = {study: windows.get(day, {}) for study, windows in windows_of.items()}
         results[day] = _window(plan, end, yardsticks, fits, features.get(day, {}))
     return gather(plan, "evaluation", results)
 
 
-def _by_window(rows: pl.DataFrame) -> dict[date, _Fits]:
+def by_window(rows: pl.DataFrame) -> dict[date, _Fits]:
     found: dict[date, dict[float | None, pl.DataFrame]] = {}
     for (day, quantile), part in rows.sort("quantile").partition_by("window_end", "quantile", as_dict=True).items():
         found.setdefault(day, {})[quantile] = part
@@ -77,7 +77,9 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str
     periods = plan.windows[end]
     dates = pl.Series(plan.calendar.dates[periods.start : periods.stop])
     series = {key: within(each, periods) for key, each in yardsticks.series.items()}
-    factors = {study: {quantile: _wide(rows, dates) for quantile, rows in own.items()} for study, own in fits.items()}
+    factors = {
+        study: {quantile: factor_matrix(rows, dates) for quantile, rows in own.items()} for study, own in fits.items()
+    }
     tables, faults = [], [f"{key}: no series covers the window." for key, each in series.items() if not each]
     for quantile in plan.study.fit_quantiles:
         measures: list[Callable[[], pl.DataFrame]] = []
@@ -143,7 +145,7 @@ def _clusters(exposures: pl.DataFrame, groups: Mapping[str, str]) -> pl.DataFram
     return stack_tables([found.statistics, members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))])
 
 
-def _wide(factors: pl.DataFrame, dates: pl.Series) -> Floats:
+def factor_matrix(factors: pl.DataFrame, dates: pl.Series) -> Floats:
     """Periods by factors. Another study's window may begin earlier or later."""
     factors = factors.filter(factors["date"].is_in(dates.implode()))
     numbers = factors["factor"].to_numpy()

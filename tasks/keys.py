@@ -44,17 +44,20 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
     member, has_value = rows["member"].to_numpy(), ~np.isnan(others[0])
     has_level, barred = ~np.isnan(others[2]), rows.select(is_barred()).to_series().to_numpy()
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
-    periods_described = []
+    has_exchange, periods_described = rows["exchange"].is_not_null().to_numpy(), []
     for at in period_slices(rows, periods):
         known = states[:, at].compress(member[at], axis=1)
         digests = {column: _digest(numbers) for column, numbers in zip(described, known, strict=True)}
         digests["members"] = entities.digest(at, member)
         digests["value"] = _digest(others[0, at][has_value[at]]) + entities.digest(at, has_value)
         digests["level"] = _digest(others[2, at][has_level[at]]) + entities.digest(at, has_level)
+        digests["total"] = _digest(others[1, at][has_value[at]])
+        digests["exchange"] = exchanges.digest(at, member)
         digests["barred"] = entities.digest(at, barred)
         rest = [_digest(each.copy()) for each in (others[:, at], states[:, at][:, ~member[at]], member[at])]
         digests["rows"] = key_of(digests, rest, entities.digest(at), exchanges.digest(at))
         counts = dict(zip(described, (~np.isnan(known)).sum(axis=1).tolist(), strict=True))
+        counts["exchange"] = int(has_exchange[at].sum())
         periods_described.append((digests, counts | {"rows": at.stop - at.start, "value": int(has_value[at].sum())}))
     return periods_described
 

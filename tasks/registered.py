@@ -6,7 +6,7 @@ from typing import Any
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
-from . import estimate, evaluate, ingest, prepare, publish, score
+from . import alphas, estimate, evaluate, ingest, prepare, publish, score
 
 _NAMES: dict[Callable[..., Any], str] = {
     ingest.ingest: "ingest",
@@ -18,6 +18,7 @@ _NAMES: dict[Callable[..., Any], str] = {
     estimate.forecast: "forecast",
     score.score_forecasts: "score",
     evaluate.evaluate: "evaluate",
+    alphas.alphas: "alphas",
     publish.publish: "publish",
 }
 

@@ -37,6 +37,8 @@ class StudyPlan:
     codes: Codes | None
     observed: Mapping[str, Floats]
     vintages: Mapping[int, Vintage]
+    first: int
+    recalled: Sequence[range] | None
     keys: Mapping[Stage, Mapping[date, str]]
 
     def obsolete(self, stage: Stage, stored: Mapping[date, str]) -> list[date]:
@@ -53,6 +55,13 @@ class StudyPlan:
             )
             cells[end] += width * sum(self.sizes[at] for at in read)
         return split(cells, n_parts)
+
+    def recalls(self, period: int) -> range:
+        """The earlier periods that this one reads, counted from the study's first."""
+        return self.recalled[period - self.first] if self.recalled else range(0)
+
+    def with_recalled(self, periods: Sequence[int]) -> list[int]:
+        return sorted({*periods, *(self.first + at for each in set(map(self.recalls, periods)) for at in each)})
 
     def is_favoured(self, end: int) -> bool:
         return self.study.favours_newest and end == next(reversed(self.windows.keys()))
@@ -79,9 +88,14 @@ def plan_study(
     observed: Mapping[str, Floats],
     vintages: Sequence[Vintage],
 ) -> StudyPlan:
-    """With `vintages`, the study runs in real time."""
+    """With `vintages`, the study runs in real time. `periods` describe the outputs that it reads too."""
     study, dates = settings.study, calendar.dates
-    names = study.choose(panel.names)
+    names = study.choose([*panel.names, *map(str, study.outputs)])
+    if "exchange" in study.columns(names) and not any(period.counts["exchange"] for period in periods):
+        raise InputError(
+            f'breakpoints_from names an exchange, and the dataset "{settings.dataset}" has no exchange codes. '
+            "Use a CRSP file that has them, or name a characteristic that is 1 in the subset and 0 outside it."
+        )
     if study.uses_weights and not any(period.counts["weight"] for period in periods):
         raise InputError(
             f'Value weights need a weight column, and the dataset "{settings.dataset}" has none. '
@@ -93,7 +107,7 @@ def plan_study(
             'Use such a model, or give this study a dataset with vintages = "newest".'
         )
     codes = panel.codes if panel.kind == "levels" else None
-    first = first_period([period.counts for period in periods], names)
+    first = first_period([period.counts for period in periods], names, study.waits_for_all)
     first = len(dates) if first is None else first
     if codes and not names:
         first = max(first, (vintages[0].alignment.codes if vintages else codes).n_lost)
@@ -113,23 +127,32 @@ def plan_study(
         codes=codes,
         observed=observed,
         vintages={end: earliest(vintages, dates[end]) for end in windows} if vintages else {},
+        first=first,
+        recalled=study.recall(dates[first:], settings.schedule),
         keys={},
     )
-    return replace(plan, keys=_keys(plan, settings.model, periods, first))
+    return replace(plan, keys=_keys(plan, settings.model, periods))
 
 
-def _keys(plan: StudyPlan, model: str, periods: Sequence[Period], first: int) -> dict[Stage, Mapping[date, str]]:
+def _keys(plan: StudyPlan, model: str, periods: Sequence[Period]) -> dict[Stage, Mapping[date, str]]:
     study, calendar, dates = plan.study, plan.calendar, plan.calendar.dates
     before = ["members" if plan.names else "barred", *map(raw_column, plan.names), *["weight"] * study.uses_weights]
-    own = ["value", *["level"] * study.forecasts_series]
+    before += ["exchange"] * ("exchange" in study.columns(plan.names))
+    own = ["value", *["level"] * study.forecasts_series, *["total"] * ("total" in study.columns(plan.names))]
     known = [key_of(plan.missing, plan.names, [period.digests[column] for column in before]) for period in periods]
     fitting, combining, forecasting = map(repr, (study.period_settings, study.window_settings, study.forecast_settings))
     period_keys = {
         at: key_of(
             model, fitting, dates[at], known[at - 1] if at else None, [periods[at].digests[each] for each in own]
         )
-        for at in range(first, len(dates))
+        for at in range(plan.first, len(dates))
     }
+    if plan.recalled:
+        alone = list(period_keys.values())
+        period_keys = {
+            at: key_of(key, "".join(alone[earlier.start : earlier.stop]))
+            for (at, key), earlier in zip(period_keys.items(), plan.recalled, strict=True)
+        }
     window_keys, forecast_keys = {}, {}
     for end, window in plan.windows.items():
         if plan.vintages:

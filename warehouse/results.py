@@ -134,6 +134,13 @@ class StudyStore:
         )
         return pl.DataFrame(found.to_arrow_table())
 
+    def portfolios(self, first: date, last: date) -> pl.DataFrame:
+        found = self._connection.sql(
+            "SELECT date, portfolio, value FROM portfolio_returns WHERE study = ? AND date BETWEEN ? AND ?",
+            params=[self._study, first, last],
+        )
+        return pl.DataFrame(found.to_arrow_table())
+
     def exposures(self, first: date, last: date, wanted: bool) -> pl.DataFrame:
         """Those windows' intercepts, loadings and slopes, each as a feature of an entity. No rows unless `wanted`."""
         found = self._connection.sql(

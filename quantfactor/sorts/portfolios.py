@@ -1,105 +1,65 @@
-"""Sorts on one characteristic (Cattaneo, Crump, Farrell and Schaumburg, "Characteristic-Sorted Portfolios")."""
+"""Portfolio sorts (Cattaneo, Crump, Farrell and Schaumburg, "Characteristic-Sorted Portfolios")."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
-from quantfactor.errors import FitError, InputError, check_choice, check_count
-from quantfactor.panel import Panel, choose_characteristics
-from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
-from quantfactor.sorts.results import SortFit, portfolio_rows
-from quantfactor.study import Result, Study, Window, fit_periods
-
-
-def assign(signal: Floats, n_portfolios: int) -> NDArray[np.intp]:
-    """Each entity's portfolio, from 0: how many breakpoints lie strictly below its signal.
-
-    The breakpoints are the order statistics ⌊nj/J⌋ of equation 2, so ties stay together, and a portfolio may be empty.
-    """
-    breakpoints = np.sort(signal)[len(signal) * np.arange(1, n_portfolios) // n_portfolios - 1]
-    return np.searchsorted(breakpoints, signal, side="left")
+from quantfactor.errors import FitError, InputError
+from quantfactor.panel import Panel
+from quantfactor.sorts.choice import Table, choose
+from quantfactor.sorts.results import SortFit, SortFits
+from quantfactor.sorts.runs import attempt, sort_sections, tabulate_section
+from quantfactor.sorts.settings import Recipe, SortSettings
+from quantfactor.study import label
 
 
 @dataclass(frozen=True)
-class PortfolioSort:
-    """Sort on a characteristic each period, and hold the portfolios for the next.
+class PortfolioSort(SortSettings):
+    """Sort on characteristics each period, and average each portfolio's return over the periods (equation 6).
 
-    Every entity that has the characteristic sets the breakpoints. One that then has no return, or no weight in a
-    value-weighted sort, is left out of its portfolio's mean. `by` may be left out if the panel has one characteristic.
+    Every entity that has the characteristics sets the breakpoints, and ties stay together. One that then has no return,
+    weight or control is left out of its portfolio's mean. `by` may be left out if the panel has one characteristic.
     """
-
-    by: str | tuple[str, ...] | list[str] | None = None
-    n_portfolios: int = 10
-    weighting: Literal["equal", "value"] = "equal"
-
-    def __post_init__(self) -> None:
-        check_count("n_portfolios", self.n_portfolios)
-        check_choice("weighting", self.weighting, ("equal", "value"))
-        if not (self.by is None or isinstance(self.by, str) or len(self.by) == 1):
-            raise InputError(f"by takes one characteristic, not {len(self.by)}. Make a sort for each.")
 
     def fit(self, panel: Panel) -> SortFit:
-        panel = panel.select(self.choose(panel.names))
-        if self.weighting == "value" and all(np.isnan(section.weights).all() for section in panel.sections):
-            raise InputError('The panel has no weights. Give it some, or use weighting = "equal".')
-        return self._collect(fit_periods(self.fit_period, panel.sections))
+        if self.combine == "each":
+            raise InputError('combine = "each" makes several sorts. Call fit_each.')
+        [recipe] = self._recipes_for(panel)
+        return _fit(recipe, panel)
 
-    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
-        names = choose_characteristics([self.by] if isinstance(self.by, str) else self.by, available)
-        if len(names) > 1:
-            raise InputError(f'Say which characteristic to sort on, such as by = ["{names[0]}"].')
-        return names
+    def fit_each(self, panel: Panel) -> SortFits:
+        """A sort on each characteristic of `by` in turn, or on each of the panel's."""
+        recipes = replace(self, combine="each")._recipes_for(panel)
+        fits = {recipe.axes[0].name: attempt(_fit, recipe, panel) for recipe in recipes}
+        skipped = {name: str(fit) for name, fit in fits.items() if isinstance(fit, FitError)}
+        if len(skipped) == len(fits):
+            raise FitError(next(iter(skipped.values())))
+        return SortFits({name: fit for name, fit in fits.items() if isinstance(fit, SortFit)}, skipped)
 
-    def fit_period(self, section: CrossSection) -> Result:
-        signal = section.characteristics[:, 0]
-        ranked = section.members & ~np.isnan(signal)
-        if (n := int(ranked.sum())) < self.n_portfolios:
-            raise FitError(
-                f"{n} {'entity is' if n == 1 else 'entities are'} too few for {self.n_portfolios} portfolios. "
-                "Lower n_portfolios."
-            )
-        weights = section.weights if self.weighting == "value" else np.ones(len(signal))
-        held, set_aside = section.screen(
-            {NO_CHARACTERISTIC: ranked, NO_RETURN: ~np.isnan(section.values), "missing or zero weight": weights > 0}
-        )
-        if not held.any():
-            raise FitError(f"none of the {n} sorted entities has a return and a weight.")
-        portfolio = assign(signal[ranked], self.n_portfolios)[held[ranked]]
-        counts = np.bincount(portfolio, minlength=self.n_portfolios).astype(np.float64)
-        capital = np.bincount(portfolio, weights[held], self.n_portfolios)
-        gain = np.bincount(portfolio, (weights * section.values)[held], self.n_portfolios)
-        returns = gain / np.where(counts > 0, capital, np.nan)
-        tables = {"portfolio_returns": portfolio_rows(returns, counts)}
-        return Result(tables, {"returns": returns, "counts": counts}, set_aside, len(portfolio))
-
-    def _collect(self, window: Window) -> SortFit:
-        returns, counts = window.stack("returns"), window.stack("counts")
-        return SortFit(window.names[0], self.weighting, window.dates, returns, counts, window.remarks())
+    def _recipes_for(self, panel: Panel) -> list[Recipe]:
+        self.choose(panel.names)
+        if self.weighting == "value":
+            check_weights(panel)
+        return self.recipes(panel.names)
 
 
-@dataclass(frozen=True)
-class SortStudy(PortfolioSort, Study):
-    """`model = "sort"`: returns belong to periods, and their means and tests to windows."""
+def check_weights(panel: Panel) -> None:
+    if all(np.isnan(section.weights).all() for section in panel.sections):
+        raise InputError('The panel has no weights. Give it some, or use weighting = "equal".')
 
-    by: tuple[str, ...] | None = None
 
-    @property
-    def fewest_periods(self) -> int:
-        return 2
+def _fit(recipe: Recipe, panel: Panel) -> SortFit:
+    choice = None
+    if recipe.settings.rule:
+        tables = [attempt(tabulate_section, recipe, section) for section in panel.sections]
+        _check_any(tables, panel)
+        choice = choose(recipe, [table for table in tables if isinstance(table, Table)])
+    periods = sort_sections(recipe, panel.sections, choice)
+    _check_any(periods, panel)
+    return SortFit(recipe, panel.sections, periods, choice)
 
-    @property
-    def has_factors(self) -> bool:
-        return False
 
-    @property
-    def uses_weights(self) -> bool:
-        return self.weighting == "value"
-
-    def fit_window(self, window: Window, quantile: float | None) -> Result:
-        statistics = self._collect(window).statistics_frame()
-        return Result({"fits": pl.DataFrame({"converged": [True]}), "statistics": statistics})
+def _check_any(outcomes: Sequence[object], panel: Panel) -> None:
+    if all(isinstance(each, FitError) for each in outcomes):
+        raise FitError(f"No period could be fitted. {label(panel.dates[0])} was skipped: {outcomes[0]}")

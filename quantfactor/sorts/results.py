@@ -1,113 +1,252 @@
 """The result of a portfolio sort, as arrays and as rows of the public tables."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtr
+from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
+from quantfactor.errors import FitError, InputError, check_choice
+from quantfactor.panel import as_numbers
+from quantfactor.sections import CrossSection
+from quantfactor.sorts import records, runs
+from quantfactor.sorts.alphas import find_alphas
+from quantfactor.sorts.cells import COUNT, N_FIGURES
+from quantfactor.sorts.choice import Choice
+from quantfactor.sorts.curves import curves_frame, with_bands
+from quantfactor.sorts.history import History
+from quantfactor.sorts.legs import ENDS, coordinates
+from quantfactor.sorts.period import Sorted
+from quantfactor.sorts.settings import Recipe
+from quantfactor.sorts.statistics import adjusted, describe
+from quantfactor.statistic import Statistic, statistics_frame, tabulate
+from quantfactor.study import Result, Window, skip_period
 
-
-@dataclass(frozen=True)
-class MeanTest:
-    """A series' mean, and Student's two-sided test that it is zero. NaN where there are too few periods."""
-
-    estimate: float = math.nan
-    std_error: float = math.nan
-    statistic: float = math.nan
-    p_value: float = math.nan
-
-    @classmethod
-    def of(cls, series: Floats) -> "MeanTest":
-        known = series[~np.isnan(series)]
-        if len(known) < 2:
-            return cls(*known.tolist())
-        mean = float(known.mean())
-        if np.ptp(known) == 0:
-            return cls(mean, 0.0)
-        error = float(known.std(ddof=1)) / math.sqrt(len(known))
-        return cls(mean, error, mean / error, float(2 * stdtr(len(known) - 1, -abs(mean / error))))
-
-
-def portfolio_rows(returns: Floats, counts: Floats) -> pl.DataFrame:
-    """One period's portfolio, value and n_entities, with the spread of the last portfolio over the first."""
-    labels = [str(number + 1) for number in range(len(returns))]
-    if len(returns) > 1:
-        labels.append("spread")
-        returns, counts = np.append(returns, returns[-1] - returns[0]), np.append(counts, counts[-1] + counts[0])
-    columns = {"portfolio": labels, "value": returns, "n_entities": counts.astype(np.int64)}
-    return pl.DataFrame(columns, nan_to_null=True)
+_LEFT_OUT_OF_SUMMARY = ("mse", "bias_squared", "conventional_return", "reference_size")
+_OF_SPREADS_ONLY = ("volatility", "sharpe_ratio", "annual_sharpe_ratio", "max_drawdown", "turnover", "net_return")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SortFit:
-    """`returns` and `counts` are periods by portfolios, lowest first. An empty portfolio has a NaN return."""
+    """Arrays have a row per period, and NaN for an empty portfolio. What is not asked for is not computed."""
 
-    by: str
-    weighting: str
-    dates: Sequence[date | int]
-    returns: Floats
-    counts: Floats
-    message: str | None
+    _recipe: Recipe
+    _sections: Sequence[CrossSection]
+    _periods: Sequence[Sorted | FitError]
+    _choice: Choice | None = None
 
-    def __post_init__(self) -> None:
-        self.returns.setflags(write=False)
-        self.counts.setflags(write=False)
+    @property
+    def by(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self._recipe.axes)
+
+    @property
+    def dates(self) -> tuple[date | int, ...]:
+        return tuple(section.date for section in self._sections)
+
+    @cached_property
+    def portfolios(self) -> tuple[str, ...]:
+        """The columns of `returns` and `counts`: the cells, lowest first; or the two legs, where the cells vary."""
+        return tuple(label for label in self._history.labels if coordinates(label)) or ENDS
+
+    @property
+    def returns(self) -> Floats:
+        return self._history.returns[:, self._columns]
+
+    @property
+    def counts(self) -> Floats:
+        return self._history.figures[:, self._columns, COUNT]
 
     @property
     def n_portfolios(self) -> int:
-        return int(self.returns.shape[1])
+        """How many cells there are; or, where that varies, each characteristic's portfolios in the largest period."""
+        return int(np.nanmax(self.portfolio_counts)) if self._recipe.settings.count_varies else len(self.portfolios)
+
+    @property
+    def portfolio_counts(self) -> Floats:
+        """The first characteristic's portfolios in each period."""
+        return np.array([each.grid.shape[0] if isinstance(each, Sorted) else np.nan for each in self._periods])
 
     @property
     def spreads(self) -> Floats:
-        """The last portfolio's return less the first's, in each period."""
-        return self.returns[:, -1] - self.returns[:, 0] if self.n_portfolios > 1 else np.full(len(self.dates), np.nan)
+        """The high leg's return less the low leg's."""
+        return self.series("spread") if "spread" in self._history.labels else np.full(len(self._periods), np.nan)
 
     @property
     def spread(self) -> float:
-        return MeanTest.of(self.spreads).estimate
+        return self._test.estimate
 
     @property
     def std_error(self) -> float:
-        """From the variance of the spread series, which holds under shocks that move both legs."""
-        return MeanTest.of(self.spreads).std_error
+        return self._test.std_error
 
     @property
     def t_statistic(self) -> float:
-        return MeanTest.of(self.spreads).statistic
+        return self._test.statistic
 
     @property
     def p_value(self) -> float:
-        return MeanTest.of(self.spreads).p_value
+        return self._test.p_value
+
+    @property
+    def exclusions(self) -> dict[str, int]:
+        """The rows that the sort left out, by reason."""
+        return dict(sum((Counter(each.set_aside) for each in self._outcomes.periods), Counter[str]()))
+
+    @property
+    def message(self) -> str | None:
+        return self._outcomes.remarks()
+
+    def series(self, portfolio: str) -> Floats:
+        """The returns of any portfolio of `returns_frame`, such as "size:spread"."""
+        check_choice("portfolio", portfolio, self._history.reported)
+        return self._history.returns[:, self._history.reported[portfolio]]
+
+    def curve(self, points: ArrayLike) -> pl.DataFrame:
+        """Equation 6 at any points, which are rows of a value for each characteristic, with 95% intervals."""
+        d, x = len(self.by), as_numbers("points", points)
+        x = x.reshape(-1, d) if x.ndim < 2 and x.size % d == 0 else x
+        if x.ndim != 2 or x.shape[1] != d or not x.size or np.isnan(x).any():
+            raise InputError(f"points must be rows of {d} numbers, one for each of {', '.join(self.by)}.")
+        figures = np.full((len(self._periods), len(x), N_FIGURES), np.nan)
+        for row, period in zip(figures, self._periods, strict=True):
+            if isinstance(period, Sorted):
+                row[:] = [period.figures_at(self._recipe, point) for point in x.tolist()]
+        bands = zip(("value", "std_error", "lower", "upper"), with_bands(self._recipe.settings, figures), strict=True)
+        return pl.DataFrame({"point": x.tolist() if d > 1 else x[:, 0], **dict(bands)}, nan_to_null=True)
+
+    def alphas(self, factors: ArrayLike, names: Sequence[str] | None = None) -> pl.DataFrame:
+        """Every portfolio's alpha and betas on `factors`, which have a row per period, and the GRS test."""
+        matrix = as_numbers("factors", factors)
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        if matrix.ndim != 2 or len(matrix) != len(self._periods):
+            raise InputError(f"factors must have a row for each of {len(self._periods)} periods, not {matrix.shape}.")
+        names = getattr(factors, "columns", None) if names is None else names
+        terms = [f"x{k + 1}" for k in range(matrix.shape[1])] if names is None else [*map(str, names)]
+        if not len(set(terms)) == len(terms) == matrix.shape[1]:
+            raise InputError(f"names must give {matrix.shape[1]} different names, one per factor, not {terms}.")
+        shown = self._history.reported
+        returns = self._history.returns[:, list(shown.values())]
+        return statistics_frame(find_alphas(self._recipe.settings, list(shown), returns, matrix, "factors", terms))
 
     def returns_frame(self) -> pl.DataFrame:
-        """date, portfolio, value and n_entities, for the periods that were sorted."""
-        return pl.concat(
-            portfolio_rows(returns, counts).select(pl.lit(day).alias("date"), pl.all())
-            for day, returns, counts in zip(self.dates, self.returns, self.counts, strict=True)
-            if not np.isnan(counts[0])
-        )
+        """The rows of `portfolio_returns`, for the periods that were sorted."""
+        rows = {
+            day: records.return_rows(self._recipe, period)
+            for day, period in zip(self.dates, self._periods, strict=True)
+            if isinstance(period, Sorted)
+        }
+        dates = pl.Series("date", [day for day, own in rows.items() for _ in own])
+        return records.returns_frame(row for own in rows.values() for row in own).insert_column(0, dates)
 
     def statistics_frame(self) -> pl.DataFrame:
-        """The mean return of each portfolio and of the spread, with its t test."""
-        series = [("mean_return", str(j + 1), "return_series", self.returns[:, j]) for j in range(self.n_portfolios)]
-        if self.n_portfolios > 1:
-            series.append(("spread", f"{self.n_portfolios}-1", "spread_series", self.spreads))
-        rows = [
-            {"name": name, "term": term, **asdict(MeanTest.of(values)), "method": method}
-            for name, term, method, values in series
-        ]
-        return pl.DataFrame(rows).fill_nan(None)
+        return statistics_frame(self._statistics)
+
+    def curves_frame(self) -> pl.DataFrame:
+        return curves_frame(self._details)
 
     def summary(self) -> str:
-        lines = [repr(self), "", f"{'portfolio':>9}{'mean':>12}{'std error':>12}{'t':>9}{'p':>9}"]
-        for row in self.statistics_frame().fill_null(math.nan).iter_rows(named=True):
-            lines.append("{term:>9}{estimate:12.5f}{std_error:12.5f}{statistic:9.2f}{p_value:9.3f}".format(**row))
-        return "\n".join([*lines, "", self.message] if self.message else lines)
+        rows = [
+            row
+            for row in self._statistics
+            if row.name not in _LEFT_OUT_OF_SUMMARY
+            and (row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread"))
+        ]
+        return tabulate(repr(self), rows, self.message)
 
     def __repr__(self) -> str:
-        return f"Sort on {self.by}: {self.n_portfolios} {self.weighting}-weighted portfolios, {len(self.dates)} periods"
+        portfolios = f"{self.n_portfolios} {self._recipe.settings.weighting}-weighted portfolios"
+        return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
+
+    @cached_property
+    def _history(self) -> History:
+        return History(
+            self._recipe, [records.of_returns(each) if isinstance(each, Sorted) else {} for each in self._periods]
+        )
+
+    @cached_property
+    def _details(self) -> History:
+        recipe, pairs = self._recipe, zip(self._sections, self._periods, strict=True)
+        own = [
+            runs.record_sort(recipe, each) | runs.record_sample(recipe, section) if isinstance(each, Sorted) else {}
+            for section, each in pairs
+        ]
+        return History(recipe, own)
+
+    @cached_property
+    def _statistics(self) -> list[Statistic]:
+        pairs = list(zip(self._sections, self._periods, strict=True))
+        conventional = [
+            History(
+                recipe,
+                [
+                    runs.record_conventional(recipe, section) if isinstance(each, Sorted) else {}
+                    for section, each in pairs
+                ],
+            )
+            for recipe in self._recipe.conventional()
+        ]
+        return describe(self._details, conventional, self._choice, self.dates)
+
+    @cached_property
+    def _outcomes(self) -> Window:
+        periods = tuple(
+            Result(set_aside=each.set_aside, message=each.remarks(self._recipe, section.date))
+            if isinstance(each, Sorted)
+            else skip_period(section, each)
+            for section, each in zip(self._sections, self._periods, strict=True)
+        )
+        return Window(self.by, self.dates, periods)
+
+    @property
+    def _columns(self) -> list[int]:
+        return [self._history.labels.index(label) for label in self.portfolios]
+
+    @property
+    def _test(self) -> Statistic:
+        if "spread" not in self._history.labels:
+            return Statistic("spread", estimate=math.nan)
+        return self._history.means.row(self._history.labels.index("spread"), "spread", None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SortFits(Mapping[str, SortFit]):
+    """A sort on each of several characteristics, by name. `skipped` has the reason for each that had no period."""
+
+    _fits: Mapping[str, SortFit]
+    skipped: Mapping[str, str]
+
+    def __getitem__(self, name: str) -> SortFit:
+        return self._fits[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def returns_frame(self) -> pl.DataFrame:
+        return pl.concat(fit.returns_frame() for fit in self.values())
+
+    def statistics_frame(self) -> pl.DataFrame:
+        rows = [row for fit in self.values() for row in fit._statistics]
+        return statistics_frame(rows + adjusted(rows))
+
+    def summary(self) -> str:
+        """Each spread, with its p-value adjusted by Holm's method."""
+        rows = adjusted(
+            [
+                Statistic("spread", name, fit.spread, fit.std_error, fit.t_statistic, fit.p_value)
+                for name, fit in self.items()
+            ]
+        )
+        message = " ".join(f"{name}: {reason}" for name, reason in self.skipped.items())
+        return tabulate(repr(self), [row for row in rows if row.method == "holm"], message)
+
+    def __repr__(self) -> str:
+        return f"Sorts on each of {len(self)} characteristics"

@@ -90,7 +90,7 @@ def test_a_stored_sort_is_the_librarys(built):
         (fit.spread, fit.t_statistic)
     ]
     stored = built.frame("SELECT date, portfolio, value FROM portfolio_returns ORDER BY ALL")
-    assert stored.equals(fit.returns_frame().drop("n_entities"))
+    assert stored.equals(fit.returns_frame().select(stored.columns))
 
 
 def test_starmine_factors_equal_highs(workspace):

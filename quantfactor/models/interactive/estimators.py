@@ -25,9 +25,10 @@ from quantfactor.models.interactive.design import (
 from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search, sensible_count
-from quantfactor.models.latent.result import Estimates, Statistic, placed
+from quantfactor.models.latent.result import Estimates, placed
 from quantfactor.models.latent.sample import Sample
 from quantfactor.panel import Panel
+from quantfactor.statistic import Statistic
 from quantfactor.study import join_sentences
 
 MOST_R_HAT = 1.1

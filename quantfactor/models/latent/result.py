@@ -11,21 +11,9 @@ import polars as pl
 from quantfactor.columns import Floats
 from quantfactor.models.curves import BAND
 from quantfactor.models.latent.sample import Sample
+from quantfactor.statistic import Statistic, statistics_frame
 
 _BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """A row of `statistics`. Where it belongs to a factor, `term` is that factor's number."""
-
-    name: str
-    term: str | None = None
-    estimate: float = np.nan
-    std_error: float = np.nan
-    statistic: float = np.nan
-    p_value: float = np.nan
-    method: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,12 +170,3 @@ class LatentFit:
 def placed(whole: Sample, used: Sample, factors: Estimates, loadings: Estimates) -> tuple[Estimates, Estimates]:
     """The factors and loadings of the `used` part of a sample, with a row for every period and entity of the whole."""
     return factors.among(used.dates, whole.dates), loadings.among(used.entities, whole.entities)
-
-
-def statistics_frame(rows: Sequence[Statistic], quantile: float | None) -> pl.DataFrame:
-    texts = ("name", "term", "method")
-    columns = [
-        pl.Series(name, [getattr(row, name) for row in rows], pl.String if name in texts else pl.Float64)
-        for name in Statistic.__dataclass_fields__
-    ]
-    return pl.DataFrame([pl.Series("quantile", [quantile] * len(rows), pl.Float64), *columns]).fill_nan(None)

@@ -1,0 +1,102 @@
+"""Portfolios' alphas on factors, and the joint test of Gibbons, Ross and Shanken."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import fdtrc
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError
+from quantfactor.means import Means, bartlett_sum, choose_lags
+from quantfactor.models.latent.least_squares import invert_each
+from quantfactor.sorts.legs import ENDS, coordinates
+from quantfactor.sorts.settings import SortSettings
+from quantfactor.statistic import Statistic
+
+# Residuals under this share of the returns' size are rounding, as for a spread regressed on itself.
+_EXACT_FIT = 1e-9
+
+
+def find_alphas(
+    settings: SortSettings,
+    labels: Sequence[str],
+    returns: Floats,
+    factors: Floats,
+    source: str,
+    names: Sequence[str] = (),
+) -> list[Statistic]:
+    """Each column of `returns` on a constant and `factors`, over the periods that it shares with them.
+
+    `source` becomes the rows' method. Betas are given where the factors have `names`.
+    """
+    shared = ~np.isnan(factors).any(axis=1)
+    returns, x = returns[shared], np.column_stack([np.ones(shared.sum()), factors[shared]])
+    groups: dict[bytes, list[int]] = {}
+    for at, missing in enumerate(np.isnan(returns).T):
+        groups.setdefault(missing.tobytes(), []).append(at)
+    rows: list[Statistic] = []
+    for columns in groups.values():
+        if (known := ~np.isnan(returns[:, columns[0]])).sum() > x.shape[1]:
+            means, method = _regress(settings, returns[known][:, columns], x[known]), source
+            if settings.variance == "newey_west":
+                method = f"{source}, newey_west_{choose_lags(int(known.sum()), settings.lags)}"
+            for term, (estimate, error, freedom) in zip(["", *names], means, strict=False):
+                tests = Means(estimate, error, freedom, method)
+                name, tail = ("beta", f":{term}") if term else ("alpha", "")
+                rows += [tests.row(k, name, labels[at] + tail) for k, at in enumerate(columns)]
+    if not rows:
+        raise FitError(
+            f"{source}: no portfolio shares over {x.shape[1]} periods with the factors. "
+            "Use factors that cover the window, or a longer window."
+        )
+    for head, columns in _test_assets(labels, returns).items():
+        rows += _joint_test(head or None, returns[:, columns], x, source)
+    return rows
+
+
+def _regress(settings: SortSettings, y: Floats, x: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each regressor, its coefficients, their standard errors and degrees of freedom."""
+    [inverse], [independent] = invert_each((x.T @ x)[None])
+    influence, freedom = x @ inverse, len(y) - independent.sum()
+    coefficients = influence.T @ y
+    residuals = y - x @ coefficients
+    residuals *= np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)
+    for own, weights, kept in zip(coefficients, influence.T, independent, strict=True):
+        if settings.variance == "newey_west":
+            variance = bartlett_sum(residuals * weights[:, None], choose_lags(len(y), settings.lags)) * len(y)
+        else:
+            variance = (residuals**2).sum(axis=0) * (weights @ weights)
+        measured = 1.0 if kept else np.nan
+        yield own * measured, np.sqrt(np.maximum(variance, 0) / freedom) * measured, np.full(len(own), float(freedom))
+
+
+def _test_assets(labels: Sequence[str], returns: Floats) -> dict[str, list[int]]:
+    """Each sort's cells, or its two legs where its cells vary, by what begins their labels."""
+    cells, ends = dict[str, list[int]](), dict[str, list[int]]()
+    for at, label in enumerate(labels):
+        head, _, tail = label.rpartition(":")
+        if (coordinates(label) or tail in ENDS) and not np.isnan(returns[:, at]).all():
+            (ends if tail in ENDS else cells).setdefault(head, []).append(at)
+    return cells or ends
+
+
+def _joint_test(term: str | None, returns: Floats, x: Floats, source: str) -> list[Statistic]:
+    """(T - N - K) / N · a'S⁻¹a / (1 + m'W⁻¹m), which is F(N, T - N - K). The estimate is the mean absolute alpha.
+
+    A portfolio that the factors and the other portfolios span exactly is not counted in N.
+    """
+    known = ~np.isnan(returns).any(axis=1)
+    y, x = returns[known], x[known]
+    [inverse], [independent] = invert_each((x.T @ x)[None])
+    if len(y) < y.shape[1] + independent.sum():
+        return []
+    coefficients = inverse @ x.T @ y
+    residuals, alphas = y - x @ coefficients, coefficients[0]
+    residuals *= np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)
+    [precision], [counted] = invert_each((residuals.T @ residuals)[None])
+    if not (n_assets := int(counted.sum())):
+        return []
+    freedom = len(y) - n_assets - int(independent.sum()) + 1
+    statistic = float(freedom / n_assets * (alphas @ precision @ alphas) / inverse[0, 0])
+    p_value = float(fdtrc(n_assets, freedom, statistic))
+    return [Statistic("grs", term, float(np.abs(alphas).mean()), np.nan, statistic, p_value, source)]

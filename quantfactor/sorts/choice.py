@@ -1,0 +1,169 @@
+"""Choosing the number of portfolios: Appendix A.1 for inference, and Remark 10 for factors.
+
+Each period is tabulated once, for every count. A window then reads each candidate's legs from its periods' tables.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError
+from quantfactor.means import centre
+from quantfactor.sorts.cells import centred, estimate, slopes_of, variation
+from quantfactor.sorts.grid import Places, breakpoints, form, side_of
+from quantfactor.sorts.period import check_held, points_of, scaled, sort_period
+from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.settings import Recipe
+
+_NEIGHBOURS = 40
+# A count is a candidate only if it has a spread in this share of the periods that the best one has.
+_LEAST_COVER = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`legs` is counts (from 2) by the low and high leg by its return, size, and mean distance from its point.
+
+    `slopes` are those of returns on the characteristics around each point.
+    """
+
+    legs: Floats
+    slopes: Floats
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`count` is for a period of `reference` entities, the window's largest. The errors are those of 2, 3, ..."""
+
+    count: int
+    reference: int
+    bias_squared: Floats
+    mse: Floats
+
+    def count_for(self, recipe: Recipe, sample: Sample) -> int:
+        return int(scaled(recipe, self.count, len(sample.values), self.reference, recipe.most(sample.n_setters)))
+
+
+def tabulate(recipe: Recipe, sample: Sample) -> Table:
+    counts = np.arange(2, recipe.most(sample.n_setters) + 1)
+    if not len(counts):
+        raise FitError(f"{sample.n_setters} entities are too few to choose among numbers of portfolios.")
+    check_held(sample.held)
+    points = points_of(recipe, sample)
+    assert points is not None
+    legs = (by_running_sums if len(recipe.axes) == 1 else by_sorting)(recipe, sample, points, counts)
+    return Table(legs, _local_slopes(recipe, sample, points), len(sample.values))
+
+
+def choose(recipe: Recipe, tables: Sequence[Table]) -> Choice:
+    """The count of least estimated error in the spread: equation 12, or its first-order form for a factor."""
+    if len(tables) < 2:
+        raise FitError("Choosing the number of portfolios needs two periods that can be sorted.")
+    largest = max(tables, key=lambda table: table.size)
+    counts = np.arange(2, len(largest.legs) + 2)
+    legs = np.array(
+        [each.legs[scaled(recipe, counts, each.size, largest.size, len(each.legs) + 1) - 2] for each in tables]
+    )
+    returns = legs[..., 0] / np.sqrt(legs[..., 1]) if recipe.settings.rule == "inference" else legs[..., 0]
+    n, _, deviations = centre(returns[..., 1] - returns[..., 0])
+    slopes = np.nan_to_num(centre(np.array([each.slopes for each in tables]))[1])
+    errors = (legs[..., 2:] * slopes).sum(axis=-1)
+    bias = centre(errors[..., 1] - errors[..., 0])[1]
+    is_candidate = n >= max(_LEAST_COVER * np.nan_to_num(n).max(), 2)
+    if not is_candidate.any():
+        raise FitError("No number of portfolios puts the two points in different ones. Move the points of at apart.")
+    mse = np.where(is_candidate, bias**2 + (deviations**2).sum(axis=0) / n**2, np.nan)
+    return Choice(int(counts[np.nanargmin(mse)]), largest.size, np.where(is_candidate, bias**2, np.nan), mse)
+
+
+def by_sorting(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -> Floats:
+    """The table's legs by one sort for each count. A joint sort has few counts to try."""
+    held, d = sample.held, len(recipe.axes)
+    legs = np.full((len(counts), 2, 2 + d), np.nan)
+    values, weights, keys = sample.values[held], sample.weights[held], sample.keys[:, held]
+    for row, count in enumerate(counts.tolist()):
+        grid, _, cells = form(recipe, sample, [count] * d)
+        figures, _ = estimate(cells[held], count**d, values, weights, sample.controls[:, held], False)
+        [low], [high] = (grid.cells(point) for point in points.tolist())
+        if low != high and figures[[low, high], 1].all():
+            for end, cell in enumerate((low, high)):
+                inside = cells[held] == cell
+                centroid = np.average(keys[:, inside], axis=1, weights=weights[inside])
+                legs[row, end] = [*figures[cell, :2], *(centroid - points[end])]
+    return legs
+
+
+def by_running_sums(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -> Floats:
+    """The same for one characteristic, from one ordering: a portfolio's sums are differences of running ones."""
+    [axis], setters, side = recipe.axes, sample.ordered(0), side_of(recipe, recipe.axes[0])
+    order = np.flatnonzero(sample.held)
+    order = order[np.argsort(sample.keys[0, order])]
+    if (np.diff(sample.keys[0, order]) == 0).any():
+        # The quick sort orders ties as the processor likes, and the running sums must not depend on that.
+        order = order[np.lexsort((order, sample.keys[0, order]))]
+    keys, weights, controls = sample.keys[0, order], sample.weights[order], sample.controls[:, order]
+    sums = _running(np.array([np.ones(len(order)), keys - keys[0], *controls, sample.values[order]]) * weights)
+
+    def boundary(steps: Places, among: Places) -> Places:
+        """How many entities lie in the first `steps` of `among` portfolios."""
+        edges = breakpoints(setters, np.clip(steps, 1, among - 1), among, axis.cut)
+        inner = np.searchsorted(keys, edges, "right" if side == "left" else "left")
+        return np.where(steps <= 0, 0, np.where(steps >= among, len(keys), inner))
+
+    # A point's portfolio is within two of its rank's share of the count.
+    among, point = counts[:, None, None], points[:, 0, None]
+    near = np.searchsorted(setters, point, side) * among // len(setters) + np.arange(-2, 3)
+    edges = breakpoints(setters, np.clip(near, 1, among - 1), among, axis.cut)
+    passed = (near <= 0) | ((near < among) & (edges < point if side == "left" else edges <= point))
+    cells = near[..., 0] - 1 + passed.sum(axis=-1)
+    start, stop = boundary(cells, among[..., 0]), boundary(cells + 1, among[..., 0])
+    capital, *inside = sums[:, stop] - sums[:, start]
+    exists = ((stop > start) & (capital > 0)).all(axis=1) & (cells[:, 0] != cells[:, 1])
+    distance, *means, returns = np.array(inside) / np.where(exists[:, None], capital, np.nan)
+    if len(controls):
+        steps = np.concatenate([np.arange(count + 1) for count in counts])
+        bounds = boundary(steps, np.repeat(counts, counts + 1))
+        slopes = _control_slopes(
+            np.array([*controls, sample.values[order]]), weights, bounds, np.flatnonzero(steps == 0)
+        )
+        returns = returns - np.einsum("jp,pje->je", np.nan_to_num(slopes), means)
+    sizes = np.where(exists[:, None], stop - start, np.nan)
+    return np.stack([returns, sizes, distance + keys[0] - points[:, 0]], axis=-1)
+
+
+def _control_slopes(columns: Floats, weights: Floats, bounds: Places, firsts: Places) -> Floats:
+    """Equation 7 at every count. `bounds` has each one's boundaries in turn, from its place in `firsts`."""
+    whole, columns = variation(columns[:-1], weights), centred(columns, weights)
+    capital, *totals = np.diff(_running(np.array([weights, *(columns * weights)]))[:, bounds])
+    # The step from one count's last boundary to the next one's first has a negative capital, and counts for nothing.
+    scaled_totals = np.array(totals) / np.sqrt(np.where(capital > 0, capital, np.inf))
+    between = np.add.reduceat(scaled_totals[:, None] * scaled_totals[None], firsts, axis=-1)
+    return slopes_of((columns * weights) @ columns.T - np.moveaxis(between, -1, 0), whole)
+
+
+def _running(rows: Floats) -> Floats:
+    sums = np.zeros((len(rows), rows.shape[1] + 1))
+    np.cumsum(rows, axis=1, out=sums[:, 1:])
+    return sums
+
+
+def _local_slopes(recipe: Recipe, sample: Sample, points: Floats) -> Floats:
+    """Least squares of returns on the characteristics, among the 40 entities nearest each point and their ties.
+
+    Distances are in standard deviations. Returns are net of the controls, as a sort of moderate size measures them.
+    """
+    keys, values = sample.keys[:, sample.held], sample.values[sample.held]
+    if len(sample.controls):
+        count = min(max(round(sample.n_setters ** (1 / (len(keys) + 2))), 2), recipe.most(sample.n_setters))
+        values = values - np.nan_to_num(sort_period(recipe, sample, count).slopes) @ sample.controls[:, sample.held]
+    scale, products = keys.std(axis=1), []
+    for point in points:
+        distance = (((keys - point[:, None]) / np.where(scale > 0, scale, 1.0)[:, None]) ** 2).sum(axis=0)
+        last = min(_NEIGHBOURS, len(distance)) - 1
+        near = np.flatnonzero(distance <= np.partition(distance, last)[last])
+        local = centred(np.array([*keys[:, near], values[near]]), np.ones(len(near)))
+        products.append(local @ local.T)
+    return slopes_of(np.array(products), np.finfo(np.float64).eps * scale**2)

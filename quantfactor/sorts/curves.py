@@ -1,0 +1,52 @@
+"""The return curve of equation 6, with pointwise bands."""
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtri, stdtrit
+
+from quantfactor.columns import Floats
+from quantfactor.models.curves import BAND, curve_rows
+from quantfactor.sorts.cells import N_FIGURES
+from quantfactor.sorts.grid import side_of
+from quantfactor.sorts.history import History, leg_means
+from quantfactor.sorts.settings import SortSettings
+
+
+def curves_frame(history: History) -> pl.DataFrame:
+    """Each characteristic's curve, as a partial mean where there are several, in rows of `curves`."""
+    frames = []
+    for position, axis in enumerate(history.recipe.axes):
+        if history.has(f"curve{position}"):
+            x = _points(history, position)
+            value, _, lower, upper = with_bands(history.recipe.settings, _figures_at(history, position, x))
+            frames.append(curve_rows(None, axis.name, [0], x, value[:, None], (lower[:, None], upper[:, None])))
+    return pl.concat(frames)
+
+
+def with_bands(settings: SortSettings, figures: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The estimate at each point of `figures`, its standard error, and its 95% interval."""
+    means, level = leg_means(settings, figures), (1 + BAND) / 2
+    width = means.std_error * (ndtri(level) if means.freedom is None else stdtrit(means.freedom, level))
+    return means.estimate, means.std_error, means.estimate - width, means.estimate + width
+
+
+def _points(history: History, position: int) -> Floats:
+    """Its distinct values; or else the median over periods of some quantiles, and the evaluation points."""
+    axis, name = history.recipe.axes[position], f"curve{position}"
+    if axis.cut == "distinct":
+        return np.unique(np.concatenate([record[name][:, -1] for record in history.records if name in record]))
+    quantiles = history.stack("sample")[:, position, 1:] if history.has("sample") else np.empty((0, 1))
+    quantiles = quantiles[~np.isnan(quantiles[:, 0])]
+    return np.unique(np.concatenate([np.median(quantiles, axis=0) if len(quantiles) else [], axis.points or []]))
+
+
+def _figures_at(history: History, position: int, x: Floats) -> Floats:
+    axis = history.recipe.axes[position]
+    figures, side = np.full((len(history.records), len(x), N_FIGURES), np.nan), side_of(history.recipe, axis)
+    for row, record in zip(figures, history.records, strict=True):
+        if (curve := record.get(f"curve{position}")) is not None:
+            found = curve[curve[:-1, -1].searchsorted(x, side)]
+            row[:] = found[:, :-1]
+            if axis.cut == "distinct":
+                row[found[:, -1] != x] = np.nan
+    return figures

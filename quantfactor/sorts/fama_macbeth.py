@@ -1,0 +1,153 @@
+"""The regressions of Fama and MacBeth, "Risk, Return, and Equilibrium": the linear counterpart of a sort."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import date
+from typing import Literal, get_args
+
+import numpy as np
+import polars as pl
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError, InputError, check_choice, check_count
+from quantfactor.means import Means, series_means
+from quantfactor.panel import Panel, choose_characteristics
+from quantfactor.sections import NO_RETURN, CrossSection
+from quantfactor.sorts.cells import estimate
+from quantfactor.sorts.portfolios import check_weights
+from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
+from quantfactor.sorts.settings import Transform, one_each
+from quantfactor.statistic import Statistic, statistics_frame, tabulate
+from quantfactor.study import Result, Study, Window, fit_periods, label
+
+CONSTANT = "(constant)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FamaMacBethFit:
+    """`slopes` is periods by `terms`, with NaN for a skipped period or a term that it could not measure."""
+
+    terms: tuple[str, ...]
+    dates: Sequence[date | int]
+    slopes: Floats
+    r_squared: Floats
+    message: str | None
+    _means: Means
+
+    @property
+    def coef(self) -> Floats:
+        return self._means.estimate
+
+    @property
+    def std_errors(self) -> Floats:
+        return self._means.std_error
+
+    def statistics_frame(self) -> pl.DataFrame:
+        return statistics_frame(self._statistics())
+
+    def summary(self) -> str:
+        return tabulate(repr(self), self._statistics(), self.message)
+
+    def __repr__(self) -> str:
+        return f"Fama-MacBeth regressions: {len(self.terms)} terms, {len(self.dates)} periods"
+
+    def _statistics(self) -> list[Statistic]:
+        known = self.r_squared[~np.isnan(self.r_squared)]
+        fit = Statistic("r_squared", None, float(known.mean()) if len(known) else np.nan, method="mean")
+        return [*(self._means.row(at, "premium", term) for at, term in enumerate(self.terms)), fit]
+
+
+@dataclass(frozen=True)
+class FamaMacBeth:
+    """Regress each period's returns on a constant and the characteristics, then test the slopes' means.
+
+    Characteristics are in their own units unless transformed. An entity that lacks one is left out of that period.
+    """
+
+    characteristics: Sequence[str] | None = None
+    _: KW_ONLY
+    transform: Transform | tuple[Transform, ...] = "none"
+    weighting: Literal["equal", "value"] = "equal"
+    variance: Literal["fama_macbeth", "newey_west"] = "fama_macbeth"
+    lags: int | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.characteristics, str):
+            object.__setattr__(self, "characteristics", (self.characteristics,))
+        if not isinstance(self.transform, str):
+            object.__setattr__(self, "transform", tuple(self.transform))
+        for transform in [self.transform] if isinstance(self.transform, str) else self.transform:
+            check_choice("transform", transform, get_args(Transform))
+        check_choice("weighting", self.weighting, ("equal", "value"))
+        check_choice("variance", self.variance, ("fama_macbeth", "newey_west"))
+        if self.lags is not None:
+            check_count("lags", self.lags, 0)
+            if self.variance != "newey_west":
+                raise InputError('lags does nothing without variance = "newey_west". Add that, or remove it.')
+
+    def fit(self, panel: Panel) -> FamaMacBethFit:
+        if self.weighting == "value":
+            check_weights(panel)
+        return self._collect(fit_periods(self.fit_period, panel.select(self.choose(panel.names)).sections))
+
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        names = choose_characteristics(self.characteristics, available)
+        one_each("transform", self.transform, len(names))
+        return names
+
+    def fit_period(self, section: CrossSection) -> Result:
+        """Equation 7 with a single portfolio, whose return is then the constant."""
+        raw, transforms = list(section.characteristics.T), one_each("transform", self.transform, len(section.names))
+        needs = characteristic_needs(raw, list(transforms))
+        ranked = np.logical_and.reduce([section.members, *needs.values()])
+        weights = section.weights if self.weighting == "value" else np.ones(len(ranked))
+        used, set_aside = section.screen(needs | {NO_RETURN: ~np.isnan(section.values), NO_WEIGHT: weights > 0})
+        y, weights, terms = section.values[used], weights[used], (CONSTANT, *section.names)
+        if len(y) <= len(terms):
+            raise FitError(
+                f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {len(terms)} regressors. "
+                "Use fewer characteristics."
+            )
+        x = np.array([transformed(each[ranked], own)[used[ranked]] for each, own in zip(raw, transforms, strict=True)])
+        figures, slopes = estimate(np.zeros(len(y), np.intp), 1, y, weights, x, False)
+        residual = weights @ (y - figures[0, 0] - np.nan_to_num(slopes) @ x) ** 2
+        share = 1 - residual / (weights @ (y - np.average(y, weights=weights)) ** 2) if np.ptp(y) else np.nan
+        coefficients = np.append(figures[0, 0], slopes)
+        dropped = ", ".join(term for term, value in zip(terms, coefficients, strict=True) if np.isnan(value))
+        message = f"{label(section.date)} has no slope for {dropped}: constant or dependent." if dropped else None
+        rows = pl.DataFrame({"portfolio": terms, "value": coefficients, "n_entities": np.full(len(terms), len(y))})
+        arrays = {"slopes": coefficients, "fit": np.array([share, residual])}
+        return Result({"portfolio_returns": rows}, arrays, set_aside, len(y), message)
+
+    def _collect(self, window: Window) -> FamaMacBethFit:
+        slopes, shares = window.stack("slopes"), window.stack("fit")[:, 0]
+        means = series_means(slopes, self.variance, self.lags)
+        return FamaMacBethFit((CONSTANT, *window.names), window.dates, slopes, shares, window.remarks(), means)
+
+
+@dataclass(frozen=True)
+class FamaMacBethStudy(FamaMacBeth, Study):
+    """`model = "fama_macbeth"`. A slope is the return of a portfolio, so each period's go to `portfolio_returns`."""
+
+    characteristics: tuple[str, ...] | None = None
+
+    @property
+    def fewest_periods(self) -> int:
+        return 2
+
+    @property
+    def has_factors(self) -> bool:
+        return False
+
+    @property
+    def uses_weights(self) -> bool:
+        return self.weighting == "value"
+
+    @property
+    def period_settings(self) -> object:
+        return replace(self, variance="fama_macbeth", lags=None)
+
+    def fit_window(self, window: Window, quantile: float | None) -> Result:
+        statistics = self._collect(window).statistics_frame()
+        fits = pl.DataFrame({"loss": [np.nansum(window.stack("fit")[:, 1])], "converged": [True]})
+        return Result({"fits": fits, "statistics": statistics})

@@ -1,0 +1,167 @@
+"""One period's breakpoints, and the portfolio that they give any point.
+
+The breakpoints are the order statistics ⌊nj/J⌋ of equation 2. A value's portfolio is the number of breakpoints
+strictly below it, counted from zero, so ties stay together and a portfolio may be empty.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError
+from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
+
+Places = NDArray[np.intp]
+Side = Literal["left", "right"]
+
+_MOST_DISTINCT = 100
+# Keeps 0.3 times 10 from falling below 3.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """One characteristic's breakpoints, with a row for each portfolio of the characteristics before it, or one for all.
+
+    A row is NaN where that portfolio is too small to cut. `values` are those of a cut by distinct value.
+    """
+
+    edges: Floats
+    side: Side
+    values: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.edges.shape[1]) + 1
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(str, range(1, self.count + 1)) if self.values is None else map(number_label, self.values))
+
+    def place(self, points: Floats, group: int = 0) -> Places:
+        """-1 for a point that has no portfolio. Infinite points are the first and last portfolios."""
+        edges = self.edges[group if len(self.edges) > 1 else 0]
+        if len(edges) and math.isnan(edges[0]):
+            return np.full(len(points), -1)
+        places = np.searchsorted(edges, points, self.side)
+        return (
+            places if self.values is None else np.where((self.values[places] == points) | np.isinf(points), places, -1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells are the Cartesian products of the characteristics' intervals, with the last one varying fastest."""
+
+    rulers: tuple[Ruler, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(ruler.count for ruler in self.rulers)
+
+    def cells(self, point: Sequence[float | int | None]) -> list[int]:
+        """Those that hold `point`, or none if it lacks one. None stands for every interval, and an int for that one."""
+        found = [0]
+        for ruler, coordinate in zip(self.rulers, point, strict=True):
+            if coordinate is None:
+                found = [cell * ruler.count + place for cell in found for place in range(ruler.count)]
+                continue
+            places = [
+                coordinate if isinstance(coordinate, int) else int(ruler.place(np.array([coordinate]), cell)[0])
+                for cell in found
+            ]
+            if min(places) < 0:
+                return []
+            found = [cell * ruler.count + place for cell, place in zip(found, places, strict=True)]
+        return found
+
+
+def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, list[Places], Places]:
+    """The grid, each entity's interval of each characteristic, and its cell. -1 is none."""
+    n = sample.n_setters
+    if n < max(counts):
+        who = "" if sample.setters is None else f" in {recipe.settings.breakpoints_from}"
+        cure = "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
+        raise FitError(
+            f"{n} {'entity' if n == 1 else 'entities'}{who} {'is' if n == 1 else 'are'} too few for {max(counts)} portfolios. {cure}"
+        )
+    rulers, places, cells = list[Ruler](), list[Places](), np.zeros(len(sample.values), np.intp)
+    for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
+        keys, side = sample.keys[position], side_of(recipe, axis)
+        if axis.cut == "distinct":
+            ruler = _by_value(axis, keys)
+            own = ruler.place(keys)
+        elif position and recipe.settings.combine == "dependent":
+            groups = [np.flatnonzero(cells == cell) for cell in range(math.prod(each.count for each in rulers))]
+            ruler, own = _within(groups, axis, count, side, keys, sample)
+        else:
+            ruler = Ruler(_edges(sample.ordered(position), axis, count)[None], side)
+            own = ruler.place(keys)
+        rulers.append(ruler)
+        places.append(own)
+        if not recipe.is_additive:
+            cells = np.where((cells < 0) | (own < 0), -1, cells * ruler.count + own) if position else own
+            if math.prod(each.count for each in rulers) > MOST_PORTFOLIOS:
+                raise FitError(f"the sort has over {MOST_PORTFOLIOS:,} portfolios. Cut fewer characteristics by value.")
+    return Grid(tuple(rulers)), places, cells
+
+
+def breakpoints(ordered: Floats, steps: Places, count: int | Places, cut: Cut) -> Floats:
+    """Those `steps` in `count` of the way through `ordered`, in whole numbers so that rounding moves none."""
+    if cut == "order":
+        return ordered[len(ordered) * steps // count - 1]
+    below, remainder = np.divmod((len(ordered) - 1) * steps, count)
+    return _between(ordered, below, remainder / count)
+
+
+def side_of(recipe: Recipe, axis: Axis) -> Side:
+    return "left" if recipe.settings.ties == "lower" or axis.cut == "distinct" else "right"
+
+
+def number_label(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def _edges(ordered: Floats, axis: Axis, count: int) -> Floats:
+    if not axis.percentiles:
+        return breakpoints(ordered, np.arange(1, count), count, axis.cut)
+    shares = np.array(axis.percentiles)
+    if axis.cut == "order":
+        return ordered[np.maximum((len(ordered) * shares + _ROUNDING).astype(np.intp), 1) - 1]
+    position = (len(ordered) - 1) * shares
+    below = (position + _ROUNDING).astype(np.intp)
+    return _between(ordered, below, np.where(position - below > _ROUNDING, position - below, 0.0))
+
+
+def _between(ordered: Floats, below: Places, share: Floats) -> Floats:
+    low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
+    return low + share * (high - low)
+
+
+def _by_value(axis: Axis, keys: Floats) -> Ruler:
+    values = np.unique(keys)
+    if len(values) > _MOST_DISTINCT:
+        raise FitError(
+            f"{axis.name} takes {len(values):,} values, and a sort by distinct value allows {_MOST_DISTINCT}. "
+            'Round it, or use breakpoints = "order".'
+        )
+    return Ruler(values[None, :-1], "left", values)
+
+
+def _within(
+    groups: list[Places], axis: Axis, count: int, side: Side, keys: Floats, sample: Sample
+) -> tuple[Ruler, Places]:
+    """Remark 5: each portfolio of the earlier characteristics has breakpoints of its own."""
+    ruler, places = Ruler(np.full((len(groups), count - 1), np.nan), side), np.full(len(keys), -1)
+    for number, group in enumerate(groups):
+        setters = group if sample.setters is None else group[sample.setters[group]]
+        if len(setters) >= count:
+            ruler.edges[number] = _edges(np.sort(keys[setters]), axis, count)
+        places[group] = ruler.place(keys[group], number)
+    return ruler, places

@@ -1,0 +1,105 @@
+"""A sort's periods side by side, and the tests of their means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.means import Means, centre, series_means
+from quantfactor.sorts.cells import N_FIGURES, SUMS, VALUE
+from quantfactor.sorts.legs import coordinates, is_reported, legs_of
+from quantfactor.sorts.records import Record
+from quantfactor.sorts.settings import Recipe, SortSettings
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A period that could not be sorted has an empty record, and NaN in every array."""
+
+    recipe: Recipe
+    records: Sequence[Record]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Every period's. They differ only in a sort by distinct value, whose cells are then put in order."""
+        labels = list(dict.fromkeys(label for own in self._layouts.values() for label in own))
+        if len(self._layouts) == 1:
+            return labels
+        cells = {label: (label.rpartition(":")[0], place) for label in labels if (place := coordinates(label))}
+        return [*sorted(cells, key=cells.__getitem__), *(label for label in labels if label not in cells)]
+
+    @cached_property
+    def reported(self) -> dict[str, int]:
+        """The column of each label that is shown."""
+        return {label: at for at, label in enumerate(self.labels) if is_reported(self.recipe, label)}
+
+    @cached_property
+    def figures(self) -> Floats:
+        """Periods by labels by figures."""
+        return self._by_label("figures", N_FIGURES)
+
+    @cached_property
+    def turnover(self) -> Floats:
+        return self._by_label("turnover")
+
+    @property
+    def returns(self) -> Floats:
+        return self.figures[:, :, VALUE]
+
+    @cached_property
+    def means(self) -> Means:
+        """Of every label. The paper's two variances add up those of a spread's legs (Corollary 2)."""
+        own = leg_means(self.recipe.settings, self.figures)
+        if own.freedom is not None:
+            return own
+        errors, column = own.std_error.copy(), {label: at for at, label in enumerate(self.labels)}
+        for label, at in column.items():
+            is_sum = label == "spread" and self.recipe.is_additive
+            spreads = [f"{axis.name}:spread" for axis in self.recipe.axes] if is_sum else [label]
+            if legs := [column[leg] for spread in spreads for leg, _ in legs_of(spread)]:
+                figures = np.where(np.isnan(self.returns[:, at, None, None]), np.nan, self.figures[:, legs])
+                errors[at] = np.sqrt((leg_means(self.recipe.settings, figures).std_error ** 2).sum())
+        return Means(own.estimate, errors, None, own.method)
+
+    def stack(self, name: str) -> Floats:
+        """An array that has one shape in every period."""
+        blank = np.full(next(record[name] for record in self.records if name in record).shape, np.nan)
+        return np.array([record.get(name, blank) for record in self.records])
+
+    def has(self, name: str) -> bool:
+        return any(name in record for record in self.records)
+
+    @cached_property
+    def _layouts(self) -> dict[bytes, list[str]]:
+        distinct = {record["labels"].tobytes(): record["labels"] for record in self.records if "labels" in record}
+        return {key: labels.tolist() for key, labels in distinct.items()}
+
+    def _by_label(self, name: str, *shape: int) -> Floats:
+        column = {label: at for at, label in enumerate(self.labels)}
+        places = {key: np.array([column[label] for label in own]) for key, own in self._layouts.items()}
+        stacked = np.full((len(self.records), len(column), *shape), np.nan)
+        for row, record in zip(stacked, self.records, strict=True):
+            if name in record:
+                row[places[record["labels"].tobytes()]] = record[name]
+        stacked.setflags(write=False)
+        return stacked
+
+
+def leg_means(settings: SortSettings, figures: Floats) -> Means:
+    """The mean return of each leg of `figures`, which are periods by legs by figures."""
+    if settings.variance != "plug_in":
+        return plain_means(settings, figures[:, :, VALUE])
+    n, mean, _ = centre(figures[:, :, VALUE])
+    sums = np.where(np.isnan(figures[:, :, VALUE, None]), 0.0, figures[:, :, SUMS]).sum(axis=0)
+    squares = sums[:, 2] - 2 * mean * sums[:, 1] + mean**2 * sums[:, 0]
+    return Means(mean, np.sqrt(np.maximum(squares, 0)) / n, None, "plug_in")
+
+
+def plain_means(settings: SortSettings, series: Floats) -> Means:
+    """A series that is no portfolio has no plug-in variance, and gets Fama and MacBeth's (equations 10 and 13)."""
+    if settings.variance in ("spread_series", "newey_west"):
+        return series_means(series, settings.variance, settings.lags)
+    n, mean, deviations = centre(series)
+    return Means(mean, np.sqrt((deviations**2).sum(axis=0)) / np.where(n > 1, n, np.nan), None, "fama_macbeth")

@@ -1,0 +1,192 @@
+"""Holding portfolios over time: annual formations, overlapping cohorts, drifting weights and turnover.
+
+A *cohort* is the portfolios of one formation. Its weights drift with total returns, and an entity leaves it at its
+first missing return. A portfolio's return is the equal average over the cohorts held (Jegadeesh and Titman).
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array, diags_array, vstack
+
+from quantfactor.columns import Floats
+from quantfactor.errors import FitError, InputError
+from quantfactor.sections import NO_RETURN, CrossSection
+from quantfactor.sorts.cells import COUNT, N_FIGURES, VALUE, estimate
+from quantfactor.sorts.grid import Places
+from quantfactor.sorts.period import Formation, Sorted, check_held, form_period, measured, placed
+from quantfactor.sorts.sample import draw
+from quantfactor.sorts.settings import Recipe, SortSettings
+
+NOT_HELD = "not held since the last formation"
+
+
+def formations(settings: SortSettings, dates: Sequence[date | int]) -> list[int]:
+    """The periods whose portfolios are newly formed. The first always is, so that a sort need not wait a year."""
+    if settings.rebalance == "period":
+        return list(range(len(dates)))
+    years = [day.year + (day.month > settings.rebalance_month) for day in dates if isinstance(day, date)]
+    if len(years) < len(dates):
+        raise InputError('rebalance = "annual" needs dates. Build the panel with Panel.from_frame.')
+    return [at for at, year in enumerate(years) if not at or year != years[at - 1]]
+
+
+def recall(settings: SortSettings, dates: Sequence[date]) -> list[range]:
+    """Turnover needs the previous period's positions, so a period reads back to the oldest cohort held then."""
+    formed = np.array(formations(settings, dates), np.intp)
+    oldest = np.maximum(np.searchsorted(formed, np.arange(len(dates))) - settings.holding, 0)
+    return [range(start, at) for at, start in enumerate(formed[oldest].tolist())]
+
+
+def hold(recipe: Recipe, sections: Sequence[CrossSection]) -> Iterator[Sorted | FitError]:
+    """Each of consecutive periods' result, or why it has none. Nothing is held before the first."""
+    entities = pl.Enum(pl.concat([section.entities for section in sections]).unique().sort())
+    book, formed = (
+        _Book(recipe, len(entities.categories)),
+        set(formations(recipe.settings, [each.date for each in sections])),
+    )
+    for at, section in enumerate(sections):
+        codes = section.entities.cast(entities).to_physical().to_numpy().astype(np.intp)
+        yield book.step(section, codes, at in formed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cohort:
+    formation: Formation
+    codes: Places
+    cells: Places
+    weights: Floats
+
+    def keeping(self, weights: Floats) -> "_Cohort":
+        kept = weights > 0
+        return _Cohort(self.formation, self.codes[kept], self.cells[kept], weights[kept])
+
+    def earn(self, returns: Floats, with_sums: bool) -> Sorted:
+        own = returns[self.codes]
+        known, n_cells = ~np.isnan(own), math.prod(self.formation.grid.shape)
+        cells, _ = estimate(self.cells[known], n_cells, own[known], self.weights[known], np.empty(0), with_sums)
+        return measured(self.formation, cells, {}, int(known.sum()))
+
+    def positions(self, n_entities: int) -> csr_array:
+        """Labels by entities. A portfolio that needs an empty cell holds nothing."""
+        layout, n_cells = self.formation.layout, math.prod(self.formation.grid.shape)
+        capital = np.bincount(self.cells, self.weights, n_cells)
+        shares = csr_array((self.weights / capital[self.cells], (self.cells, self.codes)), (n_cells, n_entities))
+        mix = layout.mix * ~((layout.mix != 0) @ (capital == 0))[:, None]
+        return vstack([shares[: layout.n_cells], csr_array(mix) @ shares], format="csr")
+
+
+class _Book:
+    """Entities are numbered in the order of their names, so no sum depends on which others are in the run."""
+
+    def __init__(self, recipe: Recipe, n_entities: int) -> None:
+        self._recipe, self._n = recipe, n_entities
+        self._cohorts: deque[_Cohort | FitError] = deque(maxlen=recipe.settings.holding)
+        self._labels: tuple[str, ...] = ()
+        self._drifted = csr_array((0, n_entities))
+
+    def step(self, section: CrossSection, codes: Places, forms: bool) -> Sorted | FitError:
+        counted = self._form(section, codes) if forms else None
+        returns, growth = np.full((2, self._n), np.nan)
+        returns[codes], growth[codes] = section.values, np.maximum(1 + section.total_returns, 0)
+        cohorts = [each for each in self._cohorts if isinstance(each, _Cohort)]
+        earlier, self._labels = self._labels, ()
+        if not cohorts:
+            return FitError(self._cohorts[-1] if forms else f"at the last formation, {self._cohorts[-1]}")
+        parts = [each.earn(returns, self._recipe.settings.variance == "plug_in") for each in cohorts]
+        labels = self._labels = tuple(dict.fromkeys(label for part in reversed(parts) for label in part.labels))
+        positions = _average(
+            [_aligned(each.positions(self._n), each.formation.layout.labels, labels) for each in cohorts]
+        )
+        before = _aligned(self._drifted[: len(earlier)], earlier, labels)
+        is_traded = (np.diff(positions.indptr) > 0) & (np.diff(before.indptr) > 0)
+        turnover = np.where(is_traded, abs(positions - before) @ np.ones(self._n) / 2, np.nan)
+        self._drifted = _drift(positions, np.nan_to_num(growth))
+        for at, each in enumerate(self._cohorts.copy()):
+            if isinstance(each, _Cohort):
+                self._cohorts[at] = each.keeping(each.weights * growth[each.codes])
+
+        is_held = np.zeros(self._n, np.bool_)
+        is_held[np.concatenate([each.codes for each in cohorts])] = True
+        try:
+            check_held(~np.isnan(returns[is_held]))
+        except FitError as error:
+            return error
+        figures = _combine(parts, labels)
+        figures[:, COUNT] = (positions != 0) @ (~np.isnan(returns)).astype(np.float64)
+        if counted is None or len(cohorts) > 1:
+            lost, passed = is_held & np.isnan(returns), ~is_held & ~np.isnan(returns)
+            counted = dict(+Counter({NO_RETURN: int(lost.sum()), NOT_HELD: int(passed.sum())}))
+        newest, n_cells = parts[-1], cohorts[-1].formation.layout.n_cells
+        cells = np.concatenate([figures[:n_cells], newest.cells[n_cells:]])
+        n_entities = int((is_held & ~np.isnan(returns)).sum())
+        return replace(
+            newest,
+            cells=cells,
+            labels=labels,
+            figures=figures,
+            set_aside=counted,
+            n_entities=n_entities,
+            turnover=turnover,
+        )
+
+    def _form(self, section: CrossSection, codes: Places) -> dict[str, int] | None:
+        """Add a cohort, which holds even those that will have no return. Count what it leaves out."""
+        try:
+            sample = draw(self._recipe, section)
+            formation = form_period(self._recipe, sample)
+        except FitError as error:
+            self._cohorts.append(error)
+            return None
+        cohort = _Cohort(formation, codes[sample.ranked], formation.cells, sample.weights)
+        self._cohorts.append(cohort.keeping(sample.weights * (formation.cells >= 0)))
+        return placed(sample, formation)[1]
+
+
+def _aligned(positions: csr_array, own: Sequence[str], labels: Sequence[str]) -> csr_array:
+    """The rows labelled `own` in their places among `labels`."""
+    if own != labels:
+        row = {label: at for at, label in enumerate(own)}
+        padded = vstack([positions, csr_array((1, positions.shape[1]))], format="csr")
+        positions = padded[[row.get(label, len(own)) for label in labels]]
+    positions.sort_indices()
+    return positions
+
+
+def _average(cohorts: Sequence[csr_array]) -> csr_array:
+    if len(cohorts) == 1:
+        return cohorts[0]
+    n_holding = sum((np.diff(each.indptr) > 0).astype(np.intp) for each in cohorts)
+    average = csr_array(diags_array(1 / np.maximum(n_holding, 1)) @ sum(cohorts[1:], cohorts[0]))
+    average.sort_indices()
+    return average
+
+
+def _drift(positions: csr_array, growth: Floats) -> csr_array:
+    """The positions at the period's end, with the long and the short side each scaled back to its size."""
+    drifted = positions.copy()
+    sides = 2 * np.repeat(np.arange(positions.shape[0]), np.diff(positions.indptr)) + (positions.data > 0)
+    grown = positions.data * growth[positions.indices]
+    before, after = np.bincount(sides, positions.data), np.bincount(sides, grown)
+    drifted.data = grown * np.divide(before, after, out=np.zeros(len(after)), where=after != 0)[sides]
+    return drifted
+
+
+def _combine(parts: Sequence[Sorted], labels: Sequence[str]) -> Floats:
+    """Each label's figures, averaged over the cohorts in which it has a return."""
+    row, total, n_known = (
+        {label: at for at, label in enumerate(labels)},
+        np.zeros((len(labels), N_FIGURES)),
+        np.zeros(len(labels)),
+    )
+    for part in parts:
+        known = ~np.isnan(part.figures[:, VALUE])
+        rows = np.array([row[label] for label in part.labels])[known]
+        total[rows] += part.figures[known]
+        n_known[rows] += 1
+    return total / np.where(n_known > 0, n_known, np.nan)[:, None]

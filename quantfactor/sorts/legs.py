@@ -1,0 +1,143 @@
+"""The portfolios that a sort reports, each as a mix of its cells, and their labels.
+
+A *leg* is the equal average of the cells at a low or high point, and a *spread* is a signed sum of legs:
+
+| label | is |
+|---|---|
+| `2`, `1x3` | a cell; `size:2` in an additive model |
+| `low`, `high`, `spread` | at the two points |
+| `size:low`, `size:high`, `size:spread` | partial means (Remark 6) |
+| `1xspread`, `spreadx3` | the spread in one characteristic, within a portfolio of the other |
+| `diff_in_diff` | the second's spread where the first is high, less that where it is low |
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.sorts.cells import COUNT, SUMS, VALUE
+from quantfactor.sorts.grid import Grid, Ruler
+from quantfactor.sorts.settings import Recipe
+
+ENDS = ("low", "high")
+_CORNERS = (("highxhigh", 1), ("highxlow", -1), ("lowxhigh", -1), ("lowxlow", 1))
+# The cells' labels, each leg's cells, and the spreads' labels.
+_Parts = tuple[list[str], dict[str, list[int]], list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`labels` name the first `n_cells` cells, then the rows of `mix`. A row of zeros cannot be formed.
+
+    `merged` are the spreads whose legs share a portfolio.
+    """
+
+    labels: tuple[str, ...]
+    n_cells: int
+    mix: Floats
+    merged: tuple[str, ...]
+
+    def measure(self, cells: Floats) -> Floats:
+        """The figures of every label, from those of the cells."""
+        used, is_empty = self.mix != 0, np.isnan(cells[:, VALUE])
+        mixed = np.empty((len(self.mix), cells.shape[1]))
+        mixed[:, VALUE] = self.mix @ np.where(is_empty, 0.0, cells[:, VALUE])
+        mixed[(used @ is_empty) | ~used.any(axis=1), VALUE] = np.nan
+        mixed[:, COUNT] = used @ cells[:, COUNT]
+        mixed[:, SUMS] = self.mix**2 @ cells[:, SUMS]
+        return np.concatenate([cells[: self.n_cells], mixed])
+
+
+def lay_out(recipe: Recipe, grid: Grid, points: Floats | None) -> Layout:
+    """`points` has the low and the high one in rows. With none, the legs are the first and last portfolios."""
+    if points is None and all(ruler.values is None for ruler in grid.rulers):
+        return _between_ends(recipe, grid.shape)
+    return _lay_out(recipe, grid, _ends(len(grid.shape)) if points is None else points)
+
+
+def legs_of(label: str) -> list[tuple[str, int]]:
+    """The legs of a spread with their signs; none for any other label."""
+    head, colon, tail = label.rpartition(":")
+    if tail == "diff_in_diff":
+        return list(_CORNERS)
+    signs = (("high", 1), ("low", -1)) if "spread" in tail else ()
+    return [(head + colon + tail.replace("spread", end), sign) for end, sign in signs]
+
+
+def coordinates(label: str) -> tuple[float, ...] | None:
+    """A cell's number, or its distinct value, for each characteristic; None for any other label."""
+    try:
+        return tuple(map(float, label.rpartition(":")[2].split("x")))
+    except ValueError:
+        return None
+
+
+def is_reported(recipe: Recipe, label: str) -> bool:
+    """A leg that is simply one of the cells is not reported again."""
+    if label in ENDS:
+        return recipe.has_points
+    return ":" in label or not any(end in label for end in ENDS)
+
+
+def _ends(d: int) -> Floats:
+    return np.array([[-math.inf] * d, [math.inf] * d])
+
+
+@lru_cache(maxsize=256)
+def _between_ends(recipe: Recipe, shape: tuple[int, ...]) -> Layout:
+    """The same in every period, wherever the breakpoints lie."""
+    grid = Grid(tuple(Ruler(np.zeros((1, count - 1)), "left") for count in shape))
+    if max(shape) == 1 and not recipe.is_additive:
+        return Layout(("x".join("1" * len(shape)),), 1, np.empty((0, 1)), ())
+    return _lay_out(recipe, grid, _ends(len(shape)))
+
+
+def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> Layout:
+    cells, legs, spreads = (_additive if recipe.is_additive else _joint)(recipe, grid, points.tolist())
+    rows, merged = {label: np.zeros(len(cells)) for label in (*legs, *spreads)}, []
+    for label, members in legs.items():
+        rows[label][members] = 1 / max(len(members), 1)
+    for label in spreads:
+        members = [cell for leg, _ in legs_of(label) for cell in legs[leg]]
+        if len(set(members)) < len(members):
+            merged.append(label)
+        elif all(legs[leg] for leg, _ in legs_of(label)):
+            rows[label] += sum(sign * rows[leg] for leg, sign in legs_of(label))
+    if recipe.is_additive:
+        parts = np.array([rows[label] for label in spreads])
+        rows["spread"] = parts.sum(axis=0) * parts.any(axis=1).all()
+        merged += ["spread"] * bool(merged)
+    numbered = () if recipe.settings.count_varies else cells
+    return Layout((*numbered, *rows), len(numbered), np.array(list(rows.values())), tuple(merged))
+
+
+def _joint(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
+    cells = ["x".join(parts) for parts in product(*(ruler.labels for ruler in grid.rulers))]
+    ends, d = dict(zip(ENDS, points, strict=True)), len(grid.rulers)
+    legs, spreads = {end: grid.cells(point) for end, point in ends.items()}, ["spread"]
+    for position, axis in enumerate(recipe.axes if d > 1 else ()):
+        for end, point in ends.items():
+            legs[f"{axis.name}:{end}"] = grid.cells([point[k] if k == position else None for k in range(d)])
+        spreads.append(f"{axis.name}:spread")
+    if d == 2:
+        first, second = ([] if recipe.settings.count_varies else ruler.labels for ruler in grid.rulers)
+        for end, point in ends.items():
+            legs |= {f"{label}x{end}": grid.cells([place, point[1]]) for place, label in enumerate(first)}
+            legs |= {f"{end}x{label}": grid.cells([point[0], place]) for place, label in enumerate(second)}
+            legs |= {f"{end}x{other}": grid.cells([point[0], ends[other][1]]) for other in ENDS}
+        spreads += [*(f"{label}xspread" for label in first), *(f"spreadx{label}" for label in second), "diff_in_diff"]
+    return cells, legs, spreads
+
+
+def _additive(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
+    cells, legs = list[str](), {}
+    for position, (axis, ruler) in enumerate(zip(recipe.axes, grid.rulers, strict=True)):
+        places = ruler.place(np.array([point[position] for point in points])).tolist()
+        legs |= {f"{axis.name}:{end}": [len(cells) + at] * (at >= 0) for end, at in zip(ENDS, places, strict=True)}
+        cells += [f"{axis.name}:{label}" for label in ruler.labels]
+    return cells, legs, [f"{axis.name}:spread" for axis in recipe.axes]

@@ -1,0 +1,58 @@
+"""The test of Patton and Timmermann, "Monotonicity in Asset Returns", in its studentised form.
+
+The null is that some step from one portfolio to the next does not rise. The statistic is the least step's mean over
+its standard error, and its distribution comes from the stationary bootstrap of the centred steps.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.sorts.legs import coordinates
+from quantfactor.statistic import Statistic
+
+_FEWEST_PERIODS = 8
+_CELLS_AT_ONCE = 1_000_000
+
+
+def steps(labels: Sequence[str], returns: Floats, head: str, axis: int) -> Floats:
+    """Each cell's return less that of the one below it in one characteristic. `head` begins the cells' labels."""
+    chains: dict[tuple[float, ...], list[int]] = {}
+    for at, label in enumerate(labels):
+        place = coordinates(label) if label.rpartition(":")[0] == head else None
+        if place and not np.isnan(returns[:, at]).all():
+            chains.setdefault(place[:axis] + place[axis + 1 :], []).append(at)
+    lower, upper = ([at for chain in chains.values() for at in chain[part]] for part in (slice(-1), slice(1, None)))
+    return returns[:, upper] - returns[:, lower]
+
+
+def monotonicity(rises: Floats, prefix: str, draws: int, block_length: int | None, seed: int) -> Iterator[Statistic]:
+    """In both directions, over the periods that have every step. Blocks are by default T^(1/3) long, on average."""
+    rises = rises[~np.isnan(rises).any(axis=1)]
+    if len(rises) < _FEWEST_PERIODS or not rises.size or not draws or not np.ptp(rises, axis=0).all():
+        return
+    block_length = block_length or round(len(rises) ** (1 / 3))
+    mean = rises.mean(axis=0)
+    redrawn = _shares(len(rises), draws, block_length, seed) @ (rises - mean)
+    errors = np.sqrt((redrawn**2).mean(axis=0))
+    if not errors.all():
+        return
+    for direction, sign in (("increasing", 1), ("decreasing", -1)):
+        least = float((sign * mean / errors).min())
+        p_value = (1 + int(((sign * redrawn / errors).min(axis=1) >= least).sum())) / (draws + 1)
+        step, method = float((sign * mean).min()), f"stationary_bootstrap_{block_length}"
+        yield Statistic("monotonicity", prefix + direction, step, np.nan, least, p_value, method)
+
+
+@lru_cache(maxsize=2)
+def _shares(n_periods: int, draws: int, block_length: int, seed: int) -> Floats:
+    """Draws by periods: each period's share of a resample. Every window of one length uses the same draws."""
+    random, time, shares = np.random.default_rng(seed), np.arange(n_periods), np.empty((draws, n_periods))
+    for block in np.array_split(shares, -(-shares.size // _CELLS_AT_ONCE)):
+        began = np.maximum.accumulate(np.where(random.random(block.shape) < 1 / block_length, time, 0), axis=1)
+        starts = np.take_along_axis(random.integers(n_periods, size=block.shape), began, axis=1)
+        drawn = (starts + time - began) % n_periods + n_periods * np.arange(len(block))[:, None]
+        block[:] = np.bincount(drawn.ravel(), minlength=block.size).reshape(block.shape) / n_periods
+    return shares

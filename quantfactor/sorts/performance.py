@@ -1,0 +1,39 @@
+"""Volatility, Sharpe ratio and drawdown of return series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from quantfactor.columns import Floats
+from quantfactor.means import centre
+from quantfactor.statistic import Statistic
+
+# By the usual number of days between periods.
+_PERIODS_PER_YEAR = {4: 252, 10: 52, 45: 12, 100: 4}
+
+
+def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[date | int]) -> Iterator[Statistic]:
+    """Over each column's own periods. The drawdown is the largest fall of compounded value from its peak."""
+    n, mean, deviations = centre(returns)
+    volatility = np.sqrt((deviations**2).sum(axis=0) / np.where(n > 1, n - 1, np.nan))
+    sharpe = mean / np.where(volatility > 0, volatility, np.nan)
+    with np.errstate(divide="ignore"):
+        wealth = np.cumsum(np.log1p(np.maximum(np.nan_to_num(returns), -1)), axis=0)
+    fall = (wealth - np.maximum(np.maximum.accumulate(wealth, axis=0), 0)).min(axis=0)
+    measures = [
+        ("volatility", "per_period", volatility),
+        ("sharpe_ratio", "per_period", sharpe),
+        ("max_drawdown", "compounded", np.where(n > 0, 0.0 - np.expm1(fall), np.nan)),
+    ]
+    if per_year := _periods_per_year(dates):
+        measures.append(("annual_sharpe_ratio", f"times_root_{per_year}", sharpe * np.sqrt(per_year)))
+    for name, method, values in measures:
+        yield from (Statistic(name, label, float(values[at]), method=method) for label, at in columns.items())
+
+
+def _periods_per_year(dates: Sequence[date | int]) -> int | None:
+    gaps = [(later - earlier).days for earlier, later in pairwise(day for day in dates if isinstance(day, date))]
+    return next((count for longest, count in _PERIODS_PER_YEAR.items() if gaps and median(gaps) <= longest), None)

@@ -1,0 +1,112 @@
+"""What a period leaves for its windows, as named arrays; and its rows of `portfolio_returns`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from quantfactor.columns import Floats
+from quantfactor.ranks import rank
+from quantfactor.sorts.cells import COUNT, SUMS, VALUE
+from quantfactor.sorts.choice import Table
+from quantfactor.sorts.grid import breakpoints
+from quantfactor.sorts.legs import is_reported
+from quantfactor.sorts.period import Sorted
+from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.settings import Recipe
+
+Record = Mapping[str, NDArray[Any]]
+ReturnRow = tuple[str, float, int, float, float, str | None]
+
+# A curve is drawn at these quantiles of the characteristic, which are closer in the tails.
+_CURVE_STEPS = np.array([1, 2, 5, *range(10, 191, 10), 195, 198, 199]), 200
+_RETURN_COLUMNS = {
+    "portfolio": pl.String,
+    "value": pl.Float64,
+    "n_entities": pl.Int32,
+    "turnover": pl.Float64,
+    "net_value": pl.Float64,
+    "message": pl.String,
+}
+
+
+def of_returns(period: Sorted) -> dict[str, NDArray[Any]]:
+    """Turnover and the controls' slopes are there only where the sort has them."""
+    record = {"labels": np.array(period.labels), "figures": period.figures}
+    return record | {
+        name: each for name in ("turnover", "slopes") if (each := getattr(period, name)) is not None and len(each)
+    }
+
+
+def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:
+    """For each characteristic, its intervals' figures averaged over the others', then each interval's upper edge.
+
+    A dependent sort has no single set of intervals but the first characteristic's.
+    """
+    record, shape, start = {}, period.grid.shape, 0
+    for position, ruler in enumerate(period.grid.rulers):
+        if recipe.is_additive:
+            figures, start = period.cells[start : start + ruler.count], start + ruler.count
+        else:
+            cells = np.moveaxis(period.cells.reshape(*shape, -1), position, 0).reshape(
+                ruler.count, -1, period.cells.shape[1]
+            )
+            figures = cells.mean(axis=1)
+            figures[:, SUMS] /= cells.shape[1]
+        if not position or recipe.settings.combine != "dependent" or ruler.values is not None:
+            edges = np.append(ruler.edges[0], np.inf) if ruler.values is None else ruler.values
+            record[f"curve{position}"] = np.column_stack([figures, edges])
+    return record
+
+
+def of_sample(sample: Sample) -> dict[str, Floats]:
+    """A row per characteristic: its rank correlation with the return, then its quantiles."""
+    rows = np.full((len(sample.keys), 1 + len(_CURVE_STEPS[0])), np.nan)
+    known = ~np.isnan(sample.values)
+    returns = rank(sample.values[known])
+    for row, keys in zip(rows, sample.keys, strict=True):
+        signal = rank(keys[known])
+        if (scale := (signal @ signal) * (returns @ returns)) > 0:
+            row[0] = signal @ returns / np.sqrt(scale)
+        if len(keys):
+            row[1:] = breakpoints(np.sort(keys), *_CURVE_STEPS, "interpolated")
+    return {"sample": rows}
+
+
+def of_table(table: Table) -> dict[str, NDArray[Any]]:
+    return {"legs": table.legs, "local_slopes": table.slopes, "size": np.array(table.size)}
+
+
+def as_table(record: Record) -> Table:
+    return Table(record["legs"], record["local_slopes"], int(record["size"]))
+
+
+def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:
+    """Turnover is half of what is bought and sold, and the cost falls on both."""
+    return returns - 2 * cost * turnover if cost else np.full(returns.shape, np.nan)
+
+
+def return_rows(recipe: Recipe, period: Sorted) -> list[ReturnRow]:
+    values = period.figures[:, VALUE]
+    turnover = np.full(len(values), np.nan) if period.turnover is None else period.turnover
+    figures = np.array(
+        [values, period.figures[:, COUNT], turnover, net_of_cost(values, turnover, recipe.settings.cost)]
+    )
+    return [
+        (recipe.prefix + label, value, int(count), traded, net, period.reason(at))
+        for at, (label, (value, count, traded, net)) in enumerate(zip(period.labels, figures.T.tolist(), strict=True))
+        if is_reported(recipe, label)
+    ]
+
+
+def returns_frame(rows: Iterable[ReturnRow]) -> pl.DataFrame:
+    """NaN becomes null."""
+    columns = list(zip(*rows, strict=True))
+    return pl.DataFrame(
+        [
+            pl.Series(name, np.array(own), nan_to_null=True) if kind == pl.Float64 else pl.Series(name, own, kind)
+            for (name, kind), own in zip(_RETURN_COLUMNS.items(), columns, strict=True)
+        ]
+    )

@@ -1,0 +1,56 @@
+"""Sorting consecutive periods: the steps that the library's estimator and the study share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from quantfactor.errors import FitError
+from quantfactor.sections import CrossSection
+from quantfactor.sorts import records
+from quantfactor.sorts.choice import Choice, Table, tabulate
+from quantfactor.sorts.holding import hold
+from quantfactor.sorts.period import Sorted, sort_period
+from quantfactor.sorts.sample import draw
+from quantfactor.sorts.settings import Recipe
+
+Outcome = TypeVar("Outcome")
+
+
+def attempt(step: Callable[..., Outcome], *arguments: Any) -> Outcome | FitError:
+    """A period that cannot be sorted gives its reason, and the others go on."""
+    try:
+        return step(*arguments)
+    except FitError as error:
+        return error.with_traceback(None)
+
+
+def sort_sections(
+    recipe: Recipe, sections: Sequence[CrossSection], choice: Choice | None = None
+) -> list[Sorted | FitError]:
+    if recipe.settings.keeps_books:
+        return list(hold(recipe, sections))
+    return [attempt(sort_section, recipe, section, choice) for section in sections]
+
+
+def sort_section(recipe: Recipe, section: CrossSection, choice: Choice | None = None) -> Sorted:
+    sample = draw(recipe, section)
+    return sort_period(recipe, sample, choice.count_for(recipe, sample) if choice else None)
+
+
+def tabulate_section(recipe: Recipe, section: CrossSection) -> Table:
+    return tabulate(recipe, draw(recipe, section))
+
+
+def record_sort(recipe: Recipe, period: Sorted | FitError) -> dict[str, NDArray[Any]]:
+    return {} if isinstance(period, FitError) else records.of_returns(period) | records.of_curves(recipe, period)
+
+
+def record_sample(recipe: Recipe, section: CrossSection) -> dict[str, NDArray[Any]]:
+    sample = attempt(draw, recipe, section)
+    return {} if isinstance(sample, FitError) else records.of_sample(sample)
+
+
+def record_conventional(recipe: Recipe, section: CrossSection) -> dict[str, NDArray[Any]]:
+    period = attempt(sort_section, recipe, section)
+    return {} if isinstance(period, FitError) else records.of_returns(period)

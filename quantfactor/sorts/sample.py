@@ -1,0 +1,98 @@
+"""Who takes part in one period's sort, and with what values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quantfactor.columns import Floats, Mask
+from quantfactor.errors import FitError
+from quantfactor.ranks import rank
+from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
+from quantfactor.sorts.settings import Recipe, SortSettings, Transform
+
+NO_LOG = "characteristic has no logarithm"
+NO_WEIGHT = "missing or zero weight"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The section's `ranked` entities: the members that have every sorting characteristic.
+
+    `keys` and `controls` have a row per characteristic. `setters` set the breakpoints, whatever return follows; None is
+    everyone. `held` have a return, a weight and all the controls.
+    """
+
+    ranked: Mask
+    keys: Floats
+    setters: Mask | None
+    weights: Floats
+    values: Floats
+    controls: Floats
+    held: Mask
+    set_aside: dict[str, int]
+
+    @property
+    def n_setters(self) -> int:
+        return len(self.values) if self.setters is None else int(self.setters.sum())
+
+    def ordered(self, axis: int) -> Floats:
+        """The setters' values of one characteristic, ascending."""
+        return np.sort(self.keys[axis] if self.setters is None else self.keys[axis][self.setters])
+
+
+def draw(recipe: Recipe, section: CrossSection) -> Sample:
+    settings = recipe.settings
+    raw = [section.column(axis.name) for axis in recipe.axes]
+    needs = characteristic_needs(raw, [axis.transform for axis in recipe.axes])
+    ranked = np.logical_and.reduce([section.members, *needs.values()])
+    keys = np.array([transformed(each[ranked], axis.transform) for each, axis in zip(raw, recipe.axes, strict=True)])
+    needs[NO_RETURN] = ~np.isnan(section.values)
+    if settings.weighting == "value":
+        needs[NO_WEIGHT] = section.weights > 0
+    controls = np.empty((0, keys.shape[1]))
+    if settings.controls:
+        linear = np.array([section.column(name) for name in settings.control_names])
+        needs["missing control"] = ~np.isnan(linear).any(axis=0)
+        powers = range(1, settings.control_degree + 1)
+        controls = np.array([each**power for each in linear[:, ranked] for power in powers])
+    held, set_aside = section.screen(needs)
+    setters = None if settings.breakpoints_from is None else _subset(section, settings.breakpoints_from)[ranked]
+    weights = _weights(settings, section.weights[ranked], setters)
+    return Sample(ranked, keys, setters, weights, section.values[ranked], controls, held[ranked], set_aside)
+
+
+def characteristic_needs(raw: list[Floats], transforms: list[Transform]) -> dict[str, Mask]:
+    """What an entity needs for its characteristics to be transformed, by the reason for leaving it out."""
+    needs = {NO_CHARACTERISTIC: ~np.logical_or.reduce([np.isnan(each) for each in raw])}
+    if logged := [each > 0 for each, transform in zip(raw, transforms, strict=True) if transform == "log_zscore"]:
+        needs[NO_LOG] = np.logical_and.reduce(logged)
+    return needs
+
+
+def transformed(values: Floats, transform: Transform) -> Floats:
+    """Within one period. A z-score divides by the sample standard deviation, and is zero where nothing varies."""
+    if transform == "none" or not len(values):
+        return values
+    if transform == "rank":
+        return rank(values)
+    values = np.log(values) if transform == "log_zscore" else values
+    return (values - values.mean()) / values.std(ddof=1) if np.ptp(values) > 0 else np.zeros(len(values))
+
+
+def _subset(section: CrossSection, name: str) -> Mask:
+    if name in section.names:
+        return np.asarray(np.nan_to_num(section.column(name)) != 0)
+    if section.exchanges is None:
+        raise FitError(f"no entity is known to be on {name}. Give breakpoints_from a characteristic that marks them.")
+    return section.exchanges.eq_missing(name).to_numpy()
+
+
+def _weights(settings: SortSettings, weights: Floats, setters: Mask | None) -> Floats:
+    """Zero where missing. The cap is a percentile of the setters' weights."""
+    if settings.weighting == "equal":
+        return np.ones(len(weights))
+    weights = np.fmax(weights, 0.0)
+    if settings.weight_cap is None:
+        return weights
+    known = weights[weights > 0 if setters is None else setters & (weights > 0)]
+    return np.minimum(weights, np.quantile(known, settings.weight_cap)) if len(known) else weights

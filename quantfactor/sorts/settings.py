@@ -1,0 +1,282 @@
+"""The settings of a portfolio sort, and the recipes that they stand for once the characteristics are known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from itertools import pairwise
+from typing import Any, Literal, TypeVar, get_args
+
+from quantfactor.errors import InputError, check_choice, check_count
+from quantfactor.panel import choose_characteristics
+from quantfactor.sections import Exchange
+
+Rule = Literal["inference", "factor"]
+Transform = Literal["none", "rank", "zscore", "log_zscore"]
+Cut = Literal["order", "interpolated", "distinct"]
+Variance = Literal["spread_series", "fama_macbeth", "plug_in", "newey_west"]
+Item = TypeVar("Item")
+
+MOST_PORTFOLIOS = 2_500
+_MOST_JOINT = 4
+_LIMITS = {
+    "control_degree": (1, 5),
+    "max_portfolios": (2, MOST_PORTFOLIOS),
+    "rebalance_month": (1, 12),
+    "holding": (1, 1_000),
+    "bootstrap": (0, 20_000),
+    "seed": (0, None),
+    "lags": (0, None),
+    "block_length": (1, None),
+    "reference_size": (1, None),
+}
+
+
+@dataclass(frozen=True)
+class SortSettings:
+    """docs/sorts.md describes each. Where a sort has several characteristics, a list gives each its own value."""
+
+    by: str | Sequence[Any] | None = None
+    n_portfolios: int | Rule | tuple[int, ...] = 10
+    weighting: Literal["equal", "value"] = "equal"
+    _: KW_ONLY
+    at: tuple[float | tuple[float, ...], ...] | None = None
+    transform: Transform | tuple[Transform, ...] = "none"
+    combine: Literal["independent", "dependent", "additive", "each"] = "independent"
+    controls: tuple[Any, ...] = ()
+    control_degree: int = 1
+    breakpoints: Cut | tuple[Cut, ...] = "order"
+    ties: Literal["lower", "upper"] = "lower"
+    percentiles: tuple[float | tuple[float, ...], ...] | None = None
+    breakpoints_from: str | None = None
+    weight_cap: float | None = None
+    reference_size: int | None = None
+    max_portfolios: int = 400
+    rebalance: Literal["period", "annual"] = "period"
+    rebalance_month: int = 6
+    holding: int = 1
+    turnover: bool = False
+    cost: float = 0.0
+    variance: Variance = "spread_series"
+    lags: int | None = None
+    bootstrap: int = 1000
+    block_length: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+        self._check_values()
+        self._check_clashes()
+
+    @property
+    def rule(self) -> Rule | None:
+        return self.n_portfolios if isinstance(self.n_portfolios, str) else None
+
+    @property
+    def count_varies(self) -> bool:
+        return self.rule is not None or self.reference_size is not None
+
+    @property
+    def keeps_books(self) -> bool:
+        """Whether positions are followed from one period to the next."""
+        return self.turnover or self.cost > 0 or self.holding > 1 or self.rebalance == "annual"
+
+    @property
+    def control_names(self) -> list[str]:
+        return [*map(str, listed(self.controls))]
+
+    @property
+    def control_terms(self) -> list[str]:
+        powers = range(1, self.control_degree + 1)
+        return [name if power == 1 else f"{name}^{power}" for name in self.control_names for power in powers]
+
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        """The characteristics that the sort reads."""
+        names = [axis.name for recipe in self.recipes(available) for axis in recipe.axes]
+        if self.controls:
+            names += choose_characteristics(self.control_names, available)
+        if self.breakpoints_from is not None:
+            check_choice("breakpoints_from", self.breakpoints_from, [*get_args(Exchange), *available])
+            names += [self.breakpoints_from] * (self.breakpoints_from in available)
+        return tuple(dict.fromkeys(names))
+
+    def recipes(self, available: Sequence[str]) -> list["Recipe"]:
+        """One, or with `combine = "each"` one for each characteristic."""
+        if self.by is None:
+            others = [name for name in available if name not in (*self.control_names, self.breakpoints_from)]
+            names = choose_characteristics(None, others)
+            if len(names) > 1 and self.combine != "each":
+                raise InputError(f'Say which characteristic to sort on, such as by = ["{names[0]}"].')
+        else:
+            names = choose_characteristics([*map(str, listed(self.by))], available)
+        axes = self._axes(names)
+        if self.combine == "each":
+            return [Recipe(self, (axis,), f"{axis.name}:") for axis in axes]
+        if self.combine != "additive" and len(axes) > _MOST_JOINT:
+            raise InputError(
+                f"A joint sort takes at most {_MOST_JOINT} characteristics, not {len(axes)}. "
+                'To sort on each in turn, set combine = "each".'
+            )
+        counts = [axis.count for axis in axes]
+        if not self.rule and (sum(counts) if self.combine == "additive" else math.prod(counts)) > MOST_PORTFOLIOS:
+            raise InputError(f"A sort has at most {MOST_PORTFOLIOS:,} portfolios in all. Lower n_portfolios.")
+        return [Recipe(self, axes)]
+
+    def _axes(self, names: Sequence[str]) -> tuple["Axis", ...]:
+        d, given = len(names), self.percentiles or ()
+        is_nested = any(isinstance(each, tuple) for each in given)
+        shares = [listed(each) for each in one_each("percentiles", given if is_nested else (given,), d)]
+        counts = one_each("n_portfolios", 2 if isinstance(self.n_portfolios, str) else self.n_portfolios, d)
+        points = zip(*(one_each("at", each, d) for each in self.at), strict=True) if self.at else [None] * d
+        cuts, transforms = one_each("breakpoints", self.breakpoints, d), one_each("transform", self.transform, d)
+        axes = tuple(
+            Axis(name, transform, cut, 1 if cut == "distinct" else len(own) + 1 if own else count, own, pair)
+            for name, transform, cut, count, own, pair in zip(
+                names, transforms, cuts, counts, shares, points, strict=True
+            )
+        )
+        for axis in axes:
+            axis.check()
+        return axes
+
+    def _check_values(self) -> None:
+        for name, kind in (("transform", Transform), ("breakpoints", Cut), ("variance", Variance)):
+            for value in listed(getattr(self, name)):
+                check_choice(name, value, get_args(kind))
+        check_choice("weighting", self.weighting, ("equal", "value"))
+        check_choice("combine", self.combine, ("independent", "dependent", "additive", "each"))
+        check_choice("ties", self.ties, ("lower", "upper"))
+        check_choice("rebalance", self.rebalance, ("period", "annual"))
+        if self.rule is not None:
+            check_choice("n_portfolios", self.rule, get_args(Rule))
+        for count in () if self.rule is not None else listed(self.n_portfolios):
+            _check_range("n_portfolios", count, 1, MOST_PORTFOLIOS)
+        for name, (least, most) in _LIMITS.items():
+            if getattr(self, name) is not None:
+                _check_range(name, getattr(self, name), least, most)
+        if self.at is not None and len(listed(self.at)) != 2:
+            raise InputError("at takes a low point and a high one, such as at = [-1.65, 1.65].")
+        if self.weight_cap is not None and not 0 < self.weight_cap <= 1:
+            raise InputError(f"weight_cap is a share, such as 0.8 for the 80th percentile, not {self.weight_cap:g}.")
+        if not 0 <= self.cost < 1:
+            raise InputError(
+                f"cost is a share of the amount traded, such as 0.001 for 10 basis points, not {self.cost:g}."
+            )
+
+    def _check_clashes(self) -> None:
+        varying = f'n_portfolios = "{self.rule}"' if self.rule else "reference_size"
+        books, additive = "turnover, cost, holding or annual rebalancing", self.combine == "additive"
+        clashes = [
+            (self.rule and self.reference_size, varying, "reference_size"),
+            (self.count_varies and self.percentiles, varying, "percentiles"),
+            (self.count_varies and "distinct" in listed(self.breakpoints), varying, 'breakpoints = "distinct"'),
+            (self.rule and (additive or self.combine == "dependent"), varying, f'combine = "{self.combine}"'),
+            (self.keeps_books and self.rule, varying, books),
+            (self.keeps_books and self.controls, "controls", books),
+            (self.keeps_books and additive, 'combine = "additive"', books),
+            (self.variance == "plug_in" and additive, 'variance = "plug_in"', 'combine = "additive"'),
+            (self.variance == "plug_in" and self.holding > 1, 'variance = "plug_in"', "holding"),
+        ]
+        for clash, one, other in clashes:
+            if clash:
+                raise InputError(f"{one} cannot be used with {other}. Remove one, or make two sorts.")
+        needs = [
+            (self.weight_cap is not None and self.weighting != "value", "weight_cap", 'weighting = "value"'),
+            (self.lags is not None and self.variance != "newey_west", "lags", 'variance = "newey_west"'),
+            (self.rebalance_month != 6 and self.rebalance != "annual", "rebalance_month", 'rebalance = "annual"'),
+            (self.control_degree != 1 and not self.controls, "control_degree", "controls"),
+        ]
+        for unmet, one, other in needs:
+            if unmet:
+                raise InputError(f"{one} does nothing without {other}. Add that, or remove it.")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How one characteristic is cut. `points` are its low and high evaluation points."""
+
+    name: str
+    transform: Transform
+    cut: Cut
+    count: int
+    percentiles: tuple[float, ...] = ()
+    points: tuple[float, ...] | None = None
+
+    def check(self) -> None:
+        if not all(low < high for low, high in pairwise((0, *self.percentiles, 1))):
+            raise InputError(f"percentiles must rise between 0 and 1, such as [0.3, 0.7], not {[*self.percentiles]}.")
+        if self.percentiles and self.cut == "distinct":
+            raise InputError(f"{self.name} is cut by distinct value, so it takes no percentiles. Give it [].")
+        if self.points and not -math.inf < self.points[0] < self.points[1] < math.inf:
+            raise InputError(f"at must give {self.name} a low point and then a higher one, not {[*self.points]}.")
+        if self.points and self.transform == "rank" and max(map(abs, self.points)) > 0.5:
+            raise InputError(f"Ranks run from -0.5 to 0.5, and at gives {[*self.points]}. Use such as [-0.45, 0.45].")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One sort. `prefix` begins its portfolios' labels, where a study has several."""
+
+    settings: SortSettings
+    axes: tuple[Axis, ...]
+    prefix: str = ""
+
+    @property
+    def is_additive(self) -> bool:
+        return self.settings.combine == "additive" and len(self.axes) > 1
+
+    @property
+    def has_points(self) -> bool:
+        """Whether its legs are those of evaluation points, and not simply its first and last portfolios."""
+        return self.settings.at is not None or self.settings.count_varies
+
+    @property
+    def growth(self) -> float:
+        """The power of a period's size that its number of portfolios follows: equation 11, or Remark 10."""
+        d = 1 if self.is_additive else len(self.axes)
+        return 1 / (d + 2) if self.settings.rule == "factor" else 1 / (d + 1)
+
+    def most(self, n_entities: int) -> int:
+        """The most portfolios for each characteristic that a varying count may reach."""
+        d = len(self.axes)
+        room = min(n_entities, MOST_PORTFOLIOS)
+        return min(self.settings.max_portfolios, room // d if self.is_additive else int(room ** (1 / d) + 1e-9))
+
+    def conventional(self) -> list["Recipe"]:
+        """The plain decile sorts that stand beside a sort with points or controls (Remark 1)."""
+        own = self.settings
+        if not (self.has_points or own.controls or self.is_additive):
+            return []
+        plain = SortSettings(weighting=own.weighting, weight_cap=own.weight_cap, breakpoints_from=own.breakpoints_from)
+        is_named = bool(self.prefix) or len(self.axes) > 1
+        return [
+            Recipe(plain, (Axis(axis.name, "none", "order", 10),), f"{axis.name}:" * is_named)
+            for axis in self.axes
+            if axis.cut != "distinct"
+        ]
+
+
+def listed(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def one_each(name: str, value: Item | tuple[Item, ...], n_characteristics: int) -> tuple[Item, ...]:
+    """A setting's value for each characteristic."""
+    values = listed(value)
+    if len(values) not in (1, n_characteristics):
+        raise InputError(
+            f"{name} has {len(values)} values for {n_characteristics} "
+            f"characteristic{'s' * (n_characteristics > 1)}. Give one for all, or one for each."
+        )
+    return values * (n_characteristics // len(values))
+
+
+def _frozen(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _check_range(name: str, value: int, least: int, most: int | None) -> None:
+    check_count(name, value, least)
+    if most is not None and value > most:
+        raise InputError(f"{name} is at most {most:,}, not {value:,}.")

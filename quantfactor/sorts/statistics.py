@@ -1,0 +1,110 @@
+"""A sort's rows of the table `statistics`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from quantfactor.means import adjust, centre
+from quantfactor.sorts.choice import Choice
+from quantfactor.sorts.history import History, plain_means
+from quantfactor.sorts.legs import legs_of
+from quantfactor.sorts.monotonicity import monotonicity, steps
+from quantfactor.sorts.performance import performance
+from quantfactor.sorts.records import net_of_cost
+from quantfactor.statistic import Statistic
+
+# The error curve is stored at every count to 25, then at steps of about 6%.
+_COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozenset(range(26))
+
+
+def describe(
+    history: History, conventional: Sequence[History], choice: Choice | None, dates: Sequence[date | int]
+) -> list[Statistic]:
+    recipe = history.recipe
+    columns = {recipe.prefix + label: at for label, at in history.reported.items()}
+    rows = [*_means(history), *(row for each in conventional for row in _conventional(history, each))]
+    rows += [*_choice(history, choice), *_controls(history), *_correlations(history)]
+    rows += [*_monotonicity(history, conventional), *performance(history.returns, columns, dates)]
+    if recipe.settings.keeps_books:
+        traded = centre(history.turnover)[1]
+        rows += [Statistic("turnover", label, float(traded[at]), method="mean") for label, at in columns.items()]
+    if recipe.settings.cost:
+        net = plain_means(recipe.settings, net_of_cost(history.returns, history.turnover, recipe.settings.cost))
+        rows += [net.row(at, "net_return", label) for label, at in columns.items()]
+    return rows
+
+
+def adjusted(rows: Sequence[Statistic]) -> list[Statistic]:
+    """The spreads of several sorts again, with p-values that allow for their number."""
+    spreads = [row for row in rows if row.name == "spread" and not math.isnan(row.p_value)]
+    return [
+        replace(row, name="spread_adjusted", p_value=p_value, method=method)
+        for method, p_values in adjust(np.array([row.p_value for row in spreads])).items()
+        for row, p_value in zip(spreads, p_values.tolist(), strict=True)
+    ]
+
+
+def _means(history: History) -> Iterator[Statistic]:
+    recipe, [first, *others] = history.recipe, history.recipe.axes
+    is_plain = not (others or recipe.has_points or first.cut == "distinct")
+    for label, at in history.reported.items():
+        if label == "spread":
+            name, term = label, recipe.prefix[:-1] or (f"{first.count}-1" if is_plain else "high-low")
+        elif label == "diff_in_diff":
+            name, term = label, None
+        elif not legs_of(label):
+            name, term = "mean_return", recipe.prefix + label
+        else:
+            name, term = ("partial_spread", label.rpartition(":")[0]) if ":" in label else ("conditional_spread", label)
+        yield history.means.row(at, name, term)
+
+
+def _conventional(history: History, deciles: History) -> Iterator[Statistic]:
+    """Under the variance that the sort itself uses, where that can be had from the returns alone."""
+    own = history.recipe.settings
+    variance = "fama_macbeth" if own.variance == "plug_in" else own.variance
+    settings = replace(deciles.recipe.settings, variance=variance, lags=own.lags)
+    if deciles.has("labels"):
+        for row in _means(replace(deciles, recipe=replace(deciles.recipe, settings=settings))):
+            yield replace(row, name="conventional_spread" if row.name == "spread" else "conventional_return")
+
+
+def _choice(history: History, choice: Choice | None) -> Iterator[Statistic]:
+    if choice is None:
+        return
+    prefix, rule = history.recipe.prefix, history.recipe.settings.rule
+    yield Statistic("n_portfolios", prefix[:-1] or None, choice.count, method=rule)
+    yield Statistic("reference_size", prefix[:-1] or None, choice.reference, method=rule)
+    for name, errors in (("mse", choice.mse), ("bias_squared", choice.bias_squared)):
+        for count, error in enumerate(errors.tolist(), 2):
+            if (count in _COUNTS_STORED or count == choice.count) and not math.isnan(error):
+                yield Statistic(name, f"{prefix}{count}", error, method=rule)
+
+
+def _controls(history: History) -> Iterator[Statistic]:
+    """Equation 13."""
+    if history.has("slopes"):
+        means = plain_means(history.recipe.settings, history.stack("slopes"))
+        for at, term in enumerate(history.recipe.settings.control_terms):
+            yield means.row(at, "control", history.recipe.prefix + term)
+
+
+def _correlations(history: History) -> Iterator[Statistic]:
+    if history.has("sample"):
+        means = plain_means(history.recipe.settings, history.stack("sample")[:, :, 0])
+        yield from (means.row(at, "rank_correlation", axis.name) for at, axis in enumerate(history.recipe.axes))
+
+
+def _monotonicity(history: History, conventional: Sequence[History]) -> Iterator[Statistic]:
+    """Over the sort's own cells, or the conventional deciles where their number varies."""
+    settings = history.recipe.settings
+    for tested in [each for each in conventional if each.has("labels")] if settings.count_varies else [history]:
+        recipe = tested.recipe
+        for position, axis in enumerate(recipe.axes):
+            head, along = (axis.name, 0) if recipe.is_additive else ("", position)
+            rises = steps(tested.labels, tested.returns, head, along)
+            prefix = f"{axis.name}:" if len(recipe.axes) > 1 else recipe.prefix
+            yield from monotonicity(rises, prefix, settings.bootstrap, settings.block_length, settings.seed)

@@ -1,0 +1,59 @@
+"""A study's results as a characteristic of another: for each entity, what was known at a period's end."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from quantfactor.errors import InputError, first_few
+from quantfactor.outputs import Output
+
+from .connection import Connection
+
+# For each table: its date, its entity, and what picks among a fit's rows.
+_COLUMNS = {
+    "forecasts": ("origin", "entity", "measure"),
+    "loadings": ("window_end", "term", "factor"),
+    "slopes": ("window_end", "entity", "regressor"),
+}
+_KINDS_SHOWN = 12
+
+
+class OutputStore:
+    """Loadings are read with the signs that align them with earlier windows'."""
+
+    def __init__(self, connection: Connection, output: Output) -> None:
+        self._connection, self.output = connection, output
+        day, entity, term = _COLUMNS[output.table]
+        horizon = " AND horizon = 1" * (output.table == "forecasts")
+        self._all = f"SELECT {day} AS day, {entity} AS entity, {term} AS term, quantile, value FROM {output.table} WHERE study = ?{horizon}"
+        self._own = f"FROM ({self._all}) WHERE term = ? AND quantile IS NOT DISTINCT FROM ? AND value IS NOT NULL"
+        self._parameters = [output.study, output.term, output.quantile]
+
+    def describe(self) -> dict[date, tuple[str, int]]:
+        """For each origin or window end that has the output, a digest of it and its number of entities."""
+        query = f"SELECT day, sum(hash(entity, value))::VARCHAR, count(*) {self._own} GROUP BY day ORDER BY day"
+        found = self._connection.execute(query, self._parameters).fetchall()
+        if not found:
+            self._check_others()
+        return {day: (digest, count) for day, digest, count in found}
+
+    def read(self, days: Sequence[date]) -> pl.DataFrame:
+        """day, entity and value."""
+        found = self._connection.sql(
+            f"SELECT day, entity, value {self._own} AND day BETWEEN ? AND ?",
+            params=[*self._parameters, min(days, default=date.max), max(days, default=date.min)],
+        )
+        return pl.DataFrame(found.to_arrow_table())
+
+    def _check_others(self) -> None:
+        """A study with no rows yet may only be waiting for data. One that has others will never have these."""
+        query = f"SELECT DISTINCT term, quantile FROM ({self._all}) ORDER BY ALL"
+        held = self._connection.execute(query, [self.output.study]).fetchall()
+        if held and not (self.output.factor and (0, self.output.quantile) in held):
+            key = _COLUMNS[self.output.table][2]
+            kinds = [f"{key} {term}" + ("" if level is None else f" at quantile {level:g}") for term, level in held]
+            raise InputError(
+                f'The study "{self.output.study}" has no {self.output}. '
+                f"Its {self.output.table} are: {first_few(kinds, _KINDS_SHOWN)}."
+            )
