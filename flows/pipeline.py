@@ -7,7 +7,9 @@ import scipy.linalg  # noqa: F401 - loads the BLAS that the kernels use, so that
 from threadpoolctl import threadpool_limits
 
 from ..schemas.project import Project
+from ..tasks.evaluate import Yardsticks
 from ..tasks.publish import publish
+from ..tasks.schedule import StudyPlan
 from ..warehouse import overview
 from ..warehouse.publishing import Draft
 from .evaluating import find_yardsticks, update_evaluations
@@ -22,14 +24,15 @@ from .summary import RunSummary, describe_dataset, describe_study
 def update(project: Project, options: Options, executor: Executor) -> RunSummary:
     """Bring the warehouse up to date.
 
-    Every dataset is loaded and every study planned before anything is fitted, but for a study that reads others' outputs.
+    Every dataset is loaded before anything is fitted, and every study planned that does not read others' outputs.
     """
     started_at = overview.now()
     datasets, studies = options.select(project)
     with closing(Draft(project.warehouse, options.threads)) as draft, threadpool_limits(1):
         job = Job(project, options, executor, draft.connection)
         loaded = {name: load(job, name) for name in datasets}
-        plans, yardsticks, n_fitted = {}, {}, {name: Counter[str]() for name in studies}
+        plans, yardsticks = dict[str, StudyPlan](), dict[str, Yardsticks | None]()
+        n_fitted = {name: Counter[str]() for name in studies}
         for reads_outputs in (False, True):
             wave = {
                 name: plan

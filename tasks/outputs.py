@@ -14,7 +14,7 @@ from ..warehouse.panels import Period
 
 
 class Signal:
-    """An output on a calendar. A forecast serves only its own origin; a loading or slope, until the next window ends."""
+    """An output on a calendar. A forecast serves its own origin; a loading or slope, until the next window ends."""
 
     def __init__(self, store: OutputStore, dates: Sequence[date]) -> None:
         self._store, self._held = store, store.describe()

@@ -26,7 +26,8 @@ class OutputStore:
         self._connection, self.output = connection, output
         day, entity, term = _COLUMNS[output.table]
         horizon = " AND horizon = 1" * (output.table == "forecasts")
-        self._all = f"SELECT {day} AS day, {entity} AS entity, {term} AS term, quantile, value FROM {output.table} WHERE study = ?{horizon}"
+        columns = f"{day} AS day, {entity} AS entity, {term} AS term, quantile, value"
+        self._all = f"SELECT {columns} FROM {output.table} WHERE study = ?{horizon}"
         self._own = f"FROM ({self._all}) WHERE term = ? AND quantile IS NOT DISTINCT FROM ? AND value IS NOT NULL"
         self._parameters = [output.study, output.term, output.quantile]
 

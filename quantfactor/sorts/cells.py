@@ -22,7 +22,7 @@ _LEAST_SHARE = 1e-10
 def estimate(
     cells: Places, n_cells: int, values: Floats, weights: Floats, controls: Floats, with_sums: bool
 ) -> tuple[Floats, Floats]:
-    """The cells' figures, net of the controls, and the controls' slopes. NaN is an empty cell, or an absorbed control."""
+    """The cells' figures, net of the controls, and the controls' slopes. NaN is an empty cell or absorbed control."""
     figures = np.zeros((n_cells, N_FIGURES))
     figures[:, COUNT] = np.bincount(cells, minlength=n_cells)
     capital = np.bincount(cells, weights, n_cells)
@@ -88,7 +88,7 @@ def slopes_of(products: Floats, whole: Floats) -> Floats:
 def centred(rows: Floats, weights: Floats) -> Floats:
     """A constant row becomes exactly zero."""
     shifted = rows - rows[:, :1]
-    return shifted - (shifted @ weights / weights.sum())[:, None]
+    return np.asarray(shifted - (shifted @ weights / weights.sum())[:, None])
 
 
 def variation(rows: Floats, weights: Floats) -> Floats:

@@ -88,9 +88,8 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
     if n < max(counts):
         who = "" if sample.setters is None else f" in {recipe.settings.breakpoints_from}"
         cure = "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
-        raise FitError(
-            f"{n} {'entity' if n == 1 else 'entities'}{who} {'is' if n == 1 else 'are'} too few for {max(counts)} portfolios. {cure}"
-        )
+        subject = f"1 entity{who} is" if n == 1 else f"{n} entities{who} are"
+        raise FitError(f"{subject} too few for {max(counts)} portfolios. {cure}")
     rulers, places, cells = list[Ruler](), list[Places](), np.zeros(len(sample.values), np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
         keys, side = sample.keys[position], side_of(recipe, axis)
@@ -133,7 +132,8 @@ def _edges(ordered: Floats, axis: Axis, count: int) -> Floats:
         return breakpoints(ordered, np.arange(1, count), count, axis.cut)
     shares = np.array(axis.percentiles)
     if axis.cut == "order":
-        return ordered[np.maximum((len(ordered) * shares + _ROUNDING).astype(np.intp), 1) - 1]
+        steps: Places = (len(ordered) * shares + _ROUNDING).astype(np.intp)
+        return ordered[np.clip(steps, 1, None) - 1]
     position = (len(ordered) - 1) * shares
     below = (position + _ROUNDING).astype(np.intp)
     return _between(ordered, below, np.where(position - below > _ROUNDING, position - below, 0.0))

@@ -135,7 +135,7 @@ def _joint(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
 
 
 def _additive(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
-    cells, legs = list[str](), {}
+    cells, legs = list[str](), dict[str, list[int]]()
     for position, (axis, ruler) in enumerate(zip(recipe.axes, grid.rulers, strict=True)):
         places = ruler.place(np.array([point[position] for point in points])).tolist()
         legs |= {f"{axis.name}:{end}": [len(cells) + at] * (at >= 0) for end, at in zip(ENDS, places, strict=True)}

@@ -97,7 +97,7 @@ def points_of(recipe: Recipe, sample: Sample) -> Floats | None:
 
 def scaled(recipe: Recipe, count: int | Places, size: int, reference: int, most: int) -> Places:
     """Appendix A.1: the portfolios of a period of `size` entities, where one of `reference` has `count`."""
-    return np.clip(np.floor(count * (size / reference) ** recipe.growth + 0.5).astype(np.intp), 2, max(most, 2))
+    return np.asarray(np.clip(np.floor(count * (size / reference) ** recipe.growth + 0.5), 2, max(most, 2)), np.intp)
 
 
 def form_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Formation:

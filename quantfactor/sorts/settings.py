@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from itertools import pairwise
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, Literal, get_args
 
 from quantfactor.errors import InputError, check_choice, check_count
 from quantfactor.panel import choose_characteristics
@@ -14,7 +14,6 @@ Rule = Literal["inference", "factor"]
 Transform = Literal["none", "rank", "zscore", "log_zscore"]
 Cut = Literal["order", "interpolated", "distinct"]
 Variance = Literal["spread_series", "fama_macbeth", "plug_in", "newey_west"]
-Item = TypeVar("Item")
 
 MOST_PORTFOLIOS = 2_500
 _MOST_JOINT = 4
@@ -260,7 +259,7 @@ def listed(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
-def one_each(name: str, value: Item | tuple[Item, ...], n_characteristics: int) -> tuple[Item, ...]:
+def one_each(name: str, value: Any, n_characteristics: int) -> tuple[Any, ...]:
     """A setting's value for each characteristic."""
     values = listed(value)
     if len(values) not in (1, n_characteristics):
