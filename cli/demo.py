@@ -11,7 +11,7 @@ from .demo_files import demo_files
 from .sql import run_query
 
 _MARK = "# The quantfactor demo."
-_PROJECT = f"""{_MARK} Its data are SIMULATED: no stock or return here is real.
+PROJECT = f"""{_MARK} Its data are SIMULATED: no stock or return here is real.
 warehouse = "warehouse.duckdb"
 
 [datasets.stocks]
@@ -98,7 +98,7 @@ def _write(folder: Path, project: Path) -> None:
     try:
         if project.exists() and not project.read_text(encoding="utf-8", errors="replace").startswith(_MARK):
             raise InputError(f"{project} is a project of your own. Give the demo another folder: quantfactor demo DIR")
-        contents = {project: _PROJECT} | {folder / name: text for name, text in demo_files().items()}
+        contents = {project: PROJECT} | {folder / name: text for name, text in demo_files().items()}
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in contents.items():
             if not path.exists():

@@ -1,10 +1,13 @@
 """The manual's examples run."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 
+from quantfactor.cli.demo import PROJECT
+from quantfactor.cli.demo_files import demo_files
 from quantfactor.simulate import simulate_market
 
 ROOT = Path(__file__).parents[1]
@@ -20,11 +23,21 @@ def test_the_readme_notebook_example(capsys):
     assert "QR-PCA at quantile 0.05" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["docs/macro.md", "docs/cqfm.md", "docs/baselines.md", "docs/interactive.md"])
+@pytest.mark.parametrize("page", ["macro", "cqfm", "baselines", "interactive", "sorts"])
 def test_a_pages_python_example(capsys, page):
-    [code] = examples(page, "python")
+    [code] = examples(f"docs/{page}.md", "python")
     exec(code, {})
     assert capsys.readouterr().out
+
+
+def test_the_sort_recipes_run_on_the_demos_data(workspace):
+    for name, text in demo_files().items():
+        workspace.write(text, name)
+    recipes = examples("docs/sorts.md", "toml")[0]
+    names = list(tomllib.loads(recipes)["studies"])
+    workspace.write(PROJECT + recipes, "quantfactor.toml").run(study=names)
+    fitted = workspace.rows("SELECT DISTINCT study FROM statistics WHERE p_value IS NOT NULL")
+    assert {study for (study,) in fitted} >= set(names)
 
 
 def test_the_example_project_and_every_query(workspace):

@@ -50,9 +50,18 @@ VARIANTS = {
     "rts": [{"step": 5, "forecast": False}],
     "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 5, **DIFFUSION}],
     "sort": [
-        {"by": ["beta"], "n_portfolios": 3},
-        {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding"},
+        {"by": ["beta", "reversal"], "n_portfolios": 2, "combine": "dependent", "holding": 2, "cost": 0.01, "step": 5},
+        {"by": ["ewma_volatility"], "n_portfolios": 4, "window": "expanding", "rebalance": "annual", "step": 6},
+        {"by": ["momentum"], "controls": ["beta"], "n_portfolios": "inference", "transform": "zscore", "step": 5},
+        {
+            "by": ["beta", {"study": "qr_pca_0", "quantile": 0.1}, {"study": "rts_0", "factor": 1}],
+            "combine": "each",
+            "n_portfolios": 2,
+            "step": 5,
+            "evaluate": {"factor_studies": ["regressed_pca_0", "sort_0"]},
+        },
     ],
+    "fama_macbeth": [{"characteristics": ["beta", "reversal"], "variance": "newey_west", "step": 5}],
 }
 LIGHT = {model: {"quantiles": [0.5], "n_factors": 1} for model in ("interactive_quantile", "qfa")}
 STUDIES = {
