@@ -9,6 +9,7 @@ import polars as pl
 from quantfactor.columns import KEY, anything_known, characteristic_names, count_by_period, raw_column
 from quantfactor.duplicates import Duplicates, Place, one_row_per_key
 from quantfactor.errors import InputError
+from quantfactor.ordering import in_order, merge
 from quantfactor.periods import Calendar, Timing
 from quantfactor.transforms import LAGS, Codes, simple_return, transformed
 
@@ -63,7 +64,7 @@ def align(
         rows, undated = _apply_timing(rows, described, alignment.timing, len(calendar.dates))
         tallies.append(undated)
     inside = pl.col("period").is_between(periods.start, periods.stop - 1)
-    return rows.filter(inside).sort(KEY), pl.concat(tallies).filter(inside)
+    return in_order(rows.filter(inside)), pl.concat(tallies).filter(inside)
 
 
 def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -121,4 +122,4 @@ def _apply_timing(
     staying = staying.filter(anything_known(staying.columns) | pl.col("barred").is_not_null())
     undated = count_by_period(moving.filter(pl.col("period") == edge), reason)
     moved = moving.with_columns(pl.col("period") + step)
-    return staying.join(moved, on=KEY, how="full", coalesce=True), undated
+    return merge(staying, moved), undated

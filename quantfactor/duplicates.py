@@ -7,6 +7,7 @@ import polars as pl
 
 from quantfactor.columns import KEY, count_by_period
 from quantfactor.errors import InputError
+from quantfactor.ordering import in_order, repeats
 
 Duplicates = Literal["error", "drop", "first", "last"]
 # Says where two rows came from, and what their source calls one of their columns.
@@ -17,8 +18,8 @@ def one_row_per_key(
     rows: pl.DataFrame, facts: list[str], rule: Duplicates, place: Place
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Rows of a key with equal `facts` become one; the others follow `rule`, in the order of their file and line."""
-    key = pl.struct(KEY)
-    is_repeated = rows.select(key.is_duplicated()).to_series()
+    key, rows = pl.struct(KEY), in_order(rows)
+    is_repeated = repeats(rows)
     repeated = rows.filter(is_repeated).sort("file", "line")
     versions = repeated.unique([*KEY, *facts], keep="first", maintain_order=True)
     conflicts = versions.filter(key.is_duplicated())

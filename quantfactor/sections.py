@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column
+from quantfactor.ordering import in_order, merge
 
 Missing = Literal["median", "drop"]
 Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
@@ -52,11 +53,11 @@ class CrossSection:
     def screen(self, requirements: Mapping[str, Mask]) -> tuple[Mask, dict[str, int]]:
         """The members that meet every requirement, and the others counted under the first one that they fail."""
         kept = np.ones(len(self.values), dtype=np.bool_)
-        set_aside = {}
+        set_aside: dict[str, int] = {}
         for reason, met in {"not in the universe in the previous period": self.members, **requirements}.items():
-            if failing := int((kept & ~met).sum()):
-                set_aside[reason] = failing
             kept &= met
+            if failing := len(kept) - sum(set_aside.values()) - int(np.count_nonzero(kept)):
+                set_aside[reason] = failing
         return kept, set_aside
 
 
@@ -75,7 +76,7 @@ def cross_sections(
     before = rows.select(pl.col("period") + 1, "entity", "member", "weight", "^exchange$", *raw, *ranked)
     before = before.filter("member", inside)
     outcomes = rows.select("period", "entity", "value", "^level$", "^total$").filter(inside).drop_nulls("value")
-    paired = before.join(outcomes, on=["period", "entity"], how="full", coalesce=True).sort("period", "entity")
+    paired = merge(before, outcomes)
     members = paired["member"].fill_null(False).to_numpy()
     values, weights = paired["value"].to_numpy(), paired["weight"].to_numpy()
     levels, totals = (paired[name].to_numpy() if name in paired else np.empty(0) for name in ("level", "total"))
@@ -104,7 +105,7 @@ def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) ->
     """With no characteristic to know beforehand, a value needs no earlier row. Only a barred one keeps it out."""
     barred = rows.filter(is_barred()).select(pl.col("period") + 1, "entity", barred=True)
     own = rows.filter(pl.col("period").is_between(periods.start, periods.stop - 1)).drop_nulls("value")
-    own = own.join(barred, on=KEY, how="left").sort(KEY)
+    own = in_order(own.join(barred, on=KEY, how="left", maintain_order="left"))
     values, levels, members = own["value"].to_numpy(), own["level"].to_numpy(), own["barred"].is_null().to_numpy()
     none, weights = np.empty((len(own), 0)), np.full(len(own), np.nan)
     return [

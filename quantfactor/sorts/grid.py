@@ -21,6 +21,7 @@ Places = NDArray[np.intp]
 Side = Literal["left", "right"]
 
 _MOST_DISTINCT = 100
+_FEW_EDGES = 50
 # Keeps 0.3 times 10 from falling below 3.
 _ROUNDING = 1e-9
 
@@ -49,10 +50,10 @@ class Ruler:
         edges = self.edges[group if len(self.edges) > 1 else 0]
         if len(edges) and math.isnan(edges[0]):
             return np.full(len(points), -1)
-        places = np.searchsorted(edges, points, self.side)
-        return (
-            places if self.values is None else np.where((self.values[places] == points) | np.isinf(points), places, -1)
-        )
+        places = _n_passed(edges, points, self.side)
+        if self.values is None:
+            return places
+        return np.where((self.values[places] == points) | np.isinf(points), places, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,14 @@ def side_of(recipe: Recipe, axis: Axis) -> Side:
 
 def number_label(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def _n_passed(edges: Floats, points: Floats, side: Side) -> Places:
+    """`searchsorted`. With few edges, comparing with them all is quicker than a search's unforeseeable branches."""
+    if len(edges) > _FEW_EDGES:
+        return np.searchsorted(edges, points, side)
+    passed = edges[:, None] < points if side == "left" else edges[:, None] <= points
+    return np.asarray(np.add.reduce(passed.view(np.uint8), axis=0, dtype=np.uint8), np.intp)
 
 
 def _edges(ordered: Floats, axis: Axis, count: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -12,7 +12,7 @@ from quantfactor.errors import FitError, first_few
 from quantfactor.sorts.cells import VALUE, estimate, estimate_additive
 from quantfactor.sorts.grid import Grid, Places, breakpoints, form
 from quantfactor.sorts.legs import Layout, is_reported, lay_out, legs_of
-from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.sample import Sample, selection
 from quantfactor.sorts.settings import Recipe
 from quantfactor.study import join_sentences, label
 
@@ -112,8 +112,9 @@ def form_period(recipe: Recipe, sample: Sample, count: int | None = None) -> For
 
 def sort_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Sorted:
     formation = form_period(recipe, sample, count)
-    held, set_aside = placed(sample, formation)
-    check_held(held)
+    is_held, set_aside = placed(sample, formation)
+    check_held(is_held)
+    held = selection(is_held)
     values, weights, shape = sample.values[held], sample.weights[held], formation.grid.shape
     controls = sample.controls[:, held] if len(sample.controls) else np.empty((0, len(values)))
     if recipe.is_additive:
@@ -122,7 +123,9 @@ def sort_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Sor
     else:
         with_sums, level = recipe.settings.variance == "plug_in", math.nan
         cells, slopes = estimate(formation.cells[held], math.prod(shape), values, weights, controls, with_sums)
-    return replace(measured(formation, cells, set_aside, len(values)), slopes=slopes, level=level)
+    grid, layout = formation.grid, formation.layout
+    figures = layout.measure(cells)
+    return Sorted(grid, cells, layout.labels, figures, slopes, layout.merged, set_aside, len(values), level=level)
 
 
 def measured(formation: Formation, cells: Floats, set_aside: dict[str, int], n_entities: int) -> Sorted:

@@ -1,8 +1,10 @@
 """Who takes part in one period's sort, and with what values."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError
@@ -44,8 +46,9 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
     settings = recipe.settings
     raw = [section.column(axis.name) for axis in recipe.axes]
     needs = characteristic_needs(raw, [axis.transform for axis in recipe.axes])
-    ranked = np.logical_and.reduce([section.members, *needs.values()])
-    keys = np.array([transformed(each[ranked], axis.transform) for each, axis in zip(raw, recipe.axes, strict=True)])
+    ranked = reduce(np.logical_and, needs.values(), section.members)
+    own = selection(ranked)
+    keys = np.array([transformed(each[own], axis.transform) for each, axis in zip(raw, recipe.axes, strict=True)])
     needs[NO_RETURN] = ~np.isnan(section.values)
     if settings.weighting == "value":
         needs[NO_WEIGHT] = section.weights > 0
@@ -54,16 +57,21 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
         linear = np.array([section.column(name) for name in settings.control_names])
         needs["missing control"] = ~np.isnan(linear).any(axis=0)
         powers = range(1, settings.control_degree + 1)
-        controls = np.array([each**power for each in linear[:, ranked] for power in powers])
+        controls = np.array([each**power for each in linear[:, own] for power in powers])
     held, set_aside = section.screen(needs)
-    setters = None if settings.breakpoints_from is None else _subset(section, settings.breakpoints_from)[ranked]
-    weights = _weights(settings, section.weights[ranked], setters)
-    return Sample(ranked, keys, setters, weights, section.values[ranked], controls, held[ranked], set_aside)
+    setters = None if settings.breakpoints_from is None else _subset(section, settings.breakpoints_from)[own]
+    weights = _weights(settings, section.weights[own], setters)
+    return Sample(ranked, keys, setters, weights, section.values[own], controls, held[own], set_aside)
+
+
+def selection(mask: Mask) -> NDArray[np.intp] | slice:
+    """An index that picks what `mask` does, and is quicker where it is used several times."""
+    return slice(None) if mask.all() else np.flatnonzero(mask)
 
 
 def characteristic_needs(raw: list[Floats], transforms: list[Transform]) -> dict[str, Mask]:
     """What an entity needs for its characteristics to be transformed, by the reason for leaving it out."""
-    needs = {NO_CHARACTERISTIC: ~np.logical_or.reduce([np.isnan(each) for each in raw])}
+    needs = {NO_CHARACTERISTIC: ~reduce(np.logical_or, map(np.isnan, raw))}
     if logged := [each > 0 for each, transform in zip(raw, transforms, strict=True) if transform == "log_zscore"]:
         needs[NO_LOG] = np.logical_and.reduce(logged)
     return needs
