@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import fdtrc
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError
 from quantfactor.means import Means, bartlett_sum, choose_lags
 from quantfactor.models.latent.least_squares import invert_each
@@ -29,15 +29,15 @@ def find_alphas(
 
     `source` becomes the rows' method. Betas are given where the factors have `names`.
     """
-    shared = ~np.isnan(factors).any(axis=1)
-    returns, x = returns[shared], np.column_stack([np.ones(shared.sum()), factors[shared]])
+    shared = ~np.isnan(factors).any(axis=1, keepdims=True)
+    returns, x = np.where(shared, returns, np.nan), np.column_stack([np.ones(len(factors)), factors])
     groups: dict[bytes, list[int]] = {}
     for at, missing in enumerate(np.isnan(returns).T):
         groups.setdefault(missing.tobytes(), []).append(at)
     rows: list[Statistic] = []
     for columns in groups.values():
         if (known := ~np.isnan(returns[:, columns[0]])).sum() > x.shape[1]:
-            means, method = _regress(settings, returns[known][:, columns], x[known]), source
+            means, method = _regress(settings, returns[:, columns], x, known), source
             if settings.variance == "newey_west":
                 method = f"{source}, newey_west_{choose_lags(int(known.sum()), settings.lags)}"
             for term, (estimate, error, freedom) in zip(["", *names], means, strict=False):
@@ -54,16 +54,20 @@ def find_alphas(
     return rows
 
 
-def _regress(settings: SortSettings, y: Floats, x: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each regressor, its coefficients, their standard errors and degrees of freedom."""
+def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each regressor, its coefficients, their standard errors and degrees of freedom.
+
+    Periods that are not `known` become rows of zeros, so that those on either side of a gap stay as many lags apart.
+    """
+    y, x, n = np.where(known[:, None], y, 0.0), np.where(known[:, None], x, 0.0), int(known.sum())
     [inverse], [independent] = invert_each((x.T @ x)[None])
-    influence, freedom = x @ inverse, len(y) - independent.sum()
+    influence, freedom = x @ inverse, n - independent.sum()
     coefficients = influence.T @ y
     residuals = y - x @ coefficients
     residuals *= np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)
     for own, weights, kept in zip(coefficients, influence.T, independent, strict=True):
         if settings.variance == "newey_west":
-            variance = bartlett_sum(residuals * weights[:, None], choose_lags(len(y), settings.lags)) * len(y)
+            variance = bartlett_sum(residuals * weights[:, None], choose_lags(n, settings.lags)) * n
         else:
             variance = (residuals**2).sum(axis=0) * (weights @ weights)
         measured = 1.0 if kept else np.nan

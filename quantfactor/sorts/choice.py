@@ -11,7 +11,7 @@ import numpy as np
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError
 from quantfactor.means import centre
-from quantfactor.sorts.cells import centred, estimate, slopes_of, variation
+from quantfactor.sorts.cells import COUNT, VALUE, centred, estimate, slopes_of, variation
 from quantfactor.sorts.grid import Places, breakpoints, form, side_of
 from quantfactor.sorts.period import check_held, points_of, scaled, sort_period
 from quantfactor.sorts.sample import Sample
@@ -50,7 +50,8 @@ class Choice:
 def tabulate(recipe: Recipe, sample: Sample) -> Table:
     counts = np.arange(2, recipe.most(sample.n_setters) + 1)
     if not len(counts):
-        raise FitError(f"{sample.n_setters} entities are too few to choose among numbers of portfolios.")
+        subject = "1 entity is" if sample.n_setters == 1 else f"{sample.n_setters} entities are"
+        raise FitError(f"{subject} too few to choose among numbers of portfolios.")
     check_held(sample.held)
     points = points_of(recipe, sample)
     assert points is not None
@@ -64,9 +65,8 @@ def choose(recipe: Recipe, tables: Sequence[Table]) -> Choice:
         raise FitError("Choosing the number of portfolios needs two periods that can be sorted.")
     largest = max(tables, key=lambda table: table.size)
     counts = np.arange(2, len(largest.legs) + 2)
-    legs = np.array(
-        [each.legs[scaled(recipe, counts, each.size, largest.size, len(each.legs) + 1) - 2] for each in tables]
-    )
+    own_counts = [scaled(recipe, counts, each.size, largest.size, len(each.legs) + 1) for each in tables]
+    legs = np.array([table.legs[own - 2] for table, own in zip(tables, own_counts, strict=True)])
     returns = legs[..., 0] / np.sqrt(legs[..., 1]) if recipe.settings.rule == "inference" else legs[..., 0]
     n, _, deviations = centre(returns[..., 1] - returns[..., 0])
     slopes = np.nan_to_num(centre(np.array([each.slopes for each in tables]))[1])
@@ -88,11 +88,11 @@ def by_sorting(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -
         grid, _, cells = form(recipe, sample, [count] * d)
         figures, _ = estimate(cells[held], count**d, values, weights, sample.controls[:, held], False)
         [low], [high] = (grid.cells(point) for point in points.tolist())
-        if low != high and figures[[low, high], 1].all():
+        if low != high and figures[[low, high], COUNT].all():
             for end, cell in enumerate((low, high)):
                 inside = cells[held] == cell
                 centroid = np.average(keys[:, inside], axis=1, weights=weights[inside])
-                legs[row, end] = [*figures[cell, :2], *(centroid - points[end])]
+                legs[row, end] = [*figures[cell, [VALUE, COUNT]], *(centroid - points[end])]
     return legs
 
 
@@ -126,9 +126,8 @@ def by_running_sums(recipe: Recipe, sample: Sample, points: Floats, counts: Plac
     if len(controls):
         steps = np.concatenate([np.arange(count + 1) for count in counts])
         bounds = boundary(steps, np.repeat(counts, counts + 1))
-        slopes = _control_slopes(
-            np.array([*controls, sample.values[order]]), weights, bounds, np.flatnonzero(steps == 0)
-        )
+        columns = np.array([*controls, sample.values[order]])
+        slopes = _control_slopes(columns, weights, bounds, np.flatnonzero(steps == 0))
         returns = returns - np.einsum("jp,pje->je", np.nan_to_num(slopes), means)
     sizes = np.where(exists[:, None], stop - start, np.nan)
     return np.stack([returns, sizes, distance + keys[0] - points[:, 0]], axis=-1)

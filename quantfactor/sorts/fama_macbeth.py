@@ -16,7 +16,7 @@ from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
 from quantfactor.sorts.portfolios import check_weights
 from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
-from quantfactor.sorts.settings import Transform, one_each
+from quantfactor.sorts.settings import Transform, frozen, listed, one_each
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
 from quantfactor.study import Result, Study, Window, fit_periods, label
 
@@ -74,9 +74,8 @@ class FamaMacBeth:
     def __post_init__(self) -> None:
         if isinstance(self.characteristics, str):
             object.__setattr__(self, "characteristics", (self.characteristics,))
-        if not isinstance(self.transform, str):
-            object.__setattr__(self, "transform", tuple(self.transform))
-        for transform in [self.transform] if isinstance(self.transform, str) else self.transform:
+        object.__setattr__(self, "transform", frozen(self.transform))
+        for transform in listed(self.transform):
             check_choice("transform", transform, get_args(Transform))
         check_choice("weighting", self.weighting, ("equal", "value"))
         check_choice("variance", self.variance, ("fama_macbeth", "newey_west"))
@@ -115,7 +114,8 @@ class FamaMacBeth:
         coefficients = np.append(figures[0, 0], slopes)
         dropped = ", ".join(term for term, value in zip(terms, coefficients, strict=True) if np.isnan(value))
         message = f"{label(section.date)} has no slope for {dropped}: constant or dependent." if dropped else None
-        rows = pl.DataFrame({"portfolio": terms, "value": coefficients, "n_entities": np.full(len(terms), len(y))})
+        columns = {"portfolio": terms, "value": coefficients, "n_entities": np.full(len(terms), len(y))}
+        rows = pl.DataFrame(columns, nan_to_null=True)
         arrays = {"slopes": coefficients, "fit": np.array([share, residual])}
         return Result({"portfolio_returns": rows}, arrays, set_aside, len(y), message)
 

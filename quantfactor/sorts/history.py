@@ -27,7 +27,9 @@ class History:
         labels = list(dict.fromkeys(label for own in self._layouts.values() for label in own))
         if len(self._layouts) == 1:
             return labels
-        cells = {label: (label.rpartition(":")[0], place) for label in labels if (place := coordinates(label))}
+        heads = {axis.name: position for position, axis in enumerate(self.recipe.axes)}
+        places = {label: place for label in labels if (place := coordinates(label))}
+        cells = {label: (heads.get(label.rpartition(":")[0], 0), place) for label, place in places.items()}
         return [*sorted(cells, key=cells.__getitem__), *(label for label in labels if label not in cells)]
 
     @cached_property

@@ -46,10 +46,8 @@ def recall(settings: SortSettings, dates: Sequence[date]) -> list[range]:
 def hold(recipe: Recipe, sections: Sequence[CrossSection]) -> Iterator[Sorted | FitError]:
     """Each of consecutive periods' result, or why it has none. Nothing is held before the first."""
     entities = pl.Enum(pl.concat([section.entities for section in sections]).unique().sort())
-    book, formed = (
-        _Book(recipe, len(entities.categories)),
-        set(formations(recipe.settings, [each.date for each in sections])),
-    )
+    book = _Book(recipe, len(entities.categories))
+    formed = set(formations(recipe.settings, [section.date for section in sections]))
     for at, section in enumerate(sections):
         codes = section.entities.cast(entities).to_physical().to_numpy().astype(np.intp)
         yield book.step(section, codes, at in formed)
@@ -100,9 +98,8 @@ class _Book:
             return FitError(self._cohorts[-1] if forms else f"at the last formation, {self._cohorts[-1]}")
         parts = [each.earn(returns, self._recipe.settings.variance == "plug_in") for each in cohorts]
         labels = self._labels = tuple(dict.fromkeys(label for part in reversed(parts) for label in part.labels))
-        positions = _average(
-            [_aligned(each.positions(self._n), each.formation.layout.labels, labels) for each in cohorts]
-        )
+        books = [_aligned(each.positions(self._n), each.formation.layout.labels, labels) for each in cohorts]
+        positions = _average(books)
         before = _aligned(self._drifted[: len(earlier)], earlier, labels)
         is_traded = (np.diff(positions.indptr) > 0) & (np.diff(before.indptr) > 0)
         turnover = np.where(is_traded, abs(positions - before) @ np.ones(self._n) / 2, np.nan)
@@ -111,29 +108,21 @@ class _Book:
             if isinstance(each, _Cohort):
                 self._cohorts[at] = each.keeping(each.weights * growth[each.codes])
 
-        is_held = np.zeros(self._n, np.bool_)
+        is_held, has_return = np.zeros(self._n, np.bool_), ~np.isnan(returns)
         is_held[np.concatenate([each.codes for each in cohorts])] = True
         try:
-            check_held(~np.isnan(returns[is_held]))
+            check_held(has_return[is_held])
         except FitError as error:
             return error
         figures = _combine(parts, labels)
-        figures[:, COUNT] = (positions != 0) @ (~np.isnan(returns)).astype(np.float64)
+        figures[:, COUNT] = np.where(np.isnan(figures[:, VALUE]), 0, (positions != 0) @ has_return.astype(np.float64))
         if counted is None or len(cohorts) > 1:
-            lost, passed = is_held & np.isnan(returns), ~is_held & ~np.isnan(returns)
+            lost, passed = is_held & ~has_return, ~is_held & has_return
             counted = dict(+Counter({NO_RETURN: int(lost.sum()), NOT_HELD: int(passed.sum())}))
         newest, n_cells = parts[-1], cohorts[-1].formation.layout.n_cells
         cells = np.concatenate([figures[:n_cells], newest.cells[n_cells:]])
-        n_entities = int((is_held & ~np.isnan(returns)).sum())
-        return replace(
-            newest,
-            cells=cells,
-            labels=labels,
-            figures=figures,
-            set_aside=counted,
-            n_entities=n_entities,
-            turnover=turnover,
-        )
+        combined = replace(newest, cells=cells, labels=labels, figures=figures, turnover=turnover)
+        return replace(combined, set_aside=counted, n_entities=int((is_held & has_return).sum()))
 
     def _form(self, section: CrossSection, codes: Places) -> dict[str, int] | None:
         """Add a cohort, which holds even those that will have no return. Count what it leaves out."""
@@ -179,11 +168,8 @@ def _drift(positions: csr_array, growth: Floats) -> csr_array:
 
 def _combine(parts: Sequence[Sorted], labels: Sequence[str]) -> Floats:
     """Each label's figures, averaged over the cohorts in which it has a return."""
-    row, total, n_known = (
-        {label: at for at, label in enumerate(labels)},
-        np.zeros((len(labels), N_FIGURES)),
-        np.zeros(len(labels)),
-    )
+    row = {label: at for at, label in enumerate(labels)}
+    total, n_known = np.zeros((len(labels), N_FIGURES)), np.zeros(len(labels))
     for part in parts:
         known = ~np.isnan(part.figures[:, VALUE])
         rows = np.array([row[label] for label in part.labels])[known]

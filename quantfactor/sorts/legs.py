@@ -43,12 +43,13 @@ class Layout:
     merged: tuple[str, ...]
 
     def measure(self, cells: Floats) -> Floats:
-        """The figures of every label, from those of the cells."""
+        """The figures of every label, from those of the cells. A mix with no return counts no entities."""
         used, is_empty = self.mix != 0, np.isnan(cells[:, VALUE])
         mixed = np.empty((len(self.mix), cells.shape[1]))
         mixed[:, VALUE] = self.mix @ np.where(is_empty, 0.0, cells[:, VALUE])
-        mixed[(used @ is_empty) | ~used.any(axis=1), VALUE] = np.nan
         mixed[:, COUNT] = used @ cells[:, COUNT]
+        is_lacking = (used @ is_empty) | ~used.any(axis=1)
+        mixed[is_lacking, VALUE], mixed[is_lacking, COUNT] = np.nan, 0
         mixed[:, SUMS] = self.mix**2 @ cells[:, SUMS]
         return np.concatenate([cells[: self.n_cells], mixed])
 

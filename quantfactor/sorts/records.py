@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.ranks import rank
-from quantfactor.sorts.cells import COUNT, SUMS, VALUE
+from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
 from quantfactor.sorts.choice import Table
 from quantfactor.sorts.grid import breakpoints
 from quantfactor.sorts.legs import is_reported
@@ -35,9 +35,8 @@ _RETURN_COLUMNS = {
 def of_returns(period: Sorted) -> dict[str, NDArray[Any]]:
     """Turnover and the controls' slopes are there only where the sort has them."""
     record = {"labels": np.array(period.labels), "figures": period.figures}
-    return record | {
-        name: each for name in ("turnover", "slopes") if (each := getattr(period, name)) is not None and len(each)
-    }
+    optional = {"turnover": period.turnover, "slopes": period.slopes}
+    return record | {name: each for name, each in optional.items() if each is not None and len(each)}
 
 
 def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:
@@ -50,9 +49,7 @@ def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:
         if recipe.is_additive:
             figures, start = period.cells[start : start + ruler.count], start + ruler.count
         else:
-            cells = np.moveaxis(period.cells.reshape(*shape, -1), position, 0).reshape(
-                ruler.count, -1, period.cells.shape[1]
-            )
+            cells = np.moveaxis(period.cells.reshape(*shape, -1), position, 0).reshape(ruler.count, -1, N_FIGURES)
             figures = cells.mean(axis=1)
             figures[:, SUMS] /= cells.shape[1]
         if not position or recipe.settings.combine != "dependent" or ruler.values is not None:
@@ -91,9 +88,8 @@ def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:
 def return_rows(recipe: Recipe, period: Sorted) -> list[ReturnRow]:
     values = period.figures[:, VALUE]
     turnover = np.full(len(values), np.nan) if period.turnover is None else period.turnover
-    figures = np.array(
-        [values, period.figures[:, COUNT], turnover, net_of_cost(values, turnover, recipe.settings.cost)]
-    )
+    net_values = net_of_cost(values, turnover, recipe.settings.cost)
+    figures = np.array([values, period.figures[:, COUNT], turnover, net_values])
     return [
         (recipe.prefix + label, value, int(count), traded, net, period.reason(at))
         for at, (label, (value, count, traded, net)) in enumerate(zip(period.labels, figures.T.tolist(), strict=True))

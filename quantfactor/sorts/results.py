@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -51,8 +51,10 @@ class SortFit:
 
     @cached_property
     def portfolios(self) -> tuple[str, ...]:
-        """The columns of `returns` and `counts`: the cells, lowest first; or the two legs, where the cells vary."""
-        return tuple(label for label in self._history.labels if coordinates(label)) or ENDS
+        """The columns of `returns` and `counts`: the cells, lowest first; or the legs, where the cells vary."""
+        if not self._recipe.settings.count_varies:
+            return tuple(label for label in self._history.labels if coordinates(label))
+        return tuple(f"{name}:{end}" for name in self.by for end in ENDS) if self._recipe.is_additive else ENDS
 
     @property
     def returns(self) -> Floats:
@@ -165,33 +167,26 @@ class SortFit:
 
     @cached_property
     def _history(self) -> History:
-        return History(
-            self._recipe, [records.of_returns(each) if isinstance(each, Sorted) else {} for each in self._periods]
-        )
+        return self._recorded(self._recipe, lambda _, period: records.of_returns(period))
 
     @cached_property
     def _details(self) -> History:
-        recipe, pairs = self._recipe, zip(self._sections, self._periods, strict=True)
-        own = [
-            runs.record_sort(recipe, each) | runs.record_sample(recipe, section) if isinstance(each, Sorted) else {}
-            for section, each in pairs
-        ]
-        return History(recipe, own)
+        def record(section: CrossSection, period: Sorted) -> records.Record:
+            return runs.record_sort(self._recipe, period) | runs.record_sample(self._recipe, section)
+
+        return self._recorded(self._recipe, record)
 
     @cached_property
     def _statistics(self) -> list[Statistic]:
-        pairs = list(zip(self._sections, self._periods, strict=True))
-        conventional = [
-            History(
-                recipe,
-                [
-                    runs.record_conventional(recipe, section) if isinstance(each, Sorted) else {}
-                    for section, each in pairs
-                ],
-            )
-            for recipe in self._recipe.conventional()
-        ]
+        conventional = [self._conventional(recipe) for recipe in self._recipe.conventional()]
         return describe(self._details, conventional, self._choice, self.dates)
+
+    def _conventional(self, recipe: Recipe) -> History:
+        return self._recorded(recipe, lambda section, _: runs.record_conventional(recipe, section))
+
+    def _recorded(self, recipe: Recipe, record: Callable[[CrossSection, Sorted], records.Record]) -> History:
+        pairs = zip(self._sections, self._periods, strict=True)
+        return History(recipe, [record(section, each) if isinstance(each, Sorted) else {} for section, each in pairs])
 
     @cached_property
     def _outcomes(self) -> Window:
@@ -238,15 +233,11 @@ class SortFits(Mapping[str, SortFit]):
         return statistics_frame(rows + adjusted(rows))
 
     def summary(self) -> str:
-        """Each spread, with its p-value adjusted by Holm's method."""
-        rows = adjusted(
-            [
-                Statistic("spread", name, fit.spread, fit.std_error, fit.t_statistic, fit.p_value)
-                for name, fit in self.items()
-            ]
-        )
+        """Each spread, with its p-value adjusted by Holm's method where it has one."""
+        spreads = [replace(fit._test, term=name) for name, fit in self.items()]
+        holm = {row.term: row for row in adjusted(spreads) if row.method == "holm"}
         message = " ".join(f"{name}: {reason}" for name, reason in self.skipped.items())
-        return tabulate(repr(self), [row for row in rows if row.method == "holm"], message)
+        return tabulate(repr(self), [holm.get(row.term, row) for row in spreads], message)
 
     def __repr__(self) -> str:
         return f"Sorts on each of {len(self)} characteristics"

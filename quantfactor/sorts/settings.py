@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from itertools import pairwise
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from quantfactor.errors import InputError, check_choice, check_count
@@ -28,6 +29,9 @@ _LIMITS = {
     "block_length": (1, None),
     "reference_size": (1, None),
 }
+_OPTIONAL = ("lags", "block_length", "reference_size", "weight_cap", "at", "percentiles")
+# How deep each setting's lists of numbers may go.
+_DEPTHS = {"cost": 0, "weight_cap": 0, "at": 2, "percentiles": 2}
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,9 @@ class SortSettings:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
-        self._check_values()
+            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
+        self._check_choices()
+        self._check_numbers()
         self._check_clashes()
 
     @property
@@ -82,7 +87,7 @@ class SortSettings:
 
     @property
     def control_names(self) -> list[str]:
-        return [*map(str, listed(self.controls))]
+        return [*map(str, listed(self.controls or ()))]
 
     @property
     def control_terms(self) -> list[str]:
@@ -122,45 +127,49 @@ class SortSettings:
         return [Recipe(self, axes)]
 
     def _axes(self, names: Sequence[str]) -> tuple["Axis", ...]:
-        d, given = len(names), self.percentiles or ()
+        d, given = len(names), () if self.percentiles is None else listed(self.percentiles)
         is_nested = any(isinstance(each, tuple) for each in given)
         shares = [listed(each) for each in one_each("percentiles", given if is_nested else (given,), d)]
         counts = one_each("n_portfolios", 2 if isinstance(self.n_portfolios, str) else self.n_portfolios, d)
         points = zip(*(one_each("at", each, d) for each in self.at), strict=True) if self.at else [None] * d
         cuts, transforms = one_each("breakpoints", self.breakpoints, d), one_each("transform", self.transform, d)
-        axes = tuple(
-            Axis(name, transform, cut, 1 if cut == "distinct" else len(own) + 1 if own else count, own, pair)
-            for name, transform, cut, count, own, pair in zip(
-                names, transforms, cuts, counts, shares, points, strict=True
-            )
-        )
+        sizes = [
+            1 if cut == "distinct" else len(own) + 1 if own else count
+            for cut, own, count in zip(cuts, shares, counts, strict=True)
+        ]
+        axes = tuple(Axis(*each) for each in zip(names, transforms, cuts, sizes, shares, points, strict=True))
         for axis in axes:
             axis.check()
         return axes
 
-    def _check_values(self) -> None:
-        for name, kind in (("transform", Transform), ("breakpoints", Cut), ("variance", Variance)):
+    def _check_choices(self) -> None:
+        for name, kind in (("transform", Transform), ("breakpoints", Cut)):
             for value in listed(getattr(self, name)):
                 check_choice(name, value, get_args(kind))
         check_choice("weighting", self.weighting, ("equal", "value"))
         check_choice("combine", self.combine, ("independent", "dependent", "additive", "each"))
+        check_choice("variance", self.variance, get_args(Variance))
         check_choice("ties", self.ties, ("lower", "upper"))
         check_choice("rebalance", self.rebalance, ("period", "annual"))
         if self.rule is not None:
             check_choice("n_portfolios", self.rule, get_args(Rule))
+
+    def _check_numbers(self) -> None:
+        unset = {name for name in _OPTIONAL if getattr(self, name) is None}
         for count in () if self.rule is not None else listed(self.n_portfolios):
             _check_range("n_portfolios", count, 1, MOST_PORTFOLIOS)
         for name, (least, most) in _LIMITS.items():
-            if getattr(self, name) is not None:
+            if name not in unset:
                 _check_range(name, getattr(self, name), least, most)
+        for name, depth in _DEPTHS.items():
+            if name not in unset:
+                _check_numeric(name, getattr(self, name), depth)
         if self.at is not None and len(listed(self.at)) != 2:
             raise InputError("at takes a low point and a high one, such as at = [-1.65, 1.65].")
         if self.weight_cap is not None and not 0 < self.weight_cap <= 1:
             raise InputError(f"weight_cap is a share, such as 0.8 for the 80th percentile, not {self.weight_cap:g}.")
         if not 0 <= self.cost < 1:
-            raise InputError(
-                f"cost is a share of the amount traded, such as 0.001 for 10 basis points, not {self.cost:g}."
-            )
+            raise InputError(f"cost is a share of each trade, such as 0.001 for 10 basis points, not {self.cost:g}.")
 
     def _check_clashes(self) -> None:
         varying = f'n_portfolios = "{self.rule}"' if self.rule else "reference_size"
@@ -206,6 +215,8 @@ class Axis:
             raise InputError(f"percentiles must rise between 0 and 1, such as [0.3, 0.7], not {[*self.percentiles]}.")
         if self.percentiles and self.cut == "distinct":
             raise InputError(f"{self.name} is cut by distinct value, so it takes no percentiles. Give it [].")
+        if self.transform != "none" and self.cut == "distinct":
+            raise InputError(f'{self.name} is cut by distinct value, so it takes no transform. Give it "none".')
         if self.points and not -math.inf < self.points[0] < self.points[1] < math.inf:
             raise InputError(f"at must give {self.name} a low point and then a higher one, not {[*self.points]}.")
         if self.points and self.transform == "rank" and max(map(abs, self.points)) > 0.5:
@@ -270,9 +281,18 @@ def one_each(name: str, value: Any, n_characteristics: int) -> tuple[Any, ...]:
     return values * (n_characteristics // len(values))
 
 
-def _frozen(value: Any) -> Any:
+def frozen(value: Any) -> Any:
+    """Lists and arrays become tuples, so that settings can be hashed."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _check_numeric(name: str, value: object, depth: int) -> None:
+    if depth and isinstance(value, tuple):
+        for each in value:
+            _check_numeric(name, each, depth - 1)
+    elif not isinstance(value, Real):
+        raise InputError(f"{name} takes numbers, not {value!r}.")
 
 
 def _check_range(name: str, value: int, least: int, most: int | None) -> None:
