@@ -29,7 +29,7 @@ def merge(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
     order = np.argsort(packed, kind="stable")
     is_first = np.diff(packed[order], prepend=np.iinfo(np.int64).min // 2) != 0
     firsts, lasts = order[is_first], order[np.roll(is_first, -1)]
-    merged = keys[firsts]
+    merged: pl.DataFrame = keys[firsts]
     for side, rows in ((left, pl.Series(firsts)), (right, pl.Series(lasts - len(left)))):
         present = pl.select(pl.when(rows.is_between(0, len(side) - 1)).then(rows)).to_series()
         merged = merged.hstack(side.drop(KEY).select(pl.all().gather(present)))

@@ -52,12 +52,11 @@ class CrossSection:
 
     def screen(self, requirements: Mapping[str, Mask]) -> tuple[Mask, dict[str, int]]:
         """The members that meet every requirement, and the others counted under the first one that they fail."""
-        kept = np.ones(len(self.values), dtype=np.bool_)
-        set_aside: dict[str, int] = {}
+        kept, n_kept, set_aside = self.members.copy(), len(self.members), {}
         for reason, met in {"not in the universe in the previous period": self.members, **requirements}.items():
             kept &= met
-            if failing := len(kept) - sum(set_aside.values()) - int(np.count_nonzero(kept)):
-                set_aside[reason] = failing
+            if failing := n_kept - int(np.count_nonzero(kept)):
+                set_aside[reason], n_kept = failing, n_kept - failing
         return kept, set_aside
 
 

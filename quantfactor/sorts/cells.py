@@ -25,8 +25,8 @@ def estimate(
     """The cells' figures, net of the controls, and the controls' slopes. NaN is an empty cell or absorbed control."""
     figures = np.zeros((n_cells, N_FIGURES))
     figures[:, COUNT] = np.bincount(cells, minlength=n_cells)
-    capital = np.bincount(cells, weights, n_cells)
-    capital = np.where(capital > 0, capital, np.nan)
+    capital = np.asarray(np.bincount(cells, weights, n_cells), np.float64)
+    capital[capital == 0] = np.nan
 
     def means(each: Floats) -> Floats:
         return np.bincount(cells, weights * each, n_cells) / capital

@@ -84,14 +84,17 @@ class Grid:
 
 
 def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, list[Places], Places]:
-    """The grid, each entity's interval of each characteristic, and its cell. -1 is none."""
+    """The grid, each entity's interval of each characteristic, and its cell. -1 is none.
+
+    An additive sort has no cells but the first characteristic's intervals.
+    """
     n = sample.n_setters
     if n < max(counts):
         who = "" if sample.setters is None else f" in {recipe.settings.breakpoints_from}"
         cure = "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
         subject = f"1 entity{who} is" if n == 1 else f"{n} entities{who} are"
         raise FitError(f"{subject} too few for {max(counts)} portfolios. {cure}")
-    rulers, places, cells = list[Ruler](), list[Places](), np.zeros(len(sample.values), np.intp)
+    rulers, places, cells = list[Ruler](), list[Places](), np.empty(0, np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
         keys, side = sample.keys[position], side_of(recipe, axis)
         if axis.cut == "distinct":
@@ -105,8 +108,10 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
             own = ruler.place(keys)
         rulers.append(ruler)
         places.append(own)
-        if not recipe.is_additive:
-            cells = np.where((cells < 0) | (own < 0), -1, cells * ruler.count + own) if position else own
+        if not position:
+            cells = own
+        elif not recipe.is_additive:
+            cells = np.where((cells < 0) | (own < 0), -1, cells * ruler.count + own)
             if math.prod(each.count for each in rulers) > MOST_PORTFOLIOS:
                 raise FitError(f"the sort has over {MOST_PORTFOLIOS:,} portfolios. Cut fewer characteristics by value.")
     return Grid(tuple(rulers)), places, cells
@@ -116,8 +121,8 @@ def breakpoints(ordered: Floats, steps: Places, count: int | Places, cut: Cut) -
     """Those `steps` in `count` of the way through `ordered`, in whole numbers so that rounding moves none."""
     if cut == "order":
         return ordered[len(ordered) * steps // count - 1]
-    below, remainder = np.divmod((len(ordered) - 1) * steps, count)
-    return _between(ordered, below, remainder / count)
+    position = (len(ordered) - 1) * steps
+    return _between(ordered, position // count, position % count / count)
 
 
 def side_of(recipe: Recipe, axis: Axis) -> Side:
@@ -149,7 +154,7 @@ def _edges(ordered: Floats, axis: Axis, count: int) -> Floats:
 
 
 def _between(ordered: Floats, below: Places, share: Floats) -> Floats:
-    low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
+    low, high = ordered[below], ordered.take(below + 1, mode="clip")
     return low + share * (high - low)
 
 

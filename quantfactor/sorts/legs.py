@@ -14,14 +14,14 @@ A *leg* is the equal average of the cells at a low or high point, and a *spread*
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.sorts.cells import COUNT, SUMS, VALUE
-from quantfactor.sorts.grid import Grid, Ruler
+from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
+from quantfactor.sorts.grid import Grid, Places, Ruler
 from quantfactor.sorts.settings import Recipe
 
 ENDS = ("low", "high")
@@ -44,14 +44,24 @@ class Layout:
 
     def measure(self, cells: Floats) -> Floats:
         """The figures of every label, from those of the cells. A mix with no return counts no entities."""
-        used, is_empty = self.mix != 0, np.isnan(cells[:, VALUE])
-        mixed = np.empty((len(self.mix), cells.shape[1]))
-        mixed[:, VALUE] = self.mix @ np.where(is_empty, 0.0, cells[:, VALUE])
-        mixed[:, COUNT] = used @ cells[:, COUNT]
-        is_lacking = (used @ is_empty) | ~used.any(axis=1)
-        mixed[is_lacking, VALUE], mixed[is_lacking, COUNT] = np.nan, 0
-        mixed[:, SUMS] = self.mix**2 @ cells[:, SUMS]
+        targets, members, weights, blank = self._terms
+        mixed = blank + np.bincount(targets, cells.take(members) * weights, blank.size).reshape(blank.shape)
+        mixed[:, COUNT][np.isnan(mixed[:, VALUE])] = 0
         return np.concatenate([cells[: self.n_cells], mixed])
+
+    @cached_property
+    def _terms(self) -> tuple[Places, Places, Floats, Floats]:
+        """Each term of the sums, as flat positions among the mixes' and the cells' figures, with its weight.
+
+        The sums start from zero, or from NaN for a mix that cannot be formed.
+        """
+        rows, members = np.nonzero(self.mix)
+        weights, blank = np.ones((len(rows), N_FIGURES)), np.zeros((len(self.mix), N_FIGURES))
+        weights[:, VALUE] = self.mix[rows, members]
+        weights[:, SUMS] = weights[:, [VALUE]] ** 2
+        blank[~self.mix.any(axis=1), VALUE] = np.nan
+        targets, sources = ((each[:, None] * N_FIGURES + np.arange(N_FIGURES)).ravel() for each in (rows, members))
+        return targets, sources, weights.ravel(), blank
 
 
 def lay_out(recipe: Recipe, grid: Grid, points: Floats | None) -> Layout:

@@ -137,11 +137,13 @@ def measured(formation: Formation, cells: Floats, set_aside: dict[str, int], n_e
 
 def placed(sample: Sample, formation: Formation) -> tuple[Mask, dict[str, int]]:
     """The entities whose returns count, and the others by reason."""
+    if len(formation.grid.rulers) == 1:
+        return sample.held, sample.set_aside
     held = sample.held & (formation.cells >= 0)
     n_unplaced = int(np.count_nonzero(sample.held) - np.count_nonzero(held))
     return held, sample.set_aside | ({NO_CELL: n_unplaced} if n_unplaced else {})
 
 
 def check_held(held: Mask) -> None:
-    if not held.any():
+    if not np.count_nonzero(held):
         raise FitError(f"none of the {len(held)} sorted entities has a portfolio, a return and a weight.")

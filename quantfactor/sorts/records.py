@@ -1,6 +1,7 @@
 """What a period leaves for its windows, as named arrays; and its rows of `portfolio_returns`."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,14 @@ _RETURN_COLUMNS = {
 
 def of_returns(period: Sorted) -> dict[str, NDArray[Any]]:
     """Turnover and the controls' slopes are there only where the sort has them."""
-    record = {"labels": np.array(period.labels), "figures": period.figures}
+    record = {"labels": _as_array(period.labels), "figures": period.figures}
     optional = {"turnover": period.turnover, "slopes": period.slopes}
     return record | {name: each for name, each in optional.items() if each is not None and len(each)}
+
+
+@lru_cache(maxsize=64)
+def _as_array(labels: tuple[str, ...]) -> NDArray[np.str_]:
+    return np.array(labels)
 
 
 def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:

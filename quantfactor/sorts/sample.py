@@ -35,11 +35,11 @@ class Sample:
 
     @property
     def n_setters(self) -> int:
-        return len(self.values) if self.setters is None else int(self.setters.sum())
+        return len(self.values) if self.setters is None else int(np.count_nonzero(self.setters))
 
     def ordered(self, axis: int) -> Floats:
         """The setters' values of one characteristic, ascending."""
-        return np.sort(self.keys[axis] if self.setters is None else self.keys[axis][self.setters])
+        return np.sort(self.keys[axis] if self.setters is None else self.keys[axis].compress(self.setters))
 
 
 def draw(recipe: Recipe, section: CrossSection) -> Sample:
@@ -48,8 +48,9 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
     needs = characteristic_needs(raw, [axis.transform for axis in recipe.axes])
     ranked = reduce(np.logical_and, needs.values(), section.members)
     own = selection(ranked)
-    keys = np.array([transformed(each[own], axis.transform) for each, axis in zip(raw, recipe.axes, strict=True)])
-    needs[NO_RETURN] = ~np.isnan(section.values)
+    rows = [transformed(each[own], axis.transform) for each, axis in zip(raw, recipe.axes, strict=True)]
+    keys = rows[0][None] if len(rows) == 1 else np.array(rows)
+    needs[NO_RETURN] = np.isfinite(section.values)
     if settings.weighting == "value":
         needs[NO_WEIGHT] = section.weights > 0
     controls = np.empty((0, keys.shape[1]))
@@ -66,12 +67,12 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
 
 def selection(mask: Mask) -> NDArray[np.intp] | slice:
     """An index that picks what `mask` does, and is quicker where it is used several times."""
-    return slice(None) if mask.all() else np.flatnonzero(mask)
+    return slice(None) if np.count_nonzero(mask) == len(mask) else mask.nonzero()[0]
 
 
 def characteristic_needs(raw: list[Floats], transforms: list[Transform]) -> dict[str, Mask]:
     """What an entity needs for its characteristics to be transformed, by the reason for leaving it out."""
-    needs = {NO_CHARACTERISTIC: ~reduce(np.logical_or, map(np.isnan, raw))}
+    needs = {NO_CHARACTERISTIC: reduce(np.logical_and, map(np.isfinite, raw))}
     if logged := [each > 0 for each, transform in zip(raw, transforms, strict=True) if transform == "log_zscore"]:
         needs[NO_LOG] = np.logical_and.reduce(logged)
     return needs

@@ -231,6 +231,10 @@ class Recipe:
     axes: tuple[Axis, ...]
     prefix: str = ""
 
+    def __hash__(self) -> int:
+        """Each period looks its layout up by the recipe, and the settings are slow to hash."""
+        return hash(self.prefix)
+
     @property
     def is_additive(self) -> bool:
         return self.settings.combine == "additive" and len(self.axes) > 1

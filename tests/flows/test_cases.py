@@ -77,8 +77,9 @@ def test_a_month_with_one_stock_is_skipped_and_the_others_run(workspace):
     assert workspace.rows("SELECT month(date) FROM factors ORDER BY 1") == [(2,), (5,), (6,), (7,)]
     [(status, message)] = workspace.rows("SELECT status, message FROM fits WHERE study = 's'")
     assert status == "ok"
-    assert message.startswith("2020-04-30 was skipped: 1 entity is too few for 5 portfolios")
-    assert message in str(summary)
+    skip = "2020-04-30 was skipped: 1 entity is too few for 5 portfolios. Lower n_portfolios."
+    assert message == f"{skip} 2020-03-31 has no spread. A portfolio that it needs is empty."
+    assert skip in str(summary)
 
 
 def test_a_missing_weight_counts_only_under_value_weights(workspace):
