@@ -2,13 +2,14 @@
 
 import argparse
 
-from benchmarks import additive_tables, ando_bai_tables, chen_tables, huang_tables
+from benchmarks import additive_tables, ando_bai_tables, cattaneo_tables, chen_tables, huang_tables
 
 PAPERS = {
     'Chen, "Robust Estimation of Conditional Factor Models"': chen_tables.main,
     'Ma, Linton and Gao, "Estimation and Inference in Semiparametric Quantile Factor Models"': additive_tables.main,
     'Huang, "Composite Quantile Factor Model"': huang_tables.main,
     'Ando and Bai, "Quantile Co-Movement in Financial Markets"': ando_bai_tables.main,
+    'Cattaneo, Crump, Farrell and Schaumburg, "Characteristic-Sorted Portfolios"': cattaneo_tables.main,
 }
 
 
