@@ -8,6 +8,7 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -17,7 +18,9 @@ from threadpoolctl import threadpool_limits
 from quantfactor import PortfolioSort
 from quantfactor.columns import Floats
 from quantfactor.panel import Panel
-from quantfactor.simulate.cattaneo import POINTS, figure_one, true_spread
+from quantfactor.simulate.cattaneo import POINTS, figure_one, true_slope, true_spread
+from quantfactor.sorts.choice import choose
+from quantfactor.sorts.runs import tabulate_section
 from quantfactor.sorts.settings import Rule
 
 PARTS = ("coverage", "growth")
@@ -27,6 +30,9 @@ COVERAGE = (0.90, 0.97)
 QUARTILES = (12, 16, 18)
 # The powers of n and T in equation 11 and Remark 10, for one characteristic.
 RATES: dict[Rule, tuple[float, float]] = {"inference": (1 / 2, 1 / 4), "factor": (1 / 3, 1 / 3)}
+# The rates assume a bias that falls as 1/J, and it does at the ends of the characteristic's range. An inner point lies
+# at its portfolio's centre for some counts, where the estimated bias vanishes and the search stops early.
+ENDS = (0.0, 1.0)
 ENTITIES, PERIODS = (250, 1000, 4000), (12, 50, 200)
 
 
@@ -65,10 +71,12 @@ def coverage_table(count: int, seed: int) -> None:
         print(f"{'':7}Quartiles of the count: {', '.join(f'{a:g} [{b}]' for a, b in pairs)}", flush=True)
 
 
-def log_counts(rule: Rule, sizes: Sequence[tuple[int, int]], count: int, seed: int) -> Floats:
-    """Sizes by replications."""
-    sort = PortfolioSort(n_portfolios=rule, at=POINTS)
-    return np.log([[sort.fit(panel).n_portfolios for panel in samples(count, seed, *size)] for size in sizes])
+def chosen_counts(sort: PortfolioSort, panel: Panel) -> list[int]:
+    """The count, and what it would be if the curve's slopes were known."""
+    [recipe] = sort.recipes(panel.names)
+    tables = [tabulate_section(recipe, section) for section in panel.sections]
+    known = [replace(table, slopes=true_slope(sort.at)[:, None]) for table in tables]
+    return [choose(recipe, each).count for each in (tables, known)]
 
 
 def exponents(sizes: Sequence[tuple[int, int]], logs: Floats) -> Floats:
@@ -78,15 +86,18 @@ def exponents(sizes: Sequence[tuple[int, int]], logs: Floats) -> Floats:
 
 def growth_table(count: int, seed: int) -> None:
     sizes = list(product(ENTITIES, PERIODS))
-    for rule, rates in RATES.items():
-        logs = log_counts(rule, sizes, count, seed)
-        print(f'\nGeometric mean of the count under "{rule}", {count} replications')
-        print(f"{'n':<7}" + "".join(f"{f'T = {each}':>10}" for each in PERIODS))
-        for n_entities, row in zip(ENTITIES, np.exp(logs.mean(axis=1)).reshape(len(ENTITIES), -1), strict=True):
-            print(f"{n_entities:<7}" + "".join(f"{each:10.1f}" for each in row))
-        for name, slopes, rate in zip("nT", exponents(sizes, logs), rates, strict=True):
-            noise = slopes.std(ddof=1) / np.sqrt(count)
-            print(f"Exponent of {name}: {slopes.mean():.2f} ± {noise:.2f} [{rate:.2f}]", flush=True)
+    print(f"\nThe count's powers of n and T, for n in {ENTITIES} and T in {PERIODS}, {count} replications")
+    print(f"{'points':<12}{'rule':<11}{'slopes':<11}{'n':>19}{'T':>19}{'counts':>14}")
+    for points, (rule, rates) in product((POINTS, ENDS), RATES.items()):
+        sort = PortfolioSort(n_portfolios=rule, at=points)
+        found = np.log([[chosen_counts(sort, panel) for panel in samples(count, seed, *size)] for size in sizes])
+        for slopes, logs in zip(("estimated", "true"), np.moveaxis(found, -1, 0), strict=True):
+            powers = "".join(
+                f"{each.mean():5.2f} ± {each.std(ddof=1) / np.sqrt(count):.2f} [{rate:.2f}]"
+                for each, rate in zip(exponents(sizes, logs), rates, strict=True)
+            )
+            least, most = np.exp(logs[[0, -1]].mean(axis=1))
+            print(f"{points!s:<12}{rule:<11}{slopes:<11}{powers}{least:7.0f} to {most:3.0f}", flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

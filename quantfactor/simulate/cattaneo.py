@@ -26,6 +26,10 @@ def expected_return(z: ArrayLike) -> Floats:
     return np.asarray(_CENTRED_CURVE(np.asarray(z) - 0.5))
 
 
+def true_slope(z: ArrayLike) -> Floats:
+    return np.asarray(_CENTRED_CURVE.deriv()(np.asarray(z) - 0.5))
+
+
 def true_spread() -> float:
     """The expected return at the higher of `POINTS` less that at the lower."""
     low, high = expected_return(POINTS)
