@@ -41,11 +41,12 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
     with offering_set("check"), tempfile.TemporaryDirectory(prefix="quantfactor-") as scratch:
         given = bind(DatasetSettings, settings)
         [(label, path)] = list(Inputs.find(Path(), given).files.items())[:1]
-        dataset = given.model_copy(update={"files": (label,)} | ({} if name else _guesses(path, label, given)))
+        alone = {"files": (label,), "fetch": None, "settle_seconds": 0}
+        dataset = given.model_copy(update=alone | ({} if name else _guesses(path, label, given)))
         trial = Project(Path(PROJECT_FILE), Path(scratch, "check.duckdb"), {name or "NAME": dataset}, {}, "")
         options = Options(threads=usable_cores(), progress=sys.stderr.isatty())
         with (
-            closing(Draft(trial.warehouse, options.threads)) as draft,
+            Draft(trial.warehouse, options.threads) as draft,
             closing(DirectExecutor(options.threads)) as pool,
         ):
             layout = load(Job(trial, options, pool, draft.connection), name or "NAME").files[0].layout

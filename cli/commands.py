@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from quantfactor import __version__
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, RunError
 
-from ..schemas.location import PROJECT_FILE
+from ..schemas.location import PROJECT_FILE, read_as_of
 
 app = typer.Typer(
     help="Quantile factor models, portfolio sorts and their forecasts, kept up to date in DuckDB.",
@@ -28,6 +28,15 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A dataset setting, such as timing=forward_return. Repeatable."),
 ]
+ThreadsOption = Annotated[
+    int | None, typer.Option("--threads", metavar="N", min=1, help="How many threads; by default one per core.")
+]
+DaskOption = Annotated[
+    str | None, typer.Option("--dask", metavar="local|ADDRESS", help="Fit on local Dask workers, or on a scheduler's.")
+]
+AsOfOption = Annotated[
+    str | None, typer.Option("--as-of", metavar="DATE", help="The state at an earlier date, in a file of its own.")
+]
 DEFAULT_PROJECT = Path(PROJECT_FILE)
 
 
@@ -42,17 +51,22 @@ class CheckFormat(StrEnum):
     CSV = "csv"
 
 
+class StatusFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
 def main() -> None:
-    """Exit with 2 and one message where the input is at fault. Any other failure keeps its traceback, and exits 1."""
-    # A scheduler's SIGTERM then unwinds like Ctrl-C, which discards the draft and stops the server.
+    """Exit with 2 where the input is at fault, and otherwise with 1. Only an unforeseen fault keeps its traceback."""
+    # A scheduler's SIGTERM then unwinds like Ctrl-C, which closes the draft and stops the server.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
-    except InputError as error:
+    except (InputError, RunError) as error:
         print(error, file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -116,15 +130,56 @@ def run(
         list[str] | None, typer.Option("--study", metavar="NAME", help="Only this study and its dataset. Repeatable.")
     ] = None,
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Parse and fit everything afresh.")] = False,
-    threads: Annotated[
-        int | None, typer.Option("--threads", metavar="N", min=1, help="How many threads; by default one per core.")
-    ] = None,
+    threads: ThreadsOption = None,
     direct: DirectOption = False,
+    as_of: AsOfOption = None,
+    dask: DaskOption = None,
+    prune: Annotated[bool, typer.Option("--prune", help="Delete studies and datasets that left the project.")] = False,
+    allow_shrink: Annotated[
+        bool, typer.Option("--allow-shrink", help="Accept files that have lost periods or most of their rows.")
+    ] = False,
 ) -> None:
     """Bring the warehouse up to date, fitting only what changed."""
     from ..flows import run as run_project
 
-    print(run_project(project, study=study, rebuild=rebuild, threads=threads, direct=direct))
+    summary = run_project(
+        project,
+        study=study,
+        rebuild=rebuild,
+        threads=threads,
+        direct=direct,
+        as_of=as_of,
+        dask=dask,
+        prune=prune,
+        allow_shrink=allow_shrink,
+    )
+    print(summary)
+
+
+@app.command()
+def serve(
+    project: ProjectOption = DEFAULT_PROJECT,
+    cron: Annotated[
+        str | None, typer.Option("--cron", metavar="EXPR", help='When to run, such as "0 6 * * *".')
+    ] = None,
+    interval: Annotated[float | None, typer.Option("--interval", metavar="SECONDS", help="Or how often.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option("--timezone", metavar="ZONE", help="Such as America/New_York; by default UTC.")
+    ] = None,
+    port: Annotated[
+        int, typer.Option("--port", metavar="N", min=0, max=65535, help="The server's port; 0 takes a free one.")
+    ] = 4200,
+    threads: ThreadsOption = None,
+    dask: DaskOption = None,
+) -> None:
+    """Run on a schedule, with Prefect's UI, until stopped."""
+    from ..flows.executor import usable_cores
+    from ..flows.job import Options
+    from ..flows.serving import serve as serve_project
+
+    serve_project(
+        project, Options(threads=threads or usable_cores(), progress=True, dask=dask), cron, interval, timezone, port
+    )
 
 
 @app.command()
@@ -135,19 +190,25 @@ def sql(
     output: Annotated[
         Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv or .parquet file instead.")
     ] = None,
+    as_of: AsOfOption = None,
 ) -> None:
     """Query the warehouse, read-only."""
     from .sql import run_query
 
-    run_query(project, sys.stdin.read() if query == "-" else query, format_.value, output)
+    run_query(project, sys.stdin.read() if query == "-" else query, format_.value, output, read_as_of(as_of))
 
 
 @app.command()
-def status(project: ProjectOption = DEFAULT_PROJECT) -> None:
-    """Show the data covered, the last run and last failure, and what is out of date."""
+def status(
+    project: ProjectOption = DEFAULT_PROJECT,
+    format_: Annotated[StatusFormat, typer.Option("--format", help="json is for a monitor.")] = StatusFormat.TEXT,
+) -> None:
+    """Show the data covered and the last run. Exit with 1 if that failed, or if anything is out of date."""
     from ..flows.status import status as project_status
 
-    print(project_status(project))
+    found = project_status(project)
+    print(found.as_json() if format_ is StatusFormat.JSON else found)
+    raise typer.Exit(0 if found.is_healthy else 1)
 
 
 @app.command()
@@ -159,11 +220,6 @@ def fetch(
     url: Annotated[str | None, typer.Option("--url", metavar="ADDRESS", help="Use this address for SOURCE.")] = None,
 ) -> None:
     """Download FRED-MD, FRED-QD, FRED series or a file of French's library."""
-    from ..sources.fetch import FetchError
     from .fetch import run_fetch
 
-    try:
-        run_fetch(source, output, url)
-    except FetchError as error:
-        print(error, file=sys.stderr)
-        raise typer.Exit(1) from error
+    run_fetch(source, output, url)

@@ -7,6 +7,7 @@ import re
 import shutil
 import sys
 from collections.abc import Callable, Iterator
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TextIO
@@ -24,9 +25,11 @@ _TABLE_ROWS = 200
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 
 
-def run_query(project: Path, sql: str, form: str, output: Path | None) -> None:
+def run_query(project: Path, sql: str, form: str, output: Path | None, as_of: date | None = None) -> None:
     file = find_project(project)
-    warehouse = warehouse_path(file, read_toml(file))
+    warehouse = warehouse_path(file, read_toml(file), as_of)
+    if as_of and not warehouse.exists():
+        raise InputError(f"There is no state as of {as_of} yet. Build it with `quantfactor run --as-of {as_of}`.")
     with query(warehouse, sql) as rows:
         if output is not None:
             _save(rows, output, warehouse)

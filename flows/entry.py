@@ -1,17 +1,17 @@
 """`quantfactor.run`: check the request, then hand the pipeline to an executor."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
+from datetime import date
 from pathlib import Path
 
-from quantfactor.errors import check_count
-
-from ..schemas.location import PROJECT_FILE
-from ..schemas.project import blame, load_project
+from ..schemas.location import PROJECT_FILE, read_as_of
+from ..schemas.project import Project, blame, load_project
 from ..tasks.files import Inputs
-from ..warehouse.failures import recording_failure
-from ..warehouse.publishing import locked
+from ..tasks.refresh import destination
+from ..warehouse.failures import attempt
+from .cluster import dask_workers
 from .executor import DirectExecutor, usable_cores
 from .job import Options
 from .pipeline import update
@@ -26,26 +26,38 @@ def run(
     threads: int | None = None,
     direct: bool = False,
     progress: bool = True,
+    as_of: date | str | None = None,
+    dask: str | None = None,
+    prune: bool = False,
+    allow_shrink: bool = False,
 ) -> RunSummary:
     """Bring a project's warehouse up to date, and return what was read, fitted and skipped.
 
-    The run is a Prefect flow run, on the server that `PREFECT_API_URL` names or else on a temporary one. `direct` runs
-    the same steps without Prefect. `study` limits the run to those studies and their datasets, and `rebuild` does
-    their work afresh. Bad data or settings raise InputError, and leave the warehouse as it was.
+    The run is a Prefect flow run: a subflow of the caller's, or on the server that `PREFECT_API_URL` names, or on the
+    project's own `serve`, or else on a temporary one. The arguments are the flags of `quantfactor run`. Bad data or
+    settings raise InputError, and a fault that may pass raises RunError; either leaves the warehouse as it was.
     """
-    settings = load_project(Path(project))
+    settings = load_project(Path(project), read_as_of(as_of))
     threads = usable_cores() if threads is None else threads
-    check_count("threads", threads)
-    options = Options((study,) if isinstance(study, str) else tuple(study or ()), rebuild, threads, progress)
+    studies = (study,) if isinstance(study, str) else tuple(study or ())
+    options = Options(studies, rebuild, threads, progress, dask, prune, allow_shrink)
     datasets, _ = options.select(settings)
-    with locked(settings.warehouse), recording_failure(settings.warehouse):
-        # A misnamed file is found now, and not after the server has started.
-        for name in datasets:
-            with blame(settings.file, "datasets", name):
-                Inputs.find(settings.file.parent, settings.datasets[name])
+    with attempt(settings.warehouse):
+        check_files(settings, datasets)
         if direct:
-            with closing(DirectExecutor(threads)) as executor:
-                return update(settings, options, executor)
-        from .server import run_flow
+            with (
+                dask_workers(dask, threads, recorded=False) as workers,
+                closing(DirectExecutor(threads, workers)) as pool,
+            ):
+                return update(settings, options, pool)
+        from .connecting import run_flow
 
         return run_flow(settings, options)
+
+
+def check_files(project: Project, datasets: Iterable[str]) -> None:
+    """A misnamed file is found now, and not after a server has started."""
+    for name in datasets:
+        settings = project.datasets[name]
+        with blame(project.file, "datasets", name):
+            (destination if settings.fetch else Inputs.find)(project.file.parent, settings)

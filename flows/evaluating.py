@@ -49,13 +49,13 @@ def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None)
     todo = {end: len(window) * _CELLS_PER_PERIOD for end, window in plan.windows.items() if dates[end] not in current}
 
     def arguments(ends: Sequence[int]) -> tuple[Any, ...]:
-        span = dates[ends[0]], dates[ends[-1]]
+        span, given = (dates[ends[0]], dates[ends[-1]]), (plan.part(), ends, yardsticks.part(ends))
         stores = {plan.name: store, **others}
         factors = {name: each.factors(*span) for name, each in stores.items() if name not in sorts}
         if plan.name in sorts:
             first = dates[plan.windows[ends[0]].start]
-            return plan, ends, yardsticks, factors, {name: stores[name].portfolios(first, span[1]) for name in sorts}
-        return plan, ends, yardsticks, factors, store.exposures(*span, wanted=bool(yardsticks.groups))
+            return *given, factors, {name: stores[name].portfolios(first, span[1]) for name in sorts}
+        return *given, factors, store.exposures(*span, wanted=bool(yardsticks.groups))
 
     with track(f"{plan.name}: evaluating windows", len(todo), job.options.progress) as advance:
         for batch in job.executor.map(

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
-Outcome = TypeVar("Outcome")
+from ..tasks.steps import PORTABLE, Call, Outcome, perform
+
 Outcome_co = TypeVar("Outcome_co", covariant=True)
 
 
@@ -15,24 +16,42 @@ class Pending(Protocol[Outcome_co]):
     def result(self) -> Outcome_co: ...
 
 
+class Workers(Protocol):
+    """Other processes, with so many threads in all."""
+
+    threads: int
+
+    def submit(self, call: Call[Outcome]) -> Pending[Outcome]: ...
+
+
 class Executor(ABC):
-    def __init__(self, threads: int, flow_run_id: str | None = None) -> None:
-        self.threads, self.flow_run_id = threads, flow_run_id
+    """`workers`, if there are any, take the steps that need no file."""
+
+    def __init__(self, threads: int, workers: Workers | None, flow_run_id: str | None = None) -> None:
+        self.threads, self.workers, self.flow_run_id = threads, workers, flow_run_id
 
     @abstractmethod
-    def call(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Outcome:
+    def run(self, call: Call[Outcome]) -> Outcome:
         """Run a step here, and wait for it."""
 
     @abstractmethod
-    def submit(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Pending[Outcome]:
-        """Start a step on a worker."""
+    def submit(self, call: Call[Outcome]) -> Pending[Outcome]:
+        """Start a step on a thread of this process."""
+
+    @abstractmethod
+    def report(self, share: float) -> None:
+        """Take note of how much of the run is done."""
+
+    def call(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Outcome:
+        return self.run(Call(step, label, *arguments))
 
     def map(self, step: Callable[..., Outcome], label: str, calls: Iterable[tuple[Any, ...]]) -> Iterator[Outcome]:
-        """Each call's outcome, in order. Arguments are drawn only as workers come free, which bounds the memory."""
+        """Each call's outcome, in order. Arguments are drawn only as threads come free, which bounds the memory."""
+        pool = self.workers if self.workers and step in PORTABLE else self
         pending: deque[Pending[Outcome]] = deque()
         for arguments in calls:
-            pending.append(self.submit(step, label, *arguments))
-            if len(pending) > self.threads:
+            pending.append(pool.submit(Call(step, label, *arguments)))
+            if len(pending) > pool.threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -41,15 +60,18 @@ class Executor(ABC):
 class DirectExecutor(Executor):
     """Plain threads, with no record in Prefect."""
 
-    def __init__(self, threads: int) -> None:
-        super().__init__(threads)
+    def __init__(self, threads: int, workers: Workers | None = None) -> None:
+        super().__init__(threads, workers)
         self._pool = ThreadPoolExecutor(threads)
 
-    def call(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Outcome:
-        return step(*arguments)
+    def run(self, call: Call[Outcome]) -> Outcome:
+        return perform(call)
 
-    def submit(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Pending[Outcome]:
-        return self._pool.submit(step, *arguments)
+    def submit(self, call: Call[Outcome]) -> Pending[Outcome]:
+        return self._pool.submit(perform, call)
+
+    def report(self, share: float) -> None:
+        """The terminal's bars are all the progress that a direct run shows."""
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

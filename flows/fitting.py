@@ -21,6 +21,7 @@ from ..warehouse import overview
 from ..warehouse.outputs import OutputStore
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import Batch, Stage
+from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
 from .progress import track
@@ -69,17 +70,24 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
         return store.kept("window", dates[ends[0]], dates[ends[-1]]) if plan.study.forecasts_series else {}
 
     stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
-        "period": (estimate.fit_periods, lambda part: (plan, part, rows(plan.with_recalled(part)))),
+        "period": (estimate.fit_periods, lambda part: (plan.part(), part, rows(plan.with_recalled(part)))),
         "window": (
             estimate.fit_windows,
-            lambda part: (plan, part, fitted(part), rows(plan.sections_read("window", part))),
+            lambda part: (plan.part(part), part, fitted(part), rows(plan.sections_read("window", part))),
         ),
         "forecast": (
             estimate.forecast,
-            lambda part: (plan, part, fitted(part), rows(plan.sections_read("forecast", part), part), kept(part)),
+            lambda part: (
+                plan.part(part),
+                part,
+                fitted(part),
+                rows(plan.sections_read("forecast", part), part),
+                kept(part),
+            ),
         ),
     }
     done = Counter[str]()
+    store.begin()
     for stage, (step, arguments) in stages.items():
         stored = store.keys(stage)
         store.remove(stage, list(stored) if job.options.rebuild else plan.obsolete(stage, stored))
@@ -91,7 +99,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
             for batch in job.executor.map(step, plan.name, map(arguments, parts)):
                 store.write(batch, plan.keys[stage])
                 advance(len(batch.results))
-    store.finish(job.study_key(plan.name), plan.study.aligns_by)
+    align_signs(job.connection, plan.name, plan.study.aligns_by)
     return done
 
 

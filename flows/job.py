@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from quantfactor.errors import check_choice
+from quantfactor.errors import check_choice, check_count
 
 from ..schemas.project import Project
 from ..tasks.keys import study_key
 from ..warehouse.connection import Connection
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
+from .cluster import check_installed
 from .executor import Executor
 
 _CHUNKS_PER_THREAD = 4
@@ -22,6 +23,14 @@ class Options:
     rebuild: bool = False
     threads: int = 1
     progress: bool = False
+    dask: str | None = None
+    prune: bool = False
+    allow_shrink: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("threads", self.threads)
+        if self.dask is not None:
+            check_installed()
 
     def select(self, project: Project) -> tuple[list[str], list[str]]:
         """The datasets and the studies to update."""
@@ -31,8 +40,7 @@ class Options:
         while more := {other for name in needed for other in project.reads(name)[1]} - needed:
             needed |= more
         studies = [name for name in project.studies if name in needed]
-        used = {dataset for name in studies for dataset in project.reads(name)[0]}
-        used |= {rates.dataset for name in used if (rates := project.datasets[name].risk_free)}
+        used = {dataset for name in studies for dataset in project.datasets_behind(name)}
         return [name for name in project.datasets if name in used or not self.studies], studies
 
 
@@ -44,10 +52,11 @@ class Job:
     options: Options
     executor: Executor
     connection: Connection
+    published: Connection | None = None
 
     @property
     def n_parts(self) -> int:
-        return _CHUNKS_PER_THREAD * self.options.threads
+        return _CHUNKS_PER_THREAD * (self.executor.workers or self.executor).threads
 
     def store(self, study: str) -> StudyStore:
         return StudyStore(self.connection, study, self.project.studies[study].dataset)

@@ -10,9 +10,14 @@ from ..sources.industries import read_industries
 from ..tasks import ingest, prepare
 from ..tasks.chunks import split
 from ..tasks.dataset_plan import DatasetPlan, plan_dataset
-from ..tasks.files import Inputs
+from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, key_of
+from ..tasks.refresh import refresh
 from ..tasks.review import review
+from ..tasks.settling import settle
+from ..tasks.shrinkage import check_shrinkage
+from ..warehouse import overview
+from ..warehouse.connection import transaction
 from ..warehouse.panels import PanelStore
 from .job import Job
 from .progress import track
@@ -30,11 +35,15 @@ class Loaded:
 def load(job: Job, name: str) -> Loaded:
     settings, store = job.project.datasets[name], PanelStore(job.connection, name)
     rates = PanelStore(job.connection, settings.risk_free.dataset) if settings.risk_free else None
+    folder, rates_key = job.project.file.parent, rates.key if rates else None
     with blame(job.project.file, "datasets", name):
-        inputs = Inputs.find(job.project.file.parent, settings)
-    key = dataset_key(settings, inputs.hashes, rates.key if rates else None)
-    if key == store.key and not job.options.rebuild:
-        return Loaded()
+        if settings.fetch and not job.project.as_of:
+            with track(f"{name}: fetching", None, job.options.progress):
+                job.executor.call(refresh, name, folder, settings)
+        inputs = Inputs.find(folder, settings)
+        if dataset_key(settings, inputs.hashes, rates_key) == store.key and not job.options.rebuild:
+            return Loaded()
+        inputs = job.executor.call(settle, name, folder, settings, inputs)
 
     heading = section("datasets", name)
     industries = {label: read_industries(path, label) for label, path in inputs.industries.items()}
@@ -46,12 +55,25 @@ def load(job: Job, name: str) -> Loaded:
     ingest.forget_others(_cache(job, name), [file for group in (files, *signals) for file in group])
 
     with blame(job.project.file, "datasets", name):
-        plan = plan_dataset(settings, files, signals, industries, rates)
+        plan = plan_dataset(settings, files, signals, industries, rates, job.project.as_of)
     with point_to(name):
         n_changed, n_revised = _prepare(job, name, plan, store)
         findings = review(plan, store)
-    store.finish(key, plan.sources(inputs.hashes), findings.set_aside, findings.notes)
+    if not job.options.allow_shrink:
+        with blame(job.project.file, "datasets", name):
+            _check_losses(job, name, plan, inputs)
+    key = dataset_key(settings, inputs.hashes, rates_key)
+    with transaction(job.connection):
+        store.finish(key, plan.sources(inputs.hashes), findings.set_aside, findings.notes)
     return Loaded(n_changed, n_revised, files)
+
+
+def _check_losses(job: Job, name: str, plan: DatasetPlan, inputs: Inputs) -> None:
+    """Against the published file, not the draft. A loss that comes of settings alone was asked for."""
+    if job.published and (changes := describe_changes(overview.file_hashes(job.published, name), inputs.hashes)):
+        before, after = (overview.row_counts(each, name) for each in (job.published, job.connection))
+        signals = [each for signal in plan.signals for each in ingest.names_in(signal.files)]
+        check_shrinkage(before, after, signals, changes)
 
 
 def parsed_files(job: Job, name: str) -> list[ingest.ParsedFile]:
@@ -80,7 +102,8 @@ def _read(
 
 def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
     """Chunks go in order, because each reads the returns that the ones before it stored."""
-    store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names)
+    with transaction(job.connection):
+        store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names)
     stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
     chunks, n_changed, n_revised = plan.stale(stored), 0, 0
     with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:
@@ -92,6 +115,7 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
             changed = prepared.changed(stored)
             n_changed += len(changed)
             n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])
-            store.write(prepared.periods, prepared.rows, changed, prepared.tally)
+            with transaction(job.connection):
+                store.write(prepared.periods, prepared.rows, changed, prepared.tally)
             advance(len(periods))
     return n_changed, n_revised

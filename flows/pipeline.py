@@ -1,57 +1,74 @@
 """The one definition of an update: ingest, validate, rank, estimate or sort, forecast, score, evaluate, publish."""
 
 from collections import Counter
-from contextlib import closing
-
-import scipy.linalg  # noqa: F401 - loads the BLAS that the kernels use, so that the limit on its threads reaches it
-from threadpoolctl import threadpool_limits
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..schemas.project import Project
 from ..tasks.evaluate import Yardsticks
 from ..tasks.publish import publish
 from ..tasks.schedule import StudyPlan
-from ..warehouse import overview
+from ..tasks.steps import one_blas_thread
+from ..warehouse import history
+from ..warehouse.pruning import prune
 from ..warehouse.publishing import Draft
 from .evaluating import find_yardsticks, update_evaluations
 from .executor import Executor
 from .fitting import fit, plan_work
 from .job import Job, Options
-from .loading import load
+from .loading import Loaded, load
 from .scoring import update_scores
 from .summary import RunSummary, describe_dataset, describe_study
 
 
 def update(project: Project, options: Options, executor: Executor) -> RunSummary:
-    """Bring the warehouse up to date.
-
-    Every dataset is loaded before anything is fitted, and every study planned that does not read others' outputs.
-    """
-    started_at = overview.now()
+    """Bring the warehouse up to date. Every dataset is loaded before anything is fitted."""
+    started_at = history.now()
     datasets, studies = options.select(project)
-    with closing(Draft(project.warehouse, options.threads)) as draft, threadpool_limits(1):
-        job = Job(project, options, executor, draft.connection)
-        loaded = {name: load(job, name) for name in datasets}
-        plans, yardsticks = dict[str, StudyPlan](), dict[str, Yardsticks | None]()
-        n_fitted = {name: Counter[str]() for name in studies}
-        for reads_outputs in (False, True):
-            wave = {
-                name: plan
-                for name in studies
-                if bool(project.studies[name].study.outputs) == reads_outputs
-                and (plan := plan_work(job, name, loaded[project.studies[name].dataset]))
-            }
-            plans |= wave
-            yardsticks |= {name: find_yardsticks(job, plan) for name, plan in wave.items()}
-            n_fitted |= {name: fit(job, plan) for name, plan in wave.items()}
-        for name, plan in plans.items():
-            update_scores(job, plan)
-            n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])
+    scope = [*(f"dataset {name}" for name in datasets), *(f"study {name}" for name in studies)]
+    n_steps = len(scope) + 1
+    with Draft(project.warehouse, options.threads, scope, options.rebuild) as draft, one_blas_thread():
+        job = Job(project, options, executor, draft.connection, draft.published)
+        loaded, n_fitted = dict[str, Loaded](), {name: Counter[str]() for name in studies}
+        for name in datasets:
+            loaded[name] = load(job, name)
+            executor.report(len(loaded) / n_steps)
+        for n_done in _update_studies(job, studies, loaded, n_fitted):
+            executor.report((len(loaded) + n_done) / n_steps)
 
-        lines = [
-            describe_dataset(job.connection, name, each.n_changed, each.n_revised) for name, each in loaded.items()
-        ]
+        lines = ["This run went on from the work of one that did not finish."] * draft.is_resumed
+        lines += [describe_dataset(job.connection, name, one.n_changed, one.n_revised) for name, one in loaded.items()]
         lines += [describe_study(job.connection, project, name, counts) for name, counts in n_fitted.items()]
+        if options.prune:
+            pruned = zip(("Dataset", "Study"), prune(job.connection, project.datasets, project.studies), strict=True)
+            lines += [f"{kind} {name}: pruned" for kind, names in pruned for name in names]
         total = sum(n_fitted.values(), Counter[str]())
-        record = (started_at, project.written, total, studies, executor.flow_run_id)
-        run_id = executor.call(publish, project.warehouse.name, draft, *record)
+        behind = {name: project.datasets_behind(name) for name in studies}
+        run = history.Run(started_at, project.written, total, datasets, behind, executor.flow_run_id, project.as_of)
+        run_id = executor.call(publish, project.warehouse.name, draft, run)
+    executor.report(1)
     return RunSummary(run_id, project.warehouse, total["period"], total["window"], total["forecast"], "\n".join(lines))
+
+
+def _update_studies(
+    job: Job, studies: Sequence[str], loaded: Mapping[str, Loaded], n_fitted: dict[str, Counter[str]]
+) -> Iterator[int]:
+    """Count each one's work in `n_fitted`, and yield how many are fitted so far.
+
+    All that read no other's outputs are planned before any is fitted, so that a bad setting costs no wait.
+    """
+    plans, yardsticks = dict[str, StudyPlan](), dict[str, Yardsticks | None]()
+    for reads_outputs in (False, True):
+        wave = {
+            name: plan
+            for name in studies
+            if bool(job.project.studies[name].study.outputs) == reads_outputs
+            and (plan := plan_work(job, name, loaded[job.project.studies[name].dataset]))
+        }
+        yardsticks |= {name: find_yardsticks(job, plan) for name, plan in wave.items()}
+        for name, plan in wave.items():
+            plans[name], n_fitted[name] = plan, fit(job, plan)
+            yield len(plans)
+    for name, plan in plans.items():
+        update_scores(job, plan)
+        n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])
+        job.store(name).finish(job.study_key(name))

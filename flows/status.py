@@ -1,44 +1,115 @@
 """A project's state: the data covered, the last run and failure, and what the next run would have to update."""
 
-from collections.abc import Mapping
+import json
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 
 from quantfactor.errors import InputError
 
 from ..schemas.project import Project, load_project
-from ..tasks.files import Inputs
+from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, study_key
 from ..warehouse.connection import Connection, reading
-from ..warehouse.failures import last_failure
-from ..warehouse.overview import DatasetOverview, dataset_overview, last_run, study_keys
+from ..warehouse.failures import Failure, last_failure
+from ..warehouse.history import last_run
+from ..warehouse.locking import is_running
+from ..warehouse.overview import dataset_names, dataset_overview, study_keys, study_overview
+from .served import Served
 from .summary import describe_dataset, describe_study
 
-_FILES_SHOWN = 3
+
+@dataclass(frozen=True)
+class Status:
+    """`held` describes the warehouse's datasets and studies in words, and `covered` for a program."""
+
+    project: Project
+    held: list[str]
+    covered: dict[str, Any]
+    last_run: tuple[int, datetime] | None
+    failure: Failure | None
+    stale: list[str]
+    is_running: bool
+    is_served: bool
+
+    @property
+    def state(self) -> str:
+        if self.failure and not (self.last_run and self.last_run[1] > self.failure.at):
+            return "failed"
+        return "running" if self.is_running else "out_of_date" if self.stale else "ok"
+
+    @property
+    def is_healthy(self) -> bool:
+        return self.state in ("ok", "running")
+
+    def __str__(self) -> str:
+        lines = [f"There is no warehouse at {self.project.warehouse} yet."]
+        if self.last_run:
+            run_id, finished_at = self.last_run
+            published = f"Last run: number {run_id}, published {finished_at:%Y-%m-%d %H:%M:%S} UTC"
+            lines = [f"Warehouse {self.project.warehouse}", *self.held, published]
+        if self.failure:
+            since = "" if self.state == "failed" else ", and a run has succeeded since"
+            title = f"Last failure: {self.failure.at:%Y-%m-%d %H:%M:%S} UTC{since}"
+            lines.append("\n  ".join([title, *self.failure.message.splitlines()]))
+        lines += ["`quantfactor serve` is up."] * self.is_served + ["A run is under way."] * self.is_running
+        stale = "\n  ".join(["Out of date, until `quantfactor run`:", *self.stale])
+        return "\n".join([*lines, stale if self.stale else "Everything is up to date."])
+
+    def as_json(self) -> str:
+        report = {
+            "state": self.state,
+            "running": self.is_running,
+            "serving": self.is_served,
+            "warehouse": str(self.project.warehouse),
+            "last_run": self.last_run and {"run_id": self.last_run[0], "finished_at": self.last_run[1]},
+            "last_failure": self.failure and {"at": self.failure.at, "message": self.failure.message},
+            "out_of_date": self.stale,
+            **self.covered,
+        }
+        return json.dumps(report, indent=2, default=_iso)
 
 
-def status(path: Path) -> str:
+def status(path: Path) -> Status:
     project = load_project(path)
-    finished_at = None
+    held, stale, last = [], ["everything"], None
+    covered: dict[str, Any] = {"datasets": {}, "studies": {}}
+    running, failure = is_running(project.warehouse), last_failure(project.warehouse)
     if project.warehouse.exists():
         with reading(project.warehouse) as connection:
-            run_id, finished_at = last_run(connection)
-            lines = [f"Warehouse {project.warehouse}"]
-            lines += [describe_dataset(connection, name) for name in project.datasets]
-            lines += [describe_study(connection, project, name) for name in project.studies]
-            kept = [name for name in study_keys(connection) if name not in project.studies]
-            lines += [f"Study {name}: not in the project file; its results are kept" for name in kept]
-            lines.append(f"Last run: number {run_id}, published {finished_at:%Y-%m-%d %H:%M:%S} UTC")
-            stale = _out_of_date(connection, project)
-    else:
-        lines, stale = [f"There is no warehouse at {project.warehouse} yet."], ["everything"]
-    if failure := last_failure(project.warehouse):
-        when, message = failure
-        since = ", and a run has succeeded since" if finished_at and finished_at > when else ""
-        lines.append("\n  ".join([f"Last failure: {when:%Y-%m-%d %H:%M:%S} UTC{since}", *message.splitlines()]))
-    lines.append(
-        "\n  ".join(["Out of date, until `quantfactor run`:", *stale]) if stale else "Everything is up to date."
-    )
-    return "\n".join(lines)
+            held, covered = _describe(connection, project), _covered(connection)
+            last, stale = last_run(connection), _out_of_date(connection, project)
+    return Status(project, held, covered, last, failure, stale, running, Served(project.state).is_up)
+
+
+def _describe(connection: Connection, project: Project) -> list[str]:
+    kept = "not in the project file; its results are kept until `quantfactor run --prune`"
+    return [
+        *(describe_dataset(connection, name) for name in project.datasets),
+        *(describe_study(connection, project, name) for name in project.studies),
+        *(f"Dataset {name}: {kept}" for name in dataset_names(connection) if name not in project.datasets),
+        *(f"Study {name}: {kept}" for name in study_keys(connection) if name not in project.studies),
+    ]
+
+
+def _covered(connection: Connection) -> dict[str, Any]:
+    datasets = {
+        name: {"first": held.first, "last": held.last, "n_periods": held.n_periods, "n_rows": held.n_rows}
+        for name in dataset_names(connection)
+        if (held := dataset_overview(connection, name))
+    }
+    studies = {
+        name: {
+            "window_end": built.stages["window"].last,
+            "origin": built.stages["forecast"].last,
+            "windows_skipped": built.stages["window"].skipped,
+            "fits_unconverged": built.n_unconverged,
+        }
+        for name in study_keys(connection)
+        if (built := study_overview(connection, name))
+    }
+    return {"datasets": datasets, "studies": studies}
 
 
 def _out_of_date(connection: Connection, project: Project) -> list[str]:
@@ -51,8 +122,11 @@ def _out_of_date(connection: Connection, project: Project) -> list[str]:
             continue
         rates = keys.get(settings.risk_free.dataset) if settings.risk_free else None
         keys[name], held = dataset_key(settings, hashes, rates), dataset_overview(connection, name)
-        if held is None or held.key != keys[name]:
-            stale.append(f"dataset {name}: {_changes(held, hashes) if held else 'not loaded yet'}")
+        if held is None:
+            stale.append(f"dataset {name}: not loaded yet")
+        elif held.key != keys[name]:
+            otherwise = "its settings, its risk-free rate or quantfactor itself changed"
+            stale.append(f"dataset {name}: {describe_changes(held.hashes, hashes) or otherwise}")
     built = study_keys(connection)
     for name in project.studies:
         if built.get(name) != study_key(project, name, keys.get):
@@ -60,12 +134,5 @@ def _out_of_date(connection: Connection, project: Project) -> list[str]:
     return stale
 
 
-def _changes(held: DatasetOverview, hashes: Mapping[str, str]) -> str:
-    changes = [
-        f"{label} is {'changed' if label in held.hashes else 'new'}"
-        for label, content in hashes.items()
-        if held.hashes.get(label) != content
-    ]
-    changes += [f"{label} is gone" for label in held.hashes if label not in hashes]
-    more = f" and {len(changes) - _FILES_SHOWN} more files" if len(changes) > _FILES_SHOWN else ""
-    return ", ".join(changes[:_FILES_SHOWN]) + more or "its settings, its risk-free rate or quantfactor itself changed"
+def _iso(when: date) -> str:
+    return when.replace(tzinfo=UTC).isoformat(timespec="seconds") if isinstance(when, datetime) else when.isoformat()

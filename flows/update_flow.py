@@ -1,48 +1,82 @@
 """The pipeline as a Prefect flow, with each step a task run."""
 
-from collections.abc import Callable
+import time
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
+import httpx
 from prefect import flow, get_run_logger, runtime
+from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
+from ..schemas.location import PROJECT_FILE
 from ..schemas.project import load_project
-from ..tasks.registered import TASKS
-from .executor import Executor, Outcome, Pending
+from ..tasks.registered import task_for
+from ..tasks.steps import Call, Outcome
+from ..warehouse.failures import attempt, describe
+from .cluster import dask_workers
+from .executor import Executor, Pending, Workers, usable_cores
 from .job import Options
 from .pipeline import update
 from .summary import RunSummary
 
+# Nobody is there to start a scheduled run again, so it waits its turn.
+_WAIT_FOR_RUN_SECONDS = 3600
+_REPORT_SECONDS = 2
+
 
 class PrefectExecutor(Executor):
-    """Arguments are quoted, or Prefect would walk through every list in them in search of futures."""
+    def __init__(self, threads: int, workers: Workers | None, runner: ThreadPoolTaskRunner[Any]) -> None:
+        super().__init__(threads, workers, runtime.flow_run.id)
+        self._runner, self._reported_at = runner, time.monotonic()
+        self._progress: Any = create_progress_artifact(0, "quantfactor-progress", "Datasets and studies done")
 
-    def call(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Outcome:
-        outcome: Outcome = _named(step, label)(*map(quote, arguments))
+    def run(self, call: Call[Outcome]) -> Outcome:
+        outcome: Outcome = task_for(call)(call)
         return outcome
 
-    def submit(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> Pending[Outcome]:
-        pending: Pending[Outcome] = _named(step, label).submit(*map(quote, arguments))
+    def submit(self, call: Call[Outcome]) -> Pending[Outcome]:
+        pending: Pending[Outcome] = self._runner.submit(task_for(call), {"call": call})
         return pending
+
+    def report(self, share: float) -> None:
+        if share == 1 or time.monotonic() > self._reported_at + _REPORT_SECONDS:
+            with suppress(httpx.HTTPError):
+                update_progress_artifact(self._progress, round(100 * share))
+            self._reported_at = time.monotonic()
 
 
 @flow(name="quantfactor-update", persist_result=False)
-def update_flow(project: str, studies: list[str], rebuild: bool, threads: int, progress: bool) -> RunSummary:
+def update_flow(
+    project: str = PROJECT_FILE,
+    studies: list[str] | None = None,
+    rebuild: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+    as_of: date | None = None,
+    dask: str | None = None,
+    prune: bool = False,
+    allow_shrink: bool = False,
+) -> RunSummary:
     """Bring the warehouse of a quantfactor project up to date."""
-    options = Options(tuple(studies), rebuild, threads, progress)
-    summary = update(load_project(Path(project)), options, PrefectExecutor(threads, runtime.flow_run.id))
+    try:
+        settings, threads = load_project(Path(project), as_of), usable_cores() if threads is None else threads
+        options = Options(tuple(studies or ()), rebuild, threads, progress, dask, prune, allow_shrink)
+        runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=threads)
+        with attempt(settings.warehouse, _WAIT_FOR_RUN_SECONDS), dask_workers(dask, threads, True) as workers, runner:
+            summary = update(settings, options, PrefectExecutor(threads, workers, runner))
+    except Exception as error:
+        _leave_summary("Failed", describe(error))
+        raise
     get_run_logger().info("%s", summary)
+    _leave_summary("Published", str(summary))
     return summary
 
 
-def start(project: Path, options: Options) -> RunSummary:
-    runner: Any = ThreadPoolTaskRunner(max_workers=options.threads)
-    configured = update_flow.with_options(task_runner=runner)
-    return configured(str(project.resolve()), list(options.studies), options.rebuild, options.threads, options.progress)
-
-
-def _named(step: Callable[..., Any], label: str) -> Any:
-    """A function gives the name, because Prefect would read braces in a plain one as a template."""
-    return TASKS[step].with_options(task_run_name=lambda: f"{TASKS[step].name} {label}")
+def _leave_summary(title: str, text: str) -> None:
+    """Indented, the names of users' files and studies are never read as Markdown."""
+    with suppress(httpx.HTTPError):
+        create_markdown_artifact(f"# {title}\n\n{indent(text, '    ')}", "quantfactor-summary")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from quantfactor.clusters import cluster_entities
     from quantfactor.comparison import canonical_correlations, regress_factors
-    from quantfactor.errors import FitError, InputError
+    from quantfactor.errors import FitError, InputError, RunError
     from quantfactor.evaluation import evaluate
     from quantfactor.flows import run
     from quantfactor.macro.diffusion import DiffusionIndex
@@ -45,6 +45,7 @@ __all__ = [
     "PortfolioSort",
     "Preparation",
     "RegressedPCA",
+    "RunError",
     "canonical_correlations",
     "cluster_entities",
     "evaluate",
@@ -62,6 +63,7 @@ _HOMES = {
     "FamaMacBeth": "sorts",
     "FitError": "errors",
     "InputError": "errors",
+    "RunError": "errors",
     "InteractiveMean": "models.interactive",
     "InteractiveQuantile": "models.interactive",
     "Linear": "models",

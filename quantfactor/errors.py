@@ -12,6 +12,10 @@ class FitError(InputError):
     """These data cannot support this model. A rolling study records the message and goes on."""
 
 
+class RunError(RuntimeError):
+    """The network, the disk or another process is at fault, so a later try may succeed. The message says which."""
+
+
 def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
     """A sentence that offers the nearest valid name, or else lists the first `most` of them."""
     names = list(valid)

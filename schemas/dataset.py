@@ -13,6 +13,7 @@ from quantfactor.sections import Exchange, Missing
 from quantfactor.transforms import check_code
 
 _LONGEST_CARRY = 10_000
+_LONGEST_SETTLING = 3_600
 
 # A cell's text. A code such as -99 may be given as a number.
 Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
@@ -91,6 +92,14 @@ class RiskFree(Settings):
     entity: str = "RF"
 
 
+class FetchSettings(Settings):
+    """The arguments of `quantfactor fetch`."""
+
+    source: str
+    url: str | None = None
+    output: str | None = None
+
+
 class DatasetSettings(FileSettings):
     """`[datasets.NAME]`: which files to read, how to parse them, and what their rows mean."""
 
@@ -106,6 +115,9 @@ class DatasetSettings(FileSettings):
     derive: tuple[str, ...] = ()
     spans: dict[str, int | float] = Field(default_factory=dict)
     industries: str | None = None
+    # These change no result, so they are left out of the keys of work.
+    fetch: str | FetchSettings | None = Field(None, repr=False, exclude=True)
+    settle_seconds: float = Field(2.0, repr=False, exclude=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -123,6 +135,8 @@ class DatasetSettings(FileSettings):
                 check_code(code)
         if self.min_price is not None and not 0 <= self.min_price < float("inf"):
             raise InputError(f"min_price must be a price of zero or more, not {self.min_price}.")
+        if not 0 <= self.settle_seconds <= _LONGEST_SETTLING:
+            raise InputError(f"settle_seconds lies between 0 and {_LONGEST_SETTLING:,}, not {self.settle_seconds:g}.")
         Alignment(self.timing or "same_period", self.value_kind)
         return self
 

@@ -1,6 +1,7 @@
 """Where a project's files are. Commands that only read the warehouse need nothing more of the project file."""
 
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +41,22 @@ def read_toml(file: Path) -> dict[str, Any]:
         ) from error
 
 
-def warehouse_path(file: Path, settings: dict[str, Any]) -> Path:
+def warehouse_path(file: Path, settings: dict[str, Any], as_of: date | None = None) -> Path:
+    """An earlier state has a file of its own, so that making it never harms the present one."""
     name = settings.get("warehouse", "warehouse.duckdb")
     if not isinstance(name, str) or "\0" in name or (file.parent / Path(name).expanduser()).is_dir():
         raise InputError(f'{file}: warehouse must name a file, such as warehouse = "warehouse.duckdb".')
-    return (file.parent / Path(name).expanduser()).resolve()
+    path = (file.parent / Path(name).expanduser()).resolve()
+    return path if as_of is None else path.with_stem(f"{path.stem}_as_of_{as_of:%Y_%m_%d}")
+
+
+def read_as_of(given: date | str | None) -> date | None:
+    if isinstance(given, date):
+        return date(given.year, given.month, given.day)
+    try:
+        return None if given is None else date.fromisoformat(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f'--as-of cannot be "{given}". Give a date such as 2020-06-30.') from error
 
 
 def state_folder(warehouse: Path) -> Path:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from .binding import bind, check_keys, convert, keys_of
 from .dataset import DatasetSettings
 from .evaluation import EvaluationSettings
 from .location import find_project, read_toml, state_folder, warehouse_path
+
+# A password or a key in an address to fetch from must not reach the warehouse's readers.
+_CREDENTIALS = re.compile(r'(?i)(?<=://)[^/@"]*@|(?:(?<=key=)|(?<=token=))[^&"\\]+')
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Project:
     datasets: Mapping[str, DatasetSettings]
     studies: Mapping[str, StudySettings]
     written: str
+    as_of: date | None = None
 
     def reads(self, study: str) -> tuple[list[str], list[str]]:
         """The datasets and the studies that a study's results come from, itself among them."""
@@ -54,12 +59,18 @@ class Project:
         datasets = [dataset for name in studies for dataset in self.studies[name].datasets]
         return [*datasets, *(evaluate.datasets if evaluate else ())], studies
 
+    def datasets_behind(self, study: str) -> list[str]:
+        """Those that it reads, and those of their risk-free rates."""
+        read = set(self.reads(study)[0])
+        read |= {rates.dataset for name in read if (rates := self.datasets[name].risk_free)}
+        return [name for name in self.datasets if name in read]
+
     @property
     def state(self) -> Path:
         return state_folder(self.warehouse)
 
 
-def load_project(path: Path) -> Project:
+def load_project(path: Path, as_of: date | None = None) -> Project:
     file = find_project(path)
     settings = read_toml(file)
     with blame(file):
@@ -83,7 +94,8 @@ def load_project(path: Path) -> Project:
             _check_evaluation(study, datasets, studies)
             for output in study.study.outputs:
                 _check_output(output, study.dataset, studies)
-    return Project(file, warehouse_path(file, settings), datasets, studies, json.dumps(settings, default=str))
+    written = json.dumps(settings, default=str)
+    return Project(file, warehouse_path(file, settings, as_of), datasets, studies, _CREDENTIALS.sub("", written), as_of)
 
 
 def section(kind: str, name: str) -> str:

@@ -39,6 +39,12 @@ _WINDOW_END = Column("window_end", "DATE", "The window's last period. The row us
 _QUANTILE = Column("quantile", "DOUBLE", "The quantile fitted; NULL for mean models and sorts.")
 _STD_ERROR = Column("std_error", "DOUBLE", "The standard error; NULL where the study computes none.")
 _RUN = Column("run_id", "INTEGER", "The run's number, counted from 1.", True)
+_SOURCE = (
+    _DATASET,
+    Column("path", "VARCHAR", "The file, as the project file reaches it.", True),
+    Column("hash", "VARCHAR", "The SHA-256 of its bytes.", True),
+    Column("n_rows", "BIGINT", "The rows read from it; for a wide file, the cells that hold a value.", True),
+)
 _FIT = (_STUDY, _WINDOW_END, _QUANTILE)
 _FIT_KEY = ("study", "window_end", "quantile")
 
@@ -239,15 +245,22 @@ TABLES: dict[str, Table] = {
             Column("windows_fitted", "INTEGER", "The windows that it computed, summed over studies.", True),
             Column("forecasts_fitted", "INTEGER", "The forecast origins that it computed, summed over studies.", True),
             Column("flow_run_id", "VARCHAR", "The Prefect flow run; NULL for a direct run."),
+            Column("as_of", "DATE", "The date of --as-of; NULL for a run on all the data."),
         ),
     ),
     "sources": Table(
         "The files that each dataset was last built from.",
+        (*_SOURCE, Column("run_id", "INTEGER", "The newest run that brought the dataset up to date.")),
+    ),
+    "source_log": Table("The files of each run's datasets. Rows are never rewritten.", (*_SOURCE, _RUN)),
+    "provenance": Table(
+        "Each file behind a study's stored results, with the newest run that brought the study up to date.",
         (
-            _DATASET,
-            Column("path", "VARCHAR", "The file, as the project file reaches it.", True),
-            Column("hash", "VARCHAR", "The SHA-256 of its bytes.", True),
-            Column("n_rows", "BIGINT", "The rows read from it; for a wide file, the cells that hold a value.", True),
+            _STUDY,
+            *_SOURCE,
+            _RUN,
+            Column("version", "VARCHAR", "That run's version of quantfactor.", True),
+            Column("settings", "VARCHAR", "That run's project file, as JSON.", True),
         ),
     ),
     "exclusions": Table(

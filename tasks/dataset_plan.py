@@ -15,6 +15,7 @@ from quantfactor.transforms import Codes
 
 from ..schemas.dataset import DatasetSettings, RiskFree
 from ..warehouse.panels import PanelStore, Period
+from .as_of import cut_files
 from .chunks import runs, split
 from .ingest import ParsedFile, agreed, names_in, scan, timing_of
 from .keys import period_keys
@@ -68,12 +69,22 @@ def plan_dataset(
     signal_files: Sequence[Sequence[ParsedFile]],
     industries: Mapping[str, Sequence[Industry]],
     risk_free: PanelStore | None,
+    as_of: date | None,
 ) -> DatasetPlan:
     _check_formats(settings, files)
+    n_later = 0
+    if as_of:
+        n_later = _count_rows(files, *signal_files)
+        files, signal_files = cut_files(files, signal_files, settings.frequency, as_of)
+        n_later -= _count_rows(files, *signal_files)
     files = supersede(files)
     alignment = alignment_of(settings, files)
     _check_transform(settings, files)
     calendar = build_calendar(scan(files), settings.frequency, alignment.timing)
+    if as_of:
+        # A forward return belongs to the period after its row's.
+        dates = tuple(day for day in calendar.dates if day <= as_of)
+        calendar = Calendar(calendar.frequency, dates, calendar.set_aside | {"not known by the --as-of date": n_later})
     spans = choose_spans(calendar.frequency, settings.spans)
     signals = [
         plan_signals(each, group, calendar, settings.duplicates)
@@ -111,6 +122,10 @@ def plan_dataset(
     return DatasetPlan(
         settings, files, signals, industries, alignment, calendar, spans, names, written, sizes, rates, keys
     )
+
+
+def _count_rows(*groups: Sequence[ParsedFile]) -> int:
+    return sum(sum(file.dates.values()) for group in groups for file in group)
 
 
 def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:

@@ -1,7 +1,7 @@
 """The evaluation of a study's windows, against other studies' factors, other datasets' series and a grouping."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
@@ -34,6 +34,9 @@ class Yardsticks:
     settings: EvaluationSettings
     series: Mapping[str, Mapping[str, Floats]]
     groups: Groups
+
+    def part(self, ends: Sequence[int]) -> "Yardsticks":
+        return replace(self, groups={end: self.groups[end] for end in ends if self.groups})
 
     def keys(self, plan: StudyPlan, others: Sequence[Mapping[date, str]]) -> dict[date, str]:
         """An evaluation reads its window, the other studies' windows with the same end, and those periods' series."""

@@ -3,15 +3,28 @@
 import glob
 import hashlib
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from quantfactor.errors import InputError, suggest
+from quantfactor.errors import InputError, first_few, suggest
 
 from ..schemas.dataset import DatasetSettings
+
+_NOT_DATA = re.compile(r"^~\$|\.(?:part|partial|filepart|crdownload|tmp)$", re.IGNORECASE)
+_FILES_SHOWN = 3
+
+
+class Stamp(NamedTuple):
+    """What any write to a file changes. Times are in nanoseconds."""
+
+    inode: int
+    size: int
+    modified: int
+    changed: int
 
 
 class Hashed(NamedTuple):
@@ -19,7 +32,7 @@ class Hashed(NamedTuple):
 
     path: Path
     content: str
-    stamp: tuple[int, ...]
+    stamp: Stamp
 
 
 @dataclass(frozen=True)
@@ -41,10 +54,17 @@ class Inputs:
         files = find_files(folder, settings.files)
         return cls({label: path for label, path in files.items() if label not in others} or files, signals, industries)
 
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {label: path for group in (self.files, *self.signals, self.industries) for label, path in group.items()}
+
     @cached_property
     def hashed(self) -> dict[str, Hashed]:
-        paths = {label: path for group in (self.files, *self.signals, self.industries) for label, path in group.items()}
-        return {label: _hash(path, label) for label, path in paths.items()}
+        return {label: _hash(path, label) for label, path in self.paths.items()}
+
+    @property
+    def stamps(self) -> dict[str, Stamp]:
+        return {label: file.stamp for label, file in self.hashed.items()}
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -60,10 +80,19 @@ def find_files(folder: Path, patterns: Sequence[str]) -> dict[str, Path]:
     return {label: folder / label for label in found.values()}
 
 
-def stamp(path: Path) -> tuple[int, ...]:
-    """What any write to the file changes."""
+def describe_changes(before: Mapping[str, str], after: Mapping[str, str]) -> str:
+    """Which files are new, changed or gone, from their hashes."""
+    changes = [
+        f"{label} is {'changed' if label in before else 'new'}"
+        for label, content in after.items()
+        if before.get(label) != content
+    ]
+    return first_few([*changes, *(f"{label} is gone" for label in before if label not in after)], _FILES_SHOWN)
+
+
+def stamp(path: Path) -> Stamp:
     status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 def _hash(path: Path, label: str) -> Hashed:
@@ -76,7 +105,7 @@ def _hash(path: Path, label: str) -> Hashed:
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:
-    """A name that exists is taken as it is, even with brackets in it. A spreadsheet's lock file is never data."""
+    """A name that exists is taken as it is, even with brackets in it. A lock file or a part-download is never data."""
     path = folder / pattern
     if path.is_file():
         return [pattern]
@@ -85,7 +114,7 @@ def _matches(folder: Path, pattern: str) -> list[str]:
             f'files names the folder "{pattern}". Name the files in it, such as "{Path(pattern, "*.csv")}".'
         )
     matched = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 - Path.glob refuses absolute patterns
-    files = sorted(name for name in matched if (folder / name).is_file() and not Path(name).name.startswith("~$"))
+    files = sorted(name for name in matched if (folder / name).is_file() and not _NOT_DATA.search(Path(name).name))
     if not files:
         nearest = suggest(path.name, [entry.name for entry in path.parent.glob("*")])
         advice = nearest if nearest.startswith("Did") else "Correct files; its paths are relative to the project file."

@@ -35,6 +35,7 @@ class ParsedFile:
     """What parsing found. `dates` counts the rows of each date as it was written.
 
     `superseded` has, for each series that a newer vintage also holds, the date from which that one's values count.
+    Rows dated after `until` are left out.
     """
 
     label: str
@@ -47,6 +48,7 @@ class ParsedFile:
     set_aside: dict[str, int]
     remarks: list[str]
     superseded: dict[str, date] = field(default_factory=dict)
+    until: date | None = None
 
 
 _RECORD = TypeAdapter(ParsedFile)
@@ -113,6 +115,8 @@ def scan(files: Sequence[ParsedFile], dates: Sequence[date] | None = None) -> pl
             rows = pl.scan_parquet(file.path, glob=False).with_columns(file=pl.lit(position, pl.Int32))
             if dates:
                 rows = rows.filter(pl.col("date").is_between(min(dates), max(dates)))
+            if file.until:
+                rows = rows.filter(pl.col("date") <= file.until)
             if file.superseded:
                 until = pl.col("entity").replace_strict(file.superseded, default=date.max, return_dtype=pl.Date)
                 rows = rows.filter(pl.col("date") < until)

@@ -1,7 +1,7 @@
 """Real-time studies: each window is read from the earliest vintage that covers its end, and from that file alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
 
@@ -27,16 +27,24 @@ class Vintage:
     alignment: Alignment
     first: date
     last: date
+    rows: pl.DataFrame = field(default_factory=pl.DataFrame, compare=False)
 
     @property
     def key(self) -> str:
         return key_of(self.file.key, self.alignment)
 
+    def read(self, calendar: Calendar, periods: range) -> "Vintage":
+        """With the `rows` that `sections` needs for any of `periods`, since a worker may have no sight of the file."""
+        return replace(self, rows=scan([self.file]).filter(self._serves(calendar, periods)).collect())
+
     def sections(self, calendar: Calendar, periods: range) -> list[CrossSection]:
-        reach = self.alignment.reach(periods)
-        rows = scan([self.file]).filter(calendar.locate(pl.col("date")).is_between(reach.start, reach.stop - 1))
-        aligned, _ = align(rows.collect(), calendar, periods, self.alignment, locator([self.file]))
+        rows = self.rows.filter(self._serves(calendar, periods))
+        aligned, _ = align(rows, calendar, periods, self.alignment, locator([self.file]))
         return cross_sections(settle(aligned)[0], periods, calendar.dates[periods.start : periods.stop], (), "drop")
+
+    def _serves(self, calendar: Calendar, periods: range) -> pl.Expr:
+        reach = self.alignment.reach(periods)
+        return calendar.locate(pl.col("date")).is_between(reach.start, reach.stop - 1)
 
 
 def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calendar: Calendar) -> list[Vintage]:

@@ -1,28 +1,37 @@
 """The steps as Prefect tasks. A direct run never imports this module, nor Prefect."""
 
-from collections.abc import Callable
 from typing import Any
 
-from prefect import Task
+from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 
-from . import alphas, estimate, evaluate, ingest, prepare, publish, score
+from quantfactor.errors import RunError
 
-_NAMES: dict[Callable[..., Any], str] = {
-    ingest.ingest: "ingest",
-    prepare.validate: "validate",
-    prepare.rank: "rank",
-    prepare.derive: "derive",
-    estimate.fit_periods: "fit-periods",
-    estimate.fit_windows: "fit-windows",
-    estimate.forecast: "forecast",
-    score.score_forecasts: "score",
-    evaluate.evaluate: "evaluate",
-    alphas.alphas: "alphas",
-    publish.publish: "publish",
-}
+from .steps import NAMES, RETRIED, Call, perform
+
+_RETRY_SECONDS = [10.0, 30.0]
+
+
+def task_for(call: Call[Any]) -> Task[..., Any]:
+    """A function gives the run's name, because Prefect would read braces in a plain one as a template."""
+    name = call.name
+    return _TASKS[call.step].with_options(task_run_name=lambda: name)
+
+
+def _is_passing(task: object, task_run: object, state: State[Any]) -> bool:
+    return isinstance(state.data, RunError)
+
 
 # The warehouse's ledger decides what to run. Prefect's own cache would only spend time hashing large frames.
-TASKS: dict[Callable[..., Any], Task[..., Any]] = {
-    step: Task(step, name=name, cache_policy=NO_CACHE, persist_result=False) for step, name in _NAMES.items()
+_TASKS: dict[object, Task[..., Any]] = {
+    step: Task(
+        perform,
+        name=name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(_RETRY_SECONDS) * (step in RETRIED),
+        retry_delay_seconds=_RETRY_SECONDS,
+        retry_condition_fn=_is_passing,
+    )
+    for step, name in NAMES.items()
 }

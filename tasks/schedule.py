@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 
@@ -55,6 +56,15 @@ class StudyPlan:
             )
             cells[end] += width * sum(self.sizes[at] for at in read)
         return split(cells, n_parts)
+
+    def part(self, ends: Sequence[int] = ()) -> "StudyPlan":
+        """What a worker is sent: no keys, and of the vintages only the rows that the windows at `ends` read."""
+        vintages: dict[int, Vintage] = {}
+        for _, group in groupby(ends if self.vintages else (), lambda end: self.vintages[end].file.label):
+            own = list(group)
+            span = range(self.windows[own[0]].start, own[-1] + 1)
+            vintages |= dict.fromkeys(own, self.vintages[own[0]].read(self.calendar, span))
+        return replace(self, keys={}, vintages=vintages)
 
     def recalls(self, period: int) -> range:
         """The earlier periods that this one reads, counted from the study's first."""

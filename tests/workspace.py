@@ -1,8 +1,10 @@
 """A project folder that tests fill, run and query as a user would."""
 
 import json
+import os
 import subprocess
 import sys
+import time
 from datetime import date
 from pathlib import Path
 
@@ -17,7 +19,7 @@ REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 COMMAND = str(Path(sys.executable).with_name("quantfactor"))
 
 # What a warehouse says of its runs differs between an update and a rebuild. Nothing else may.
-HISTORY = ("runs", "forecast_log", "sources")
+HISTORY = ("runs", "forecast_log", "sources", "source_log", "provenance")
 
 
 def real_file(name):
@@ -44,7 +46,9 @@ class Workspace:
         self.folder, self.project, self.warehouse = folder, folder / "quantfactor.toml", folder / "warehouse.duckdb"
 
     def write(self, content, name="data.csv"):
+        """Dated a minute back, so that a run need not wait to see whether it is still being written."""
         (self.folder / name).write_text(content if isinstance(content, str) else content.write_csv(), encoding="utf-8")
+        os.utime(self.folder / name, (time.time() - 60,) * 2)
         return self
 
     def configure(self, studies=None, **dataset):

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,8 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 # A quarter of DuckDB's own size. A run appends a chunk at a time, and large groups left part full are rewritten.
 _ROW_GROUP = 32_768
+# DuckDB would otherwise keep all that a run reads or writes in memory, up to most of the machine's.
+_LEAST_MEGABYTES, _MEGABYTES_PER_THREAD = 2_000, 250
 
 
 def _connect() -> Connection:
@@ -38,6 +40,7 @@ def writing(path: Path, threads: int) -> Iterator[Connection]:
     """A draft. DuckDB 1.x cannot open the default storage version of 2.0, so an older one is asked for."""
     with _connect() as connection:
         connection.execute(f"SET threads = {threads:d}; SET temp_directory = {literal(f'{path}.tmp')}")
+        connection.execute(f"SET memory_limit = '{max(_LEAST_MEGABYTES, _MEGABYTES_PER_THREAD * threads):d}MB'")
         connection.execute(
             f"ATTACH {literal(str(path))} AS draft (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE {_ROW_GROUP})"
         )
@@ -56,6 +59,19 @@ def reading(path: Path) -> Iterator[Connection]:
         connection.execute("USE warehouse")
         _check_format(connection, path)
         yield connection
+
+
+@contextmanager
+def transaction(connection: Connection) -> Iterator[None]:
+    """A draft outlives a failed run, so a piece of work and its record in the ledger are stored both or neither."""
+    connection.begin()
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):
+            connection.rollback()
+        raise
+    connection.commit()
 
 
 def literal(text: str) -> str:

@@ -1,35 +1,71 @@
-"""The last failed run. It is kept beside the warehouse, since a run that fails must not change that."""
+"""How the last run ended. It is kept beside the warehouse, since a run that fails must not change that."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, RunError
 
 from ..schemas.location import state_folder
-from .overview import now
+from .disk import naming_a_full_disk
+from .history import now
+from .locking import is_running, locked
+
+# A killed run can write nothing, so each run says this first and takes it back when it ends.
+_CUT_OFF = "The run that began then was stopped before it ended. The next one goes on from its work."
+_UNFINISHED, _FAILED = "unfinished.txt", "last_failure.txt"
+
+
+@dataclass(frozen=True)
+class Failure:
+    at: datetime
+    message: str
 
 
 @contextmanager
-def recording_failure(warehouse: Path) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        with suppress(OSError):
-            _record(warehouse).write_text(f"{now().isoformat()}\n{message}", encoding="utf-8")
-        raise
+def attempt(warehouse: Path, wait: float | None = None) -> Iterator[None]:
+    """Hold the lock for a run, and record it if the run fails."""
+    unfinished, failed = (state_folder(warehouse) / name for name in (_UNFINISHED, _FAILED))
+    with naming_a_full_disk(warehouse), locked(warehouse, wait) as is_first:
+        if not is_first:
+            yield
+            return
+        if _read(unfinished):
+            unfinished.replace(failed)
+        _write(unfinished, _CUT_OFF)
+        try:
+            with naming_a_full_disk(warehouse):
+                yield
+        except Exception as error:
+            with suppress(OSError):
+                _write(failed, describe(error))
+                unfinished.unlink()
+            raise
+        unfinished.unlink(missing_ok=True)
 
 
-def last_failure(warehouse: Path) -> tuple[datetime, str] | None:
-    """When it was, in UTC, and its message."""
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+
+
+def last_failure(warehouse: Path) -> Failure | None:
+    state = state_folder(warehouse)
+    # Read on both sides of the look at the lock, or a run that has just ended would seem cut off.
+    unfinished = _read(state / _UNFINISHED)
+    if unfinished and not is_running(warehouse) and unfinished == _read(state / _UNFINISHED):
+        return unfinished
+    return _read(state / _FAILED)
+
+
+def _write(path: Path, message: str) -> None:
+    path.write_text(f"{now().isoformat()}\n{message}", encoding="utf-8", errors="backslashreplace")
+
+
+def _read(path: Path) -> Failure | None:
     try:
-        when, message = _record(warehouse).read_text(encoding="utf-8").split("\n", 1)
-        return datetime.fromisoformat(when), message
+        when, message = path.read_text(encoding="utf-8").split("\n", 1)
+        return Failure(datetime.fromisoformat(when), message)
     except (OSError, ValueError):
         return None
-
-
-def _record(warehouse: Path) -> Path:
-    return state_folder(warehouse) / "last_failure.txt"

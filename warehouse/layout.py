@@ -16,6 +16,7 @@ _STORED = (
     "forecast_log",
     "runs",
     "sources",
+    "source_log",
 )
 _INTERNAL = {
     "format": Table.private("The warehouse's format version.", version="INTEGER"),
@@ -40,6 +41,9 @@ _INTERNAL = {
         volatility="DOUBLE",
     ),
     "studies": Table.private("What each study was last built from.", study="VARCHAR", key="VARCHAR", dataset="VARCHAR"),
+    "readings": Table.private(
+        "The datasets that each study read in its newest run.", study="VARCHAR", dataset="VARCHAR", run_id="INTEGER"
+    ),
     "work": Table.private(
         "Each period, window and forecast that a study has computed, with the hash of its inputs.",
         study="VARCHAR",
@@ -71,6 +75,13 @@ _INTERNAL = {
     **{name: RESULTS[name] for name in _BEHIND_VIEWS},
     "evaluations": RESULTS["statistics"],
 }
+
+# The tables whose rows belong to a study, and go when it is pruned. The log of forecasts is history, and stays.
+_OWNERS = {
+    **{f"qf_internal.{name}": table for name, table in _INTERNAL.items()},
+    **{name: TABLES[name] for name in _STORED if name != "forecast_log"},
+}
+OF_STUDIES = [name for name, table in _OWNERS.items() if "study" in table.names]
 
 _TURNED = """
     SELECT own.* REPLACE ({columns})
@@ -108,6 +119,10 @@ _VIEWS = {
     "latest_forecasts": """
         SELECT forecasts.* FROM forecasts
         JOIN (SELECT study, max(origin) AS origin FROM forecasts GROUP BY study) USING (study, origin)
+    """,
+    "provenance": """
+        SELECT study, dataset, path, hash, n_rows, run_id, version, settings
+        FROM qf_internal.readings JOIN source_log USING (dataset, run_id) JOIN runs USING (run_id)
     """,
     "exclusions": """
         SELECT dataset, study, reason, sum(n_rows)::BIGINT AS n_rows FROM qf_internal.set_aside

@@ -1,7 +1,7 @@
 """Bringing a draft of an older format up to date. The published file changes only if the run succeeds."""
 
 from . import layout
-from .connection import FORMAT_VERSION, Connection
+from .connection import FORMAT_VERSION, Connection, transaction
 
 # What each version's stored rows need, once the tables have all their columns.
 _STEPS: dict[int, tuple[str, ...]] = {
@@ -12,8 +12,9 @@ _STEPS: dict[int, tuple[str, ...]] = {
 def migrate(connection: Connection) -> None:
     [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
     if version < FORMAT_VERSION:
-        layout.extend(connection)
-        for later in range(version + 1, FORMAT_VERSION + 1):
-            for statement in _STEPS[later]:
-                connection.execute(statement)
-        connection.execute("UPDATE qf_internal.format SET version = ?", [FORMAT_VERSION])
+        with transaction(connection):
+            layout.extend(connection)
+            for later in range(version + 1, FORMAT_VERSION + 1):
+                for statement in _STEPS[later]:
+                    connection.execute(statement)
+            connection.execute("UPDATE qf_internal.format SET version = ?", [FORMAT_VERSION])

@@ -1,11 +1,9 @@
-"""What a warehouse holds, for the closing summary and for `status`; and the record of each run."""
+"""What a warehouse holds, for the closing summary and for `status`."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-
-from quantfactor import __version__
+from datetime import date
 
 from .connection import Connection
 
@@ -63,7 +61,7 @@ def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | 
         n_periods=span[0],
         first=span[1],
         last=span[2],
-        hashes=dict(ask("SELECT path, hash FROM sources WHERE dataset = ?")),
+        hashes=file_hashes(connection, dataset),
         set_aside=dict(
             ask("SELECT reason, n_rows FROM exclusions WHERE dataset = ? AND study IS NULL ORDER BY reason")
         ),
@@ -93,34 +91,15 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
     return StudyOverview(key, empty | {stage: StageOverview(*rest) for stage, *rest in rows}, n_unconverged)
 
 
-def last_run(connection: Connection) -> tuple[int, datetime]:
-    """The number of the newest run, and when it was published."""
-    [(run_id, finished_at)] = connection.execute("SELECT max(run_id), max(finished_at) FROM runs").fetchall()
-    return run_id, finished_at
+def row_counts(connection: Connection, dataset: str) -> dict[date, dict[str, int]]:
+    """For each period, its rows and the values of each column."""
+    query = "SELECT date, counts FROM qf_internal.periods WHERE dataset = ? ORDER BY date"
+    return {day: json.loads(counts) for day, counts in connection.execute(query, [dataset]).fetchall()}
 
 
-def record_run(
-    connection: Connection,
-    started_at: datetime,
-    settings: str,
-    fitted: Mapping[str, int],
-    studies: Sequence[str],
-    flow_run_id: str | None,
-) -> int:
-    """Add the run to `runs`, and the newest forecasts of its `studies` to `forecast_log`."""
-    run_id: int = connection.execute("SELECT coalesce(max(run_id), 0) + 1 FROM runs").fetchall()[0][0]
-    connection.execute(
-        "INSERT INTO forecast_log SELECT ?, * FROM latest_forecasts WHERE list_contains(?::VARCHAR[], study)",
-        [run_id, list(studies)],
-    )
-    counts = [fitted.get(stage, 0) for stage in ("period", "window", "forecast")]
-    connection.execute(
-        "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [run_id, started_at, now(), __version__, settings, *counts, flow_run_id],
-    )
-    return run_id
+def file_hashes(connection: Connection, dataset: str) -> dict[str, str]:
+    return dict(connection.execute("SELECT path, hash FROM sources WHERE dataset = ?", [dataset]).fetchall())
 
 
-def now() -> datetime:
-    """UTC without its zone, which every DuckDB client can read."""
-    return datetime.now(UTC).replace(tzinfo=None)
+def dataset_names(connection: Connection) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT dataset FROM qf_internal.datasets ORDER BY 1").fetchall()]

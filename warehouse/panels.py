@@ -143,6 +143,15 @@ class PanelStore:
                 [self._dataset, reason, n_rows],
             )
 
+    def drop(self) -> None:
+        for table in ("qf_internal.datasets", "qf_internal.periods", "sources"):
+            self._connection.execute(f"DELETE FROM {table} WHERE dataset = ?", [self._dataset])
+        self._connection.execute(
+            "DELETE FROM qf_internal.set_aside WHERE dataset = ? AND study IS NULL", [self._dataset]
+        )
+        _create_views(self._connection)
+        self._connection.execute(f"DROP TABLE {self._table}")
+
     def values(self, entities: Sequence[str], dates: Sequence[date]) -> pl.DataFrame:
         """The entity, date and value of some series."""
         rows = self._rows("entity, date, value", dates).drop_nulls()

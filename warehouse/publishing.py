@@ -1,64 +1,56 @@
 """A run writes a private copy of the warehouse and renames it into place, so readers see the old state or the new."""
 
+import json
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any, Self
 
-from filelock import FileLock, Timeout
+import duckdb
 
-from quantfactor.errors import InputError
+from quantfactor import __version__
 
 from ..schemas.location import state_folder
 from . import layout
 from .connection import Connection, reading, writing
+from .disk import is_full
+from .history import forget_runs_after, last_run
+from .locking import locked
 from .migrations import migrate
-
-WAIT_FOR_RUN_SECONDS = 15.0
-
-
-@contextmanager
-def locked(warehouse: Path) -> Iterator[None]:
-    """One run at a time. The system frees the lock when its holder dies, and the holder may enter it again."""
-    state = state_folder(warehouse)
-    try:
-        state.mkdir(parents=True, exist_ok=True)
-        (state.parent / ".gitignore").write_text("*\n")
-        lock = FileLock(state / "lock", is_singleton=True)
-        lock.acquire(timeout=WAIT_FOR_RUN_SECONDS)
-    except Timeout as error:
-        raise InputError(f"Another run is updating {warehouse}. Wait for it to end, then run again.") from error
-    except OSError as error:
-        raise InputError(
-            f"{state} cannot be written: {error.strerror}.\n"
-            "Set warehouse in the project file to a place that you can write to."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Draft:
-    """The private copy. Closing it unpublished leaves the warehouse as it was."""
+    """The private copy, beside the `published` file if there is one. Closing it unpublished leaves that as it was.
 
-    def __init__(self, warehouse: Path, threads: int) -> None:
-        self._warehouse = warehouse
+    An unpublished draft is taken up by a later run whose `scope` has all that the earlier one may have left half done,
+    provided that the published file is unchanged.
+    """
+
+    def __init__(self, warehouse: Path, threads: int, scope: Collection[str] = (), afresh: bool = False) -> None:
+        self._warehouse, self._threads = warehouse, threads
         self._path = state_folder(warehouse) / "draft.duckdb"
+        self._origin = self._path.with_suffix(".json")
+        self.published: Connection | None = None
         with ExitStack() as resources:
             resources.enter_context(locked(warehouse))
-            resources.callback(self._discard)
-            self._discard()
+            resources.push(self._discard_if_unusable)
             self._guard = resources.enter_context(ExitStack())
-            is_new = not warehouse.exists()
-            if not is_new:
-                self._copy()
-            self.connection: Connection = resources.enter_context(writing(self._path, threads))
-            if is_new:
-                layout.create(self.connection)
-            migrate(self.connection)
-            self.close = resources.pop_all().close
+            self._own = resources.enter_context(ExitStack())
+            self._hold_published()
+            self.is_resumed = not afresh and self._continues(scope) and self._reopen()
+            if not self.is_resumed:
+                self._begin()
+            origin = {"version": __version__, "marks": _marks(warehouse), "scope": list(scope)}
+            self._origin.write_text(json.dumps(origin))
+            self._resources = resources.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *outcome: Any) -> None:
+        self._resources.__exit__(*outcome)
 
     def publish(self) -> None:
         self.connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
@@ -67,39 +59,79 @@ class Draft:
         # The draft has taken in the old file's log, which would make the new file unreadable.
         _log(self._warehouse).unlink(missing_ok=True)
         self._path.replace(self._warehouse)
+        self._origin.unlink()
         if os.name == "posix":
             _flush(self._warehouse.parent, os.O_RDONLY)
 
-    def _copy(self) -> None:
-        """Copy the published file, then hold it read-only, so that nobody writes rows that the rename would lose.
+    def _hold_published(self) -> None:
+        """Hold it read-only, so that nobody writes rows that the rename would lose."""
+        self.published = self._guard.enter_context(reading(self._warehouse)) if self._warehouse.exists() else None
 
-        Closing a file drops every lock that this process has on it, so the copy is made while none is held.
-        """
+    def _continues(self, scope: Collection[str]) -> bool:
+        try:
+            origin = json.loads(self._origin.read_bytes())
+        except (OSError, ValueError):
+            return False
+        # A run that was cut off just before the rename had already deleted the log.
+        is_unchanged = _marks(self._warehouse) in (origin["marks"], origin["marks"][:1])
+        return is_unchanged and origin["version"] == __version__ and set(origin["scope"]) <= set(scope)
+
+    def _reopen(self) -> bool:
+        if not self._path.exists():
+            return False
+        try:
+            self.connection: Connection = self._own.enter_context(writing(self._path, self._threads))
+            forget_runs_after(self.connection, last_run(self.published)[0] if self.published else 0)
+        except duckdb.Error as error:
+            if is_full(error):
+                raise
+            self._own.close()
+            return False
+        return True
+
+    def _begin(self) -> None:
+        self._discard()
+        if self.published:
+            self._copy()
+        self.connection = self._own.enter_context(writing(self._path, self._threads))
+        if not self.published:
+            layout.create(self.connection)
+        migrate(self.connection)
+
+    def _copy(self) -> None:
+        """Closing a file drops every lock that this process has on it, so the copy is made while none is held."""
         while True:
-            with reading(self._warehouse):
-                before = _marks(self._warehouse)
+            before = _marks(self._warehouse)
+            self._guard.close()
             for source, target in ((self._warehouse, self._path), (_log(self._warehouse), _log(self._path))):
                 if source.exists():
                     shutil.copy(source, target)
                     target.chmod(target.stat().st_mode | 0o200)
-            self._guard.enter_context(reading(self._warehouse))
+                    _flush(target, os.O_RDWR)
+            self._hold_published()
             if _marks(self._warehouse) == before:
                 return
-            self._guard.close()
             self._discard()
 
+    def _discard_if_unusable(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """A draft that DuckDB has failed on might fail every later run too."""
+        if not self._origin.exists() or (isinstance(error, duckdb.Error) and not is_full(error)):
+            with suppress(OSError):
+                self._discard()
+
     def _discard(self) -> None:
-        for path in (self._path, _log(self._path)):
+        for path in (self._origin, self._path, _log(self._path)):
             path.unlink(missing_ok=True)
+        shutil.rmtree(f"{self._path}.tmp", ignore_errors=True)
 
 
 def _log(path: Path) -> Path:
     return path.with_name(path.name + ".wal")
 
 
-def _marks(path: Path) -> list[tuple[int, int]]:
+def _marks(path: Path) -> list[list[int]]:
     """What a write to the file or its log would change."""
-    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in (path, _log(path)) if file.exists()]
+    return [[file.stat().st_size, file.stat().st_mtime_ns] for file in (path, _log(path)) if file.exists()]
 
 
 def _flush(path: Path, mode: int) -> None:

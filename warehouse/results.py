@@ -12,7 +12,7 @@ import polars as pl
 from quantfactor.study import Result
 
 from ..schemas.tables import RESULTS
-from .connection import Connection, insert
+from .connection import Connection, insert, transaction
 from .layout import STORAGE
 
 Stage = Literal["period", "window", "forecast", "evaluation"]
@@ -33,25 +33,6 @@ _STORAGE: dict[Stage, dict[str, str]] = {
     stage: {name: STORAGE[name] for name, owner in _STAGE_OF.items() if owner == stage} for stage in DATE_COLUMN
 }
 _STORAGE["evaluation"]["statistics"] = "qf_internal.evaluations"
-
-# A factor keeps its sign if its loadings point the way that they did in the last window that had it.
-_ALIGN_SIGNS = """
-    INSERT INTO qf_internal.signs
-    WITH own AS (
-        SELECT window_end, coalesce(quantile, -1) AS level, factor, {term} AS term, value,
-            dense_rank() OVER (PARTITION BY quantile, factor ORDER BY window_end) AS position
-        FROM qf_internal.{table} WHERE study = $study AND factor > 0
-    ), turns AS (
-        SELECT own.window_end, own.level, own.factor,
-            coalesce(sum(own.value * earlier.value ORDER BY own.term) < 0, false) AS turned
-        FROM own LEFT JOIN own AS earlier ON own.level = earlier.level AND own.factor = earlier.factor
-            AND own.term = earlier.term AND own.position = earlier.position + 1
-        GROUP BY ALL
-    )
-    SELECT $study, window_end, nullif(level, -1), factor,
-        1 - 2 * (sum(turned::INTEGER) OVER (PARTITION BY level, factor ORDER BY window_end) % 2)
-    FROM turns
-"""
 
 
 @dataclass(frozen=True)
@@ -77,15 +58,14 @@ class StudyStore:
             return
         places = [(table, DATE_COLUMN[stage], "true") for table in _STORAGE[stage].values()]
         places += [(f"qf_internal.{name}", "date", f"stage = '{stage}'") for name in ("work", "set_aside")]
-        for table, column, condition in places:
-            self._connection.execute(
-                f"DELETE FROM {table} WHERE study = ? AND {condition} AND {column} IN (SELECT unnest(?::DATE[]))",
-                [self._study, list(dates)],
-            )
+        with transaction(self._connection):
+            for table, column, condition in places:
+                self._connection.execute(
+                    f"DELETE FROM {table} WHERE study = ? AND {condition} AND {column} IN (SELECT unnest(?::DATE[]))",
+                    [self._study, list(dates)],
+                )
 
     def write(self, batch: Batch, keys: Mapping[date, str]) -> None:
-        for name, rows in batch.tables.items():
-            insert(self._connection, _STORAGE[batch.stage][name], rows)
         results = batch.results.items()
         work = pl.DataFrame(
             [(day, keys[day], each.skipped, each.message, each.n_entities, _pack(each)) for day, each in results],
@@ -105,8 +85,11 @@ class StudyStore:
             orient="row",
         )
         owner = {"study": pl.lit(self._study), "stage": pl.lit(batch.stage)}
-        insert(self._connection, "qf_internal.work", work.with_columns(**owner))
-        insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
+        with transaction(self._connection):
+            for name, rows in batch.tables.items():
+                insert(self._connection, _STORAGE[batch.stage][name], rows)
+            insert(self._connection, "qf_internal.work", work.with_columns(**owner))
+            insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
     def kept(self, stage: Stage, first: date, last: date) -> dict[date, Result]:
         """What the periods or windows from `first` to `last` kept for the next stage."""
@@ -155,15 +138,19 @@ class StudyStore:
         )
         return pl.DataFrame(found.to_arrow_table())
 
-    def finish(self, key: str, aligns_by: Literal["loadings", "curves"]) -> None:
-        """Align the factors' signs, and mark the study as built from `key`."""
-        execute, study = self._connection.execute, {"study": self._study}
-        execute("DELETE FROM qf_internal.signs WHERE study = $study", study)
-        term = "term" if aligns_by == "loadings" else "(characteristic, x)"
-        execute(_ALIGN_SIGNS.format(table=aligns_by, term=term), study)
-        execute("UPDATE qf_internal.set_aside SET dataset = ? WHERE study = ?", [self._dataset, self._study])
-        execute("DELETE FROM qf_internal.studies WHERE study = $study", study)
-        execute("INSERT INTO qf_internal.studies VALUES (?, ?, ?)", [self._study, key, self._dataset])
+    def begin(self) -> None:
+        """Until `finish`, the study counts as built from nothing."""
+        execute, study = self._connection.execute, self._study
+        with transaction(self._connection):
+            execute("DELETE FROM qf_internal.studies WHERE study = ?", [study])
+            execute("INSERT INTO qf_internal.studies VALUES (?, '', ?)", [study, self._dataset])
+            execute(
+                "UPDATE qf_internal.set_aside SET dataset = $1 WHERE study = $2 AND dataset <> $1",
+                [self._dataset, study],
+            )
+
+    def finish(self, key: str) -> None:
+        self._connection.execute("UPDATE qf_internal.studies SET key = ? WHERE study = ?", [key, self._study])
 
     def outcomes(self) -> pl.DataFrame:
         found = self._connection.sql("FROM forecast_outcomes WHERE study = ?", params=[self._study])

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import httpx
 
 from quantfactor import __version__
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, RunError
 
 from .addresses import shown
 
@@ -21,7 +21,7 @@ Progress = Callable[[int, int | None], None]
 """Called with the bytes received in this attempt, and the number expected if the server tells."""
 
 
-class FetchError(RuntimeError):
+class FetchError(RunError):
     """The server or the network is at fault, so a later try may succeed. The message is one line."""
 
 

@@ -56,7 +56,7 @@ def test_a_revised_portfolio_refits_no_window_and_gives_a_rebuild(workspace):
         ret=pl.when(pl.col("date") == MARKET.factors["date"][18]).then(0.1).otherwise("ret")
     )
     configure(workspace, portfolios=revised)
-    assert "study tails" in status(workspace.project)
+    assert "study tails" in str(status(workspace.project))
     summary = workspace.run()
     assert summary.windows_fitted == 0 and "8 evaluations (2 computed now)" in str(summary)
     updated = workspace.snapshot()

@@ -7,7 +7,7 @@ import time
 import httpx
 import pytest
 
-from quantfactor.flows.server import TemporaryServer
+from quantfactor.flows.server import Server, new_password
 from quantfactor.simulate.market import simulate_market
 from tests.workspace import Workspace, assert_identical
 
@@ -31,9 +31,10 @@ def first_run(tmp_path_factory):
 @pytest.fixture(scope="module")
 def server(first_run):
     """A server on the records that the first run left: a client for it, and the variables that point a run at it."""
-    process = TemporaryServer(first_run[0].folder / ".quantfactor" / "warehouse.duckdb" / "prefect")
+    process = Server(first_run[0].folder / ".quantfactor" / "warehouse.duckdb" / "prefect", new_password())
     try:
-        address = process.address()
+        process.wait()
+        address = process.address
         with httpx.Client(
             base_url=address, auth=tuple(process.password.split(":")), trust_env=False, timeout=60
         ) as client:
@@ -44,7 +45,7 @@ def server(first_run):
             }
             yield client, os.environ | variables
     finally:
-        process.stop()
+        process.close()
 
 
 def task_states(client, flow_run_id, expected):
@@ -72,6 +73,7 @@ def test_each_step_is_a_task_run_and_the_records_outlast_the_server(first_run, s
     [(flow_run_id,)] = first_run[0].rows("SELECT flow_run_id FROM runs")
     assert client.get(f"/flow_runs/{flow_run_id}").json()["state_type"] == "COMPLETED"
     steps = [
+        "settle stocks",
         "ingest stocks",
         "validate stocks",
         "rank stocks",

@@ -149,7 +149,7 @@ def test_excess_returns_are_stored_and_total_returns_are_derived_from(workspace)
     assert "no risk-free rate and so no excess returns; the last is 2020-08-31" in str(summary)
 
     with_rates(workspace, RATES + "202008,  1.00, 12.50\n")
-    assert "dataset stocks" in status(workspace.project)
+    assert "dataset stocks" in str(status(workspace.project))
     assert workspace.run().periods_fitted == 1
     assert workspace.rows("SELECT value FROM portfolio_returns WHERE date = '2020-08-31'") == [(0.125,)]
 

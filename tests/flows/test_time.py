@@ -210,7 +210,7 @@ def test_revising_or_withdrawing_periods_gives_a_rebuild(built, tmp_path, kind):
     assert not workspace.snapshot()["factors"].equals(built(kind)["factors"])
     prepared(tmp_path, rows, kind).run()
     assert_identical(workspace.snapshot(), built(kind))
-    prepared(tmp_path, rows.filter(pl.col("period") <= CUT), kind).run()
+    prepared(tmp_path, rows.filter(pl.col("period") <= CUT), kind).run(allow_shrink=True)
     assert_identical(workspace.snapshot(), built(kind, "no future"))
 
 

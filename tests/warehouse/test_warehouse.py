@@ -9,7 +9,7 @@ import pytest
 
 from quantfactor import InputError
 from quantfactor.schemas.tables import TABLES
-from quantfactor.warehouse import connection, publishing
+from quantfactor.warehouse import connection, locking
 
 ONE_MONTH = "entity,date,ret,z\nA,2020-01-31,0.1,1\nB,2020-01-31,0.2,2\n"
 TWO_MONTHS = ONE_MONTH + "A,2020-02-29,0.3,1\n"
@@ -97,7 +97,7 @@ def test_a_users_table_survives_even_if_its_writer_was_killed(project):
 
 
 def test_a_second_run_is_refused_until_the_first_one_dies(project, monkeypatch):
-    monkeypatch.setattr(publishing, "WAIT_FOR_RUN_SECONDS", 0.3)
+    monkeypatch.setattr(locking, "WAIT_FOR_RUN_SECONDS", 0.3)
     lock = project.folder / ".quantfactor" / "warehouse.duckdb" / "lock"
     with (
         other_process(f"l = filelock.FileLock({str(lock)!r}); l.acquire()"),

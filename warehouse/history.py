@@ -1,0 +1,60 @@
+"""The record of each run: what it read, what it computed and what it forecast."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from quantfactor import __version__
+
+from .connection import Connection, transaction
+
+
+@dataclass(frozen=True)
+class Run:
+    """`studies` has each that the run brought up to date, with the datasets behind it."""
+
+    started_at: datetime
+    settings: str
+    fitted: Mapping[str, int]
+    datasets: Sequence[str]
+    studies: Mapping[str, Sequence[str]]
+    flow_run_id: str | None
+    as_of: date | None
+
+
+def last_run(connection: Connection) -> tuple[int, datetime]:
+    """The number of the newest run, and when it was published."""
+    [(run_id, finished_at)] = connection.execute("SELECT max(run_id), max(finished_at) FROM runs").fetchall()
+    return run_id, finished_at
+
+
+def record_run(connection: Connection, run: Run) -> int:
+    execute, studies = connection.execute, list(run.studies)
+    run_id: int = execute("SELECT coalesce(max(run_id), 0) + 1 FROM runs").fetchall()[0][0]
+    counts = [run.fitted.get(stage, 0) for stage in ("period", "window", "forecast")]
+    with transaction(connection):
+        execute(
+            "INSERT INTO forecast_log SELECT ?, * FROM latest_forecasts WHERE list_contains(?::VARCHAR[], study)",
+            [run_id, studies],
+        )
+        execute("UPDATE sources SET run_id = ? WHERE list_contains(?::VARCHAR[], dataset)", [run_id, run.datasets])
+        execute("INSERT INTO source_log FROM sources WHERE run_id = ?", [run_id])
+        execute("DELETE FROM qf_internal.readings WHERE list_contains(?::VARCHAR[], study)", [studies])
+        for study, datasets in run.studies.items():
+            execute("INSERT INTO qf_internal.readings SELECT ?, unnest(?::VARCHAR[]), ?", [study, datasets, run_id])
+        execute(
+            "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            [run_id, run.started_at, now(), __version__, run.settings, *counts, run.flow_run_id, run.as_of],
+        )
+    return run_id
+
+
+def forget_runs_after(connection: Connection, run_id: int) -> None:
+    """A run that was cut off between its record and the rename never published anything."""
+    for table in ("forecast_log", "source_log", "runs"):
+        connection.execute(f"DELETE FROM {table} WHERE run_id > ?", [run_id])
+
+
+def now() -> datetime:
+    """UTC without its zone, which every DuckDB client can read."""
+    return datetime.now(UTC).replace(tzinfo=None)
