@@ -5,8 +5,10 @@ value-weighted decile sorts. Each run is a process of its own, start-up included
 """
 
 import argparse
+import multiprocessing
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -66,12 +68,6 @@ def slabs(n_months: int, n_stocks: int) -> Iterator[pl.DataFrame]:
             held.clear()
 
 
-def write_project(folder: Path) -> Path:
-    folder.mkdir(exist_ok=True)
-    (folder / "quantfactor.toml").write_text(PROJECT + "".join(map(SORT.format, range(10))))
-    return folder
-
-
 def write_parquet(folder: Path, n_months: int, n_stocks: int) -> None:
     schema = next(slabs(1, n_stocks)).to_arrow().schema
     with pq.ParquetWriter(folder / "panel.parquet", schema, use_dictionary=False) as writer:
@@ -89,15 +85,23 @@ def report(name: str, folder: Path, reference: float | None = None) -> float:
     return seconds
 
 
-def monthly(folder: Path, n_months: int, n_stocks: int) -> None:
+def write_csv(folder: Path, n_months: int, n_stocks: int) -> None:
+    """Sorted by stock, as CRSP is. The next month waits under a name that the project does not read."""
     rows = pl.concat(slabs(n_months + 1, n_stocks))
     is_new = pl.col("date") == pl.col("date").max()
     rows.filter(~is_new).sort("permno", "date").write_csv(folder / "panel.csv", float_precision=6)
-    rows = rows.filter(is_new)
-    first = report(f"{n_months:,} months from CSV", folder)
-    report("nothing new", folder, first)
-    rows.write_csv(folder / "panel_new.csv", float_precision=6)
-    report("a month in a new file", folder, first)
+    rows.filter(is_new).write_csv(folder / "next.csv", float_precision=6)
+
+
+@contextmanager
+def project(write: Callable[[Path, int, int], None], n_months: int, n_stocks: int) -> Iterator[Path]:
+    """Another process writes the data, since a child's peak memory counts from its parent's."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "quantfactor.toml").write_text(PROJECT + "".join(map(SORT.format, range(10))))
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            pool.apply(write, (folder, n_months, n_stocks))
+        yield folder
 
 
 def main() -> None:
@@ -106,17 +110,19 @@ def main() -> None:
     parser.add_argument("--stocks", type=int, default=4_000)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        # A small run compiles the solver, so that no measured one does.
-        write_parquet(warm := write_project(Path(scratch, "warm")), 62, 200)
-        measure(OURS, warm)
-        if "monthly" in options.parts:
-            monthly(write_project(Path(scratch, "monthly")), options.months, options.stocks)
-    first = None
+    # A small run compiles the solver, so that no measured one does.
+    with project(write_parquet, 62, 200) as folder:
+        measure(OURS, folder)
+    if "monthly" in options.parts:
+        with project(write_csv, options.months, options.stocks) as folder:
+            first = report(f"{options.months:,} months from CSV", folder)
+            report("nothing new", folder, first)
+            (folder / "next.csv").rename(folder / "panel_next.csv")
+            report("a month in a new file", folder, first)
+    shorter = None
     for n_months in (options.months, 10 * options.months) if "tenfold" in options.parts else ():
-        with tempfile.TemporaryDirectory() as scratch:
-            write_parquet(folder := write_project(Path(scratch)), n_months, options.stocks)
-            first = report(f"{n_months:,} months from Parquet", folder, first)
+        with project(write_parquet, n_months, options.stocks) as folder:
+            shorter = report(f"{n_months:,} months from Parquet", folder, shorter)
 
 
 if __name__ == "__main__":

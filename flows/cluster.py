@@ -12,6 +12,7 @@ from quantfactor import __version__
 from quantfactor.errors import InputError, RunError
 
 from ..tasks.steps import NAMES, Call, Outcome, perform
+from . import telemetry
 
 WAIT_FOR_WORKERS_SECONDS = 60.0
 _CONNECT_SECONDS = 15
@@ -101,6 +102,7 @@ def dask_workers(where: str | None, threads: int, recorded: bool) -> Iterator[Da
     import dask
     import distributed
 
+    logger = logging.getLogger("distributed")
     connect: Any = distributed.Client
     if recorded:
         from prefect_dask import PrefectDaskClient
@@ -108,6 +110,8 @@ def dask_workers(where: str | None, threads: int, recorded: bool) -> Iterator[Da
         connect = PrefectDaskClient
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIG))
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         scheduler = stack.enter_context(_local_cluster(threads)) if where == "local" else where
         try:
             client = connect(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -134,5 +138,6 @@ def _local_cluster(n_workers: int) -> Any:
         dashboard_address=f"{_LOOPBACK}:0",
         worker_dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
+        env=telemetry.QUIET_CONSOLE,
         silence_logs=logging.CRITICAL,
     )

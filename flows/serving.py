@@ -18,8 +18,6 @@ from .progress import track
 from .served import Served
 
 _LONGEST_INTERVAL = 366 * 86_400
-# Prefect keeps each run's log. The terminal gets its summary or its fault, once.
-_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 
 def serve(
@@ -31,7 +29,7 @@ def serve(
     telemetry.turn_off()
     served = Served(project.state)
     with ExitStack() as stack:
-        stack.enter_context(environment(_QUIET))
+        stack.enter_context(environment(telemetry.QUIET_CONSOLE))
         schedule = _schedule(cron, interval, timezone)
         stack.enter_context(served.claim())
         if not uses_set_server():

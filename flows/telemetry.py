@@ -1,4 +1,4 @@
-"""Prefect reads its telemetry settings from the environment, some of them as it is imported."""
+"""Prefect reads its telemetry and logging settings from the environment, some of them as it is imported."""
 
 import os
 
@@ -8,6 +8,8 @@ NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
+# Prefect's server keeps each run's log. The terminal gets its summary or its fault, once.
+QUIET_CONSOLE = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 
 def turn_off() -> None:

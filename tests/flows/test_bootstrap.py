@@ -50,7 +50,7 @@ def test_an_update_moves_the_bootstrap_on_and_equals_a_rebuild(built, workspace)
     summary = workspace.write(ROWS).run()
     assert (summary.periods_fitted, summary.windows_fitted) == (2, 4)
     assert_identical(workspace.snapshot(), built)
-    workspace.write(ROWS.filter(pl.col("date") < DATES[-1])).run()
+    workspace.write(ROWS.filter(pl.col("date") < DATES[-1])).run(allow_shrink=True)
     assert_identical(workspace.snapshot(), earlier)
 
 
