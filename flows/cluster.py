@@ -1,6 +1,7 @@
 """Dask's workers. They are sent a chunk's rows and settings, and need no sight of the project's files."""
 
 import logging
+import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,7 +23,9 @@ _LOOPBACK = "127.0.0.1"
 _CONFIG = {"distributed.admin.large-graph-warning-threshold": "10GB"}
 
 
-def check_installed() -> None:
+def check_request(where: str) -> None:
+    if where != "local" and not re.fullmatch(r"(?:\w+://)?[^/\s]+:\d{1,5}", where):
+        raise InputError(f'--dask cannot be "{where}". Give local, or an address such as tcp://host:8786.')
     if find_spec("prefect_dask") is None:
         raise InputError("--dask needs prefect-dask. Install it with: pip install 'quantfactor[dask]'")
 
@@ -115,10 +118,8 @@ def dask_workers(where: str | None, threads: int, recorded: bool) -> Iterator[Da
         scheduler = stack.enter_context(_local_cluster(threads)) if where == "local" else where
         try:
             client = connect(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f'--dask cannot be "{where}" ({error}). Give local, or an address such as tcp://host:8786.'
-            ) from error
+        except (ValueError, TypeError, OverflowError) as error:
+            raise InputError(f"Dask cannot connect to {where}: {error}. Correct --dask, or Dask's settings.") from error
         except OSError as error:
             raise InputError(f"No Dask scheduler answers at {where}. Start it, or correct --dask.") from error
         stack.callback(client.close)

@@ -9,7 +9,7 @@ from ..tasks.keys import study_key
 from ..warehouse.connection import Connection
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
-from .cluster import check_installed
+from .cluster import check_request
 from .executor import Executor
 
 _CHUNKS_PER_THREAD = 4
@@ -30,7 +30,7 @@ class Options:
     def __post_init__(self) -> None:
         check_count("threads", self.threads)
         if self.dask is not None:
-            check_installed()
+            check_request(self.dask)
 
     def select(self, project: Project) -> tuple[list[str], list[str]]:
         """The datasets and the studies to update."""

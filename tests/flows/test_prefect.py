@@ -1,15 +1,22 @@
 """The flow on real Prefect servers."""
 
 import os
+import pkgutil
+import signal
 import socket
+import subprocess
+import sys
 import time
 
 import httpx
 import pytest
+import yaml
 
 from quantfactor.flows.server import Server, new_password
 from quantfactor.simulate.market import simulate_market
-from tests.workspace import Workspace, assert_identical
+from tests.operation.projects import eventually
+from tests.test_docs import ROOT, examples
+from tests.workspace import COMMAND, Workspace, assert_identical
 
 STUDIES = {
     "tails {x}": {"model": "qr_pca", "n_factors": 1, "window": 5},
@@ -98,6 +105,38 @@ def test_bad_input_fails_the_flow_on_a_set_server_with_one_message(server, works
     assert result.stderr.count("is not a number") == 1
     [newest] = client.post("/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()
     assert newest["state_type"] == "FAILED"
+    own = {"artifacts": {"flow_run_id": {"any_": [newest["id"]]}, "key": {"any_": ["quantfactor-summary"]}}}
+    assert "is not a number" in client.post("/artifacts/filter", json=own).json()[0]["data"]
+
+
+def test_the_manuals_own_flow_has_ours_as_a_subflow(server, tmp_path):
+    client, variables = server
+    workspace = prepared(tmp_path).write(examples("docs/operation.md", "python")[-1], "monthly.py")
+    subprocess.run([sys.executable, "monthly.py"], cwd=tmp_path, env=variables, check=True)
+    [(flow_run_id,)] = workspace.rows("SELECT flow_run_id FROM runs")
+    assert client.get(f"/flow_runs/{flow_run_id}").json()["parent_task_run_id"]
+
+
+def test_serve_registers_its_cron_on_a_set_server_and_ctrl_c_pauses_it(server, tmp_path):
+    client, variables = server
+    command = [COMMAND, "serve", "--cron", "0 6 29 2 *", "--timezone", "Asia/Tokyo"]
+    with subprocess.Popen(command, cwd=prepared(tmp_path).folder, env=variables, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline().startswith(b"Serving")
+            eventually(lambda: client.post("/deployments/filter").json()[0]["status"] == "READY")
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 0
+        finally:
+            process.kill()
+    [deployment] = client.post("/deployments/filter").json()
+    [schedule] = (each["schedule"] for each in deployment["schedules"])
+    assert (schedule["cron"], schedule["timezone"], deployment["paused"]) == ("0 6 29 2 *", "Asia/Tokyo", True)
+
+
+def test_the_deployment_file_names_the_flow_and_its_parameters():
+    [deployment] = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
+    flow = pkgutil.resolve_name(deployment["entrypoint"])
+    assert flow.validate_parameters(deployment["parameters"]) == deployment["parameters"]
 
 
 def test_a_set_server_that_does_not_answer_is_named(tmp_path):
