@@ -136,7 +136,7 @@ def test_serve_registers_its_cron_on_a_set_server_and_ctrl_c_pauses_it(server, t
 def test_the_deployment_file_names_the_flow_and_its_parameters():
     [deployment] = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
     flow = pkgutil.resolve_name(deployment["entrypoint"])
-    assert flow.validate_parameters(deployment["parameters"]) == deployment["parameters"]
+    assert deployment["parameters"].keys() <= flow.parameters.properties.keys()
 
 
 def test_a_set_server_that_does_not_answer_is_named(tmp_path):

@@ -148,9 +148,10 @@ def test_a_draft_that_can_no_longer_be_trusted_is_begun_again(project, whole, mo
     assert event == "damage" or project.rows("FROM mine") == [(42,)]
 
 
-def test_signs_aligned_a_few_windows_at_a_time_are_the_same(tmp_path, whole, monkeypatch):
-    monkeypatch.setattr(signs, "_ROWS_AT_ONCE", 7)
-    workspace = prepared(tmp_path, ROWS)
-    workspace.run()
-    assert workspace.rows("FROM qf_internal.signs WHERE sign < 0")
-    assert_identical(workspace.snapshot(), whole)
+def test_signs_aligned_a_few_windows_at_a_time_are_the_same(project, monkeypatch):
+    project.configure({"tails": STUDIES["tails"] | {"quantiles": [0.25, 0.5], "n_factors": 2, "window": 4}}).run()
+    at_once = project.snapshot()
+    assert project.rows("FROM qf_internal.signs WHERE sign < 0")
+    monkeypatch.setattr(signs, "_ROWS_AT_ONCE", 20)
+    project.run(rebuild=True)
+    assert_identical(project.snapshot(), at_once)

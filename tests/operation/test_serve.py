@@ -70,7 +70,7 @@ def test_a_schedule_publishes_under_a_reader_and_outlives_a_kill_of_everything(p
         serving(project, "--interval", "3", "--port", "0") as (process, client),
     ):
         unfinished.write(NEWEST.write_csv())
-        eventually(lambda: status(project.project).is_running)
+        eventually(lambda: list(project.folder.glob(".quantfactor/*/draft.json")))
         [killed] = runs(client, "RUNNING")
         everything, port = family(process), client.base_url.port
         kill(everything)

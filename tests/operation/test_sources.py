@@ -20,7 +20,7 @@ IN_MARCH = pl.col("date") == DATES[2]
     [
         (EARLIER.filter(pl.col("date") > DATES[1]), r"lost 2 periods \(2010-01-31, 2010-02-28\) since the last run"),
         (ROWS.filter(~IN_MARCH), r"lost 1 period \(2010-03-31\)"),
-        (EARLIER.gather_every(3), "lost most of the rows of 11 periods .*: data.csv is changed"),
+        (EARLIER.filter(pl.col("entity") < "SIM00012"), "lost most of the rows of 11 periods .*: data.csv is changed"),
         (EARLIER.with_columns(pl.when(~IN_MARCH).then("ret")), "lost most of the values of 1 period"),
     ],
 )
