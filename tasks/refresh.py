@@ -7,11 +7,12 @@ from pathlib import Path
 from quantfactor.errors import InputError
 
 from ..schemas.dataset import DatasetSettings, FetchSettings
-from ..sources.fetch import fetch, locate
 
 
 def destination(folder: Path, settings: DatasetSettings) -> Path:
     """`fetch.output`; else the dataset's only file; else the source's own name, in the first pattern that takes it."""
+    from ..sources.fetch import locate
+
     wanted, patterns = _wanted(settings), [Path(each).expanduser() for each in settings.files]
     name = locate(wanted.source, wanted.url).file_name
     if wanted.output is not None:
@@ -30,6 +31,8 @@ def destination(folder: Path, settings: DatasetSettings) -> Path:
 
 
 def refresh(folder: Path, settings: DatasetSettings) -> None:
+    from ..sources.fetch import fetch
+
     wanted = _wanted(settings)
     fetch(wanted.source, destination(folder, settings), wanted.url)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from quantfactor.columns import Floats
 
@@ -44,6 +43,8 @@ class Splines:
 
     def basis(self, characteristic: int, x: Floats) -> Any:
         """A sparse matrix of points by B-splines."""
+        from scipy.interpolate import BSpline
+
         breaks = self.breaks[characteristic]
         # Nothing is extrapolated after clipping; allowing it skips SciPy's slow check of the bounds.
         inside = x.clip(breaks[0], breaks[-1])
@@ -51,6 +52,8 @@ class Splines:
 
     def evaluate(self, characteristic: int, coefficients: Floats, x: Floats) -> Floats:
         """The splines whose coefficients run down the first axis, at `x`."""
+        from scipy.interpolate import BSpline
+
         breaks = self.breaks[characteristic]
         spline = BSpline.construct_fast(self._knots(characteristic), np.array(coefficients, order="C"), ORDER - 1)
         return np.asarray(spline(x.clip(breaks[0], breaks[-1])))
