@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/quantfactor demo
 
+# Many tests start the command, and where Python is told not to keep bytecode each would compile it all again.
 test: .venv/installed
+	$(BIN)/python -m compileall -q cli flows quantfactor schemas sources tasks warehouse
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed

@@ -64,6 +64,7 @@ VARIANTS = {
     "fama_macbeth": [{"characteristics": ["beta", "reversal"], "variance": "newey_west", "step": 5}],
 }
 LIGHT = {model: {"quantiles": [0.5], "n_factors": 1} for model in ("interactive_quantile", "qfa")}
+LIGHT |= {"additive_quantile": {"quantiles": [0.5], "knots": 1, "iterations": 1}}
 STUDIES = {
     f"{model}_{number}": {"model": model, "window": WINDOW, **variant}
     for model in MODELS
@@ -87,6 +88,9 @@ KINDS = {
         "spans": SPANS,
     },
 }
+# Every model is updated on returns and on levels. The other kinds differ only before a model sees the data, so their
+# updates take a regression, a forecast of series, and a sort that recalls earlier periods.
+UPDATED = {kind: list(STUDIES) if kind in ("crsp", "levels") else ["qr_pca_0", "pca_0", "sort_1"] for kind in KINDS}
 DATED_BY = {
     "observations": "date",
     "characteristics": "date",
@@ -136,7 +140,7 @@ def as_file(rows, kind):
     return returns.join(states, on=["entity", "date"], how="full", coalesce=True).sort("date", "entity")
 
 
-def prepared(folder, rows, kind):
+def prepared(folder, rows, kind, studies=None):
     workspace = Workspace(folder).write(as_file(rows, kind))
     datasets = {"stocks": {"files": ["data*.csv"], **KINDS[kind]}}
     if kind == "crsp":
@@ -145,7 +149,13 @@ def prepared(folder, rows, kind):
         workspace.write(rows.group_by("date").agg(RF=pl.col("ret").max() / 100).sort("date"), "rates.csv")
         workspace.write("1 One\n 1000-1999\n2 Rest\n", "industries.txt")
         datasets["rates"] = {"files": ["rates.csv"]}
-    return workspace.configure_all(datasets, {name: {"dataset": "stocks", **study} for name, study in STUDIES.items()})
+    named = {name: {"dataset": "stocks", **STUDIES[name]} for name in studies or UPDATED[kind]}
+    return workspace.configure_all(datasets, named)
+
+
+def of_studies(tables, studies):
+    is_own = pl.col("study").is_in(studies).fill_null(True)
+    return {name: rows.filter(is_own) if "study" in rows else rows for name, rows in tables.items()}
 
 
 @pytest.fixture(scope="module")
@@ -160,11 +170,16 @@ def built(tmp_path_factory):
 
     @cache
     def build(kind, version="base"):
-        workspace = prepared(tmp_path_factory.mktemp("built"), versions[version], kind)
+        workspace = prepared(tmp_path_factory.mktemp("built"), versions[version], kind, STUDIES)
         workspace.run()
         return workspace.snapshot()
 
     return build
+
+
+@pytest.fixture
+def rebuilt(built, kind):
+    return lambda version="base": of_studies(built(kind, version), UPDATED[kind])
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -175,10 +190,7 @@ def test_later_data_change_no_earlier_result(built, kind, version, model):
     studies = [name for name, study in STUDIES.items() if study["model"] == model]
 
     def part(tables, earlier):
-        own = {
-            name: rows.filter(pl.col("study").is_in(studies)) if "study" in rows else rows
-            for name, rows in tables.items()
-        }
+        own = of_studies(tables, studies)
         return {name: own[name].filter((pl.col(column) <= cut) == earlier) for name, column in DATED_BY.items()}
 
     base, changed = built(kind), built(kind, version)
@@ -189,34 +201,34 @@ def test_later_data_change_no_earlier_result(built, kind, version, model):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_adding_periods_one_at_a_time_gives_a_rebuild(built, tmp_path, kind):
+def test_adding_periods_one_at_a_time_gives_a_rebuild(rebuilt, tmp_path, kind):
     rows = market(1)
     for last in (3, N_PERIODS - 3, N_PERIODS - 2, N_PERIODS - 1):
         workspace = prepared(tmp_path, rows.filter(pl.col("period") <= last), kind)
         workspace.run()
-    assert_identical(workspace.snapshot(), built(kind))
+    assert_identical(workspace.snapshot(), rebuilt())
     if kind != "lagged_characteristics":
-        assert workspace.rows("SELECT periods_fitted FROM runs WHERE run_id > 2") == [(len(STUDIES),)] * 2
+        assert workspace.rows("SELECT periods_fitted FROM runs WHERE run_id > 2") == [(len(UPDATED[kind]),)] * 2
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_revising_or_withdrawing_periods_gives_a_rebuild(built, tmp_path, kind):
+def test_revising_or_withdrawing_periods_gives_a_rebuild(rebuilt, tmp_path, kind):
     rows = market(1)
     wrong = (
         pl.when(pl.col("period") == 12).then(pl.col("ret", "market_cap") * 1.5).otherwise(pl.col("ret", "market_cap"))
     )
     workspace = prepared(tmp_path, rows.with_columns(wrong).filter(pl.col("period") != 7), kind)
     workspace.run()
-    assert not workspace.snapshot()["factors"].equals(built(kind)["factors"])
+    assert not workspace.snapshot()["factors"].equals(rebuilt()["factors"])
     prepared(tmp_path, rows, kind).run()
-    assert_identical(workspace.snapshot(), built(kind))
+    assert_identical(workspace.snapshot(), rebuilt())
     prepared(tmp_path, rows.filter(pl.col("period") <= CUT), kind).run(allow_shrink=True)
-    assert_identical(workspace.snapshot(), built(kind, "no future"))
+    assert_identical(workspace.snapshot(), rebuilt("no future"))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_row_order_files_chunks_and_threads_change_nothing(built, tmp_path, monkeypatch, kind):
-    expected = built(kind)
+def test_row_order_files_chunks_and_threads_change_nothing(rebuilt, tmp_path, monkeypatch, kind):
+    expected = rebuilt()
     file = as_file(market(1), kind).sample(fraction=1, shuffle=True, seed=3)
     if kind == "daily_prices":
         file = file.select("date", *reversed(file.columns[1:]))
@@ -228,7 +240,7 @@ def test_row_order_files_chunks_and_threads_change_nothing(built, tmp_path, monk
 
 
 def test_one_thread_gives_the_same_digits(built, tmp_path):
-    workspace = prepared(tmp_path, market(1), "same_period")
+    workspace = prepared(tmp_path, market(1), "same_period", STUDIES)
     workspace.run(threads=1)
     assert_identical(workspace.snapshot(), built("same_period"))
 

@@ -16,10 +16,16 @@ TAILS = {"model": "qr_pca", "quantiles": [0.05, 0.5], "n_factors": 1, "window": 
 SORT = {"model": "sort", "by": ["leverage"], "n_portfolios": 2}
 
 
-@pytest.fixture
-def project(workspace):
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    workspace = Workspace(tmp_path_factory.mktemp("first"))
     workspace.write(ROWS).configure({"tails": TAILS, "sort": SORT}).run()
     return workspace
+
+
+@pytest.fixture
+def project(first_run, tmp_path):
+    return Workspace(shutil.copytree(first_run.folder, tmp_path / "project"))
 
 
 def assert_equals_first_run(workspace):
