@@ -93,6 +93,8 @@ class _Remote(Generic[Outcome]):
         except KilledWorker as error:
             raise RunError(f"Each Dask worker that took `{self._name}` died. Check their memory and logs.") from error
         except (FutureCancelledError, OSError) as error:
+            if self._future.status == "error":
+                raise
             raise RunError(f"The Dask scheduler was lost ({error}). Start it, then run again.") from error
 
 
