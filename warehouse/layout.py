@@ -91,8 +91,10 @@ _TURNED = """
 """
 _WITH_BOUNDS = """
     own.value * coalesce(signs.sign, 1) + 0 AS value,
-    if(signs.sign < 0, -own.upper, own.lower) AS lower, if(signs.sign < 0, -own.lower, own.upper) AS upper
+    CASE WHEN signs.sign < 0 THEN -own.upper ELSE own.lower END AS lower,
+    CASE WHEN signs.sign < 0 THEN -own.lower ELSE own.upper END AS upper
 """
+# DuckDB 1.x must be able to run these. It cannot call if() from a view that a later version stored.
 _VIEWS = {
     **{
         name: _TURNED.format(columns=_WITH_BOUNDS, rows=f"FROM qf_internal.{name}", factor="own.factor")
@@ -101,10 +103,10 @@ _VIEWS = {
     "statistics": _TURNED.format(
         columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
         rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
-        factor=f"if(own.name IN {SIGNED}, try_cast(split_part(own.term, ':', 1) AS INTEGER), NULL)",
+        factor=f"CASE WHEN own.name IN {SIGNED} THEN try_cast(split_part(own.term, ':', 1) AS INTEGER) END",
     ),
     "forecast_outcomes": """
-        SELECT own.*, if(own.measure = 'level', seen.level, seen.value)
+        SELECT own.*, CASE WHEN own.measure = 'level' THEN seen.level ELSE seen.value END
         FROM (SELECT *, 'model' AS method FROM forecasts UNION ALL FROM benchmark_forecasts) AS own
         LEFT JOIN qf_internal.studies AS studies USING (study)
         LEFT JOIN observations AS seen
@@ -178,7 +180,9 @@ def create_view(connection: Connection, name: str, queries: list[str]) -> None:
     table = TABLES[name]
     nothing = "SELECT " + ", ".join(f"NULL::{column.kind}" for column in table.columns) + " WHERE false"
     names = ", ".join(f'"{column}"' for column in table.names)
-    connection.execute(f"CREATE OR REPLACE VIEW {name} ({names}) AS {' UNION ALL '.join(queries) or nothing}")
+    connection.execute(
+        f"CREATE OR REPLACE VIEW {name} AS FROM ({' UNION ALL '.join(queries) or nothing}) AS own ({names})"
+    )
     _comment(connection, "VIEW", name, table)
 
 

@@ -2,6 +2,7 @@
 
 from . import layout
 from .connection import FORMAT_VERSION, Connection, transaction
+from .panels import create_views
 
 # What each version's stored rows need, once the tables have all their columns.
 _STEPS: dict[int, tuple[str, ...]] = {
@@ -14,6 +15,7 @@ def migrate(connection: Connection) -> None:
     if version < FORMAT_VERSION:
         with transaction(connection):
             layout.extend(connection)
+            create_views(connection)
             for later in range(version + 1, FORMAT_VERSION + 1):
                 for statement in _STEPS[later]:
                     connection.execute(statement)

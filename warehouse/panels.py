@@ -96,7 +96,7 @@ class PanelStore:
             for position in range(len(self.names)):
                 kinds |= {f"z{position}": "DOUBLE", f"r{position}": "BIGINT"}
             create_table(self._connection, self._table, Table.private(f"The rows of {self._dataset}.", **kinds))
-            _create_views(self._connection)
+            create_views(self._connection)
         gone = {period.date for period in self.periods()} - set(calendar.dates if is_same else ())
         self._forget(sorted(gone))
         self._delete_rows(sorted(gone))
@@ -149,7 +149,7 @@ class PanelStore:
         self._connection.execute(
             "DELETE FROM qf_internal.set_aside WHERE dataset = ? AND study IS NULL", [self._dataset]
         )
-        _create_views(self._connection)
+        create_views(self._connection)
         self._connection.execute(f"DROP TABLE {self._table}")
 
     def values(self, entities: Sequence[str], dates: Sequence[date]) -> pl.DataFrame:
@@ -222,7 +222,7 @@ def _unpack(position: int) -> str:
     return f"nullif(r{position} - {denominator} * {denominator}, 0) / {denominator} - 0.5::DOUBLE"
 
 
-def _create_views(connection: Connection) -> None:
+def create_views(connection: Connection) -> None:
     observations, characteristics = [], []
     for dataset, number, names in connection.execute(
         "SELECT dataset, number, names FROM qf_internal.datasets"

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -43,7 +44,7 @@ class Draft:
             if not self.is_resumed:
                 self._begin()
             origin = {"version": __version__, "marks": _marks(warehouse), "scope": list(scope)}
-            self._origin.write_text(json.dumps(origin))
+            self._secured = resources.enter_context(ThreadPoolExecutor(1)).submit(self._secure, origin)
             self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
@@ -53,6 +54,7 @@ class Draft:
         self._resources.__exit__(*outcome)
 
     def publish(self) -> None:
+        self._secured.result()
         self.connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
         _flush(self._path, os.O_RDWR)
         self._guard.close()
@@ -62,6 +64,13 @@ class Draft:
         self._origin.unlink()
         if os.name == "posix":
             _flush(self._warehouse.parent, os.O_RDONLY)
+
+    def _secure(self, origin: object) -> None:
+        """Only a copy that has reached the disk may be taken up after a power cut. The run need not wait for it."""
+        for path in (self._path, _log(self._path)):
+            with suppress(FileNotFoundError):
+                _flush(path, os.O_RDWR)
+        self._origin.write_text(json.dumps(origin))
 
     def _hold_published(self) -> None:
         """Hold it read-only, so that nobody writes rows that the rename would lose."""
@@ -107,7 +116,6 @@ class Draft:
                 if source.exists():
                     shutil.copy(source, target)
                     target.chmod(target.stat().st_mode | 0o200)
-                    _flush(target, os.O_RDWR)
             self._hold_published()
             if _marks(self._warehouse) == before:
                 return
