@@ -22,6 +22,9 @@ from .keys import key_of
 from .real_time import Vintage, earliest
 from .series import series_key
 
+# What a window writes for a characteristic at a quantile, which can be ten times what it reads.
+_CELLS_OF_CURVES = 1_000
+
 
 @dataclass(frozen=True)
 class StudyPlan:
@@ -49,7 +52,10 @@ class StudyPlan:
         """The work of `stage` that is not among the `stored`, in chunks."""
         wanted, width = self.keys[stage], len(self.names) + 3
         todo = [at for at, day in enumerate(self.calendar.dates) if day in wanted and stored.get(day) != wanted[day]]
-        cells = {at: (len(self.windows[at]) * 10 if stage == "window" else self.sizes[at]) * width for at in todo}
+        written = len(self.study.fit_quantiles) * _CELLS_OF_CURVES
+        cells = {
+            at: (len(self.windows[at]) * 10 + written if stage == "window" else self.sizes[at]) * width for at in todo
+        }
         for end in todo:
             read = (
                 self.windows.get(end, ()) if self.vintages and stage != "period" else self.sections_read(stage, [end])
