@@ -13,7 +13,8 @@ from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
 from quantfactor.sections import Exchange
 
-from .tables import TABLES, Kind
+from .table import Kind
+from .tables import TABLES
 
 _TYPES: dict[Kind, type[pl.DataType]] = {
     "VARCHAR": pl.String,

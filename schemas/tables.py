@@ -1,36 +1,7 @@
 """The public tables and views: each column's type and meaning. The warehouse and the output checks both follow this."""
 
-from dataclasses import dataclass
-from typing import Literal
-
-Kind = Literal["VARCHAR", "DATE", "TIMESTAMP", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "BLOB"]
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    comment: str
-    required: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    """`key` identifies a row of a table that models fill."""
-
-    comment: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()
-
-    @classmethod
-    def private(cls, comment: str, /, **kinds: Kind) -> "Table":
-        """A table of the warehouse's own bookkeeping."""
-        return cls(comment, tuple(Column(name, kind, "Private to quantfactor.") for name, kind in kinds.items()))
-
-    @property
-    def names(self) -> list[str]:
-        return [column.name for column in self.columns]
-
+from .summaries import SUMMARIES
+from .table import Column, Table
 
 _DATASET = Column("dataset", "VARCHAR", "The dataset's name in the project file.", True)
 _STUDY = Column("study", "VARCHAR", "The study's name in the project file.", True)
@@ -54,11 +25,12 @@ _INTERVAL = (
 )
 _METHOD = Column("method", "VARCHAR", "'model', or the name of a benchmark.", True)
 _MEASURE = Column(
-    "measure", "VARCHAR", "'mean' or 'quantile' of the value, or the 'level' that the mean implies.", True
+    "measure", "VARCHAR", "The value's 'mean', 'quantile' or 'shortfall', or the 'level' that the mean implies.", True
 )
 _PROBABILITY = Column(
-    "quantile", "DOUBLE", "The probability of an outcome below the forecast; NULL for other measures."
+    "quantile", "DOUBLE", "The probability below a quantile, or below where a shortfall's tail begins; otherwise NULL."
 )
+_ORIGIN = Column("origin", "DATE", "The last period whose data the forecast uses.", True)
 _HORIZON = Column("horizon", "INTEGER", "The periods from the origin to the date forecast.", True)
 _FORECAST_KEY = ("study", "origin", "date", "entity", "measure", "quantile")
 
@@ -72,7 +44,7 @@ _FACTORS = (
 )
 _FORECASTS = (
     _STUDY,
-    Column("origin", "DATE", "The last period whose data the forecast uses.", True),
+    _ORIGIN,
     Column("date", "DATE", "The period forecast. Past the end of daily or weekly data, its expected date.", True),
     _ENTITY,
     _MEASURE,
@@ -229,6 +201,21 @@ TABLES: dict[str, Table] = {
         ),
         ("study", "method", "entity", "measure", "quantile", "horizon", "metric"),
     ),
+    "period_scores": Table(
+        "How each method's return forecasts fared on each date, over the entities that all methods forecast.",
+        (
+            _STUDY,
+            _ORIGIN,
+            Column("date", "DATE", "The period forecast.", True),
+            _METHOD,
+            _MEASURE,
+            _PROBABILITY,
+            Column("n_forecasts", "INTEGER", "The forecasts scored.", True),
+            Column("loss", "DOUBLE", "The mean loss: pinball for a quantile, FZ0 for a shortfall, squared for a mean."),
+            Column("hit_rate", "DOUBLE", "The share of outcomes below the quantile; NULL for other measures."),
+        ),
+        ("study", "origin", "method", "measure", "quantile"),
+    ),
     "latest_factors": Table("The factors of each study's newest fitted window.", _FACTORS),
     "realtime_factors": Table("Each window's last factor value: the series as it was known at the time.", _FACTORS),
     "latest_forecasts": Table("The forecasts of each study's newest origin.", _FORECASTS),
@@ -272,4 +259,5 @@ TABLES: dict[str, Table] = {
             Column("n_rows", "BIGINT", "How many rows or cells.", True),
         ),
     ),
+    **SUMMARIES,
 }

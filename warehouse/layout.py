@@ -2,8 +2,10 @@
 
 from quantfactor.errors import InputError
 
-from ..schemas.tables import RESULTS, SIGNED, TABLES, Table
+from ..schemas.table import Table
+from ..schemas.tables import RESULTS, SIGNED, TABLES
 from .connection import FORMAT_VERSION, Connection, literal
+from .summaries import QUERIES
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
 # align one window with the next, so that refitting a window never rewrites the ones after it.
@@ -13,6 +15,7 @@ STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for na
 _STORED = (
     *(name for name in RESULTS if name not in _BEHIND_VIEWS),
     "forecast_scores",
+    "period_scores",
     "forecast_log",
     "runs",
     "sources",
@@ -130,6 +133,7 @@ _VIEWS = {
         SELECT dataset, study, reason, sum(n_rows)::BIGINT AS n_rows FROM qf_internal.set_aside
         GROUP BY dataset, study, reason ORDER BY dataset, study NULLS FIRST, reason
     """,
+    **QUERIES,
 }
 
 

@@ -15,7 +15,7 @@ from quantfactor.columns import rank_column, raw_column
 from quantfactor.periods import Calendar, Frequency
 from quantfactor.transforms import Codes
 
-from ..schemas.tables import Kind, Table
+from ..schemas.table import Kind, Table
 from .connection import Connection, insert, literal
 from .layout import create_table, create_view
 
