@@ -94,10 +94,10 @@ UPDATED = {kind: list(STUDIES) if kind in ("crsp", "levels") else ["qr_pca_0", "
 DATED_BY = {
     "observations": "date",
     "characteristics": "date",
-    "portfolio_returns": "date",
+    **dict.fromkeys(("portfolio_returns", "portfolio_growth"), "date"),
     **dict.fromkeys(("forecasts", "benchmark_forecasts"), "origin"),
     **dict.fromkeys(("fits", "factors", "loadings", "slopes", "curves", "statistics"), "window_end"),
-    "realtime_factors": "window_end",
+    **dict.fromkeys(("realtime_factors", "wide_factors"), "window_end"),
 }
 PERMNO = pl.col("entity").str.slice(3).cast(pl.Int64)
 WEEKDAYS = [day for day in pl.date_range(date(2021, 1, 4), date(2021, 3, 1), eager=True) if day.weekday() < 5]
