@@ -1,0 +1,50 @@
+"""`quantfactor sql --output`: a query's rows in a file of the kind that its name ends in."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from quantfactor.errors import InputError
+
+from .text_rows import Rows, without_formula, write_csv
+
+
+def export(rows: Rows, output: Path, warehouses: Iterable[Path]) -> int:
+    """Returns the number of rows. The file is written aside and renamed, so a failure spoils no earlier export."""
+    try:
+        if any(output.exists() and warehouse.exists() and output.samefile(warehouse) for warehouse in warehouses):
+            raise InputError(f"--output cannot be {output}: that is the warehouse, or a link to it. Give a new name.")
+        if (write := _WRITERS.get(output.suffix.lower())) is None:
+            raise InputError(f"--output cannot be {output}. Give a name that ends in .csv, .parquet or .xlsx.")
+        with TemporaryDirectory(prefix=".quantfactor-export-", dir=output.parent) as folder:
+            partial = Path(folder).resolve() / "rows"
+            n_rows = write(rows, partial)
+            if output.is_file():
+                partial.chmod(output.stat().st_mode)
+            partial.replace(output)
+    except OSError as error:
+        raise InputError(
+            f"{output} cannot be written: {error.strerror}. Close it if it is open, or choose another --output."
+        ) from error
+    return n_rows
+
+
+def _csv(rows: Rows, path: Path) -> int:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        return write_csv(rows, file, without_formula)
+
+
+def _parquet(rows: Rows, path: Path) -> int:
+    from pyarrow.parquet import read_metadata
+
+    rows.write_parquet(str(path))
+    return int(read_metadata(path).num_rows)
+
+
+def _xlsx(rows: Rows, path: Path) -> int:
+    from .spreadsheet import write_workbook
+
+    return write_workbook(rows, path)
+
+
+_WRITERS: dict[str, Callable[[Rows, Path], int]] = {".csv": _csv, ".parquet": _parquet, ".xlsx": _xlsx}
