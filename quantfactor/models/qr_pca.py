@@ -258,7 +258,7 @@ class _Study(_Settings, Study):
             "loadings": fit.loadings_frame(),
             "curves": fit.curves_frame(),
         }
-        return Result(tables | ({"statistics": fit.statistics_frame()} if fit.tests else {}))
+        return Result(tables | {"statistics": fit.statistics_frame()})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from quantfactor.errors import InputError, check_choice
 from quantfactor.models.bases import Design
 from quantfactor.models.bootstrap import Draws
 from quantfactor.models.curves import BAND, curve_rows
+from quantfactor.models.scree import scree_frame
 from quantfactor.models.significance import BootstrapTest
 
 _BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
@@ -132,9 +133,12 @@ class FactorFit:
         )
 
     def statistics_frame(self) -> pl.DataFrame:
-        """`tests` as rows of quantile, name, term, estimate, std_error, statistic, p_value and method."""
+        """`tests`, then the leading eigenvalues, as rows of the table `statistics`."""
+        scree = scree_frame(self.eigenvalues, self.n_factors, self.quantile, "coefficients")
+        if not self.tests:
+            return scree
         rows = [{"quantile": self.quantile, **vars(test), "method": "weighted_bootstrap"} for test in self.tests]
-        return pl.DataFrame(rows, schema=_STATISTICS).fill_nan(None)
+        return pl.concat([pl.DataFrame(rows, schema=_STATISTICS).fill_nan(None), scree])
 
     def summary(self) -> str:
         share = self.eigenvalues[: self.n_factors] / self.eigenvalues.sum()

@@ -32,14 +32,15 @@ def test_only_the_newest_window_is_tested_and_every_window_has_curves(built):
     for name, column in (("factors", "std_error"), ("loadings", "std_error"), ("curves", "upper")):
         assert built[name]["window_end"].n_unique() == 4
         assert (built[name][column].is_not_null() == (built[name]["window_end"] == DATES[-1])).all()
-    assert set(built["statistics"]["study", "window_end"].rows()) == {("tail", DATES[-1]), ("mean", DATES[-1])}
+    tests = built["statistics"].filter(method="weighted_bootstrap")
+    assert set(tests["study", "window_end"].rows()) == {("tail", DATES[-1]), ("mean", DATES[-1])}
     assert built["curves"].select(pl.col("value").is_between("lower", "upper").all()).item()
 
 
 def test_the_study_and_the_library_agree(built):
     panel = Panel.from_frame(ROWS.filter(pl.col("date") >= DATES[-7]), value="ret")
     fit = QRPCA(0.25, n_factors=2, basis=BSpline(1, [0.1]), bootstrap=9).fit(panel)
-    stored = built["statistics"].filter(study="tail").sort("name", "term")
+    stored = built["statistics"].filter(study="tail", window_end=DATES[-1]).sort("name", "term")
     for column in ("estimate", "p_value"):
         assert_allclose(stored[column], fit.statistics_frame().sort("name", "term")[column])
 
@@ -56,11 +57,11 @@ def test_an_update_moves_the_bootstrap_on_and_equals_a_rebuild(built, workspace)
 
 def test_changing_the_bootstrap_refits_no_period(built, workspace):
     workspace.write(ROWS).configure(studies(bootstrap=0)).run()
-    assert workspace.snapshot()["statistics"].is_empty()
+    assert set(workspace.snapshot()["statistics"]["name"]) == {"eigenvalue"}
     assert workspace.configure(studies(bootstrap_windows="all")).run().periods_fitted == 0
     everywhere = workspace.snapshot()["statistics"]
-    assert everywhere["window_end"].n_unique() == 4
-    assert everywhere.filter(window_end=DATES[-1]).equals(built["statistics"])
+    assert everywhere.filter(method="weighted_bootstrap")["window_end"].n_unique() == 4
+    assert everywhere.filter(window_end=DATES[-1]).equals(built["statistics"].filter(window_end=DATES[-1]))
 
 
 def test_a_characteristic_too_coarse_for_its_spline_is_recorded_and_later_windows_go_on(workspace):

@@ -60,7 +60,8 @@ def test_draws_errors_bands_and_tests_equal_a_naive_loop_over_equations_12_and_1
         expected["alpha_coefficient", term] = p_value(alphas[:, j], fit.alpha[j])
     for name, rows in (("z1", [1, 2]), ("z2", [3, 4]), ("z3", [5, 6])):
         expected["loadings", name] = p_value(loadings[:, rows], fit.loadings[rows])
-    assert {(name, term): p for name, term, p in fit.statistics_frame()["name", "term", "p_value"].rows()} == expected
+    tests = fit.statistics_frame().filter(method="weighted_bootstrap")
+    assert {(name, term): p for name, term, p in tests["name", "term", "p_value"].rows()} == expected
     assert "p = 0.050  the intercept function is zero" in fit.summary()
 
 
@@ -98,7 +99,7 @@ def test_a_term_that_few_periods_measure_is_less_certain_and_not_more():
 def test_a_null_that_the_model_rules_in_or_out_has_no_p_value():
     y, z = arrays()
     fit = QRPCA(n_factors=3, intercept=False, bootstrap=9).fit(Panel.from_arrays(y, z))
-    assert fit.statistics_frame()["p_value"].to_list() == [None] * 7
+    assert fit.statistics_frame().filter(method="weighted_bootstrap")["p_value"].to_list() == [None] * 7
 
 
 def test_with_no_factor_the_intercept_is_still_tested():

@@ -15,6 +15,7 @@ from quantfactor.macro.targets import TargetSettings, forecast_targets, keep_fac
 from quantfactor.models.alternation import compile_alternation
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample, largest_count
+from quantfactor.models.scree import panel_eigenvalues, scree_frame
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.solver import compile_kernels
 from quantfactor.study import Result, Study, Window, join_sentences
@@ -153,8 +154,11 @@ class LatentStudy(Study):
         for name, reason in fit.left_out.items():
             set_aside[f"left out of a window: {reason}"] += n_values[name]
         unsettled = None if prepared.converged else _UNSETTLED
+        tables = {"fits": pl.DataFrame([row]), **fit.tables()}
+        eigenvalues = window.once("eigenvalues", lambda: panel_eigenvalues(prepared.sample.values))
+        scree = scree_frame(eigenvalues, fit.n_factors, quantile, "panel")
         return Result(
-            {"fits": pl.DataFrame([row]), **fit.tables()},
+            tables | {"statistics": pl.concat([tables["statistics"], scree])},
             keep_factors(fit, window.dates, used),
             +set_aside,
             message=join_sentences(_unobserved(window), fit.message, unsettled),
