@@ -8,7 +8,7 @@ demo: .venv/installed
 
 # Many tests start the command, and where Python is told not to keep bytecode each would compile it all again.
 test: .venv/installed
-	$(BIN)/python -m compileall -q cli flows quantfactor schemas sources tasks warehouse
+	$(BIN)/python -m compileall -q cli flows quantfactor report schemas sources tasks warehouse
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed

@@ -7,7 +7,14 @@ from pathlib import Path
 
 LAYERS = ["cli", "flows", "tasks", "report", "sources", "warehouse", "schemas", "quantfactor"]
 # The layers that may import each of these packages.
-OUTSIDE = {"prefect": {"flows", "tasks"}, "duckdb": {"warehouse", "cli"}, "pandera": {"schemas"}, "typer": {"cli"}}
+OUTSIDE = {
+    "prefect": {"flows", "tasks"},
+    "duckdb": {"warehouse", "cli"},
+    "jinja2": {"report"},
+    "matplotlib": {"quantfactor"},
+    "pandera": {"schemas"},
+    "typer": {"cli"},
+}
 # `quantfactor.run` is loaded on first use, and named here for type checkers alone.
 EXEMPT = {("quantfactor/__init__.py", "quantfactor.flows.run")}
 

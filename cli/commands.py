@@ -188,7 +188,7 @@ def sql(
     project: ProjectOption = DEFAULT_PROJECT,
     format_: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
     output: Annotated[
-        Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv or .parquet file instead.")
+        Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
     ] = None,
     as_of: AsOfOption = None,
 ) -> None:
@@ -196,6 +196,20 @@ def sql(
     from .sql import run_query
 
     run_query(project, sys.stdin.read() if query == "-" else query, format_.value, output, read_as_of(as_of))
+
+
+@app.command()
+def report(
+    project: ProjectOption = DEFAULT_PROJECT,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="By default the project's report, or report.html.")
+    ] = None,
+    as_of: AsOfOption = None,
+) -> None:
+    """Write the results as one HTML file that opens offline."""
+    from .report import run_report
+
+    print(f"Wrote {run_report(project, output, read_as_of(as_of))}")
 
 
 @app.command()

@@ -65,6 +65,7 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
 
     lines = ["# Paths are relative to this file. After a change, `quantfactor run` fits only what it affects."]
     lines.append('warehouse = "warehouse.duckdb"')
+    lines.append('# report = "report.html"  # refreshes the report after each run')
     told = [f"Wrote {project}"]
     n_of_stocks = sum(dataset.is_of_stocks for dataset in datasets.values())
     for name, dataset in datasets.items():

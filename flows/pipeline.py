@@ -16,6 +16,7 @@ from .executor import Executor
 from .fitting import fit, plan_work
 from .job import Job, Options
 from .loading import Loaded, load
+from .reporting import refresh_report
 from .scoring import update_scores
 from .summary import RunSummary, describe_dataset, describe_study
 
@@ -45,6 +46,7 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
         behind = {name: project.datasets_behind(name) for name in studies}
         run = history.Run(started_at, project.written, total, datasets, behind, executor.flow_run_id, project.as_of)
         run_id = executor.call(publish, project.warehouse.name, draft, run)
+    lines += refresh_report(project, executor, options.progress)
     executor.report(1)
     return RunSummary(run_id, project.warehouse, total["period"], total["window"], total["forecast"], "\n".join(lines))
 

@@ -6,6 +6,7 @@ This is section 6.2.3 of Ando and Bai, "Quantile Co-Movement in Financial Market
 import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -14,9 +15,13 @@ from scipy.cluster.vq import ClusterError, kmeans2
 from scipy.special import chdtrc, comb
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel import as_numbers
 from quantfactor.statistic import Statistic, statistics_frame
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 _STARTS, _PASSES = 10, 50
 _METHOD = "k_means"
@@ -66,6 +71,19 @@ class Clusters:
         return "\n".join([*(f"{name:{width}}" + "".join(f"{n:6}" for n in counts) for name, counts in rows), agreement])
 
     __repr__ = summary
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of each cluster's entities by group."""
+        from quantfactor.charts.estimates import cluster_members
+
+        return cluster_members(self._counts.unpivot(index="group", variable_name="cluster", value_name="count"))
+
+    def _repr_html_(self) -> str:
+        return html_table("Clusters against groups", self._counts, self.summary().splitlines()[-1])
+
+    @property
+    def _counts(self) -> pl.DataFrame:
+        return pl.DataFrame({"group": self.groups} | {f"cluster {n}": row for n, row in enumerate(self.table, 1)})
 
 
 def cluster_entities(

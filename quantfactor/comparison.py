@@ -6,6 +6,7 @@ a row per period or entity, and leaves out a row that has a NaN. See docs/intera
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -14,11 +15,15 @@ from scipy.special import fdtrc, stdtr
 
 from quantfactor.clusters import Clusters, cluster_entities
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.means import bartlett_sum
 from quantfactor.models.latent.least_squares import invert_each
 from quantfactor.panel import as_numbers
 from quantfactor.statistic import Statistic, statistics_frame
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 __all__ = [
     "CanonicalCorrelations",
@@ -64,6 +69,15 @@ class CanonicalCorrelations:
         return "\n".join(["pair  correlation   Wilks' lambda   p-value", *lines, count])
 
     __repr__ = summary
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of the correlations."""
+        from quantfactor.charts.estimates import correlations
+
+        return correlations(pl.DataFrame({"correlation": self.correlations}).with_row_index("pair", 1))
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Canonical correlations over {self.n_periods} periods", self.statistics)
 
     @property
     def _rows(self) -> list[list[float]]:
@@ -114,6 +128,21 @@ class FactorRegressions:
         return "\n".join([*lines, share])
 
     __repr__ = summary
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of the slopes, with normal 95% intervals."""
+        from quantfactor.charts.estimates import factor_slopes
+
+        rows = {
+            "factor": [f"Factor {row + 1}" for row in range(len(self.slopes)) for _ in self.names],
+            "term": self.names * len(self.slopes),
+            "value": self.slopes.ravel(),
+            "std_error": self.std_errors.ravel(),
+        }
+        return factor_slopes(pl.DataFrame(rows, nan_to_null=True))
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Factors on observed series, over {self.n_periods} periods", self.statistics)
 
 
 def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCorrelations:

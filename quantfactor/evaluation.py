@@ -5,14 +5,19 @@ These are the measures of section 7 of Chen, "Robust Estimation of Conditional F
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel import as_numbers
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 # The paper trains on 240 of its 549 months.
 _LONGEST_TRAINING = 240
@@ -34,6 +39,15 @@ class Evaluation:
         return "\n".join([f"{'measure':30}{'factors':>8}{'R²':>9}", *lines, *filter(None, [self.message])])
 
     __repr__ = summary
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of every R²."""
+        from quantfactor.charts.estimates import r_squared
+
+        return r_squared(self.statistics)
+
+    def _repr_html_(self) -> str:
+        return html_table("Evaluation of factors", self.statistics, self.message)
 
 
 def evaluate(

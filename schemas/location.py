@@ -8,6 +8,7 @@ from typing import Any
 from quantfactor.errors import InputError
 
 PROJECT_FILE = "quantfactor.toml"
+REPORT_SUFFIXES = (".html", ".htm")
 _LARGEST_BYTES = 5_000_000
 
 
@@ -46,6 +47,23 @@ def warehouse_path(file: Path, settings: dict[str, Any], as_of: date | None = No
     name = settings.get("warehouse", "warehouse.duckdb")
     if not isinstance(name, str) or "\0" in name or (file.parent / Path(name).expanduser()).is_dir():
         raise InputError(f'{file}: warehouse must name a file, such as warehouse = "warehouse.duckdb".')
+    return _beside(file, name, as_of)
+
+
+def report_path(file: Path, settings: dict[str, Any], as_of: date | None = None) -> Path:
+    """Where the key `report` says, or else report.html. Its ending keeps it from replacing a warehouse or data."""
+    name = settings.get("report", "report.html")
+    if not isinstance(name, str) or "\0" in name or Path(name).suffix.lower() not in REPORT_SUFFIXES:
+        raise InputError(f'{file}: report must name an HTML file, such as report = "report.html".')
+    return _beside(file, name, as_of)
+
+
+def project_title(file: Path) -> str:
+    """The project file's name; or its folder's, where the file has the usual one."""
+    return (file.resolve().parent.name if file.name == PROJECT_FILE else file.stem) or "quantfactor"
+
+
+def _beside(file: Path, name: str, as_of: date | None) -> Path:
     path = (file.parent / Path(name).expanduser()).resolve()
     return path if as_of is None else path.with_stem(f"{path.stem}_as_of_{as_of:%Y_%m_%d}")
 

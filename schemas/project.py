@@ -18,7 +18,7 @@ from quantfactor.windows import Schedule
 from .binding import bind, check_keys, convert, keys_of
 from .dataset import DatasetSettings
 from .evaluation import EvaluationSettings
-from .location import find_project, read_toml, state_folder, warehouse_path
+from .location import find_project, read_toml, report_path, state_folder, warehouse_path
 
 # A password or a key in an address to fetch from must not reach the warehouse's readers.
 _CREDENTIALS = re.compile(r'(?i)(?<=://)[^/@"]*@|(?:(?<=key=)|(?<=token=))[^&"\\]+')
@@ -50,6 +50,7 @@ class Project:
     studies: Mapping[str, StudySettings]
     written: str
     as_of: date | None = None
+    report: Path | None = None
 
     def reads(self, study: str) -> tuple[list[str], list[str]]:
         """The datasets and the studies that a study's results come from, itself among them."""
@@ -74,7 +75,7 @@ def load_project(path: Path, as_of: date | None = None) -> Project:
     file = find_project(path)
     settings = read_toml(file)
     with blame(file):
-        check_keys(settings, ("warehouse", "datasets", "studies"))
+        check_keys(settings, ("warehouse", "report", "datasets", "studies"))
         dataset_tables, study_tables = _named_tables(settings, "datasets"), _named_tables(settings, "studies")
         if not dataset_tables:
             raise InputError('There is no dataset. Add a section [datasets.stocks] with files = ["returns.csv"].')
@@ -94,8 +95,9 @@ def load_project(path: Path, as_of: date | None = None) -> Project:
             _check_evaluation(study, datasets, studies)
             for output in study.study.outputs:
                 _check_output(output, study.dataset, studies)
-    written = json.dumps(settings, default=str)
-    return Project(file, warehouse_path(file, settings, as_of), datasets, studies, _CREDENTIALS.sub("", written), as_of)
+    written = _CREDENTIALS.sub("", json.dumps(settings, default=str))
+    report = report_path(file, settings, as_of) if "report" in settings else None
+    return Project(file, warehouse_path(file, settings, as_of), datasets, studies, written, as_of, report)
 
 
 def section(kind: str, name: str) -> str:

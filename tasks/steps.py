@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import scipy.linalg  # noqa: F401 - loads the BLAS that the kernels use, so that the limit on its threads reaches it
 from threadpoolctl import threadpool_limits
 
-from . import alphas, estimate, evaluate, ingest, prepare, publish, refresh, score, settling
+from . import alphas, estimate, evaluate, ingest, prepare, publish, refresh, reporting, score, settling
 
 Outcome = TypeVar("Outcome")
 Step = Callable[..., Any]
@@ -32,6 +32,7 @@ NAMES: dict[Step, str] = {
     **PORTABLE,
     score.score_forecasts: "score",
     publish.publish: "publish",
+    reporting.report: "report",
 }
 
 

@@ -3,18 +3,23 @@
 from dataclasses import dataclass
 from datetime import date
 from statistics import NormalDist
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats, Mask
+from quantfactor.display import html_table
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.bases import Design
 from quantfactor.models.bootstrap import Draws
 from quantfactor.models.curves import BAND, curve_rows
 from quantfactor.models.scree import scree_frame
 from quantfactor.models.significance import BootstrapTest
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 _BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
 _STATISTICS = {
@@ -160,6 +165,27 @@ class FactorFit:
             lines += ["", f"Standard errors (in brackets) and tests from {len(self.draws.alpha)} draws:"]
             lines += [f"  p = {test.p_value:.3f}  {test.null}" for test in self.tests if not np.isnan(test.p_value)]
         return "\n".join([*lines, "", self.message] if self.message else lines)
+
+    def plot(self, kind: Literal["factors", "loadings", "curves", "scree"] = "factors") -> "Chart":
+        """A matplotlib figure. It shows at most the 20 terms, or the 4 characteristics, that load the most."""
+        from quantfactor.charts import factors, results
+
+        check_choice("kind", kind, ("factors", "loadings", "curves", "scree"))
+        if kind == "loadings":
+            return results.loadings(self.loadings_frame(), of_entities=False)
+        if kind == "curves":
+            return results.loading_curves(self.curves_frame())
+        if kind == "scree":
+            return results.scree(self.statistics_frame(), self.n_factors)
+        return factors.factor_paths(factors.with_interval(self.factors_frame()), in_returns=True)
+
+    def _repr_html_(self) -> str:
+        columns = {"alpha": self.alpha, "alpha, std error": self.alpha_std_error}
+        for number, (values, errors) in enumerate(zip(self.loadings.T, self.loadings_std_error.T, strict=True), 1):
+            columns |= {f"factor {number}": values, f"factor {number}, std error": errors}
+        share = self.eigenvalues[: self.n_factors].sum() / self.eigenvalues.sum()
+        note = f"The factors hold {share:.1%} of the coefficients' variance. {self.message or ''}"
+        return html_table(repr(self), pl.DataFrame({"term": self.terms, **columns}), note)
 
     def __repr__(self) -> str:
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"

@@ -1,6 +1,8 @@
 """The result of a quantile regression."""
 
 from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,9 @@ from numpy.typing import ArrayLike
 from quantfactor.errors import InputError
 from quantfactor.solver.compilation import Doubles
 from quantfactor.solver.inputs import as_matrix, check_finite
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +61,14 @@ class QuantileRegressionResult:
         if self.dropped:
             lines += ["", f"Dropped, as zero or dependent on earlier columns: {', '.join(self.dropped)}."]
         return "\n".join(lines)
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of each coefficient against the quantile."""
+        from quantfactor.charts.estimates import coefficient_paths
+
+        if np.isnan(self.quantiles).any():
+            raise InputError("Each row had its own quantile, so there is none to draw against. Use summary().")
+        return coefficient_paths(self.names, self.quantiles, self.coef)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"

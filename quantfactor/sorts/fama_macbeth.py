@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_choice, check_count
 from quantfactor.means import Means, series_means
 from quantfactor.panel import Panel, choose_characteristics
@@ -19,6 +20,9 @@ from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transforme
 from quantfactor.sorts.settings import Transform, frozen, listed, one_each
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
 from quantfactor.study import Result, Study, Window, fit_periods, label
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 CONSTANT = "(constant)"
 
@@ -47,6 +51,20 @@ class FamaMacBethFit:
 
     def summary(self) -> str:
         return tabulate(repr(self), self._statistics(), self.message)
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of each term's slopes, summed over the periods."""
+        from quantfactor.charts import results, sorts
+
+        rows = {
+            "date": list(self.dates) * len(self.terms),
+            "portfolio": np.repeat(self.terms, len(self.dates)),
+            "value": self.slopes.T.ravel(),
+        }
+        return sorts.cumulative_slopes(results.cumulative(pl.DataFrame(rows, nan_to_null=True)))
+
+    def _repr_html_(self) -> str:
+        return html_table(repr(self), self.statistics_frame(), self.message)
 
     def __repr__(self) -> str:
         return f"Fama-MacBeth regressions: {len(self.terms)} terms, {len(self.dates)} periods"

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_choice
 from quantfactor.panel import as_numbers
 from quantfactor.sections import CrossSection
@@ -27,6 +29,9 @@ from quantfactor.sorts.settings import Recipe
 from quantfactor.sorts.statistics import adjusted, describe
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
 from quantfactor.study import Result, Window, skip_period
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 _LEFT_OUT_OF_SUMMARY = ("mse", "bias_squared", "conventional_return", "reference_size")
 _OF_SPREADS_ONLY = ("volatility", "sharpe_ratio", "annual_sharpe_ratio", "max_drawdown", "turnover", "net_return")
@@ -153,17 +158,34 @@ class SortFit:
         return curves_frame(self._details)
 
     def summary(self) -> str:
-        rows = [
+        return tabulate(repr(self), self._headlines, self.message)
+
+    def plot(self, kind: Literal["curve", "spreads", "error"] = "curve") -> "Chart":
+        """A matplotlib figure: the return curve, the cumulative spreads, or the error behind a chosen count."""
+        from quantfactor.charts import results
+
+        check_choice("kind", kind, ("curve", "spreads", "error"))
+        if kind == "spreads":
+            return results.spreads(self.returns_frame())
+        if kind == "error":
+            return results.error_curve(self.statistics_frame(), " and ".join(self.by))
+        return results.return_curves(self.curves_frame(), self.statistics_frame(), self._recipe.settings.transform)
+
+    def _repr_html_(self) -> str:
+        return html_table(repr(self), statistics_frame(self._headlines), self.message)
+
+    def __repr__(self) -> str:
+        portfolios = f"{self.n_portfolios} {self._recipe.settings.weighting}-weighted portfolios"
+        return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
+
+    @property
+    def _headlines(self) -> list[Statistic]:
+        return [
             row
             for row in self._statistics
             if row.name not in _LEFT_OUT_OF_SUMMARY
             and (row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread"))
         ]
-        return tabulate(repr(self), rows, self.message)
-
-    def __repr__(self) -> str:
-        portfolios = f"{self.n_portfolios} {self._recipe.settings.weighting}-weighted portfolios"
-        return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
 
     @cached_property
     def _history(self) -> History:
@@ -234,10 +256,24 @@ class SortFits(Mapping[str, SortFit]):
 
     def summary(self) -> str:
         """Each spread, with its p-value adjusted by Holm's method where it has one."""
+        return tabulate(repr(self), *self._spreads())
+
+    def plot(self) -> "Chart":
+        """A matplotlib figure of each mean spread, with a normal 95% interval that is not adjusted."""
+        from quantfactor.charts.sorts import mean_spreads
+
+        return mean_spreads(statistics_frame(self._spreads()[0]).rename({"estimate": "value"}))
+
+    def _repr_html_(self) -> str:
+        spreads, message = self._spreads()
+        return html_table(repr(self), statistics_frame(spreads), message)
+
+    def _spreads(self) -> tuple[list[Statistic], str]:
+        """And why any characteristic has none."""
         spreads = [replace(fit._test, term=name) for name, fit in self.items()]
         holm = {row.term: row for row in adjusted(spreads) if row.method == "holm"}
         message = " ".join(f"{name}: {reason}" for name, reason in self.skipped.items())
-        return tabulate(repr(self), [holm.get(row.term, row) for row in spreads], message)
+        return [holm.get(row.term, row) for row in spreads], message
 
     def __repr__(self) -> str:
         return f"Sorts on each of {len(self)} characteristics"

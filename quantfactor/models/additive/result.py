@@ -4,16 +4,21 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.curves import BAND, RANK_GRID, curve_rows
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 LEVEL = "(level)"
 JOINT = "(all characteristics)"
@@ -198,6 +203,21 @@ class AdditiveFit:
             spread = "" if term == JOINT else f"{volatility:.4g}"
             lines.append(f"{term:{width}}{spread:>12}{share:13.1%}{median:10.3f}")
         return "\n".join([*lines, "", self.message] if self.message else lines)
+
+    def plot(self, kind: Literal["curves", "factors"] = "curves") -> "Chart":
+        """A matplotlib figure. Curves have bands after a bootstrap, and factors have their fixed-b intervals."""
+        from quantfactor.charts import curves, factors
+
+        check_choice("kind", kind, ("curves", "factors"))
+        if kind == "curves":
+            return curves.exposure_curves(self.curves_frame())
+        value, margin = pl.col("value"), self.critical_value * pl.col("std_error")
+        rows = self.factors_frame().with_columns(lower=value - margin, upper=value + margin)
+        return factors.factor_paths(rows, True, dict(enumerate(("Common level", *self.names), 1)))
+
+    def _repr_html_(self) -> str:
+        note = f"Tests: {self._method()}. Pseudo-R² within periods: {self.cross_sectional_r2:.3f}. {self.message or ''}"
+        return html_table(repr(self), self.significance(), note)
 
     def __repr__(self) -> str:
         model = "Additive mean model" if self.quantile is None else f"Additive model at quantile {self.quantile:g}"

@@ -4,14 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from statistics import NormalDist
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
 
 from quantfactor.columns import Floats
+from quantfactor.display import html_table
+from quantfactor.errors import check_choice
 from quantfactor.models.curves import BAND
 from quantfactor.models.latent.sample import Sample
 from quantfactor.statistic import Statistic, statistics_frame
+
+if TYPE_CHECKING:
+    from quantfactor.charts.canvas import Chart
 
 _BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
 
@@ -147,6 +153,27 @@ class LatentFit:
         for number, row in enumerate(zip(strength, self.skewness, self.kurtosis, strict=True), 1):
             lines.append(f"{number:6}{row[0]:24.6g}{row[1]:12.2f}{row[2]:12.2f}")
         return "\n".join([*lines, *self._details(), *(["", self.message] if self.message else [])])
+
+    def plot(self, kind: Literal["factors", "loadings", "criteria"] = "factors") -> "Chart":
+        """A matplotlib figure. It shows at most the 20 entities that load the most on each factor."""
+        from quantfactor.charts import factors, results
+
+        check_choice("kind", kind, ("factors", "loadings", "criteria"))
+        if kind == "loadings":
+            return results.loadings(self.loadings_frame(), of_entities=True)
+        if kind == "criteria":
+            return results.criteria(self.criteria)
+        return factors.factor_paths(self.factors_frame(), in_returns=False)
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "factor": self._numbers,
+            "mean squared loading": np.nanmean(self.loadings**2, axis=0),
+            "skewness": self.skewness,
+            "kurtosis": self.kurtosis,
+        }
+        note = f"Loss: {self.loss:.6g}{'' if self.converged else ', and it has NOT converged'}. {self.message or ''}"
+        return html_table(repr(self), pl.DataFrame(rows), note)
 
     def __repr__(self) -> str:
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"

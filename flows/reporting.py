@@ -1,0 +1,20 @@
+"""Refreshing the report after a run, where the project asks for one."""
+
+from ..schemas.location import project_title
+from ..schemas.project import Project
+from ..tasks.reporting import report
+from ..warehouse.failures import describe
+from .executor import Executor
+from .progress import track
+
+
+def refresh_report(project: Project, executor: Executor, progress: bool) -> list[str]:
+    """Lines for the run's summary. The run is published by now, so no fault here may make it count as failed."""
+    if project.report is None:
+        return []
+    try:
+        with track("Writing the report", None, progress):
+            executor.call(report, project.report.name, project.warehouse, project.report, project_title(project.file))
+    except Exception as error:
+        return [f"warning: the report was not refreshed. {describe(error)}\n  Try again with `quantfactor report`."]
+    return [f"The report is in {project.report}"]

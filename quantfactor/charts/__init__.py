@@ -1,0 +1,1 @@
+"""Charts from frames, for the report and for each result's `plot()`. Only these modules import matplotlib."""

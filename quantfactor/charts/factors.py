@@ -1,0 +1,68 @@
+"""Charts of factors, their number and their loadings, from rows like those of the public tables."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from quantfactor.charts.canvas import Chart, Scale
+from quantfactor.charts.marks import along_time, dots, lines
+from quantfactor.charts.pens import GREY
+
+_NORMAL_95 = 1.959964
+
+
+def factor_paths(rows: pl.DataFrame, in_returns: bool, names: Mapping[int, str] | None = None) -> Chart:
+    """From quantile, date, factor and value. Latent factors are not `in_returns`: their mean square is 1."""
+    y = Scale("value", "Factor (% a period)" if in_returns else "Factor (standard units)", percent=in_returns)
+    named = _by_factor(rows.sort("factor", "quantile", "date"), names)
+    return lines(named, along_time(rows), y, series="quantile", panel="panel", reference=0)
+
+
+def factor_counts(rows: pl.DataFrame) -> Chart:
+    """From quantile, window_end and n_factors."""
+    x, y = along_time(rows, "window_end", "Window end"), Scale("n_factors", "Factors (number)")
+    return lines(rows, x, y, series="quantile", reference=0)
+
+
+def scree(rows: pl.DataFrame) -> Chart:
+    """From quantile, component, share and n_factors. A ring marks the last component that each fit keeps."""
+    y = Scale("share", "Eigenvalue (% of total variance)", percent=True)
+    chart = lines(rows, Scale("component", "Component (number)"), y, series="quantile", reference=0)
+    last = rows.filter(pl.col("component") == pl.col("n_factors"))
+    chart.axes[0].plot(*last["component", "share"].to_numpy().T, "o", markersize=12, fillstyle="none", color=GREY)
+    return chart
+
+
+def criteria(rows: pl.DataFrame) -> Chart:
+    """From quantile, rule, n_factors and value."""
+    x, y = Scale("n_factors", "Factors (number)"), Scale("value", "Criterion (no units)")
+    return lines(rows, x, y, series="quantile", panel="rule", n_columns=3)
+
+
+def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> Chart:
+    """From quantile, factor and correlation."""
+    named = _by_factor(rows, names).with_columns(pl.col("quantile").cast(pl.String).alias("level"))
+    x = Scale("correlation", "Absolute correlation with the median's factor (1: the same)")
+    chart = dots(named, x, Scale("level", "Quantile"), series="panel", reference=1)
+    chart.axes[0].set_xlim(-0.02, 1.02)
+    return chart
+
+
+def loadings(rows: pl.DataFrame, what: str) -> Chart:
+    """From quantile, term, factor, value and std_error, or with lower and upper. `what` says what a term is."""
+    x = Scale("value", "Loading (per unit of factor)")
+    return dots(_by_factor(with_interval(rows)), x, Scale("term", what), series="quantile", panel="panel")
+
+
+def with_interval(rows: pl.DataFrame) -> pl.DataFrame:
+    """`lower` and `upper`: the rows' own 95% interval, or else the normal one from `std_error`."""
+    margin = _NORMAL_95 * pl.col("std_error")
+    bounds = {"lower": pl.col("value") - margin, "upper": pl.col("value") + margin}
+    return rows.with_columns(
+        (pl.coalesce(name, bound) if name in rows.columns else bound).alias(name) for name, bound in bounds.items()
+    )
+
+
+def _by_factor(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> pl.DataFrame:
+    titles = {number: (names or {}).get(number, f"Factor {number}") for number in rows["factor"].unique()}
+    return rows.with_columns(panel=pl.Series([titles[number] for number in rows["factor"]], dtype=pl.String))

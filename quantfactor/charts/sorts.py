@@ -1,0 +1,75 @@
+"""Charts of portfolio sorts and Fama-MacBeth regressions."""
+
+import polars as pl
+
+from quantfactor.charts.canvas import Chart, Scale, canvas
+from quantfactor.charts.factors import with_interval
+from quantfactor.charts.marks import along_time, dots, draw_line, finish, lines, split
+from quantfactor.charts.pens import BLUE, GREY, INK, Pen
+
+_UNITS = {"none": "own units", "rank": "rank", "zscore": "z-score", "log_zscore": "z-score of its log"}
+_MEAN = Scale("value", "Mean return (% a period)", percent=True)
+
+
+def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
+    """From characteristic, kind, x, value, and std_error or lower and upper. `transform` is the sort's setting.
+
+    A characteristic's "curve" stands beside its other kind of rows, whose x numbers the portfolios, on one scale.
+    """
+    parts = [
+        (name, kind, own)
+        for name, part in split(with_interval(rows), "characteristic").items()
+        for kind, own in split(part, "kind").items()
+    ]
+    n_names = rows["characteristic"].n_unique()
+    n_columns = 2 if len(parts) == 2 * n_names or n_names > 1 else 1
+    units = _UNITS.get(str(transform), "as transformed")
+    along_curve, along_portfolios = Scale("x", f"Characteristic ({units})"), Scale("x", "Portfolio (1: lowest values)")
+    titles, height = [f"{name}: {kind}" for name, kind, _ in parts], 2.3 if len(parts) <= 2 else 1.8
+    with canvas(titles, along_curve, _MEAN, n_columns, height, share_y=True) as (chart, panels):
+        for axes, (_, kind, own) in zip(panels, parts, strict=True):
+            axes.axhline(0, color=GREY, linewidth=0.8)
+            if kind == "curve":
+                draw_line(axes, own["x"], own, "value", Pen(BLUE, "solid", "s"))
+            else:
+                x, value, lower, upper = own["x", "value", "lower", "upper"].to_numpy().T
+                axes.vlines(x, lower, upper, INK, linewidth=1)
+                axes.plot(x, value, "o", color=INK, markersize=4.5, gid="data")
+                axes.set_xlabel(along_portfolios.title)
+                axes.margins(x=0.05)
+                own = own.with_columns(pl.col("x").cast(pl.Int64))
+            finish(axes, along_curve, _MEAN, own, n_columns)
+    return chart
+
+
+def cumulative_spreads(rows: pl.DataFrame) -> Chart:
+    """From date, portfolio and total, the sum of its returns so far."""
+    y = Scale("total", "Sum of returns (%)", percent=True)
+    return lines(rows, along_time(rows), y, series="portfolio", reference=0)
+
+
+def cumulative_slopes(rows: pl.DataFrame) -> Chart:
+    """From date, portfolio (a regression's term) and total. Each term has its own units, so its own panel."""
+    y = Scale("total", "Sum of slopes (% per unit)", percent=True)
+    return lines(rows, along_time(rows), y, panel="portfolio", n_columns=3, reference=0)
+
+
+def mean_spreads(rows: pl.DataFrame) -> Chart:
+    """From term, value and std_error."""
+    x = Scale("value", "Mean spread (% a period)", percent=True)
+    return dots(with_interval(rows), x, Scale("term", "Characteristic"))
+
+
+def error_curve(rows: pl.DataFrame) -> Chart:
+    """From characteristic, n_portfolios, mse, bias_squared and chosen, the count that a dashed line marks."""
+    long = rows.with_columns(
+        pl.col("mse").sqrt().alias("total error"),
+        pl.col("bias_squared").sqrt().alias("bias"),
+        panel=pl.format("{}: {} chosen", "characteristic", "chosen"),
+    ).unpivot(["total error", "bias"], index=["panel", "n_portfolios", "chosen"], variable_name="part")
+    x = Scale("n_portfolios", "Portfolios (number, log scale)", log=True)
+    y = Scale("value", "Root mean square (% a period)", percent=True)
+    chart = lines(long, x, y, series="part", panel="panel", n_columns=2, reference=0)
+    for axes, part in zip(chart.axes, split(long, "panel").values(), strict=True):
+        axes.axvline(part["chosen"][0], color=INK, linewidth=0.8, linestyle="dashed")
+    return chart

@@ -1,0 +1,92 @@
+"""What a page is made of: sentences, charts and tables. All their text is plain, and the template escapes it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, ClassVar, Literal
+
+from quantfactor.charts.canvas import Chart
+
+from .source import Answer
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar[str] = "heading"
+    text: str
+
+
+@dataclass(frozen=True)
+class Sentence:
+    kind: ClassVar[str] = "sentence"
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: ClassVar[str] = "picture"
+    title: str
+    caption: str
+    answer: Answer
+    chart: Chart
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`note` goes under the text in small type, and `link` is the id of a section."""
+
+    text: str
+    tone: Literal["", "strong", "good", "bad"] = ""
+    note: str = ""
+    link: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    """`show` is given each value that is not missing. With none, the column is text."""
+
+    key: str
+    title: str
+    show: Callable[[Any], str | Cell] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of one of its `groups` share their first cell."""
+
+    kind: ClassVar[str] = "table"
+    title: str
+    caption: str
+    answer: Answer | None
+    columns: Sequence[Column]
+    groups: Sequence[Sequence[Sequence[Cell]]]
+
+
+Block = Heading | Sentence | Picture | Table
+
+
+def table(
+    title: str, caption: str, answer: Answer | None, columns: Sequence[Column], rows: Iterable[Row] | None = None
+) -> Table:
+    """Of the answer's own rows, unless given others. A column with no value is left out."""
+    listed = list(answer.rows.iter_rows(named=True) if answer and rows is None else rows or ())
+    kept = [column for column in columns if any(row.get(column.key) is not None for row in listed)]
+    cells = [[_cell(column, row.get(column.key)) for column in kept] for row in listed]
+    return Table(title, caption, answer, kept, [list(group) for _, group in groupby(cells, lambda row: row[0])])
+
+
+def under(heading: str, blocks: Iterable[Block]) -> Iterable[Block]:
+    """The blocks, after a heading if there are any."""
+    for position, block in enumerate(blocks):
+        if not position:
+            yield Heading(heading)
+        yield block
+
+
+def _cell(column: Column, value: Any) -> Cell:
+    if value is None:
+        return Cell("")
+    shown = value if isinstance(value, Cell) or column.show is None else column.show(value)
+    return shown if isinstance(shown, Cell) else Cell(str(shown))

@@ -1,0 +1,152 @@
+"""Which datasets and studies a warehouse holds, and how far each reaches."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from .source import Answer, Source, Sql, sql
+from .words import only
+
+_MODELS = {
+    "qr_pca": "QR-PCA",
+    "regressed_pca": "Regressed PCA",
+    "additive_quantile": "Additive quantile model",
+    "additive_mean": "Additive mean model",
+    "interactive_quantile": "Interactive quantile model",
+    "interactive_mean": "Interactive mean model",
+    "cqfm": "Composite quantile factors",
+    "qfa": "Quantile factor analysis",
+    "rts": "Robust two-step factors",
+    "pca": "Principal components",
+    "sort": "Portfolio sort",
+    "fama_macbeth": "Fama-MacBeth regressions",
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    anchor: str
+    n_entities: int
+    n_periods: int
+    first: date
+    last: date
+    n_rows: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """`settings` is its section of the project file in the run that last updated it. The rest is from `fits`."""
+
+    name: str
+    anchor: str
+    settings: Mapping[str, Any]
+    run_id: int | None
+    n_windows: int
+    newest: date | None
+    quantiles: Sequence[float]
+    n_factors: int
+
+    @property
+    def model(self) -> str:
+        return str(self.settings.get("model", ""))
+
+    @property
+    def model_name(self) -> str:
+        return _MODELS.get(self.model, self.model)
+
+    @property
+    def dataset(self) -> str:
+        return str(self.settings.get("dataset", ""))
+
+    @property
+    def has_portfolios(self) -> bool:
+        return self.model in ("sort", "fama_macbeth")
+
+    @property
+    def is_additive(self) -> bool:
+        return self.model.startswith("additive")
+
+    @property
+    def is_latent(self) -> bool:
+        return not (self.has_portfolios or self.is_additive or self.model in ("qr_pca", "regressed_pca"))
+
+    @property
+    def central(self) -> float | None:
+        return min(self.quantiles, key=lambda level: abs(level - 0.5), default=None)
+
+    @property
+    def drawn(self) -> list[float]:
+        """More than three lines in a panel cannot be followed."""
+        levels = list(self.quantiles)
+        return levels if len(levels) <= 3 else sorted({levels[0], self.central or levels[0], levels[-1]})
+
+    @property
+    def admission(self) -> str | None:
+        return only(len(self.drawn), len(self.quantiles), "quantiles: the outermost and the most central")
+
+    @property
+    def every_window(self) -> Sql:
+        """The condition for its rows at the quantiles drawn."""
+        if self.admission:
+            return sql("study = $name AND quantile IN ($drawn)", name=self.name, drawn=self.drawn)
+        return sql("study = $name", name=self.name)
+
+    @property
+    def newest_window(self) -> Sql:
+        return sql("$own AND window_end = $newest", own=self.every_window, newest=self.newest)
+
+
+def find_datasets(source: Source) -> tuple[list[Dataset], Answer]:
+    answer = source.ask(
+        """
+        SELECT dataset AS name, count(DISTINCT entity) AS n_entities, count(DISTINCT date) AS n_periods,
+            min(date) AS first, max(date) AS last, count(*) AS n_rows
+        FROM observations GROUP BY dataset ORDER BY n_rows DESC, dataset
+        """
+    )
+    rows = answer.rows.iter_rows(named=True)
+    return [Dataset(anchor=f"dataset-{number}", **row) for number, row in enumerate(rows, 1)], answer
+
+
+def find_studies(source: Source, order: Sequence[str]) -> list[Study]:
+    """In the project file's `order`, then those that have left it."""
+    rows = source.ask(
+        """
+        WITH fitted AS (FROM fits WHERE status = 'ok'),
+        counts AS (SELECT study, count(DISTINCT window_end) AS n_windows FROM fitted GROUP BY study),
+        newest AS (
+            SELECT study, max(window_end) AS newest, max(n_factors) AS n_factors, list(quantile) AS quantiles
+            FROM (FROM fitted QUALIFY window_end = max(window_end) OVER (PARTITION BY study)) GROUP BY study
+        ),
+        updated AS (
+            -- A study that no run has updated since its warehouse was migrated has no provenance.
+            SELECT study, max(run_id) AS run_id
+            FROM (SELECT study, run_id FROM provenance UNION ALL SELECT study, NULL FROM fits) GROUP BY study
+        )
+        SELECT * FROM updated LEFT JOIN counts USING (study) LEFT JOIN newest USING (study) ORDER BY study
+        """
+    ).rows.to_dicts()
+    rows.sort(key=lambda row: order.index(row["study"]) if row["study"] in order else len(order))
+    runs = source.ask("SELECT list(run_id), settings FROM runs GROUP BY settings ORDER BY min(run_id)").rows
+    written = [(run_ids, json.loads(settings).get("studies", {})) for run_ids, settings in runs.iter_rows()]
+    return [
+        Study(
+            name=row["study"],
+            anchor=f"study-{number}",
+            settings=_settings(row["study"], row["run_id"], written),
+            run_id=row["run_id"],
+            n_windows=row["n_windows"] or 0,
+            newest=row["newest"],
+            quantiles=sorted(level for level in row["quantiles"] or () if level is not None),
+            n_factors=row["n_factors"] or 0,
+        )
+        for number, row in enumerate(rows, 1)
+    ]
+
+
+def _settings(study: str, run_id: int | None, written: Sequence[tuple[list[int], Any]]) -> Mapping[str, Any]:
+    """Those of its run; or, if that is unknown, of the first run that names it."""
+    return next((own[study] for run_ids, own in written if study in own and run_id in (None, *run_ids)), {})

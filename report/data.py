@@ -1,0 +1,134 @@
+"""A dataset's section: entities over time, missing shares, and the rows set aside."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from quantfactor.charts.coverage import entities_over_time, missing_shares
+
+from .blocks import Block, Column, Picture, Sentence, table
+from .catalogue import Dataset
+from .source import Answer, Source
+from .words import count, listing, only, sentences, share, whole
+
+_MOST_NAMES, _MOST_REASONS = 15, 25
+# With more entities than this, those with the fewest values are just the short-lived ones.
+_MOST_SERIES = 500
+_SHARP_FALL, _SHARP_RISE, _MUCH_SET_ASIDE = 0.2, 0.25, 0.1
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """`missing` has a row for each characteristic; or, if there are none and it is `by_series`, for each series."""
+
+    dataset: Dataset
+    entities: Answer
+    missing: Answer
+    by_series: bool
+    set_aside: Answer
+
+
+def find_coverage(source: Source, dataset: Dataset) -> Coverage:
+    entities = source.ask(
+        """
+        SELECT date, count(value) AS "with a value", count(*) FILTER (in_universe) AS "in the universe"
+        FROM observations WHERE dataset = $name GROUP BY date ORDER BY date
+        """,
+        name=dataset.name,
+    )
+    missing = source.ask(
+        """
+        WITH known AS (
+            SELECT name, count(*) AS n_all, count(*) FILTER (date = $last) AS n_last
+            FROM characteristics WHERE dataset = $name GROUP BY name
+        ), whole AS (
+            SELECT count(*) AS n_all, count(*) FILTER (date = $last) AS n_last
+            FROM observations WHERE dataset = $name
+        )
+        SELECT name, 1 - known.n_all / whole.n_all AS "all periods", 1 - known.n_last / whole.n_last AS "newest period"
+        FROM known, whole ORDER BY "all periods" + "newest period" DESC, name
+        """,
+        name=dataset.name,
+        last=dataset.last,
+    )
+    if by_series := not missing and dataset.n_entities <= _MOST_SERIES:
+        missing = source.ask(
+            """
+            SELECT entity AS name, 1 - count(value) / $n_periods AS "all periods"
+            FROM observations WHERE dataset = $name GROUP BY entity ORDER BY 2 DESC, 1
+            """,
+            name=dataset.name,
+            n_periods=dataset.n_periods,
+        )
+    set_aside = source.ask(
+        """
+        SELECT study, reason, n_rows FROM exclusions WHERE dataset = $name
+        ORDER BY study NULLS FIRST, n_rows DESC, reason
+        """,
+        name=dataset.name,
+    )
+    return Coverage(dataset, entities, missing, by_series, set_aside)
+
+
+def data_concerns(coverage: Coverage) -> Iterator[str]:
+    *_, before, newest = [0, *coverage.entities.rows["with a value"]]
+    if newest < (1 - _SHARP_FALL) * before:
+        yield f"Its newest period has {count(newest, 'value')}, and the one before had {whole(before)}."
+    if coverage.missing and not coverage.by_series:
+        risen = coverage.missing.rows.filter(pl.col("newest period") > pl.col("all periods") + _SHARP_RISE)
+        if len(risen):
+            yield f"Far more than usual is missing in the newest period, in {listing(risen['name'])}."
+    loading = coverage.set_aside.rows.filter(pl.col("study").is_null())
+    if (n_rows := int(loading["n_rows"].sum())) > _MUCH_SET_ASIDE * coverage.dataset.n_rows:
+        kept, reason = whole(coverage.dataset.n_rows), loading["reason"][0]
+        yield f"{n_rows:,} rows or cells were set aside, beside {kept} rows kept. The main reason: {reason}."
+
+
+def data_blocks(coverage: Coverage) -> Iterator[Block]:
+    dataset, entities = coverage.dataset, coverage.entities
+    yield Sentence(
+        f"{count(dataset.n_rows, 'row')} of {count(dataset.n_entities, 'entity', 'entities')}, "
+        f"in {count(dataset.n_periods, 'period')} from {dataset.first} to {dataset.last}."
+    )
+    if (entities.rows["with a value"] == dataset.n_entities).all():
+        yield Sentence("Every entity has a value in every period.")
+    else:
+        caption = "An entity in the universe is ranked, and used in the next period's fits."
+        yield Picture("Entities over time", caption, entities, entities_over_time(entities.rows))
+    yield from _missing(coverage)
+    yield _set_aside(coverage.set_aside)
+
+
+def _missing(coverage: Coverage) -> Iterator[Block]:
+    if not coverage.missing:
+        return
+    gaps = coverage.missing.rows.filter(pl.col("all periods") > 0)
+    one, several = ("Series", "series") if coverage.by_series else ("Characteristic", "characteristics")
+    if gaps.is_empty():
+        yield from [Sentence("No characteristic is missing in any row.")] * (not coverage.by_series)
+        return
+    caption = sentences(
+        f"Gaps occur in {whole(len(gaps))} of the {whole(len(coverage.missing.rows))} {several}.",
+        f"On average, those miss {share(gaps['all periods'].to_numpy().mean())} of their rows.",
+        only(min(len(gaps), _MOST_NAMES), len(gaps), f"{several} with gaps: those with the most"),
+    )
+    yield Picture("Missing values", caption, coverage.missing, missing_shares(gaps.head(_MOST_NAMES), one))
+
+
+def _set_aside(answer: Answer) -> Block:
+    if not answer:
+        return Sentence("No row was set aside.")
+    by_reason = answer.rows.group_by(
+        "reason", "n_rows", pl.col("study").is_null().alias("loading"), maintain_order=True
+    )
+    rows = [
+        row | {"by": "Loading" if row["loading"] else listing(row["study"], 3)}
+        for row in by_reason.agg("study").iter_rows(named=True)
+    ]
+    caption = sentences(
+        "A study's count is of what it alone left out. Studies with the same count share a line.",
+        only(min(len(rows), _MOST_REASONS), len(rows), "lines: the first"),
+    )
+    columns = [Column("by", "By"), Column("reason", "Why"), Column("n_rows", "Rows or cells", whole)]
+    return table("Rows set aside", caption, answer, columns, rows[:_MOST_REASONS])

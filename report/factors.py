@@ -1,0 +1,142 @@
+"""A study's factors: over time, against the median's, and how many there are."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from quantfactor.charts import factors as charts
+
+from .blocks import Block, Picture, Sentence
+from .catalogue import Study
+from .source import Source, Sql
+from .words import count, fixed, only, sentences, share
+
+MOST_FACTORS = 4
+_MOST_PERIODS, _MOST_COMPARED = 1000, 6
+
+
+def factor_blocks(source: Source, study: Study) -> Iterator[Block]:
+    names = _names(source, study)
+    yield from _paths(source, study, names)
+    yield from _against_median(source, study, names)
+    if not study.is_additive:
+        yield from _counts(source, study)
+        yield from _scree(source, study)
+        yield from _criteria(source, study)
+
+
+def _names(source: Source, study: Study) -> dict[int, str]:
+    if not study.is_additive:
+        return {}
+    owners = source.ask("SELECT DISTINCT factor, characteristic FROM curves WHERE $own", own=study.newest_window)
+    return {1: "Common level", **dict(owners.rows.iter_rows())}
+
+
+def _paths(source: Source, study: Study, names: dict[int, str]) -> Iterator[Block]:
+    series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
+    if study.n_windows > 1:
+        caption = "Each window's last value, so no point uses later data. Factors of like variance can swap places."
+        series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
+    for view, own, title, caption in series:
+        answer = source.ask(
+            """
+            SELECT quantile, factor, date, value$bounds FROM $view
+            WHERE $own AND factor <= $most
+            QUALIFY dense_rank() OVER (ORDER BY date DESC) <= $n_periods
+            ORDER BY ALL
+            """,
+            bounds=Sql(", lower, upper" * (view == "factors")),
+            view=Sql(view),
+            own=own,
+            most=MOST_FACTORS,
+            n_periods=_MOST_PERIODS,
+        )
+        if answer:
+            caption = sentences(
+                caption if view != "factors" or answer.rows["lower"].count() else None,
+                only(min(study.n_factors, MOST_FACTORS), study.n_factors, "factors: the first"),
+                f"The last {_MOST_PERIODS:,} periods are shown." * (answer.rows["date"].n_unique() == _MOST_PERIODS),
+            )
+            yield Picture(title, caption, answer, charts.factor_paths(answer.rows, not study.is_latent, names))
+
+
+def _against_median(source: Source, study: Study, names: dict[int, str]) -> Iterator[Block]:
+    if len(study.quantiles) < 2:
+        return
+    answer = source.ask(
+        """
+        WITH own AS (FROM factors WHERE study = $name AND window_end = $newest),
+        pairs AS (
+            SELECT tail.quantile, tail.factor, abs(corr(tail.value, centre.value)) AS correlation
+            FROM own AS tail JOIN own AS centre USING ($shared)
+            WHERE centre.quantile = $central AND tail.quantile <> $central AND tail.factor <= $most
+            GROUP BY tail.quantile, tail.factor, centre.factor
+        )
+        SELECT quantile, factor, max(correlation) AS correlation FROM pairs
+        WHERE isfinite(correlation) GROUP BY ALL ORDER BY ALL
+        """,
+        name=study.name,
+        newest=study.newest,
+        shared=Sql("date, factor" if study.is_additive else "date"),
+        central=study.central,
+        most=_MOST_COMPARED,
+    )
+    if answer:
+        level, factor, correlation = answer.rows.sort("correlation", maintain_order=True).row(0)
+        other = "the same factor" if study.is_additive else "whichever factor is most like it"
+        caption = sentences(
+            f"Each factor of the newest window against {other} at quantile {study.central:g}.",
+            "A low correlation marks a movement of the tail that the centre does not share.",
+            f"The lowest is {fixed(correlation)}, for {names.get(factor, f'factor {factor}')} at quantile {level:g}.",
+            only(min(study.n_factors, _MOST_COMPARED), study.n_factors, "factors: the first"),
+        )
+        chart = charts.likeness_to_median(answer.rows, names)
+        yield Picture("How the tails' factors differ from the median's", caption, answer, chart)
+
+
+def _counts(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        "SELECT quantile, window_end, n_factors FROM fits WHERE $own ORDER BY ALL", own=study.every_window
+    )
+    counts = answer.rows["n_factors"].drop_nulls().unique()
+    if len(counts) == 1:
+        how = "as the project file sets" if isinstance(study.settings.get("n_factors"), int) else "chosen from the data"
+        yield Sentence(f"Every fit has {count(counts[0], 'factor')}, {how}.")
+    elif len(counts):
+        caption = "Each window chooses its own. A gap is a window that was skipped."
+        yield Picture("The number of factors", caption, answer, charts.factor_counts(answer.rows))
+
+
+def _scree(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT own.quantile, term::INTEGER AS component, estimate AS eigenvalue, statistic AS share, n_factors
+        FROM (FROM statistics WHERE $own AND name = 'eigenvalue') AS own
+        JOIN (FROM fits WHERE $own) AS fit ON own.quantile IS NOT DISTINCT FROM fit.quantile
+        WHERE statistic IS NOT NULL ORDER BY ALL
+        """,
+        own=study.newest_window,
+    )
+    if answer:
+        kept = pl.col("share").filter(pl.col("component") <= pl.col("n_factors")).sum()
+        shares = answer.rows.group_by("quantile").agg(kept)["share"].sort()
+        span = " to ".join(dict.fromkeys(map(share, (shares[0], shares[-1]))))
+        of = "the prepared panel" if study.is_latent else "the period regressions' coefficients"
+        caption = (
+            f"Of the covariance of {of}, in the newest window. "
+            f"A ring marks the number of factors. So many components hold {span} of the variance."
+        )
+        yield Picture("Scree plot", caption, answer, charts.scree(answer.rows))
+
+
+def _criteria(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT method AS rule, quantile, term::INTEGER AS n_factors, estimate AS value FROM statistics
+        WHERE $own AND name = 'criterion' AND isfinite(estimate) ORDER BY ALL
+        """,
+        own=study.newest_window,
+    )
+    if answer:
+        caption = "Each rule's value at each number of factors, in the newest window."
+        yield Picture("The criteria behind the number of factors", caption, answer, charts.criteria(answer.rows))

@@ -1,0 +1,228 @@
+"""A study's forecasts: the newest, their fans with outcomes, and their record over time."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from quantfactor.charts import forecasts as charts
+
+from .blocks import Block, Column, Picture, Sentence, table
+from .catalogue import Study
+from .scores import Scores, forecast_name, score_blocks, score_finding
+from .source import Answer, Source, Sql, sql
+from .words import count, figure, listing, only, percent, ratio, sentences, whole
+
+_MOST_FANS, _MOST_ORIGINS, _MOST_PANELS, _MOST_LISTED, _MOST_COLUMNS = 4, 120, 4, 8, 7
+# A rate needs some dates behind it, and a long record should still show its changes.
+_FEWEST_DATES, _SPANS_IN_RECORD = 12, 15
+# What a reader of FRED's files looks for first, where the study names no targets.
+_HEADLINE_SERIES = ["GDPC1", "INDPRO", "UNRATE", "CPIAUCSL", "FEDFUNDS"]
+
+
+def forecast_blocks(source: Source, study: Study, scores: Scores) -> Iterator[Block]:
+    [(origin,)] = source.ask("SELECT max(origin) FROM forecasts WHERE study = $name", name=study.name).rows.rows()
+    if origin is None:
+        return
+    entities, choice = _leading_entities(source, study, origin)
+    [(horizon,)] = source.ask(
+        "SELECT arg_min(horizon, abs(horizon - 0.9)) FROM forecasts WHERE study = $name AND origin = $origin",
+        name=study.name,
+        origin=origin,
+    ).rows.rows()
+    yield Sentence(score_finding(scores) or "No forecast has been scored against a benchmark yet.")
+    yield _newest(source, study, origin, entities, choice)
+    yield from _fans(source, study, horizon, entities, choice)
+    yield from score_blocks(scores)
+    by_date = _by_date(study, horizon)
+    yield from _hit_rates(source, by_date)
+    yield from _loss_saved(source, study, by_date)
+    if study.is_latent:
+        yield from _by_series(source, study, horizon)
+
+
+def _leading_entities(source: Source, study: Study, origin: date) -> tuple[list[str], str]:
+    """All that were last forecast, with those first that a reader would look for; and how those were chosen."""
+    rows = source.ask(
+        """
+        SELECT entity, weight FROM (SELECT DISTINCT entity FROM forecasts WHERE study = $name AND origin = $origin)
+        LEFT JOIN (FROM observations WHERE dataset = $dataset AND date = $origin) USING (entity)
+        ORDER BY weight DESC NULLS LAST, entity
+        """,
+        name=study.name,
+        origin=origin,
+        dataset=study.dataset,
+    ).rows
+    entities, settings = rows["entity"].to_list(), study.settings.get("forecast")
+    targets = settings.get("targets") if isinstance(settings, dict) else None
+    wanted = [targets] if isinstance(targets, str) else targets or _HEADLINE_SERIES * study.is_latent
+    if first := [name for name in wanted if name in entities]:
+        return list(dict.fromkeys([*first, *entities])), "the first targets" if targets else "the best known first"
+    return entities, "those of greatest weight" if rows["weight"].count() else "the first by name"
+
+
+def _newest(source: Source, study: Study, origin: date, entities: list[str], choice: str) -> Block:
+    shown = entities[:_MOST_LISTED]
+    answer = source.ask(
+        """
+        SELECT entity, date, measure, quantile, value FROM forecasts
+        WHERE study = $name AND origin = $origin AND entity IN ($shown)
+        ORDER BY ALL
+        """,
+        name=study.name,
+        origin=origin,
+        shown=shown,
+    )
+    lines: dict[tuple[str, date], dict[str, object]] = {}
+    for row in answer.rows.iter_rows(named=True):
+        lines.setdefault((row["entity"], row["date"]), dict(row))[forecast_name(row)] = row["value"]
+    kinds = [forecast_name(row) for row in answer.rows["measure", "quantile"].unique().sort(pl.all()).to_dicts()]
+    days = answer.rows["date"].unique().sort().to_list()
+    columns = [Column("entity", "Entity"), Column("date", "For")]
+    columns += [Column(kind, kind.capitalize(), figure if study.is_latent else percent) for kind in kinds]
+    caption = sentences(
+        f"From the data to {origin}.",
+        "A shortfall is the mean beyond its quantile." * ("shortfall" in answer.rows["measure"]),
+        "The level is in the file's units, and the rest are transformed." * ("level" in answer.rows["measure"]),
+        only(len(shown), len(entities), f"entities: {choice}"),
+        only(min(len(days), _MOST_PANELS), len(days), "dates: the nearest"),
+        only(min(len(kinds), _MOST_COLUMNS), len(kinds), "kinds of forecast: the first"),
+    )
+    rows = (lines[entity, day] for entity in shown for day in days[:_MOST_PANELS] if (entity, day) in lines)
+    return table("Newest forecasts", caption, answer, columns[: 2 + _MOST_COLUMNS], rows)
+
+
+def _fans(source: Source, study: Study, horizon: int, entities: list[str], choice: str) -> Iterator[Block]:
+    shown = entities[:_MOST_FANS]
+    answer = source.ask(
+        """
+        SELECT entity, date, quantile, value, outcome FROM forecast_outcomes
+        WHERE study = $name AND method = 'model' AND horizon = $horizon AND measure IN ('quantile', 'mean')
+            AND entity IN ($shown)
+        QUALIFY dense_rank() OVER (ORDER BY origin DESC) <= $most ORDER BY ALL
+        """,
+        name=study.name,
+        horizon=horizon,
+        shown=shown,
+        most=_MOST_ORIGINS,
+    )
+    if answer:
+        caption = sentences(
+            f"Each was made {count(horizon, 'period')} before its date, from what was known then.",
+            only(len(shown), len(entities), f"entities: {choice}"),
+            f"The last {_MOST_ORIGINS} dates are shown." * (answer.rows["date"].n_unique() >= _MOST_ORIGINS),
+        )
+        rows = answer.rows.sort(pl.col("entity").cast(pl.Enum(shown)), "date")
+        yield Picture("Forecasts and outcomes", caption, answer, charts.fans(rows, not study.is_latent))
+
+
+def _by_date(study: Study, horizon: int) -> Sql:
+    """Rows like those of `period_scores`, which has none for series. Each series' losses are put on one scale."""
+    if not study.is_latent:
+        return sql("FROM period_scores WHERE study = $name", name=study.name)
+    return sql(
+        """
+        WITH errors AS (
+                SELECT *, outcome - value AS error,
+                    coalesce(error * (quantile - (error < 0)::INTEGER), error * error) AS loss
+                FROM forecast_outcomes
+                WHERE study = $name AND horizon = $horizon AND measure <> 'level' AND outcome IS NOT NULL
+            ), scaled AS (
+                SELECT *, loss / nullif(avg(loss) OVER (PARTITION BY entity, quantile), 0) AS scaled FROM errors
+            )
+            SELECT measure, quantile, method, date, count(*) AS n_forecasts, avg(scaled) AS loss,
+                avg((error < 0)::INTEGER) AS hit_rate
+            FROM scaled GROUP BY ALL
+        """,
+        name=study.name,
+        horizon=horizon,
+    )
+
+
+def _hit_rates(source: Source, by_date: Sql) -> Iterator[Block]:
+    [(n_dates,)] = source.ask("SELECT count(DISTINCT date) FROM ($scores)", scores=by_date).rows.rows()
+    span = max(_FEWEST_DATES, n_dates // _SPANS_IN_RECORD) if n_dates >= 2 * _FEWEST_DATES else 1
+    answer = source.ask(
+        """
+        WITH scores AS (
+            $scores
+        )
+        SELECT quantile, method, date,
+            sum(hit_rate * n_forecasts) OVER recent / sum(n_forecasts) OVER recent AS hit_rate
+        FROM scores WHERE measure = 'quantile'
+        WINDOW recent AS (PARTITION BY quantile, method ORDER BY date ROWS $before PRECEDING)
+        QUALIFY count(*) OVER recent = $span ORDER BY quantile, method = 'model', method, date
+        """,
+        scores=by_date,
+        before=span - 1,
+        span=span,
+    )
+    if answer:
+        rows, admission = _first_panels(answer, "quantile", "quantiles: the lowest")
+        over = f"Over the last {span} dates at each point." if span > 1 else "On each date."
+        caption = sentences(over, "The grey line is the rate of correct forecasts.", admission)
+        yield Picture("Hit rates over time", caption, answer, charts.hit_rates(rows))
+
+
+def _loss_saved(source: Source, study: Study, by_date: Sql) -> Iterator[Block]:
+    """FZ0 losses can be negative, so a share of their total means nothing."""
+    answer = source.ask(
+        """
+        WITH scores AS (
+            $scores
+        )
+        SELECT concat_ws(' ', own.measure, own.quantile) AS forecast, other.method AS benchmark, own.date,
+            sum((other.loss - own.loss) * own.n_forecasts) OVER (kind ORDER BY own.date)
+                / nullif(sum(other.loss * own.n_forecasts) OVER kind, 0) AS saved
+        FROM scores AS own JOIN scores AS other ON own.date = other.date
+            AND own.measure = other.measure AND own.quantile IS NOT DISTINCT FROM other.quantile
+        WHERE own.method = 'model' AND other.method <> 'model' AND own.measure <> 'shortfall'
+        WINDOW kind AS (PARTITION BY own.measure, own.quantile, other.method)
+        QUALIFY saved IS NOT NULL ORDER BY own.quantile, benchmark, own.date
+        """,
+        scores=by_date,
+    )
+    if answer:
+        rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the lowest quantiles")
+        caption = sentences(
+            "The benchmark's loss less the model's, summed to each date.",
+            "Where a line rises the model is winning, and where it falls the model is losing.",
+            "The loss of a mean is its squared error." * ("mean" in rows["forecast"]),
+            "Each series counts in proportion to its own mean loss." * study.is_latent,
+            admission,
+        )
+        yield Picture("Loss against the benchmarks over time", caption, answer, charts.loss_saved(rows))
+
+
+def _by_series(source: Source, study: Study, horizon: int) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT concat_ws(' ', measure, quantile) AS forecast, entity, value AS ratio,
+            row_number() OVER (PARTITION BY measure, quantile ORDER BY value, entity) AS position
+        FROM forecast_scores
+        WHERE study = $name AND horizon = $horizon AND entity IS NOT NULL AND measure <> 'level'
+            AND metric IN ('rmse_ratio', 'pinball_ratio')
+        ORDER BY forecast, position
+        """,
+        name=study.name,
+        horizon=horizon,
+    )
+    if not answer or answer.rows["entity"].n_unique() < 2:
+        return
+    rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the first")
+    leading = rows.filter(forecast=rows["forecast"][0])
+    named = [f"{entity} ({ratio(value)})" for entity, value in leading["entity", "ratio"].rows()]
+    n_ends = min(3, len(named) // 2) or 1
+    caption = sentences(
+        f"{count(horizon, 'period')} ahead. For the {leading['forecast'][0]}, the model wins on",
+        f"{whole((leading['ratio'] < 1).sum())} series and loses on {whole((leading['ratio'] > 1).sum())}.",
+        f"Best: {listing(named[:n_ends])}. Worst: {listing(named[: -n_ends - 1 : -1])}.",
+        admission,
+    )
+    yield Picture("Loss against the benchmark, by series", caption, answer, charts.ratios_by_series(rows))
+
+
+def _first_panels(answer: Answer, column: str, which: str) -> tuple[pl.DataFrame, str | None]:
+    every = answer.rows[column].unique(maintain_order=True).to_list()
+    shown = every[:_MOST_PANELS]
+    return answer.rows.filter(pl.col(column).is_in(shown)), only(len(shown), len(every), which)

@@ -1,0 +1,111 @@
+"""A study's loadings, curves and slopes in its newest window."""
+
+from collections.abc import Iterator
+
+from quantfactor.charts.curves import exposure_curves, loading_curves
+from quantfactor.charts.factors import loadings
+
+from .blocks import Block, Column, Picture, table
+from .catalogue import Study
+from .source import Source, Sql
+from .words import figure, only, sentences, share
+
+_MOST_FACTORS, _MOST_TERMS, _MOST_REGRESSORS = 3, 14, 12
+_MOST_CURVES, _MOST_CURVED_FACTORS, _MOST_EXPOSURES = 4, 2, 8
+
+
+def loading_blocks(source: Source, study: Study) -> Iterator[Block]:
+    if not study.is_additive:
+        yield from _loadings(source, study)
+    yield from _curves(source, study)
+    yield from _slopes(source, study)
+
+
+def _loadings(source: Source, study: Study) -> Iterator[Block]:
+    """Each factor of a latent model has its own leading entities. Basis terms are the same in every panel."""
+    answer = source.ask(
+        """
+        WITH own AS (
+            SELECT *, max(abs(value)) OVER (PARTITION BY $sized) AS size FROM loadings
+            WHERE $own AND factor BETWEEN 1 AND $n_factors AND value IS NOT NULL
+        )
+        SELECT factor, term, quantile, value, std_error, lower, upper, count(DISTINCT term) OVER () AS n_terms FROM own
+        QUALIFY dense_rank() OVER (PARTITION BY factor ORDER BY size DESC, term) <= $n_terms
+        ORDER BY factor, size DESC, term, quantile
+        """,
+        sized=Sql("factor, term" if study.is_latent else "term"),
+        own=study.newest_window,
+        n_factors=_MOST_FACTORS,
+        n_terms=_MOST_TERMS,
+    )
+    if answer:
+        one, several = ("Entity", "entities") if study.is_latent else ("Basis term", "terms")
+        n_terms = answer.rows["n_terms"][0]
+        caption = sentences(
+            "Bars are 95% intervals." * bool(answer.rows["std_error"].count()),
+            only(min(n_terms, _MOST_TERMS), n_terms, f"{several}: those with the largest loadings"),
+            only(min(study.n_factors, _MOST_FACTORS), study.n_factors, "factors: the first"),
+        )
+        yield Picture("Loadings in the newest window", caption, answer, loadings(answer.rows, one))
+
+
+def _curves(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        WITH own AS (
+            SELECT *, $importance AS importance FROM curves
+            WHERE $own AND factor <= $n_factors AND value IS NOT NULL
+        )
+        SELECT factor, characteristic, quantile, x, value, lower, upper,
+            count(DISTINCT characteristic) OVER () AS n_characteristics
+        FROM own QUALIFY dense_rank() OVER (ORDER BY importance DESC, characteristic) <= $most ORDER BY ALL
+        """,
+        importance=Sql("-factor" if study.is_additive else "max(abs(value)) OVER (PARTITION BY characteristic)"),
+        own=study.newest_window,
+        n_factors=study.n_factors if study.is_additive else _MOST_CURVED_FACTORS,
+        most=_MOST_EXPOSURES if study.is_additive else _MOST_CURVES,
+    )
+    if not answer:
+        return
+    rows = answer.rows
+    shown = rows["characteristic"].n_unique(), rows["n_characteristics"][0]
+    bands = "Shading is a pointwise 95% band." if rows["lower"].count() else "For bands, set bootstrap in the study."
+    if study.is_additive:
+        what = "How an entity's exposure to a characteristic's factor depends on its rank."
+        caption, chart = sentences(what, bands, only(*shown, "characteristics: the first")), exposure_curves(rows)
+    else:
+        caption = sentences(
+            "What each characteristic adds to the intercept (\N{GREEK SMALL LETTER ALPHA}) and to each loading (β).",
+            bands,
+            only(*shown, "characteristics: those that add the most"),
+            only(min(study.n_factors, _MOST_CURVED_FACTORS), study.n_factors, "factors: the first"),
+        )
+        chart = loading_curves(rows)
+    yield Picture("Curves in the newest window", caption, answer, chart)
+
+
+def _slopes(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT regressor, quantile, quantile_cont(value, 0.25) AS low, median(value) AS median,
+            quantile_cont(value, 0.75) AS high, avg((lower > 0 OR upper < 0)::INTEGER) AS significant
+        FROM slopes WHERE $own GROUP BY ALL ORDER BY ALL
+        """,
+        own=study.newest_window,
+    )
+    if answer:
+        names = answer.rows["regressor"].unique(maintain_order=True).to_list()
+        columns = [
+            Column("regressor", "Regressor"),
+            Column("quantile", "Quantile", "{:g}".format),
+            Column("low", "Lower quartile", figure),
+            Column("median", "Median", figure),
+            Column("high", "Upper quartile", figure),
+            Column("significant", "Significant at 5%", share),
+        ]
+        caption = sentences(
+            "Over the entities of the newest window.",
+            only(min(len(names), _MOST_REGRESSORS), len(names), "regressors: the first by name"),
+        )
+        rows = (row for row in answer.rows.iter_rows(named=True) if row["regressor"] in names[:_MOST_REGRESSORS])
+        yield table("Each entity's slopes", caption, answer, columns, rows)

@@ -1,0 +1,182 @@
+"""A sort's section: its return curve, cumulative spreads, chosen count and portfolios."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from quantfactor.charts import sorts as charts
+
+from .blocks import Block, Column, Picture, table
+from .catalogue import Study
+from .source import Source, Sql
+from .words import fixed, natural, only, percent, sentences, share
+
+_MOST_CURVES, _MOST_LINES, _MOST_PORTFOLIOS = 4, 6, 30
+
+
+def sort_blocks(source: Source, study: Study) -> Iterator[Block]:
+    if study.newest:
+        yield from _curves(source, study)
+    yield from _slopes(source, study) if study.model == "fama_macbeth" else _spreads(source, study)
+    if study.newest:
+        yield from _errors(source, study)
+        yield from _portfolios(source, study)
+
+
+def sort_finding(source: Source, study: Study) -> str | None:
+    """The spread or premium with the most evidence behind it."""
+    rows = source.ask(
+        """
+        SELECT term, estimate, statistic FROM statistics
+        WHERE $own AND isfinite(statistic) AND term <> '(constant)' AND name IN ('spread', 'partial_spread', 'premium')
+        ORDER BY name = 'spread' DESC, abs(statistic) DESC, term
+        """,
+        own=study.newest_window,
+    ).rows
+    if rows.is_empty():
+        return None
+    term, estimate, statistic = rows.row(0)
+    if study.model == "fama_macbeth":
+        return f"The most significant premium is that of {term} (t = {fixed(statistic)})."
+    which = f"The most significant of {len(rows)} spreads" if study.settings.get("combine") == "each" else "The spread"
+    return f"{which} ({term}) earns {percent(estimate)} a period (t = {fixed(statistic)})."
+
+
+def _curves(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        WITH curve AS (FROM curves WHERE $own AND value IS NOT NULL),
+        means AS (
+            SELECT *, coalesce(nullif(regexp_extract(term, '(.*):', 1), ''), (SELECT min(characteristic) FROM curve))
+                AS characteristic, try_cast(string_split(term, ':')[-1] AS INTEGER) AS x
+            FROM statistics WHERE $own AND name IN ('conventional_return', 'mean_return')
+        )
+        SELECT characteristic, 'curve' AS kind, x, value, NULL AS std_error, lower, upper FROM curve
+        UNION ALL (
+            SELECT characteristic, if(name = 'mean_return', 'portfolios', 'conventional deciles'),
+                x, estimate, std_error, NULL, NULL
+            FROM means WHERE x IS NOT NULL AND estimate IS NOT NULL
+            QUALIFY name = min(name) OVER (PARTITION BY characteristic)
+        )
+        ORDER BY ALL
+        """,
+        own=study.newest_window,
+    )
+    names = answer.rows.filter(kind="curve")["characteristic"].unique().sort().to_list()
+    if not names:
+        return
+    strongest = source.ask(
+        "SELECT term FROM statistics WHERE $own AND name = 'spread' ORDER BY p_value, term", own=study.newest_window
+    ).rows["term"]
+    shown = list(dict.fromkeys([*(name for name in strongest if name in names), *names]))[:_MOST_CURVES]
+    rows = answer.rows.filter(pl.col("characteristic").is_in(shown))
+    rows = rows.sort("characteristic", pl.col("kind") != "curve", "x")
+    caption = sentences(
+        f"Means over the window that ends {study.newest}, with 95% intervals.",
+        "The curve is the return of whichever portfolio held that value of the characteristic.",
+        only(len(shown), len(names), "characteristics: those with the most significant spreads"),
+    )
+    yield Picture("Return curve", caption, answer, charts.return_curves(rows, study.settings.get("transform", "none")))
+
+
+def _spreads(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT portfolio, date, sum(value) OVER so_far AS total, sum(net_value) OVER so_far AS net_total
+        FROM portfolio_returns
+        WHERE study = $name AND (portfolio = 'spread' OR portfolio LIKE '%:spread') AND value IS NOT NULL
+        WINDOW so_far AS (PARTITION BY portfolio ORDER BY date) ORDER BY ALL
+        """,
+        name=study.name,
+    )
+    if not answer:
+        return
+    ends = answer.rows.group_by("portfolio", maintain_order=True).agg(size=pl.col("total").last().abs())
+    shown = ends.sort("size", descending=True, maintain_order=True)["portfolio"].head(_MOST_LINES).to_list()
+    rows = answer.rows.filter(pl.col("portfolio").is_in(shown))
+    if len(shown) == 1 and rows["net_total"].count():
+        rows = pl.concat([rows, rows.with_columns(portfolio=pl.lit("after costs"), total="net_total")])
+    caption = sentences(
+        "The high portfolio's return less the low one's, summed over all periods and not compounded.",
+        only(len(shown), len(ends), "spreads: those that end furthest from zero"),
+    )
+    yield Picture("Cumulative spread", caption, answer, charts.cumulative_spreads(rows))
+
+
+def _slopes(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        SELECT portfolio, date, sum(value) OVER (PARTITION BY portfolio ORDER BY date) AS total
+        FROM portfolio_returns WHERE study = $name AND value IS NOT NULL ORDER BY ALL
+        """,
+        name=study.name,
+    )
+    if answer:
+        terms = answer.rows["portfolio"].unique(maintain_order=True).to_list()
+        rows = answer.rows.filter(pl.col("portfolio").is_in(terms[:_MOST_LINES]))
+        caption = sentences(
+            "A steady rise or fall is a steady premium.",
+            only(min(len(terms), _MOST_LINES), len(terms), "terms: the first by name"),
+        )
+        yield Picture("Cumulative slopes", caption, answer, charts.cumulative_slopes(rows))
+
+
+def _errors(source: Source, study: Study) -> Iterator[Block]:
+    answer = source.ask(
+        """
+        WITH own AS (FROM statistics WHERE $own)
+        SELECT coalesce(choice.term, 'spread') AS characteristic,
+            string_split(errors.term, ':')[-1]::INTEGER AS n_portfolios, choice.estimate::INTEGER AS chosen,
+            max(errors.estimate) FILTER (errors.name = 'mse') AS mse,
+            max(errors.estimate) FILTER (errors.name = 'bias_squared') AS bias_squared
+        FROM own AS errors JOIN own AS choice ON coalesce(choice.term, '') = regexp_extract(errors.term, '(.*):', 1)
+        WHERE errors.name IN ('mse', 'bias_squared') AND choice.name = 'n_portfolios'
+        GROUP BY ALL ORDER BY ALL
+        """,
+        own=study.newest_window,
+    )
+    if answer:
+        names = answer.rows["characteristic"].unique(maintain_order=True).to_list()
+        caption = sentences(
+            "More portfolios lessen the bias and add noise. The dashed line marks the least estimated error.",
+            only(min(len(names), _MOST_CURVES), len(names), "characteristics: the first by name"),
+        )
+        chart = charts.error_curve(answer.rows.filter(pl.col("characteristic").is_in(names[:_MOST_CURVES])))
+        yield Picture("The error behind the number of portfolios", caption, answer, chart)
+
+
+def _portfolios(source: Source, study: Study) -> Iterator[Block]:
+    """A sort on each characteristic lists only its spreads."""
+    answer = source.ask(
+        """
+        SELECT term AS portfolio,
+            max(estimate) FILTER (name = 'mean_return') AS mean,
+            max(std_error) FILTER (name = 'mean_return') AS std_error,
+            max(estimate) FILTER (name = 'volatility') AS volatility,
+            max(estimate) FILTER (name = 'annual_sharpe_ratio') AS sharpe_ratio,
+            max(estimate) FILTER (name = 'max_drawdown') AS drawdown,
+            max(estimate) FILTER (name = 'turnover') AS turnover,
+            max(estimate) FILTER (name = 'net_return') AS net_return
+        FROM statistics WHERE $own
+        GROUP BY term HAVING volatility IS NOT NULL$which ORDER BY term
+        """,
+        own=study.newest_window,
+        which=Sql(" AND term LIKE '%:spread'" * (study.settings.get("combine") == "each")),
+    )
+    if answer:
+        rows = sorted(answer.rows.to_dicts(), key=lambda row: natural(row["portfolio"]))
+        columns = [
+            Column("portfolio", "Portfolio"),
+            Column("mean", "Mean", percent),
+            Column("std_error", "Std. error", percent),
+            Column("volatility", "Volatility", percent),
+            Column("sharpe_ratio", "Annual Sharpe", fixed),
+            Column("drawdown", "Worst fall", share),
+            Column("turnover", "Turnover", share),
+            Column("net_return", "After costs", percent),
+        ]
+        caption = sentences(
+            f"A period, over the window that ends {study.newest}. The spreads' means are under Tests.",
+            only(min(len(rows), _MOST_PORTFOLIOS), len(rows), "portfolios: the first"),
+        )
+        yield table("Portfolios", caption, answer, columns, rows[:_MOST_PORTFOLIOS])

@@ -1,0 +1,82 @@
+"""A study's section, its finding in a line, and what about it needs attention."""
+
+import json
+from collections.abc import Iterator
+
+from .blocks import Block, Sentence, under
+from .catalogue import Study
+from .factors import factor_blocks
+from .forecasts import forecast_blocks
+from .loadings import loading_blocks
+from .scores import Scores, score_finding
+from .sorts import sort_blocks, sort_finding
+from .source import Source
+from .statistics import statistics_blocks
+from .words import count, listing, sentences
+
+_LONGEST_SETTING = 120
+
+
+def study_blocks(source: Source, study: Study, scores: Scores) -> Iterator[Block]:
+    fitted = f"{count(study.n_windows, 'window')} fitted, the newest ending {study.newest}."
+    yield Sentence(
+        sentences(
+            f"{study.model_name} on the dataset {study.dataset}.",
+            fitted if study.newest else _why_nothing(source, study),
+            study.admission,
+        )
+    )
+    if study.has_portfolios:
+        yield from sort_blocks(source, study)
+    elif study.newest:
+        yield from under("Factors", factor_blocks(source, study))
+        yield from under("Loadings", loading_blocks(source, study))
+    if study.newest:
+        statistics = statistics_blocks(source, study)
+        yield from statistics if study.has_portfolios else under("Estimates", statistics)
+    yield from under("Forecasts", forecast_blocks(source, study, scores))
+
+
+def settings_line(study: Study) -> str:
+    spelled = {key: json.dumps(value, ensure_ascii=False) for key, value in study.settings.items()}
+    return " · ".join(
+        f"{key} = {text[:_LONGEST_SETTING]}{'…' * (len(text) > _LONGEST_SETTING)}"
+        for key, text in spelled.items()
+        if key not in ("dataset", "model")
+    )
+
+
+def study_finding(source: Source, study: Study, scores: Scores) -> str:
+    if not study.newest:
+        return "No window was fitted."
+    if study.has_portfolios:
+        return sort_finding(source, study) or "No spread could be tested."
+    at = f" at quantile{'s' * (len(study.quantiles) > 1)} {listing(study.quantiles, 4)}" if study.quantiles else ""
+    return sentences(f"{count(study.n_factors, 'factor')}{at}.", score_finding(scores))
+
+
+def fit_concerns(source: Source, study: Study) -> Iterator[str]:
+    if not study.newest:
+        yield _why_nothing(source, study)
+        return
+    [(n_fits, n_skipped, last_skipped, reason, n_unconverged)] = source.ask(
+        """
+        SELECT count(*), count(*) FILTER (status <> 'ok'), max(window_end) FILTER (status <> 'ok'),
+            first(message ORDER BY window_end DESC, quantile) FILTER (status <> 'ok'), count(*) FILTER (NOT converged)
+        FROM fits WHERE study = $name
+        """,
+        name=study.name,
+    ).rows.rows()
+    if n_skipped:
+        stale = f"Its newest results are those of {study.newest}." * (last_skipped > study.newest)
+        yield sentences(f"Skipped: {n_skipped:,} of {count(n_fits, 'fit')}, the last at {last_skipped}.", reason, stale)
+    if n_unconverged:
+        yield f"{n_unconverged:,} of {count(n_fits, 'fit')} did not converge. fits.message says what to change."
+
+
+def _why_nothing(source: Source, study: Study) -> str:
+    reasons = source.ask(
+        "SELECT message FROM fits WHERE study = $name ORDER BY window_end DESC, quantile LIMIT 1", name=study.name
+    )
+    too_short = 'None ends within the data: shorten window, move start earlier, or use window = "full".'
+    return sentences("No window was fitted.", reasons.rows.item() if reasons else too_short)

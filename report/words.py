@@ -1,0 +1,70 @@
+"""Numbers and lists as the report writes them."""
+
+import re
+from collections.abc import Iterable
+
+from .blocks import Cell
+
+SIGNIFICANT = 0.05
+
+
+def whole(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def figure(value: float) -> str:
+    """Three significant digits, but every digit before the point."""
+    if abs(value) >= 100 or value == int(value):
+        return _signed(whole(value + 0))
+    return _signed(f"{value:#.3g}" if abs(value) >= 1e-4 else f"{value:.1e}").rstrip(".")
+
+
+def fixed(value: float, digits: int = 2) -> str:
+    return _signed(f"{value:z,.{digits}f}")
+
+
+def ratio(value: float) -> str:
+    return fixed(value, 3)
+
+
+def percent(value: float, digits: int = 2) -> str:
+    return f"{fixed(100 * value, digits)}%"
+
+
+def share(value: float) -> str:
+    return percent(value, 1)
+
+
+def p_value(value: float) -> Cell:
+    return Cell("<0.001" if value < 0.001 else f"{value:.3f}", "strong" if value < SIGNIFICANT else "")
+
+
+def count(number: float, noun: str, plural: str | None = None) -> str:
+    return f"{whole(number)} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Such as "a, b and c", or "a, b and 4 more"."""
+    words = [str(item) for item in items]
+    *first, last = words if len(words) <= most else [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def sentences(*parts: str | None) -> str:
+    return " ".join(filter(None, parts))
+
+
+def only(n_shown: int, n_all: int, which: str) -> str | None:
+    """The admission of a cap, such as "Only 4 of the 36 characteristics are shown: those that matter most."."""
+    noun, _, choice = which.partition(": ")
+    verb = "is" if n_shown == 1 else "are"
+    return f"Only {n_shown:,} of the {n_all:,} {noun} {verb} shown: {choice}." if n_shown < n_all else None
+
+
+def natural(text: str | None) -> list[str | int]:
+    """A key that sorts "2" before "10"."""
+    return [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]{1,18})", text or ""))]
+
+
+def _signed(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")
