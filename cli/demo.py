@@ -1,13 +1,13 @@
 """`quantfactor demo`: a simulated market, a project for it, a run, some first queries and the report."""
 
 import shlex
+import sys
 from pathlib import Path
 
 from quantfactor.errors import InputError
 
 from ..flows import run
 from ..schemas.location import PROJECT_FILE
-from ..schemas.project import load_project
 from .demo_files import demo_files
 from .report import run_report
 from .sql import run_query
@@ -15,7 +15,7 @@ from .sql import run_query
 _MARK = "# The quantfactor demo."
 PROJECT = f"""{_MARK} Its data are SIMULATED: no stock or return here is real.
 warehouse = "warehouse.duckdb"
-report = "report.html"
+# report = "report.html"  # refreshes the report after each run
 
 [datasets.stocks]
 files = ["simulated_crsp_*.csv"]
@@ -94,9 +94,8 @@ def run_demo(folder: Path, direct: bool) -> None:
         sep="\n",
     )
     print("Then, in a folder with your own file:\n  quantfactor init returns.csv\n  quantfactor run")
-    # The project of an earlier demo, or one that the user edited, may not ask for a report.
-    report = load_project(project).report
-    print(f"\nOpen the report in a browser: {report if report and report.exists() else run_report(project, None)}")
+    print("\nWriting the report ...", file=sys.stderr, flush=True)
+    print(f"Open the report in a browser: {run_report(project, None)}")
 
 
 def _write(folder: Path, project: Path) -> None:

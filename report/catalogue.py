@@ -48,6 +48,7 @@ class Study:
     newest: date | None
     quantiles: Sequence[float]
     n_factors: int
+    fewest_factors: int
 
     @property
     def model(self) -> str:
@@ -118,7 +119,8 @@ def find_studies(source: Source, order: Sequence[str]) -> list[Study]:
         WITH fitted AS (FROM fits WHERE status = 'ok'),
         counts AS (SELECT study, count(DISTINCT window_end) AS n_windows FROM fitted GROUP BY study),
         newest AS (
-            SELECT study, max(window_end) AS newest, max(n_factors) AS n_factors, list(quantile) AS quantiles
+            SELECT study, max(window_end) AS newest, list(quantile) AS quantiles,
+                max(n_factors) AS n_factors, min(n_factors) AS fewest_factors
             FROM (FROM fitted QUALIFY window_end = max(window_end) OVER (PARTITION BY study)) GROUP BY study
         ),
         updated AS (
@@ -142,6 +144,7 @@ def find_studies(source: Source, order: Sequence[str]) -> list[Study]:
             newest=row["newest"],
             quantiles=sorted(level for level in row["quantiles"] or () if level is not None),
             n_factors=row["n_factors"] or 0,
+            fewest_factors=row["fewest_factors"] or 0,
         )
         for number, row in enumerate(rows, 1)
     ]

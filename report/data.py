@@ -12,7 +12,7 @@ from .catalogue import Dataset
 from .source import Answer, Source
 from .words import count, listing, only, sentences, share, whole
 
-_MOST_NAMES, _MOST_REASONS = 15, 25
+_MOST_NAMES, _MOST_REASONS = 12, 25
 # With more entities than this, those with the fewest values are just the short-lived ones.
 _MOST_SERIES = 500
 _SHARP_FALL, _SHARP_RISE, _MUCH_SET_ASIDE = 0.2, 0.25, 0.1
@@ -40,14 +40,15 @@ def find_coverage(source: Source, dataset: Dataset) -> Coverage:
     missing = source.ask(
         """
         WITH known AS (
-            SELECT name, count(*) AS n_all, count(*) FILTER (date = $last) AS n_last
+            SELECT name, count(rank) AS n_all, count(rank) FILTER (date = $last) AS n_last
             FROM characteristics WHERE dataset = $name GROUP BY name
-        ), whole AS (
+        ), universe AS (
             SELECT count(*) AS n_all, count(*) FILTER (date = $last) AS n_last
-            FROM observations WHERE dataset = $name
+            FROM observations WHERE dataset = $name AND in_universe
         )
-        SELECT name, 1 - known.n_all / whole.n_all AS "all periods", 1 - known.n_last / whole.n_last AS "newest period"
-        FROM known, whole ORDER BY "all periods" + "newest period" DESC, name
+        SELECT name, 1 - known.n_all / nullif(universe.n_all, 0) AS "all periods",
+            1 - known.n_last / nullif(universe.n_last, 0) AS "newest period"
+        FROM known, universe ORDER BY greatest("all periods", "newest period") DESC, name
         """,
         name=dataset.name,
         last=dataset.last,
@@ -79,7 +80,9 @@ def data_concerns(coverage: Coverage) -> Iterator[str]:
         risen = coverage.missing.rows.filter(pl.col("newest period") > pl.col("all periods") + _SHARP_RISE)
         if len(risen):
             yield f"Far more than usual is missing in the newest period, in {listing(risen['name'])}."
-    loading = coverage.set_aside.rows.filter(pl.col("study").is_null())
+    # A universe leaves rows out on purpose, and so does choosing one block of a file.
+    on_purpose = pl.col("reason").str.contains("outside the universe|another block")
+    loading = coverage.set_aside.rows.filter(pl.col("study").is_null(), ~on_purpose)
     if (n_rows := int(loading["n_rows"].sum())) > _MUCH_SET_ASIDE * coverage.dataset.n_rows:
         kept, reason = whole(coverage.dataset.n_rows), loading["reason"][0]
         yield f"{n_rows:,} rows or cells were set aside, beside {kept} rows kept. The main reason: {reason}."
@@ -111,6 +114,7 @@ def _missing(coverage: Coverage) -> Iterator[Block]:
     caption = sentences(
         f"Gaps occur in {whole(len(gaps))} of the {whole(len(coverage.missing.rows))} {several}.",
         f"On average, those miss {share(gaps['all periods'].to_numpy().mean())} of their rows.",
+        "Only rows in the universe count." * (not coverage.by_series),
         only(min(len(gaps), _MOST_NAMES), len(gaps), f"{several} with gaps: those with the most"),
     )
     yield Picture("Missing values", caption, coverage.missing, missing_shares(gaps.head(_MOST_NAMES), one))
@@ -127,7 +131,7 @@ def _set_aside(answer: Answer) -> Block:
         for row in by_reason.agg("study").iter_rows(named=True)
     ]
     caption = sentences(
-        "A study's count is of what it alone left out. Studies with the same count share a line.",
+        "A study's count is of what it left out of the rows loaded." * bool(answer.rows["study"].count()),
         only(min(len(rows), _MOST_REASONS), len(rows), "lines: the first"),
     )
     columns = [Column("by", "By"), Column("reason", "Why"), Column("n_rows", "Rows or cells", whole)]

@@ -11,7 +11,7 @@ from .catalogue import Study
 from .source import Source, Sql
 from .words import count, fixed, only, sentences, share
 
-MOST_FACTORS = 4
+_MOST_FACTORS = 4
 _MOST_PERIODS, _MOST_COMPARED = 1000, 6
 
 
@@ -35,7 +35,8 @@ def _names(source: Source, study: Study) -> dict[int, str]:
 def _paths(source: Source, study: Study, names: dict[int, str]) -> Iterator[Block]:
     series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
     if study.n_windows > 1:
-        caption = "Each window's last value, so no point uses later data. Factors of like variance can swap places."
+        swaps = "Factors of like variance can swap places." * (not study.is_additive)
+        caption = sentences("Each window's last value, so no point uses later data.", swaps)
         series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
     for view, own, title, caption in series:
         answer = source.ask(
@@ -48,13 +49,14 @@ def _paths(source: Source, study: Study, names: dict[int, str]) -> Iterator[Bloc
             bounds=Sql(", lower, upper" * (view == "factors")),
             view=Sql(view),
             own=own,
-            most=MOST_FACTORS,
+            most=min(study.n_factors, _MOST_FACTORS),
             n_periods=_MOST_PERIODS,
         )
         if answer:
             caption = sentences(
                 caption if view != "factors" or answer.rows["lower"].count() else None,
-                only(min(study.n_factors, MOST_FACTORS), study.n_factors, "factors: the first"),
+                "A factor's sign is arbitrary: read it with its loadings." * (view == "factors"),
+                only(min(study.n_factors, _MOST_FACTORS), study.n_factors, "factors: the first"),
                 f"The last {_MOST_PERIODS:,} periods are shown." * (answer.rows["date"].n_unique() == _MOST_PERIODS),
             )
             yield Picture(title, caption, answer, charts.factor_paths(answer.rows, not study.is_latent, names))
@@ -124,7 +126,7 @@ def _scree(source: Source, study: Study) -> Iterator[Block]:
         of = "the prepared panel" if study.is_latent else "the period regressions' coefficients"
         caption = (
             f"Of the covariance of {of}, in the newest window. "
-            f"A ring marks the number of factors. So many components hold {span} of the variance."
+            f"A ring marks the number of factors. The components up to it hold {span} of the variance."
         )
         yield Picture("Scree plot", caption, answer, charts.scree(answer.rows))
 

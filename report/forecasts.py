@@ -11,7 +11,7 @@ from .blocks import Block, Column, Picture, Sentence, table
 from .catalogue import Study
 from .scores import Scores, forecast_name, score_blocks, score_finding
 from .source import Answer, Source, Sql, sql
-from .words import count, figure, listing, only, percent, ratio, sentences, whole
+from .words import count, figure, level, listing, only, percent, ratio, sentences
 
 _MOST_FANS, _MOST_ORIGINS, _MOST_PANELS, _MOST_LISTED, _MOST_COLUMNS = 4, 120, 4, 8, 7
 # A rate needs some dates behind it, and a long record should still show its changes.
@@ -57,7 +57,9 @@ def _leading_entities(source: Source, study: Study, origin: date) -> tuple[list[
     targets = settings.get("targets") if isinstance(settings, dict) else None
     wanted = [targets] if isinstance(targets, str) else targets or _HEADLINE_SERIES * study.is_latent
     if first := [name for name in wanted if name in entities]:
-        return list(dict.fromkeys([*first, *entities])), "the first targets" if targets else "the best known first"
+        return list(
+            dict.fromkeys([*first, *entities])
+        ), "the first targets" if targets else "headline series, then by name"
     return entities, "those of greatest weight" if rows["weight"].count() else "the first by name"
 
 
@@ -79,7 +81,8 @@ def _newest(source: Source, study: Study, origin: date, entities: list[str], cho
     kinds = [forecast_name(row) for row in answer.rows["measure", "quantile"].unique().sort(pl.all()).to_dicts()]
     days = answer.rows["date"].unique().sort().to_list()
     columns = [Column("entity", "Entity"), Column("date", "For")]
-    columns += [Column(kind, kind.capitalize(), figure if study.is_latent else percent) for kind in kinds]
+    show = figure if study.is_latent else percent
+    columns += [Column(kind, kind.capitalize(), level if kind == "level" else show) for kind in kinds]
     caption = sentences(
         f"From the data to {origin}.",
         "A shortfall is the mean beyond its quantile." * ("shortfall" in answer.rows["measure"]),
@@ -160,7 +163,7 @@ def _hit_rates(source: Source, by_date: Sql) -> Iterator[Block]:
     if answer:
         rows, admission = _first_panels(answer, "quantile", "quantiles: the lowest")
         over = f"Over the last {span} dates at each point." if span > 1 else "On each date."
-        caption = sentences(over, "The grey line is the rate of correct forecasts.", admission)
+        caption = sentences(over, "The grey line is the rate that correct forecasts would have.", admission)
         yield Picture("Hit rates over time", caption, answer, charts.hit_rates(rows))
 
 
@@ -185,7 +188,7 @@ def _loss_saved(source: Source, study: Study, by_date: Sql) -> Iterator[Block]:
     if answer:
         rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the lowest quantiles")
         caption = sentences(
-            "The benchmark's loss less the model's, summed to each date.",
+            "The benchmark's loss less the model's, summed to each date, as a share of the benchmark's total.",
             "Where a line rises the model is winning, and where it falls the model is losing.",
             "The loss of a mean is its squared error." * ("mean" in rows["forecast"]),
             "Each series counts in proportion to its own mean loss." * study.is_latent,
@@ -215,7 +218,7 @@ def _by_series(source: Source, study: Study, horizon: int) -> Iterator[Block]:
     n_ends = min(3, len(named) // 2) or 1
     caption = sentences(
         f"{count(horizon, 'period')} ahead. For the {leading['forecast'][0]}, the model wins on",
-        f"{whole((leading['ratio'] < 1).sum())} series and loses on {whole((leading['ratio'] > 1).sum())}.",
+        f"{(leading['ratio'] < 1).sum():,} series and loses on {(leading['ratio'] > 1).sum():,}.",
         f"Best: {listing(named[:n_ends])}. Worst: {listing(named[: -n_ends - 1 : -1])}.",
         admission,
     )

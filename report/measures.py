@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .words import figure, percent, ratio, share, whole
+from .words import figure, p_value, percent, ratio, share, whole
 
 TESTS, FIT, COMPARISON = "Tests", "The fit", "Against other factors and portfolios"
 
@@ -26,13 +26,13 @@ OF_FACTORS = {
     "loadings": Measure(TESTS, "A characteristic is in no loading"),
     "alpha_coefficient": Measure(TESTS, "An intercept coefficient is zero"),
     "share_significant": Measure(TESTS, "Periods in which the factor is significant", share),
-    "median_p_value": Measure(TESTS, "Its median p-value", ratio),
+    "median_p_value": Measure(TESTS, "The factor's median p-value", lambda value: p_value(value).text),
     "critical_value": Measure(TESTS, "Critical value of the 5% t test"),
     "cross_sectional_r2": Measure(FIT, "R² within periods", share),
     "pseudo_r2": Measure(FIT, "R² by entity", share),
     "factor_volatility": Measure(FIT, "A factor's volatility, a period", percent),
     "knots": Measure(FIT, "Interior knots", whole),
-    "bic": Measure(FIT, "BIC", ratio, "{} knots"),
+    "bic": Measure(FIT, "BIC", ratio, "knots: {}"),
     "iterations": Measure(FIT, "Iterations", whole),
     "relative_efficiency": Measure(FIT, "Efficiency against principal components"),
     "offset": Measure(FIT, "The errors' quantiles"),

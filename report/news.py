@@ -22,7 +22,7 @@ def news(source: Source, run: Row) -> Iterator[str]:
 
 
 def _changes(source: Source, run: Row) -> Iterator[str]:
-    yield from _files(source, run["run_id"])
+    yield from _files(source, run["run_id"]) if run["run_id"] > 1 else ["This is the first run, so all of it is new."]
     work = {
         "period": run["periods_fitted"],
         "window": run["windows_fitted"],
@@ -61,6 +61,6 @@ def _files(source: Source, run_id: int) -> Iterator[str]:
         names = own.select(pl.format("{} ({})", pl.col("path").str.extract(r"([^/\\]*)$"), "change")).to_series()
         gained = int(own["gained"].sum())
         rows = (
-            f"{count(abs(gained), 'more row' if gained > 0 else 'fewer row')}" if gained else "as many rows as before"
+            f"{count(abs(gained), 'row')} {'more' if gained > 0 else 'fewer'}" if gained else "as many rows as before"
         )
-        yield f"The dataset {dataset} read {rows}: {listing(names, 4)}."
+        yield f"The files of the dataset {dataset} hold {rows}: {listing(names, 4)}."

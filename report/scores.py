@@ -62,18 +62,15 @@ def find_scores(source: Source, study: Study) -> Scores:
 
 def forecast_name(row: Row, with_horizon: bool = False) -> str:
     name = row["measure"] if row["quantile"] is None else f"{row['measure']} {row['quantile']:g}"
-    return f"{name}, {row['horizon']} ahead" if with_horizon else name
+    return f"{name} ({row['horizon']} ahead)" if with_horizon else name
 
 
 def score_finding(scores: Scores) -> str | None:
     if not (rows := scores.comparisons):
         return None
     wins, losses = ([row for row in rows if sign * (_excess(row) or 0) > 0] for sign in (-1, 1))
-    return (
-        f"In {count(len(rows), 'comparison')} with benchmarks, its forecasts win {len(wins)} "
-        f"({sum(map(_is_significant, wins))} significantly) and lose {len(losses)} "
-        f"({sum(map(_is_significant, losses))} significantly)."
-    )
+    outcomes = f"win {_tally(wins)} and lose {_tally(losses)}"
+    return f"Of {count(len(rows), 'comparison')} with benchmarks, its forecasts {outcomes}."
 
 
 def score_concerns(scores: Scores) -> Iterator[str]:
@@ -85,8 +82,11 @@ def score_concerns(scores: Scores) -> Iterator[str]:
             )
     lost = [row for row in scores.comparisons if (_excess(row) or 0) > 0]
     for method in dict.fromkeys(row["method"] for row in lost):
-        names = (row["forecast"] + " (significantly)" * _is_significant(row) for row in lost if row["method"] == method)
-        yield f"The benchmark {method} has the lower loss for: {'; '.join(names)}."
+        own = [row for row in lost if row["method"] == method]
+        clear = [row["forecast"] for row in own if _is_significant(row)]
+        how = f"significantly for {listing(clear)}" if clear else "though not significantly"
+        how = "significantly" if len(clear) == len(own) else how
+        yield f"It loses to the benchmark {method} on {listing(row['forecast'] for row in own)}, {how}."
 
 
 def score_blocks(scores: Scores) -> Iterator[Block]:
@@ -99,8 +99,8 @@ def _losses(scores: Scores) -> Iterator[Block]:
         return
     admission = only(min(len(rows), _MOST_ROWS), len(rows), "comparisons: the first")
     rows = rows[:_MOST_ROWS]
-    losses = {"quantile": "pinball loss", "shortfall": "FZ0 loss", "mean": "RMSE", "level": "RMSE"}
-    used = dict.fromkeys(f"a {row['measure']} by {losses[row['measure']]}" for row in rows if row["measure"] in losses)
+    losses = {"quantile": "pinball", "shortfall": "FZ0", "mean": "RMSE", "level": "RMSE"}
+    used = dict.fromkeys(f"{losses[row['measure']]} for a {row['measure']}" for row in rows if row["measure"] in losses)
     if ratios := [row for row in rows if row["ratio"] is not None]:
         drawn = pl.DataFrame([{key: row[key] for key in ("forecast", "method", "ratio")} for row in ratios])
         caption = sentences("On the entities and dates that every method forecast.", admission)
@@ -115,7 +115,7 @@ def _losses(scores: Scores) -> Iterator[Block]:
         Column("verdict", "Verdict"),
     ]
     caption = sentences(
-        f"We judge {listing(used)}. A ratio under 1, or a negative difference, favours the model.",
+        f"The loss is {listing(used)}. A ratio under 1, or a negative difference, favours the model.",
         "DM is Diebold and Mariano's test of equal loss.",
         admission,
     )
@@ -147,6 +147,10 @@ def _hits(scores: Scores) -> Iterator[Block]:
         only(min(len(rows), _MOST_ROWS), len(rows), "lines: the first"),
     )
     yield table("Hit rates", caption, scores.answer, columns, rows[:_MOST_ROWS])
+
+
+def _tally(rows: list[Row]) -> str:
+    return f"{len(rows)} ({sum(map(_is_significant, rows)) or 'none'} significantly)" if rows else "none"
 
 
 def _excess(row: Row) -> float | None:

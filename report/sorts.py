@@ -36,10 +36,12 @@ def sort_finding(source: Source, study: Study) -> str | None:
     if rows.is_empty():
         return None
     term, estimate, statistic = rows.row(0)
+    test = f"(t = {fixed(statistic)})".replace(" ", "\N{NO-BREAK SPACE}")
+    test += " in the newest window" * (study.n_windows > 1)
     if study.model == "fama_macbeth":
-        return f"The most significant premium is that of {term} (t = {fixed(statistic)})."
+        return f"The most significant premium is that of {term} {test}."
     which = f"The most significant of {len(rows)} spreads" if study.settings.get("combine") == "each" else "The spread"
-    return f"{which} ({term}) earns {percent(estimate)} a period (t = {fixed(statistic)})."
+    return f"{which} ({term}) earns {percent(estimate)} a period {test}."
 
 
 def _curves(source: Source, study: Study) -> Iterator[Block]:
@@ -164,7 +166,7 @@ def _portfolios(source: Source, study: Study) -> Iterator[Block]:
         which=Sql(" AND term LIKE '%:spread'" * (study.settings.get("combine") == "each")),
     )
     if answer:
-        rows = sorted(answer.rows.to_dicts(), key=lambda row: natural(row["portfolio"]))
+        rows = sorted(answer.rows.to_dicts(), key=lambda row: _place(row["portfolio"]))
         columns = [
             Column("portfolio", "Portfolio"),
             Column("mean", "Mean", percent),
@@ -176,7 +178,12 @@ def _portfolios(source: Source, study: Study) -> Iterator[Block]:
             Column("net_return", "After costs", percent),
         ]
         caption = sentences(
-            f"A period, over the window that ends {study.newest}. The spreads' means are under Tests.",
+            f"Returns are per period, over the window that ends {study.newest}. The spreads' means are under Tests.",
             only(min(len(rows), _MOST_PORTFOLIOS), len(rows), "portfolios: the first"),
         )
         yield table("Portfolios", caption, answer, columns, rows[:_MOST_PORTFOLIOS])
+
+
+def _place(portfolio: str) -> tuple[bool, list[str | float]]:
+    """From low to high, and then the differences."""
+    return "spread" in portfolio or portfolio == "diff_in_diff", natural(portfolio.removesuffix("low"))

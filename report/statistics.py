@@ -9,7 +9,7 @@ from .measures import COMPARISON, FIT, OF_FACTORS, OF_PORTFOLIOS, TESTS, Measure
 from .source import Source, Sql
 from .words import fixed, natural, p_value, sentences
 
-_MOST_TERMS, _MOST_ROWS = 8, 80
+_MOST_TERMS, _MOST_ROWS = 12, 80
 # What is left out is drawn in a chart, is in the table of portfolios, or has a row for every entity.
 _OF_FACTORS = Sql("name NOT IN ('eigenvalue', 'criterion', 'cluster', 'left_out', 'factor_r2')")
 _OF_PORTFOLIOS = Sql(
@@ -58,7 +58,7 @@ def _rows(measure: Measure, method: str | None, found: Sequence[Row]) -> Iterato
     for row in found:
         terms.setdefault(row["term"], []).append(row)
 
-    def evidence(term: str | None) -> tuple[float, list[str | int]]:
+    def evidence(term: str | None) -> tuple[float, list[str | float]]:
         return min((row["p_value"] for row in terms[term] if row["p_value"] is not None), default=1), natural(term)
 
     kept = sorted(sorted(terms, key=evidence)[:_MOST_TERMS], key=natural)
@@ -69,7 +69,7 @@ def _rows(measure: Measure, method: str | None, found: Sequence[Row]) -> Iterato
     for term in kept:
         line: dict[str, Any] = {
             "measure": Cell(measure.title, note="; ".join(filter(None, notes))),
-            "term": term and measure.term.format(term),
+            "term": term and Cell(measure.term.format(term), "name"),
         }
         for row in terms[term]:
             line |= _figures(measure, row)

@@ -52,7 +52,8 @@ def study_finding(source: Source, study: Study, scores: Scores) -> str:
     if study.has_portfolios:
         return sort_finding(source, study) or "No spread could be tested."
     at = f" at quantile{'s' * (len(study.quantiles) > 1)} {listing(study.quantiles, 4)}" if study.quantiles else ""
-    return sentences(f"{count(study.n_factors, 'factor')}{at}.", score_finding(scores))
+    fewest = f"{study.fewest_factors} to " * (study.fewest_factors < study.n_factors)
+    return sentences(f"{fewest}{count(study.n_factors, 'factor')}{at}.", score_finding(scores))
 
 
 def fit_concerns(source: Source, study: Study) -> Iterator[str]:

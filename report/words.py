@@ -14,9 +14,14 @@ def whole(value: float) -> str:
 
 def figure(value: float) -> str:
     """Three significant digits, but every digit before the point."""
-    if abs(value) >= 100 or value == int(value):
+    if abs(value) >= 99.95 or value == int(value):
         return _signed(whole(value + 0))
     return _signed(f"{value:#.3g}" if abs(value) >= 1e-4 else f"{value:.1e}").rstrip(".")
+
+
+def level(value: float) -> str:
+    """A level needs more digits than its change does."""
+    return fixed(value) if 1 <= abs(value) < 1000 else figure(value)
 
 
 def fixed(value: float, digits: int = 2) -> str:
@@ -61,9 +66,10 @@ def only(n_shown: int, n_all: int, which: str) -> str | None:
     return f"Only {n_shown:,} of the {n_all:,} {noun} {verb} shown: {choice}." if n_shown < n_all else None
 
 
-def natural(text: str | None) -> list[str | int]:
-    """A key that sorts "2" before "10"."""
-    return [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]{1,18})", text or ""))]
+def natural(text: str | None) -> list[str | float]:
+    """A key that sorts "2" before "10", and "0.25" before "0.5"."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", text or "")
+    return [float(part) if position % 2 else part for position, part in enumerate(parts)]
 
 
 def _signed(text: str) -> str:

@@ -16,12 +16,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from quantfactor.charts.layout import height_for, place
 from quantfactor.charts.pens import GREY, INK
 from quantfactor.charts.svg import inline_svg
 
-WIDTH = 9.0
 _LONGEST_LABEL = 30
-_LEGEND_CHARACTERS = 110
+_LEGEND_CHARACTERS, _KEY_CHARACTERS = 115, 8
 _STYLE: dict[str, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 9.5,
@@ -59,29 +59,38 @@ class Scale:
     log: bool = False
 
 
+@dataclass(frozen=True)
+class Canvas:
+    """What is put in `keys` goes into the legend."""
+
+    chart: Chart
+    panels: list[Axes]
+    keys: dict[str, Artist]
+
+
 @contextmanager
 def canvas(
     titles: Sequence[str], x: Scale, y: Scale, n_columns: int, height: float, share_y: bool = False
-) -> Iterator[tuple[Chart, list[Axes]]]:
-    """A panel for each of `titles`, `height` inches tall. The user's own matplotlib settings do not apply."""
+) -> Iterator[Canvas]:
+    """A panel for each of `titles`, `height` inches tall. The user's own matplotlib settings do not apply.
+
+    With `share_y`, the panels of a row have one scale.
+    """
     n_columns = min(n_columns, len(titles))
-    n_rows = math.ceil(len(titles) / n_columns)
     with matplotlib.style.context(["default", _STYLE]):
-        chart = Chart(figsize=(WIDTH, max(n_rows * height + 0.8, 2.4)), layout="constrained")
-        grid, panels = chart.add_gridspec(n_rows, n_columns), list[Axes]()
+        drawn = Canvas(Chart(), [], {})
         for position, title in enumerate(titles):
-            first = panels[position - position % n_columns] if share_y and position % n_columns else None
-            panel = chart.add_subplot(grid[position], sharey=first)
-            panel.set_title(literal(title, _LEGEND_CHARACTERS // n_columns - 4))
-            panel.tick_params(color=GREY, labelsize=8.5, length=3, labelleft=first is None)
+            first = drawn.panels[position - position % n_columns] if share_y and position % n_columns else None
+            panel = drawn.chart.add_axes((0, 0, 1, 1), sharey=first)
+            panel.set_title(literal(title, _LEGEND_CHARACTERS // n_columns - 5))
+            panel.tick_params(color=GREY, labelsize=8.5, length=3, labelleft=first is None, labelbottom=True)
             if position >= len(titles) - n_columns:
                 panel.set_xlabel(x.title, gid="x-title")
-            panels.append(panel)
-        if n_rows == 1:
-            panels[0].set_ylabel(y.title, gid="y-title")
-        else:
-            chart.supylabel(y.title, gid="y-title")
-        yield chart, panels
+            drawn.panels.append(panel)
+        drawn.chart.supylabel(y.title, x=0.004, gid="y-title")
+        yield drawn
+        height = height_for(y.title, math.ceil(len(titles) / n_columns), height)
+        place(drawn.chart, drawn.panels, n_columns, height, _legend(drawn.chart, drawn.keys))
 
 
 def graduate(axis: Axis, scale: Scale, values: pl.Series, n_ticks: int) -> None:
@@ -100,25 +109,23 @@ def graduate(axis: Axis, scale: Scale, values: pl.Series, n_ticks: int) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, scale.percent)))
 
 
-def rule(panel: Axes, direction: Any) -> None:
-    panel.grid(axis=direction, color="#e6e6e6", linewidth=0.6)
-
-
-def legend(chart: Chart, keys: dict[str, Artist]) -> None:
-    """Above the panels, in as few rows as its labels allow."""
-    labels = [literal(label, 2 * _LONGEST_LABEL) for label in keys]
-    n_columns = max(_LEGEND_CHARACTERS // (max(map(len, labels)) + 7), 1)
-    if sum(len(label) + 7 for label in labels) <= _LEGEND_CHARACTERS:
-        n_columns = len(labels)
-    chart.legend(list(keys.values()), labels, loc="outside upper left", ncols=n_columns, columnspacing=1.4)
-
-
 def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
     """A user's text as a label: short enough to leave room for the data, and never read as mathematics."""
     shown = "".join(character if character.isprintable() else " " for character in text)
     if len(shown) > longest:
         shown = f"{shown[: longest - 9]}…{shown[-8:]}"
     return shown.replace("$", r"\$")
+
+
+def _legend(chart: Chart, keys: dict[str, Artist]) -> int:
+    """Above the panels, in as few rows as its labels allow. Returns that number."""
+    if not keys:
+        return 0
+    labels = [literal(label, 2 * _LONGEST_LABEL) for label in keys]
+    sizes = [len(label) + _KEY_CHARACTERS for label in labels]
+    n_columns = len(labels) if sum(sizes) <= _LEGEND_CHARACTERS else _LEGEND_CHARACTERS // max(sizes)
+    chart.legend(list(keys.values()), labels, loc="upper left", ncols=n_columns, columnspacing=1.4, borderaxespad=0)
+    return math.ceil(len(labels) / n_columns)
 
 
 def _tick(value: float, percent: bool) -> str:

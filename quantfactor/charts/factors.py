@@ -14,19 +14,23 @@ _NORMAL_95 = 1.959964
 def factor_paths(rows: pl.DataFrame, in_returns: bool, names: Mapping[int, str] | None = None) -> Chart:
     """From quantile, date, factor and value. Latent factors are not `in_returns`: their mean square is 1."""
     y = Scale("value", "Factor (% a period)" if in_returns else "Factor (standard units)", percent=in_returns)
-    named = _by_factor(rows.sort("factor", "quantile", "date"), names)
+    # A line must break where its factor did not exist, and not run straight across the gap.
+    every = rows.select("factor", "quantile").unique().join(rows.select("date").unique(), how="cross")
+    whole = every.join(rows, on=every.columns, how="left", nulls_equal=True)
+    named = _by_factor(whole.sort(every.columns), names)
     return lines(named, along_time(rows), y, series="quantile", panel="panel", reference=0)
 
 
 def factor_counts(rows: pl.DataFrame) -> Chart:
     """From quantile, window_end and n_factors."""
     x, y = along_time(rows, "window_end", "Window end"), Scale("n_factors", "Factors (number)")
-    return lines(rows, x, y, series="quantile", reference=0)
+    named = rows.with_columns(panel=pl.format("Quantile {}", "quantile"))
+    return lines(named, x, y, panel="panel", reference=0)
 
 
 def scree(rows: pl.DataFrame) -> Chart:
     """From quantile, component, share and n_factors. A ring marks the last component that each fit keeps."""
-    y = Scale("share", "Eigenvalue (% of total variance)", percent=True)
+    y = Scale("share", "Eigenvalue (% of variance)", percent=True)
     chart = lines(rows, Scale("component", "Component (number)"), y, series="quantile", reference=0)
     last = rows.filter(pl.col("component") == pl.col("n_factors"))
     chart.axes[0].plot(*last["component", "share"].to_numpy().T, "o", markersize=12, fillstyle="none", color=GREY)
@@ -41,10 +45,9 @@ def criteria(rows: pl.DataFrame) -> Chart:
 
 def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> Chart:
     """From quantile, factor and correlation."""
-    named = _by_factor(rows, names).with_columns(pl.col("quantile").cast(pl.String).alias("level"))
-    x = Scale("correlation", "Absolute correlation with the median's factor (1: the same)")
-    chart = dots(named, x, Scale("level", "Quantile"), series="panel", reference=1)
-    chart.axes[0].set_xlim(-0.02, 1.02)
+    x = Scale("correlation", "Absolute correlation with the median's factor (0: unrelated; 1: the same)")
+    chart = dots(_by_factor(rows.sort("factor", "quantile"), names), x, Scale("panel", "Factor"), series="quantile")
+    chart.axes[0].set_xlim(0, 1.02)
     return chart
 
 

@@ -5,51 +5,68 @@ import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from quantfactor.charts.canvas import Chart, Scale, canvas, legend
+from quantfactor.charts.canvas import Chart, Scale, canvas
 from quantfactor.charts.marks import along_time, dots, draw_line, finish, lines, split
 from quantfactor.charts.pens import BLUE, GREEN, INK, SKY, VERMILION, Pen
 
 _DATE = "Date forecast"
+_RATIO = Scale("ratio", "Model's loss over the benchmark's (under 1: the model wins; over 1: it loses)")
+_MOST_NAMED = 12
 _EDGES = (Pen(BLUE, "solid", "_"), Pen(SKY, "solid", "_"))
 
 
 def fans(rows: pl.DataFrame, in_returns: bool) -> Chart:
     """From entity, date, quantile (NULL for the mean), value and outcome."""
     x = along_time(rows, title=_DATE)
-    y = Scale("value", "Return (% a period)" if in_returns else "Value (each series' transformed units)", in_returns)
-    parts, keys = split(rows, "entity"), dict[str, Artist]()
-    with canvas(list(parts), x, y, 2, 2.3 if len(parts) <= 2 else 2.0) as (chart, panels):
-        for axes, part in zip(panels, parts.values(), strict=True):
-            keys |= _fan(axes, part)
+    y = Scale("value", "Return (% a period)" if in_returns else "Value (transformed units)", in_returns)
+    parts = split(rows, "entity")
+    with canvas(list(parts), x, y, 2, 2.1 if len(parts) <= 2 else 1.7) as drawn:
+        for axes, part in zip(drawn.panels, parts.values(), strict=True):
+            drawn.keys.update(_fan(axes, part))
             finish(axes, x, y, part, min(len(parts), 2))
-        legend(chart, keys)
-    return chart
+    return drawn.chart
 
 
 def hit_rates(rows: pl.DataFrame) -> Chart:
     """From quantile, method, date and hit_rate. A grey line marks the rate of correct forecasts."""
     named = rows.with_columns(panel=pl.format("Quantile {}", "quantile"))
-    y = Scale("hit_rate", "Outcomes below the quantile (%)", percent=True)
+    y = Scale("hit_rate", "Hit rate (%)", percent=True)
     return lines(named, along_time(rows, title=_DATE), y, series="method", panel="panel", reference="quantile")
 
 
 def loss_saved(rows: pl.DataFrame) -> Chart:
     """From forecast (its name), benchmark, date and saved, which is above zero where the model has lost less."""
-    y = Scale("saved", "Loss saved (% of benchmark's total)", percent=True)
+    y = Scale("saved", "Loss saved (% of total)", percent=True)
     x = along_time(rows, title=_DATE)
-    return lines(rows, x, y, series="benchmark", panel="forecast", n_columns=2, reference=0)
+    return lines(
+        rows,
+        x,
+        y,
+        series="benchmark",
+        panel="forecast",
+        n_columns=3 if rows["forecast"].n_unique() == 3 else 2,
+        reference=0,
+    )
 
 
 def loss_ratios(rows: pl.DataFrame) -> Chart:
     """From forecast (its name), method and ratio."""
-    x = Scale("ratio", "Model's loss over the benchmark's (under 1: the model wins; over 1: it loses)")
-    return dots(rows, x, Scale("forecast", "Forecast"), series="method", reference=1)
+    return _centred(dots(rows, _RATIO, Scale("forecast", "Forecast"), series="method", reference=1))
 
 
 def ratios_by_series(rows: pl.DataFrame) -> Chart:
-    """From forecast (its name), position and ratio, in the order of the ratios."""
+    """From forecast (its name), entity, ratio and its position among them. A few series are named, and many are not."""
+    if rows["entity"].n_unique() <= _MOST_NAMED:
+        return _centred(dots(rows, _RATIO, Scale("entity", "Series"), series="forecast", reference=1))
     x, y = Scale("position", "Series, from best to worst (position)"), Scale("ratio", "Model's loss over benchmark's")
     return lines(rows, x, y, series="forecast", reference=1)
+
+
+def _centred(chart: Chart) -> Chart:
+    """A loss gets as much room as a win."""
+    reach = max(abs(limit - 1) for limit in chart.axes[0].get_xlim())
+    chart.axes[0].set_xlim(max(1 - reach, 0), 1 + reach)
+    return chart
 
 
 def _fan(axes: Axes, rows: pl.DataFrame) -> dict[str, Artist]:

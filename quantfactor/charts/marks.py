@@ -11,12 +11,13 @@ import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from quantfactor.charts.canvas import Chart, Scale, canvas, graduate, legend, literal, rule
+from quantfactor.charts.canvas import Chart, Scale, canvas, graduate, literal
 from quantfactor.charts.pens import GREY, Pen, pens
 from quantfactor.errors import InputError
 
 _MOST_MARKED = 15
 _DENSE = 250
+_RULE = "#e4e4e4"
 
 
 def lines(
@@ -33,21 +34,18 @@ def lines(
     """`reference` is the height of a grey line, or the column that gives each panel's."""
     parts, chosen = split(rows, panel), pens(list(split(rows, series)))
     n_across = min(n_columns, len(parts))
-    height = 2.3 if len(parts) <= n_columns else 1.6
-    with canvas([title or "" for title in parts], x, y, n_columns, height, share_y) as (chart, panels):
-        keys: dict[Any, Artist] = {}
-        for axes, part in zip(panels, parts.values(), strict=True):
+    height = 2.1 if len(parts) <= n_columns else 1.25
+    with canvas([title or "" for title in parts], x, y, n_columns, height, share_y) as drawn:
+        for axes, part in zip(drawn.panels, parts.values(), strict=True):
+            if n_columns == 1 and axes is not drawn.panels[-1]:
+                axes.sharex(drawn.panels[-1])
+                axes.tick_params(labelbottom=False)
             if reference is not None:
-                axes.axhline(part[reference][0] if isinstance(reference, str) else reference, color=GREY, linewidth=0.8)
+                axes.axhline(part[reference][0] if isinstance(reference, str) else reference, color=GREY, linewidth=0.9)
             for name, own in split(part, series).items():
-                keys[name] = draw_line(axes, own[x.column], own, y.column, chosen[name])
+                drawn.keys.update(_key(series, name, draw_line(axes, own[x.column], own, y.column, chosen[name])))
             finish(axes, x, y, part, n_across)
-        if n_columns == 1:
-            for axes in panels[:-1]:
-                axes.sharex(panels[-1])
-            panels[-1].autoscale(axis="x")
-        _name_series(chart, series, keys)
-    return chart
+    return drawn.chart
 
 
 def dots(
@@ -60,33 +58,36 @@ def dots(
     n_columns: int = 3,
     reference: float = 0.0,
 ) -> Chart:
-    """Panels that list the same names share them."""
+    """Rows with no interval are bars from the `reference`. Panels that list the same names share them."""
     parts, chosen = split(rows, panel), pens(list(split(rows, series)))
     listed = [part[names.column].unique(maintain_order=True).to_list() for part in parts.values()]
     n_series, shared = len(split(rows, series)), all(each == listed[0] for each in listed)
-    height = 0.25 + max(map(len, listed)) * (0.13 + 0.055 * n_series)
-    with canvas([title or "" for title in parts], x, names, n_columns, height, shared) as (chart, panels):
-        keys: dict[Any, Artist] = {}
-        offsets = {name: 0.72 * ((at + 0.5) / n_series - 0.5) for at, name in enumerate(split(rows, series))}
-        for axes, part, labels in zip(panels, parts.values(), listed, strict=True):
-            axes.axvline(reference, color=GREY, linewidth=0.8)
+    height = max(max(map(len, listed)) * (0.12 + 0.07 * n_series), 0.7)
+    offsets = {name: 0.8 * ((at + 0.5) / n_series - 0.5) for at, name in enumerate(split(rows, series))}
+    with canvas([title or "" for title in parts], x, names, n_columns, height, shared) as drawn:
+        for axes, part, labels in zip(drawn.panels, parts.values(), listed, strict=True):
+            axes.axvline(reference, color=GREY, linewidth=0.9)
+            between = np.arange(len(labels) - 1) + 0.5
+            axes.hlines(between, 0, 1, _RULE, linewidth=0.6, transform=axes.get_yaxis_transform())
             for name, own in split(part, series).items():
                 at, pen = np.array([labels.index(label) for label in own[names.column]]) + offsets[name], chosen[name]
-                if _has_bounds(own):
-                    axes.hlines(at, own["lower"].to_numpy(), own["upper"].to_numpy(), pen.colour, linewidth=1)
                 values = own[x.column].to_numpy()
-                [keys[name]] = axes.plot(values, at, pen.marker, color=pen.colour, markersize=4.5, gid="data")
-            axes.set_yticks(range(len(labels)), [literal(str(label)) for label in labels])
-            axes.set_ylim(len(labels) - 0.4, -0.6)
-            axes.margins(x=0.06)
+                if _has_bounds(rows):
+                    axes.hlines(at, own["lower"].to_numpy(), own["upper"].to_numpy(), pen.colour, linewidth=1)
+                else:
+                    axes.hlines(at, reference, values, pen.colour, linewidth=3.5, alpha=0.3)
+                [marks] = axes.plot(values, at, pen.marker, color=pen.colour, markersize=4.5, gid="data")
+                drawn.keys.update(_key(series, name, marks))
+            axes.set_yticks(range(len(labels)), [literal(str(label), 30 if shared else 18) for label in labels])
+            axes.tick_params(axis="y", length=0)
+            axes.set_ylim(len(labels) - 0.5, -0.5)
+            axes.margins(x=0.05)
             graduate(axes.xaxis, x, part[x.column], 8 if len(parts) == 1 else 4)
-            rule(axes, "y")
-        _name_series(chart, series, keys)
-    return chart
+    return drawn.chart
 
 
 def draw_line(axes: Axes, x: pl.Series, rows: pl.DataFrame, y: str, pen: Pen) -> Artist:
-    """Few points get markers, since a line through one point is invisible."""
+    """Few points, and those between two gaps, get markers, since a line through one point is invisible."""
     along = x.to_numpy()
     if _has_bounds(rows):
         lower, upper = rows["lower"].to_numpy(), rows["upper"].to_numpy()
@@ -101,6 +102,9 @@ def draw_line(axes: Axes, x: pl.Series, rows: pl.DataFrame, y: str, pen: Pen) ->
         markersize=4,
         gid="data",
     )
+    known = np.pad(~np.isnan(line.get_ydata(orig=False)), 1)
+    if not line.get_marker() and (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        axes.plot(along[alone], rows[y].to_numpy()[alone], ".", color=pen.colour, markersize=3)
     return line
 
 
@@ -112,7 +116,7 @@ def finish(axes: Axes, x: Scale, y: Scale, rows: pl.DataFrame, n_across: int) ->
         axes.set_yscale("log")
     graduate(axes.xaxis, x, rows[x.column], max(12 // n_across, 4))
     graduate(axes.yaxis, y, rows[y.column], 5)
-    rule(axes, "y")
+    axes.grid(axis="y", color=_RULE, linewidth=0.6)
 
 
 def split(rows: pl.DataFrame, column: str | None) -> dict[Any, pl.DataFrame]:
@@ -132,6 +136,5 @@ def _has_bounds(rows: pl.DataFrame) -> bool:
     return "lower" in rows.columns and rows["lower"].count() > 0
 
 
-def _name_series(chart: Chart, series: str | None, keys: dict[Any, Artist]) -> None:
-    if None not in keys:
-        legend(chart, {f"quantile {name:g}" if series == "quantile" else str(name): key for name, key in keys.items()})
+def _key(series: str | None, name: Any, artist: Artist) -> dict[str, Artist]:
+    return {} if name is None else {f"quantile {name:g}" if series == "quantile" else str(name): artist}

@@ -25,12 +25,13 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
     n_columns = 2 if len(parts) == 2 * n_names or n_names > 1 else 1
     units = _UNITS.get(str(transform), "as transformed")
     along_curve, along_portfolios = Scale("x", f"Characteristic ({units})"), Scale("x", "Portfolio (1: lowest values)")
-    titles, height = [f"{name}: {kind}" for name, kind, _ in parts], 2.3 if len(parts) <= 2 else 1.8
-    with canvas(titles, along_curve, _MEAN, n_columns, height, share_y=True) as (chart, panels):
-        for axes, (_, kind, own) in zip(panels, parts, strict=True):
+    titles, height = [f"{name}: {kind}" for name, kind, _ in parts], 2.1 if len(parts) <= 2 else 1.3
+    with canvas(titles, along_curve, _MEAN, n_columns, height, share_y=True) as drawn:
+        for axes, (_, kind, own) in zip(drawn.panels, parts, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.8)
             if kind == "curve":
                 draw_line(axes, own["x"], own, "value", Pen(BLUE, "solid", "s"))
+                axes.set_xlabel(along_curve.title)
             else:
                 x, value, lower, upper = own["x", "value", "lower", "upper"].to_numpy().T
                 axes.vlines(x, lower, upper, INK, linewidth=1)
@@ -39,7 +40,7 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
                 axes.margins(x=0.05)
                 own = own.with_columns(pl.col("x").cast(pl.Int64))
             finish(axes, along_curve, _MEAN, own, n_columns)
-    return chart
+    return drawn.chart
 
 
 def cumulative_spreads(rows: pl.DataFrame) -> Chart:
@@ -68,7 +69,7 @@ def error_curve(rows: pl.DataFrame) -> Chart:
         panel=pl.format("{}: {} chosen", "characteristic", "chosen"),
     ).unpivot(["total error", "bias"], index=["panel", "n_portfolios", "chosen"], variable_name="part")
     x = Scale("n_portfolios", "Portfolios (number, log scale)", log=True)
-    y = Scale("value", "Root mean square (% a period)", percent=True)
+    y = Scale("value", "Error (% a period)", percent=True)
     chart = lines(long, x, y, series="part", panel="panel", n_columns=2, reference=0)
     for axes, part in zip(chart.axes, split(long, "panel").values(), strict=True):
         axes.axvline(part["chosen"][0], color=INK, linewidth=0.8, linestyle="dashed")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 # matplotlib escapes angle brackets in text, so this never matches a user's words.
 _TAG = re.compile(r"<[a-z][^>]*>")
 _REFERENCE = re.compile(r'(?:href="|url\()#([\w-]+)')
-_ID = re.compile(r' id="([\w-]+)"')
+_ID = re.compile(r' id="([^"]+)"')
 _DIGITS = re.compile(r"(?<=\d\.\d\d)\d+")
 _KEPT_AS_CLASSES = ("data", "x-title", "y-title")
 

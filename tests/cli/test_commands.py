@@ -49,7 +49,7 @@ def test_each_entry_loads_only_what_it_uses(loaded, code, absent):
     )
     modules = set(result.stdout.splitlines()[-1].split())
     assert "quantfactor" in modules
-    assert not modules & set(absent.split())
+    assert not modules & {"matplotlib", *absent.split()}
 
 
 def test_the_demo_says_that_it_is_simulated_and_its_suggestions_run(workspace):
@@ -58,6 +58,8 @@ def test_the_demo_says_that_it_is_simulated_and_its_suggestions_run(workspace):
     assert "SIMULATED" in result.stdout
     demo = Workspace(workspace.folder / "demo")
     assert "SIMULATED" in demo.project.read_text()
+    assert result.stdout.endswith(f"{demo.folder / 'report.html'}\n")
+    assert "Forecasts and outcomes" in (demo.folder / "report.html").read_text(encoding="utf-8")
     suggestions = re.findall(r"quantfactor (sql .*|check .*|status)", result.stdout)
     assert len(suggestions) == 6
     for suggestion in suggestions:
