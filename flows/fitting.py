@@ -46,7 +46,7 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
             vintages = read_vintages(dataset, loaded.files or parsed_files(job, settings.dataset), calendar)
         stores = {each: PanelStore(job.connection, each) for each in settings.datasets}
         observed = read_series("observed_factors", settings.study.observed_series, calendar, stores)
-        return plan_study(name, settings, dataset.missing, calendar, panel, periods, observed, vintages)
+        return plan_study(name, settings, dataset, calendar, panel, periods, observed, vintages)
 
 
 def fit(job: Job, plan: StudyPlan) -> Counter[str]:
@@ -83,6 +83,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
                 fitted(part),
                 rows(plan.sections_read("forecast", part), part),
                 kept(part),
+                panel.read(plan.calendar, plan.history_read(part), ()),
             ),
         ),
     }

@@ -17,7 +17,7 @@ class Output:
     quantile: float | None = None
     factor: int | None = None
     regressor: str | None = None
-    measure: Literal["quantile", "mean"] | None = None
+    measure: Literal["quantile", "shortfall", "mean"] | None = None
 
     def __post_init__(self) -> None:
         if sum(each is not None for each in (self.factor, self.regressor, self.measure)) > 1:

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from quantfactor.alignment import Values
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError
+from quantfactor.forecast.history import History
 from quantfactor.outputs import Output
 from quantfactor.sections import CrossSection
 from quantfactor.series import Series
@@ -29,6 +30,7 @@ from quantfactor.windows import Schedule
 Kept = TypeVar("Kept")
 
 _REASONS_SHOWN = 3
+_NO_HISTORY = History(pl.Series(dtype=pl.String), np.empty((0, 0)), np.empty((1, 0)))
 _FITS = {
     "quantile": pl.Float64,
     "window_start": pl.Date,
@@ -59,16 +61,18 @@ class Result:
 class Window:
     """The results of consecutive periods.
 
-    For a forecast, `volatility` is the market's before each of them, then at the end. `sections` are their data, for a
-    study that `reads_sections`. `is_newest` is set only for a study that `favours_newest`. `observed` has
-    those of its `observed_series` that have a value in the window. Where a study `forecasts_series`, a forecast also
-    gets what its window `kept`, the dates `ahead` up to its `horizon`, and the `codes` of a dataset of levels.
+    A forecast of returns gets the entities' `history`, and the market's `volatility` before each period and at the end.
+    `sections` are the periods' data, for a study that `reads_sections`. `is_newest` is set only for one that
+    `favours_newest`. `observed` has those of its `observed_series` that have a value in the window. Where a study
+    `forecasts_series`, a forecast gets what its window `kept`, the dates `ahead` up to its `horizon`, and the `codes`
+    of a dataset of levels.
     """
 
     names: tuple[str, ...]
     dates: tuple[date | int, ...]
     periods: tuple[Result, ...]
     volatility: Floats = field(default_factory=lambda: np.empty(0))
+    history: History = _NO_HISTORY
     sections: tuple[CrossSection, ...] = ()
     is_newest: bool = False
     observed: Mapping[str, Floats] = field(default_factory=dict)
@@ -144,8 +148,13 @@ class Study(ABC):
 
     @property
     def forecasts_series(self) -> bool:
-        """Whether forecasts come from the window's fit and each series' own past, and have a benchmark and scores."""
+        """Whether forecasts come from the window's fit and each series' own past."""
         return False
+
+    @property
+    def forecast_levels(self) -> tuple[float, ...]:
+        """The quantiles, ascending, of a study that forecasts the distribution of returns."""
+        return ()
 
     @property
     def horizon(self) -> int:

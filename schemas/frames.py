@@ -14,8 +14,9 @@ from quantfactor.errors import InputError
 from quantfactor.sections import Exchange
 
 from .table import Kind
-from .tables import TABLES
+from .tables import RESULTS, TABLES
 
+_TABLES = TABLES | RESULTS
 _TYPES: dict[Kind, type[pl.DataType]] = {
     "VARCHAR": pl.String,
     "DATE": pl.Date,
@@ -72,7 +73,7 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
 
 def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A model's rows with the columns and types of `table`, validated. NaN and columns left out become null."""
-    columns = TABLES[table].columns
+    columns = _TABLES[table].columns
     if unknown := set(rows.columns) - {column.name for column in columns}:
         raise OutputError(f"The table {table} has no columns {sorted(unknown)}.")
     typed = rows.select(
@@ -99,8 +100,8 @@ def _result_schema(table: str) -> pa.DataFrameSchema:
 
 def _rules(table: str) -> dict[str, pl.Expr]:
     """By name, each true for the rows that keep it."""
-    rules = {"uniqueness of the key": pl.struct(TABLES[table].key).is_unique()}
-    for column in TABLES[table].columns:
+    rules = {"uniqueness of the key": pl.struct(_TABLES[table].key).is_unique()}
+    for column in _TABLES[table].columns:
         if column.required:
             rules[f"{column.name} is not null"] = pl.col(column.name).is_not_null()
         if column.kind == "DOUBLE":
@@ -109,8 +110,8 @@ def _rules(table: str) -> dict[str, pl.Expr]:
             rules[f"{column.name} is in range"] = _RANGES[column.name]
     if table == "factors":
         rules["no look-ahead"] = pl.col("date") <= pl.col("window_end")
-    if table.endswith("forecasts"):
-        rules["quantiles never cross"] = _never_cross(TABLES[table].key)
+    if table == "forecasts":
+        rules["quantiles never cross"] = _never_cross(_TABLES[table].key)
     return {name: rule.fill_null(True) for name, rule in rules.items()}
 
 
@@ -126,4 +127,4 @@ def _never_cross(key: Sequence[str]) -> pl.Expr:
     """Models list each forecast's quantiles together and ascending, so comparing neighbours is enough."""
     same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in key if name != "quantile")
     rises = (pl.col("quantile") > pl.col("quantile").shift()) & (pl.col("value") >= pl.col("value").shift())
-    return ~same | rises
+    return ~same | rises | (pl.col("measure") != "quantile")

@@ -56,6 +56,8 @@ _FORECASTS = (
 # The statistics that turn with the sign of the factor whose number begins their term.
 SIGNED = ("skewness", "factor_slope")
 
+BENCHMARKS = ("autoregression", "historical", "ewma_normal", "filtered_historical")
+
 # The tables that a model's stages fill.
 RESULTS: dict[str, Table] = {
     "fits": Table(
@@ -147,8 +149,13 @@ RESULTS: dict[str, Table] = {
         (*_FIT_KEY, "name", "term", "method"),
     ),
     "forecasts": Table("Each entity's forecasts from each window's end.", _FORECASTS, _FORECAST_KEY),
-    "benchmark_forecasts": Table(
-        "What simpler methods forecast from the same data.", (*_FORECASTS, _METHOD), (*_FORECAST_KEY, "method")
+    "benchmarks": Table(
+        "The benchmarks' forecasts, side by side: a row each would take three times as long to store.",
+        (
+            *(column for column in _FORECASTS if column.name != "value"),
+            *(Column(method, "DOUBLE", "That method's forecast, if the study has it.") for method in BENCHMARKS),
+        ),
+        _FORECAST_KEY,
     ),
 }
 
@@ -178,7 +185,8 @@ TABLES: dict[str, Table] = {
             Column("rank", "DOUBLE", "average_rank / (n + 1) - 0.5 among the n in the universe that have it."),
         ),
     ),
-    **RESULTS,
+    **{name: table for name, table in RESULTS.items() if name != "benchmarks"},
+    "benchmark_forecasts": Table("What simpler methods forecast from the same data.", (*_FORECASTS, _METHOD)),
     "forecast_outcomes": Table(
         "The forecasts of each model and benchmark, beside what came to pass.",
         (

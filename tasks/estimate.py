@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from quantfactor.forecast.history import History
 from quantfactor.sections import CrossSection, cross_sections
 from quantfactor.study import Result, Window, run_forecast, run_period, run_window, stack_tables
 
@@ -32,10 +33,21 @@ def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Resu
 
 
 def forecast(
-    plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame, kept: Mapping[date, Result]
+    plan: StudyPlan,
+    ends: Sequence[int],
+    fitted: Mapping[date, Result],
+    rows: pl.DataFrame,
+    kept: Mapping[date, Result],
+    past: pl.DataFrame,
 ) -> Batch:
-    """Forecast from the end of each window. `rows` cover `ends` too, and `kept` has what the windows' fits left."""
+    """Forecast from the end of each window.
+
+    `rows` cover `ends` too, `kept` has what the windows' fits left, and `past` has the returns of `history_read`.
+    """
     results, today = {}, _known_at(plan, ends, rows)
+    first = plan.windows[ends[0]].start
+    if plan.study.forecast_levels:
+        history = History.from_rows(past, range(first, ends[-1] + 1), plan.spans)
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         day = plan.calendar.dates[end]
         if plan.study.forecasts_series:
@@ -44,7 +56,8 @@ def forecast(
                 window, kept=kept[day].arrays, ahead=plan.calendar.ahead(end, plan.study.horizon), codes=codes
             )
         else:
-            given = replace(window, volatility=plan.market(plan.windows[end]))
+            own = history.during(plan.windows[end].start - first, end + 1 - first)
+            given = replace(window, volatility=plan.market(plan.windows[end]), history=own)
         results[day] = run_forecast(plan.study, given, today[end])
     return gather(plan, "forecast", results)
 

@@ -8,12 +8,14 @@ from itertools import groupby
 import numpy as np
 
 from quantfactor.columns import Floats, raw_column
+from quantfactor.derived import Spans, choose_spans
 from quantfactor.errors import InputError
 from quantfactor.periods import Calendar
 from quantfactor.sections import Missing, first_period
 from quantfactor.study import Study
 from quantfactor.transforms import Codes
 
+from ..schemas.dataset import DatasetSettings
 from ..schemas.project import StudySettings
 from ..warehouse.panels import PanelStore, Period
 from ..warehouse.results import Stage
@@ -24,6 +26,8 @@ from .series import series_key
 
 # What a window writes for a characteristic at a quantile, which can be ten times what it reads.
 _CELLS_OF_CURVES = 1_000
+# What a forecast writes for an entity at a quantile.
+_CELLS_OF_RISK = 20
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class StudyPlan:
     calendar: Calendar
     sizes: Sequence[int]
     volatility: Floats
+    spans: Spans
     windows: dict[int, range]
     codes: Codes | None
     observed: Mapping[str, Floats]
@@ -57,11 +62,19 @@ class StudyPlan:
             at: (len(self.windows[at]) * 10 + written if stage == "window" else self.sizes[at]) * width for at in todo
         }
         for end in todo:
+            cells[end] += self._risk_cells(end) * (stage == "forecast")
             read = (
                 self.windows.get(end, ()) if self.vintages and stage != "period" else self.sections_read(stage, [end])
             )
             cells[end] += width * sum(self.sizes[at] for at in read)
         return split(cells, n_parts)
+
+    def scoring_chunks(self, ends: Sequence[int]) -> list[list[int]]:
+        """As few as memory allows, since each waits for the one before."""
+        return split({end: self._risk_cells(end) for end in ends}, 1)
+
+    def _risk_cells(self, end: int) -> int:
+        return self.sizes[end] * len(self.study.forecast_levels) * _CELLS_OF_RISK
 
     def part(self, ends: Sequence[int] = ()) -> "StudyPlan":
         """What a worker is sent: no keys, and of the vintages only the rows that the windows at `ends` read."""
@@ -89,6 +102,11 @@ class StudyPlan:
         reading = [end for end in ends if self.study.reads_sections(stage, stage == "window" and self.is_favoured(end))]
         return sorted({at for end in reading for at in self.windows[end]})
 
+    def history_read(self, ends: Sequence[int]) -> range:
+        """The periods whose returns these forecasts need: the windows', and those behind their first volatilities."""
+        start = max(self.windows[ends[0]].start - self.spans.ewma_volatility, 0)
+        return range(start, ends[-1] + 1) if self.study.forecast_levels else range(0)
+
     def market(self, window: range) -> Floats:
         """The market's volatility before each period of `window`, then at its end."""
         return self.volatility[window.start : window.stop + 1]
@@ -97,7 +115,7 @@ class StudyPlan:
 def plan_study(
     name: str,
     settings: StudySettings,
-    missing: Missing,
+    dataset: DatasetSettings,
     calendar: Calendar,
     panel: PanelStore,
     periods: Sequence[Period],
@@ -135,10 +153,11 @@ def plan_study(
         name=name,
         study=study.on_dataset(panel.kind, panel.entities, max(map(len, windows.values()), default=None)),
         names=names,
-        missing=missing,
+        missing=dataset.missing,
         calendar=calendar,
         sizes=[period.counts["rows"] for period in periods],
         volatility=np.array([np.nan, *(period.volatility for period in periods)]),
+        spans=choose_spans(calendar.frequency, dataset.spans),
         windows=windows,
         codes=codes,
         observed=observed,
@@ -170,6 +189,7 @@ def _keys(plan: StudyPlan, model: str, periods: Sequence[Period]) -> dict[Stage,
             for (at, key), earlier in zip(period_keys.items(), plan.recalled, strict=True)
         }
     window_keys, forecast_keys = {}, {}
+    pasts = [key_of([period.digests[each] for each in ("value", "total", "members")]) for period in periods]
     for end, window in plan.windows.items():
         if plan.vintages:
             content = key_of(model, plan.vintages[end].key, dates[window.start : window.stop])
@@ -181,8 +201,8 @@ def _keys(plan: StudyPlan, model: str, periods: Sequence[Period]) -> dict[Stage,
             codes = None if plan.vintages else plan.codes
             forecast_keys[dates[end]] = key_of(forecasting, key, codes, calendar.ahead(end, study.horizon))
         elif study.forecasts:
-            market = plan.market(window).tobytes()
-            forecast_keys[dates[end]] = key_of(forecasting, content, known[end], calendar.following(end), market)
+            past = plan.spans.ewma_decay, "".join(pasts[at] for at in plan.history_read([end]))
+            forecast_keys[dates[end]] = key_of(forecasting, content, known[end], calendar.following(end), past)
     return {
         "period": {dates[at]: key for at, key in period_keys.items()},
         "window": window_keys,

@@ -30,7 +30,10 @@ NAMES: dict[Step, str] = {
     prepare.rank: "rank",
     prepare.derive: "derive",
     **PORTABLE,
-    score.score_forecasts: "score",
+    score.score_series: "score",
+    score.score_origins: "score-origins",
+    score.score_entities: "score-entities",
+    score.score_pool: "score-pool",
     publish.publish: "publish",
     reporting.report: "report",
 }

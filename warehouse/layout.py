@@ -3,13 +3,13 @@
 from quantfactor.errors import InputError
 
 from ..schemas.table import Table
-from ..schemas.tables import RESULTS, SIGNED, TABLES
+from ..schemas.tables import BENCHMARKS, RESULTS, SIGNED, TABLES
 from .connection import FORMAT_VERSION, Connection, literal
 from .summaries import QUERIES
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
 # align one window with the next, so that refitting a window never rewrites the ones after it.
-_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics")
+_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics", "benchmarks")
 STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for name in RESULTS}
 
 _STORED = (
@@ -75,6 +75,9 @@ _INTERNAL = {
         factor="INTEGER",
         sign="INTEGER",
     ),
+    "tallies": Table.private(
+        "The running sums behind each entity's scores.", study="VARCHAR", entity="VARCHAR", sums="BLOB"
+    ),
     **{name: RESULTS[name] for name in _BEHIND_VIEWS},
     "evaluations": RESULTS["statistics"],
 }
@@ -107,6 +110,11 @@ _VIEWS = {
         columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
         rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
         factor=f"CASE WHEN own.name IN {SIGNED} THEN try_cast(split_part(own.term, ':', 1) AS INTEGER) END",
+    ),
+    "benchmark_forecasts": " UNION ALL ".join(
+        f"SELECT study, origin, date, entity, measure, quantile, {method}, horizon, '{method}' "
+        f"FROM qf_internal.benchmarks WHERE {method} IS NOT NULL"
+        for method in BENCHMARKS
     ),
     "forecast_outcomes": """
         SELECT own.*, CASE WHEN own.measure = 'level' THEN seen.level ELSE seen.value END

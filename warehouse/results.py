@@ -152,15 +152,6 @@ class StudyStore:
     def finish(self, key: str) -> None:
         self._connection.execute("UPDATE qf_internal.studies SET key = ? WHERE study = ?", [key, self._study])
 
-    def outcomes(self) -> pl.DataFrame:
-        found = self._connection.sql("FROM forecast_outcomes WHERE study = ?", params=[self._study])
-        return pl.DataFrame(found.to_arrow_table())
-
-    def replace_scores(self, scores: pl.DataFrame | None) -> None:
-        self._connection.execute("DELETE FROM forecast_scores WHERE study = ?", [self._study])
-        if scores is not None:
-            insert(self._connection, "forecast_scores", scores)
-
 
 def _pack(result: Result) -> bytes | None:
     if not result.arrays:

@@ -1,4 +1,4 @@
-"""Next-period quantiles of each entity's return, from a mixture over the window's periods.
+"""The distribution of each entity's next return, from a mixture over the window's periods.
 
 A factor model gives quantiles given the period's factors. Tomorrow's factors are unknown, so each past period
 serves as one scenario for them, with all its coefficients: the leading factors alone often miss the market's level.
@@ -12,7 +12,10 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, check_quantiles
-from quantfactor.forecast.inversion import mixture_quantiles
+from quantfactor.forecast.benchmarks import benchmark_risks, has_benchmarks
+from quantfactor.forecast.corrections import own_volatility, recent_hits
+from quantfactor.forecast.inversion import mixture_risk
+from quantfactor.forecast.risk import risk_frame
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.study import Result, Window
 
@@ -37,11 +40,12 @@ def forecast_quantiles(
     coefficients: Floats,
     quantiles: Sequence[float],
 ) -> Result:
-    """Rows of `forecasts` for today's members. `coefficients` is periods by `GRID` by the terms of `expand`.
+    """Forecasts and benchmarks for today's members. `coefficients` is periods by `GRID` by the terms of `expand`.
 
     1. Each period's coefficients and today's characteristics give the entity a quantile curve, which is sorted.
     2. The curve is multiplied by today's market volatility over that before the period.
     3. The curves, as distributions, are averaged, and the average is inverted.
+    4. Its scale is corrected for the entity's own volatility, and for the market's recent hits.
     """
     unknown = np.isnan(today.characteristics[today.members]).all(axis=0)
     if unknown.any():
@@ -50,13 +54,22 @@ def forecast_quantiles(
     if not used.any():
         raise FitError('no entity has every characteristic at that date. Set missing = "median", or use fewer.')
     # A term that a period left out of its regression adds nothing to that period's curve.
-    scenarios = np.nan_to_num(coefficients) * volatility_ratios(window.volatility)[:, None, None]
-    levels = np.array(sorted(set(quantiles)))
-    values = mixture_quantiles(expand(today.regressors[used]), scenarios[window.fitted], np.array(GRID), levels)
-    entities = today.entities.gather(np.repeat(np.flatnonzero(used), len(levels)))
-    forecasts = pl.DataFrame({"entity": entities, "quantile": np.tile(levels, len(values)), "value": values.ravel()})
-    tables = {"forecasts": forecasts.with_columns(date=pl.lit(today.date), measure=pl.lit("quantile"), horizon=1)}
-    return Result(tables, set_aside=set_aside, n_entities=len(values))
+    ratios, levels = volatility_ratios(window.volatility), np.array(quantiles)
+    scenarios = (np.nan_to_num(coefficients) * ratios[:, None, None])[window.fitted]
+    x, everyone = expand(today.regressors[used]), window.history
+    own = everyone.of(today.entities.filter(used))
+    spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
+    scales = own_volatility(own, ratios, spreads) * recent_hits(everyone)
+    risk = mixture_risk(x, scenarios, np.array(GRID), levels).times(scales)
+
+    tables = {"forecasts": risk_frame(own.entities, levels, {"value": risk})}
+    rivalled = everyone.of(own.entities.filter(has_benchmarks(own, everyone)))
+    if len(rivalled.entities):
+        tables["benchmarks"] = risk_frame(rivalled.entities, levels, benchmark_risks(rivalled, everyone, levels))
+    if n_alone := len(x) - len(rivalled.entities):
+        set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_alone
+    dated = {name: rows.with_columns(date=pl.lit(today.date), horizon=1) for name, rows in tables.items()}
+    return Result(dated, set_aside=set_aside, n_entities=len(x))
 
 
 def volatility_ratios(volatility: Floats) -> Floats:

@@ -33,4 +33,4 @@ class QuantileKeys:
     @property
     def forecast_levels(self) -> tuple[float, ...]:
         asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None
-        return asked or self.quantiles
+        return tuple(sorted(set(asked or self.quantiles))) if self.forecasts else ()
