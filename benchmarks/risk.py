@@ -1,4 +1,4 @@
-"""Forecasts of returns against their benchmarks, in each half of the dates forecast, with the project that init writes."""
+"""Forecasts of returns against their benchmarks, in each half of the dates forecast, with init's project."""
 
 import argparse
 import tempfile

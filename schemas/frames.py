@@ -106,7 +106,8 @@ def _rules(table: str) -> dict[str, pl.Expr]:
             rules[f"{column.name} is not null"] = pl.col(column.name).is_not_null()
         if column.kind == "DOUBLE":
             rules[f"{column.name} is finite"] = pl.col(column.name).is_finite()
-        if column.name in _RANGES:
+        # The FZ0 loss has no lower bound.
+        if column.name in _RANGES and (table, column.name) != ("period_scores", "loss"):
             rules[f"{column.name} is in range"] = _RANGES[column.name]
     if table == "factors":
         rules["no look-ahead"] = pl.col("date") <= pl.col("window_end")

@@ -15,8 +15,8 @@ from quantfactor.columns import Floats
 
 Test = tuple[Floats, Floats]
 
-# The dynamic quantile test has no exact form, and with fewer expected in the tail it rejects far too often.
-FEWEST_EXPECTED = 20
+# The dynamic quantile test has no exact form. It rejects far too often if fewer hits than this should follow a hit.
+_FEWEST_PAIRS = 0.25
 # Two arrangements of hits with one likelihood ratio may differ by rounding.
 _TIED = 1e-9
 _DEPENDENT = 1e-10
@@ -64,7 +64,7 @@ def dynamic_quantile(n: Floats, products: Floats, level: float) -> Test:
     `products` has each sequence's summed cross-products of the regressors and then of the hit less `level`.
     """
     statistics, p_values = np.full((2, len(n)), np.nan)
-    long = n * min(level, 1 - level) >= FEWEST_EXPECTED - _TIED
+    long = n * min(level, 1 - level) ** 2 >= _FEWEST_PAIRS - _TIED
     gram, moments = products[long, :-1, :-1], products[long, :-1, -1]
     sizes = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
     sizes = np.where(sizes > 0, sizes, 1.0)
@@ -85,7 +85,8 @@ def zero_mean(n: Floats, sums: Floats, squares: Floats) -> Test:
 
 
 def _coverage_ratio(n: float | Floats, hits: Floats, level: float) -> Floats:
-    return np.maximum(2 * (_likeliest(hits, n - hits) - xlogy(hits, level) - xlogy(n - hits, 1 - level)), 0)
+    claimed: Floats = xlogy(hits, level) + xlogy(n - hits, 1 - level)
+    return np.maximum(2 * (_likeliest(hits, n - hits) - claimed), 0)
 
 
 def _markov_ratio(n: float | Floats, hits: float | Floats, pairs: Floats, first: Floats, last: Floats) -> Floats:
