@@ -53,7 +53,7 @@ def pooled_sizes(n_periods: int, n_panels: int, seed: int = 0) -> dict[tuple[str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--entities", type=int, default=4_000)
-    parser.add_argument("--panels", type=int, default=500)
+    parser.add_argument("--panels", type=int, default=2_000)
     options = parser.parse_args()
     sizes = {n: entity_sizes(n, options.entities) | pooled_sizes(n, options.panels) for n in LENGTHS}
     print(f"{'dates':28}" + "".join(f"{n:8}" for n in LENGTHS))

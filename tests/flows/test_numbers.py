@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import quantfactor as qf
 from quantfactor.simulate.market import simulate_market
-from tests.naive import GRID, mixture_quantile
+from tests.naive import GRID, mixture_mean, mixture_quantile
 from tests.solver.oracle import highs_coef
 from tests.workspace import Workspace, real_file
 
@@ -44,11 +44,12 @@ def assert_factors_equal(workspace, coefficients, quantile):
     assert_allclose(stored, expected * np.sign((stored * expected).sum(axis=0)), atol=1e-9)
 
 
-def test_forecasts_follow_the_three_steps(built):
+def test_forecasts_follow_the_four_steps(built):
     rows = ROWS.to_pandas()
     months = [month.set_index("entity") for _, month in rows.groupby("date")]
     wide = rows.pivot(index="date", columns="entity", values="ret")
-    market = np.sqrt((wide**2).ewm(alpha=0.1, min_periods=3).mean()).where(wide.notna()).median(axis=1).to_numpy()
+    volatility = np.sqrt((wide**2).ewm(alpha=0.1, min_periods=3).mean()).where(wide.notna())
+    market = volatility.median(axis=1).to_numpy()
     scenarios = np.array(
         [
             [regress(months[t]["ret"], months[t - 1][NAMES], level) * market[-1] / market[t - 1] for level in GRID]
@@ -56,11 +57,25 @@ def test_forecasts_follow_the_three_steps(built):
         ]
     )
     today = ranks(months[-1][NAMES])
-    stored = built.frame("FROM latest_forecasts WHERE quantile = 0.05 ORDER BY entity")
+    curves = [scenarios @ [1, *row] for row in today.to_numpy()]
+
+    def floored(scales):
+        return scales[today.index].clip(lower=scales[today.index].median() / 4)
+
+    spread = pd.Series([(curve[:, 6] - curve[:, 2]).mean() for curve in curves], today.index)
+    long_run = wide[24:].abs().div(market[23:29], axis=0).mean()
+    gap = np.log(floored(volatility.iloc[-1]) * floored(long_run) / floored(spread) ** 2)
+    standardised = (wide / volatility.shift())[24:]
+    hits = (standardised < np.nanquantile(standardised, 0.05)).sum(axis=1) / standardised.count(axis=1)
+    scales = np.exp(0.2 * (gap - gap.median()).fillna(0) + 0.5 * (hits - 0.05) @ 0.8 ** np.arange(5, -1, -1))
+
+    stored = built.frame("FROM latest_risk WHERE quantile = 0.05 ORDER BY entity")
     assert stored["entity"].to_list() == list(today.index)
     assert {str(day) for day in stored["date"]} == {"2012-07-31"}
-    expected = [mixture_quantile(scenarios @ [1, *row], 0.05) for row in today.to_numpy()]
-    assert_allclose(stored["value"], expected, atol=1e-9)
+    quantiles = [mixture_quantile(curve, 0.05) for curve in curves]
+    assert_allclose(stored["value"], scales * quantiles, atol=1e-9)
+    assert_allclose(stored["shortfall"][0], scales.iloc[0] * mixture_mean(curves[0], high=quantiles[0]), atol=1e-9)
+    assert_allclose(stored["mean"][0], scales.iloc[0] * mixture_mean(curves[0]), atol=1e-9)
 
 
 def test_signs_follow_the_previous_window_and_keep_the_fit(built):
@@ -129,7 +144,7 @@ def test_five_percent_forecasts_on_real_data_are_exceeded_four_to_seven_percent_
     workspace.run()
     [(hit_rate,)] = workspace.rows(
         "SELECT avg((o.value < f.value)::INTEGER) FROM forecasts f JOIN observations o USING (entity, date) "
-        "WHERE quantile = 0.05"
+        "WHERE measure = 'quantile' AND quantile = 0.05"
     )
     assert 0.04 <= hit_rate <= 0.07
 

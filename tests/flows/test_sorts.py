@@ -58,7 +58,10 @@ def lower_half(signal, day):
 
 
 def test_a_sort_on_a_forecast_uses_the_one_made_a_period_before(built):
-    forecasts, returns = built.frame("FROM forecasts WHERE study = 'tails'"), series(built, "on_forecast", "1")
+    forecasts, returns = (
+        built.frame("FROM forecasts WHERE study = 'tails' AND measure = 'quantile'"),
+        series(built, "on_forecast", "1"),
+    )
     assert list(returns) == DATES[21:]
     for day, value in returns.items():
         assert value == pytest.approx(lower_half(forecasts.filter(date=day), day))

@@ -94,7 +94,7 @@ UPDATED = {kind: list(STUDIES) if kind in ("crsp", "levels") else ["qr_pca_0", "
 DATED_BY = {
     "observations": "date",
     "characteristics": "date",
-    **dict.fromkeys(("portfolio_returns", "portfolio_growth"), "date"),
+    **dict.fromkeys(("portfolio_returns", "portfolio_growth", "period_scores"), "date"),
     **dict.fromkeys(("forecasts", "benchmark_forecasts"), "origin"),
     **dict.fromkeys(("fits", "factors", "loadings", "slopes", "curves", "statistics"), "window_end"),
     **dict.fromkeys(("realtime_factors", "wide_factors"), "window_end"),

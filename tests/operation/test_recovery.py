@@ -63,7 +63,9 @@ def test_a_killed_update_leaves_the_old_state_or_the_new(project, whole, point):
     assert status(project.project).state == ("ok" if is_published else "failed")
     assert project.run().run_id == 2 + is_published
     assert_identical(project.snapshot(), whole)
-    assert project.rows("SELECT count(*) = count(DISTINCT (run_id, entity, quantile)) FROM forecast_log") == [(True,)]
+    assert project.rows("SELECT count(*) = count(DISTINCT (run_id, entity, measure, quantile)) FROM forecast_log") == [
+        (True,)
+    ]
     assert status(project.project).state == "ok"
 
 
