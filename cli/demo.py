@@ -72,8 +72,8 @@ _LOADINGS = """
     ) ON quantile USING first(value) ORDER BY term
 """
 _NEXT = (
-    "SELECT entity, date, value FROM latest_forecasts WHERE quantile = 0.05 ORDER BY value LIMIT 5",
-    "SELECT entity, measure, horizon, value FROM forecast_scores WHERE metric = 'rmse_ratio' ORDER BY ALL",
+    "SELECT entity, measure, value FROM latest_forecasts WHERE quantile = 0.05 ORDER BY entity, measure LIMIT 6",
+    "SELECT study, quantile, method, value FROM forecast_scores WHERE metric = 'pinball_ratio' AND entity IS NULL",
     "SELECT name, estimate, p_value FROM statistics WHERE study = 'value' AND term IN ('5-1', 'spread')",
     "SELECT * FROM realtime_factors WHERE study = 'tails' AND factor = 1 ORDER BY date DESC LIMIT 6",
 )

@@ -34,6 +34,7 @@ class Dataset:
     first: date
     last: date
     n_rows: int
+    files: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,13 @@ class Study:
 def find_datasets(source: Source) -> tuple[list[Dataset], Answer]:
     answer = source.ask(
         """
-        SELECT dataset AS name, count(DISTINCT entity) AS n_entities, count(DISTINCT date) AS n_periods,
-            min(date) AS first, max(date) AS last, count(*) AS n_rows
-        FROM observations GROUP BY dataset ORDER BY n_rows DESC, dataset
+        WITH files AS (SELECT dataset, list(parse_filename(path) ORDER BY path) AS files FROM sources GROUP BY dataset),
+        sizes AS (
+            SELECT dataset, count(DISTINCT entity) AS n_entities, count(DISTINCT date) AS n_periods,
+                min(date) AS first, max(date) AS last, count(*) AS n_rows
+            FROM observations GROUP BY dataset
+        )
+        SELECT dataset AS name, * EXCLUDE (dataset) FROM sizes JOIN files USING (dataset) ORDER BY n_rows DESC, dataset
         """
     )
     rows = answer.rows.iter_rows(named=True)

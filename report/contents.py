@@ -11,7 +11,7 @@ from .news import news
 from .scores import find_scores, score_concerns
 from .source import Source
 from .studies import fit_concerns, settings_line, study_blocks, study_finding
-from .words import count, whole
+from .words import count, listing, whole
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ def find_contents(source: Source) -> Contents:
         *(Column(key, title, str) for key, title in (("first", "From"), ("last", "To"))),
         *(Column(f"n_{noun.lower()}", noun, whole) for noun in ("Periods", "Entities", "Rows")),
     ]
-    named = (asdict(dataset) | {"name": Cell(dataset.name, link=dataset.anchor)} for dataset in datasets)
+    named = (
+        asdict(each) | {"name": Cell(each.name, note=listing(each.files, 3), link=each.anchor)} for each in datasets
+    )
     tables = [table("Data covered", "", covered, of_data, named)]
     if findings:
         of_studies = [Column("name", "Study"), Column("finding", "Finding"), Column("newest", "Newest window", str)]

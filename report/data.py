@@ -40,18 +40,18 @@ def find_coverage(source: Source, dataset: Dataset) -> Coverage:
     missing = source.ask(
         """
         WITH known AS (
-            SELECT name, count(rank) AS n_all, count(rank) FILTER (date = $last) AS n_last
-            FROM characteristics WHERE dataset = $name GROUP BY name
+            SELECT name, date, count(rank) AS n FROM characteristics WHERE dataset = $name GROUP BY name, date
         ), universe AS (
-            SELECT count(*) AS n_all, count(*) FILTER (date = $last) AS n_last
-            FROM observations WHERE dataset = $name AND in_universe
+            -- In a file of forward returns, the characteristics end a period before the returns do.
+            SELECT count(*) AS n_all, count(*) FILTER (date = last) AS n_last, any_value(last) AS last
+            FROM observations, (SELECT max(date) AS last FROM known)
+            WHERE dataset = $name AND in_universe AND date <= last
         )
-        SELECT name, 1 - known.n_all / nullif(universe.n_all, 0) AS "all periods",
-            1 - known.n_last / nullif(universe.n_last, 0) AS "newest period"
-        FROM known, universe ORDER BY greatest("all periods", "newest period") DESC, name
+        SELECT name, 1 - sum(n) / nullif(n_all, 0) AS "all periods",
+            1 - coalesce(sum(n) FILTER (date = last), 0) / nullif(n_last, 0) AS "newest period"
+        FROM known, universe GROUP BY name, n_all, n_last ORDER BY "all periods" + "newest period" DESC, name
         """,
         name=dataset.name,
-        last=dataset.last,
     )
     if by_series := not missing and dataset.n_entities <= _MOST_SERIES:
         missing = source.ask(
@@ -112,7 +112,7 @@ def _missing(coverage: Coverage) -> Iterator[Block]:
         yield from [Sentence("No characteristic is missing in any row.")] * (not coverage.by_series)
         return
     caption = sentences(
-        f"Gaps occur in {whole(len(gaps))} of the {whole(len(coverage.missing.rows))} {several}.",
+        f"{several.capitalize()} with gaps: {whole(len(gaps))} of {whole(len(coverage.missing.rows))}.",
         f"On average, those miss {share(gaps['all periods'].to_numpy().mean())} of their rows.",
         "Only rows in the universe count." * (not coverage.by_series),
         only(min(len(gaps), _MOST_NAMES), len(gaps), f"{several} with gaps: those with the most"),

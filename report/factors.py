@@ -124,6 +124,7 @@ def _scree(source: Source, study: Study) -> Iterator[Block]:
         shares = answer.rows.group_by("quantile").agg(kept)["share"].sort()
         span = " to ".join(dict.fromkeys(map(share, (shares[0], shares[-1]))))
         of = "the prepared panel" if study.is_latent else "the period regressions' coefficients"
+        of += ", before any regressor is taken out" * study.model.startswith("interactive")
         caption = (
             f"Of the covariance of {of}, in the newest window. "
             f"A ring marks the number of factors. The components up to it hold {span} of the variance."

@@ -80,7 +80,7 @@ def _newest(source: Source, study: Study, origin: date, entities: list[str], cho
         lines.setdefault((row["entity"], row["date"]), dict(row))[forecast_name(row)] = row["value"]
     kinds = [forecast_name(row) for row in answer.rows["measure", "quantile"].unique().sort(pl.all()).to_dicts()]
     days = answer.rows["date"].unique().sort().to_list()
-    columns = [Column("entity", "Entity"), Column("date", "For")]
+    columns = [Column("entity", "Entity"), Column("date", "For", str)]
     show = figure if study.is_latent else percent
     columns += [Column(kind, kind.capitalize(), level if kind == "level" else show) for kind in kinds]
     caption = sentences(
@@ -109,7 +109,9 @@ def _fans(source: Source, study: Study, horizon: int, entities: list[str], choic
         shown=shown,
         most=_MOST_ORIGINS,
     )
-    if answer:
+    if not _spans_dates(answer):
+        yield Sentence("There is only one origin, so no record to draw. A rolling or expanding window builds one.")
+    else:
         caption = sentences(
             f"Each was made {count(horizon, 'period')} before its date, from what was known then.",
             only(len(shown), len(entities), f"entities: {choice}"),
@@ -160,7 +162,7 @@ def _hit_rates(source: Source, by_date: Sql) -> Iterator[Block]:
         before=span - 1,
         span=span,
     )
-    if answer:
+    if _spans_dates(answer):
         rows, admission = _first_panels(answer, "quantile", "quantiles: the lowest")
         over = f"Over the last {span} dates at each point." if span > 1 else "On each date."
         caption = sentences(over, "The grey line is the rate that correct forecasts would have.", admission)
@@ -185,7 +187,7 @@ def _loss_saved(source: Source, study: Study, by_date: Sql) -> Iterator[Block]:
         """,
         scores=by_date,
     )
-    if answer:
+    if _spans_dates(answer):
         rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the lowest quantiles")
         caption = sentences(
             "The benchmark's loss less the model's, summed to each date, as a share of the benchmark's total.",
@@ -223,6 +225,10 @@ def _by_series(source: Source, study: Study, horizon: int) -> Iterator[Block]:
         admission,
     )
     yield Picture("Loss against the benchmark, by series", caption, answer, charts.ratios_by_series(rows))
+
+
+def _spans_dates(answer: Answer) -> bool:
+    return answer.rows["date"].n_unique() > 1
 
 
 def _first_panels(answer: Answer, column: str, which: str) -> tuple[pl.DataFrame, str | None]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import polars as pl
-
 from .blocks import Row
 from .source import Source
 from .words import count, listing
@@ -51,14 +49,14 @@ def _files(source: Source, run_id: int) -> Iterator[str]:
             FROM source_log WHERE run_id < $run AND dataset IN (SELECT dataset FROM now)
             QUALIFY run_id = max(run_id) OVER (PARTITION BY dataset)
         )
-        SELECT dataset, path, coalesce(now.n_rows, 0) - coalesce(before.n_rows, 0) AS gained,
+        SELECT dataset, parse_filename(path) AS file, coalesce(now.n_rows, 0) - coalesce(before.n_rows, 0) AS gained,
             CASE WHEN before.hash IS NULL THEN 'new' WHEN now.hash IS NULL THEN 'gone' ELSE 'changed' END AS change
         FROM now FULL JOIN before USING (dataset, path) WHERE now.hash IS DISTINCT FROM before.hash ORDER BY ALL
         """,
         run=run_id,
     ).rows
     for (dataset,), own in files.partition_by("dataset", as_dict=True).items():
-        names = own.select(pl.format("{} ({})", pl.col("path").str.extract(r"([^/\\]*)$"), "change")).to_series()
+        names = (f"{file} ({change})" for file, change in own["file", "change"].rows())
         gained = int(own["gained"].sum())
         rows = (
             f"{count(abs(gained), 'row')} {'more' if gained > 0 else 'fewer'}" if gained else "as many rows as before"

@@ -138,7 +138,7 @@ def _hits(scores: Scores) -> Iterator[Block]:
     ]
     tests = (
         "Each later column is the share of entities whose own test rejects at 5%: of the rate (Kupiec), "
-        "of independent hits, of both, and the dynamic quantile test. Correct forecasts give about 5%."
+        "of independent hits, of both, and the dynamic quantile test. Correct forecasts give about 5%, or less."
     )
     caption = sentences(
         "A hit is an outcome below the quantile, so the rate should equal the quantile.",

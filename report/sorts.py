@@ -50,7 +50,7 @@ def _curves(source: Source, study: Study) -> Iterator[Block]:
         WITH curve AS (FROM curves WHERE $own AND value IS NOT NULL),
         means AS (
             SELECT *, coalesce(nullif(regexp_extract(term, '(.*):', 1), ''), (SELECT min(characteristic) FROM curve))
-                AS characteristic, try_cast(string_split(term, ':')[-1] AS INTEGER) AS x
+                AS characteristic, try_cast(string_split(term, ':')[-1] AS DOUBLE) AS x
             FROM statistics WHERE $own AND name IN ('conventional_return', 'mean_return')
         )
         SELECT characteristic, 'curve' AS kind, x, value, NULL AS std_error, lower, upper FROM curve

@@ -51,7 +51,8 @@ def study_finding(source: Source, study: Study, scores: Scores) -> str:
         return "No window was fitted."
     if study.has_portfolios:
         return sort_finding(source, study) or "No spread could be tested."
-    at = f" at quantile{'s' * (len(study.quantiles) > 1)} {listing(study.quantiles, 4)}" if study.quantiles else ""
+    levels = [f"{level:g}" for level in study.quantiles]
+    at = f" at quantile{'s' * (len(levels) > 1)} {listing(levels, 9)}" if levels else ""
     fewest = f"{study.fewest_factors} to " * (study.fewest_factors < study.n_factors)
     return sentences(f"{fewest}{count(study.n_factors, 'factor')}{at}.", score_finding(scores))
 

@@ -20,7 +20,7 @@ from quantfactor.charts.layout import height_for, place
 from quantfactor.charts.pens import GREY, INK
 from quantfactor.charts.svg import inline_svg
 
-_LONGEST_LABEL = 30
+_LONGEST_LABEL, _FEW_DATES = 30, 24
 _LEGEND_CHARACTERS, _KEY_CHARACTERS = 115, 8
 _STYLE: dict[str, Any] = {
     "font.family": "DejaVu Sans",
@@ -95,6 +95,11 @@ def canvas(
 
 def graduate(axis: Axis, scale: Scale, values: pl.Series, n_ticks: int) -> None:
     """Ticks that suit the values: dates, whole numbers, percentages or a logarithmic scale."""
+    if values.dtype.is_temporal() and len(days := values.unique().sort()) <= _FEW_DATES:
+        # Under the usual ticks, a month's last day would seem to be the next month.
+        shown = days.gather_every(math.ceil(2 * len(days) / n_ticks))
+        axis.set_ticks(shown.to_numpy(), shown.cast(pl.String).to_list())
+        return
     if values.dtype.is_temporal():
         locator = AutoDateLocator(minticks=3, maxticks=n_ticks + 2)  # type: ignore[no-untyped-call]
         axis.set_major_locator(locator)
@@ -105,7 +110,7 @@ def graduate(axis: Axis, scale: Scale, values: pl.Series, n_ticks: int) -> None:
         axis.set_minor_locator(NullLocator())
     else:
         whole = values.dtype.is_integer()
-        axis.set_major_locator(MaxNLocator(n_ticks, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole))
+        axis.set_major_locator(MaxNLocator(n_ticks, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, scale.percent)))
 
 
@@ -129,5 +134,7 @@ def _legend(chart: Chart, keys: dict[str, Artist]) -> int:
 
 
 def _tick(value: float, percent: bool) -> str:
-    text = f"{round(100 * value, 10) + 0:,.6g}%" if percent else f"{round(value, 14) + 0:,.7g}"
+    number = round(100 * value if percent else value, 14) + 0
+    text = f"{number:.7f}".rstrip("0") if 1e-6 <= abs(number) < 1e-4 else f"{number:,.7g}"
+    text += "%" * percent
     return text.replace("-", "\N{MINUS SIGN}")

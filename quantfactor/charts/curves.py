@@ -14,7 +14,7 @@ def loading_curves(rows: pl.DataFrame) -> Chart:
     named = rows.sort("factor", "characteristic", "quantile", "x").with_columns(
         panel=pl.format("{}: {}", owner, "characteristic")
     )
-    y = Scale("value", "Part of \N{GREEK SMALL LETTER ALPHA} (decimal return) or of loading β (per unit of factor)")
+    y = Scale("value", "\N{GREEK SMALL LETTER ALPHA} (decimal return), β (per unit of factor)")
     n_names = rows["characteristic"].n_unique()
     return lines(named, _along(rows), y, series="quantile", panel="panel", n_columns=n_names, reference=0, share_y=True)
 

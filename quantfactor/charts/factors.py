@@ -45,7 +45,7 @@ def criteria(rows: pl.DataFrame) -> Chart:
 
 def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> Chart:
     """From quantile, factor and correlation."""
-    x = Scale("correlation", "Absolute correlation with the median's factor (0: unrelated; 1: the same)")
+    x = Scale("correlation", "Absolute correlation with the centre's factor (0: unrelated; 1: the same)")
     chart = dots(_by_factor(rows.sort("factor", "quantile"), names), x, Scale("panel", "Factor"), series="quantile")
     chart.axes[0].set_xlim(0, 1.02)
     return chart

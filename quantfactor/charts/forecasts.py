@@ -93,5 +93,7 @@ def _fan(axes: Axes, rows: pl.DataFrame) -> dict[str, Artist]:
         keys["mean"] = draw_line(axes, days["date"], paths[None], "value", Pen(GREEN, (0, (4, 1.2)), "_"))
     [keys["outcome"]] = axes.plot(along[~beyond], outcomes[~beyond], "o", color=INK, markersize=2.2)
     if outermost:
-        [keys["outcome beyond the fan"]] = axes.plot(along[beyond], outcomes[beyond], "X", color=VERMILION, ms=6)
+        [keys["outcome past the outer quantile"]] = axes.plot(
+            along[beyond], outcomes[beyond], "X", color=VERMILION, ms=6
+        )
     return keys

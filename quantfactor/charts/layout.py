@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 WIDTH = 9.0
 _LEGEND_ROW, _TITLE, _TICKS, _AXIS_TITLE, _GAP, _EDGE = 0.22, 0.24, 0.24, 0.24, 0.16, 0.08
 # The last label of an axis stands out to the right of its panel.
-_OVERHANG = 0.2
+_OVERHANG = 0.3
 _WIDE, _OTHER = 0.094, 0.072
 
 

@@ -25,6 +25,7 @@ _PENS = (
     Pen(ORANGE, (0, (7, 2)), "P"),
     Pen(SKY, (0, (2.5, 2.5)), "X"),
     Pen(GREY, "solid", "*"),
+    Pen(INK, (0, (4, 1.2)), "h"),
 )
 _LOW, _HIGH = Pen(VERMILION, "solid", "v"), Pen(BLUE, (0, (4, 1.2)), "^")
 

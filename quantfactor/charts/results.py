@@ -47,7 +47,7 @@ def return_curves(curve: pl.DataFrame, statistics: pl.DataFrame, transform: obje
         "std_error",
         characteristic=pl.col("term").str.extract("(.*):").fill_null(curve["characteristic"][0]),
         kind=pl.lit("conventional deciles" if is_conventional else "portfolios"),
-        x=pl.col("term").str.extract("(?:^|:)([0-9]+)$").cast(pl.Float64),
+        x=pl.col("term").str.extract("([^:]*)$").cast(pl.Float64, strict=False),
         value="estimate",
     )
     rows = pl.concat([curve.with_columns(kind=pl.lit("curve")), means.drop_nulls("x")], how="diagonal")

@@ -24,7 +24,10 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
     n_names = rows["characteristic"].n_unique()
     n_columns = 2 if len(parts) == 2 * n_names or n_names > 1 else 1
     units = _UNITS.get(str(transform), "as transformed")
-    along_curve, along_portfolios = Scale("x", f"Characteristic ({units})"), Scale("x", "Portfolio (1: lowest values)")
+    along_curve, along_portfolios = (
+        Scale("x", f"Characteristic ({units})"),
+        Scale("x", "Portfolio (lowest values first)"),
+    )
     titles, height = [f"{name}: {kind}" for name, kind, _ in parts], 2.1 if len(parts) <= 2 else 1.3
     with canvas(titles, along_curve, _MEAN, n_columns, height, share_y=True) as drawn:
         for axes, (_, kind, own) in zip(drawn.panels, parts, strict=True):
@@ -38,7 +41,7 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
                 axes.plot(x, value, "o", color=INK, markersize=4.5, gid="data")
                 axes.set_xlabel(along_portfolios.title)
                 axes.margins(x=0.05)
-                own = own.with_columns(pl.col("x").cast(pl.Int64))
+                own = own.cast({"x": pl.Int64}) if (x % 1 == 0).all() else own
             finish(axes, along_curve, _MEAN, own, n_columns)
     return drawn.chart
 

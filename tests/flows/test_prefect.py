@@ -32,6 +32,7 @@ def prepared(folder):
 def first_run(tmp_path_factory):
     """A run with no server set, which starts and stops its own."""
     workspace = prepared(tmp_path_factory.mktemp("flow"))
+    workspace.project.write_text(f'report = "report.html"\n{workspace.project.read_text()}')
     return workspace, workspace.command("run")
 
 
@@ -87,6 +88,7 @@ def test_each_step_is_a_task_run_and_the_records_outlast_the_server(first_run, s
         "derive stocks",
         "forecast tails {x}",
         "publish warehouse.duckdb",
+        "report report.html",
     ]
     steps += [f"{step} {study}" for step in ("fit-periods", "fit-windows") for study in STUDIES]
     expected = dict.fromkeys(steps, "COMPLETED")

@@ -95,6 +95,15 @@ def test_each_run_refreshes_the_report_and_it_says_what_is_new(workspace):
     assert "Its newest period has 2 values, and the one before had 4." in text
 
 
+def test_a_characteristic_that_goes_missing_is_flagged_but_not_the_last_period_of_forward_returns(workspace):
+    workspace.write(ROWS.with_columns(age=1)).configure(timing="forward_return").run()
+    assert "What needs attention Nothing." in report_of(workspace).text
+    workspace.write(ROWS.with_columns(age=pl.when(pl.col("date") < DATES[-1]).then(1))).run()
+    page = report_of(workspace)
+    assert "Far more than usual is missing in the newest period, in age." in page.text
+    assert workspace.rows(page.figure("Missing values")["sql"]) == [("age", 0.25, 1), ("size", 0, 0)]
+
+
 def test_an_earlier_state_has_a_report_of_its_own(workspace):
     ask_for_report(workspace.write(ROWS).configure()).run(as_of=DATES[1])
     [report] = workspace.folder.glob("*.html")
