@@ -24,9 +24,10 @@ GRID = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 @dataclass(frozen=True)
 class ForecastSettings:
-    """The `forecast` key of a study. With no `quantiles`, the study's own are forecast."""
+    """The `forecast` key of a study. With no `quantiles`, the study's own are forecast. `corrections` is step 4."""
 
     quantiles: tuple[float, ...] | None = None
+    corrections: bool = True
 
     def __post_init__(self) -> None:
         if self.quantiles is not None:
@@ -39,13 +40,14 @@ def forecast_quantiles(
     expand: Callable[[Floats], Floats],
     coefficients: Floats,
     quantiles: Sequence[float],
+    corrects: bool,
 ) -> Result:
     """Forecasts and benchmarks for today's members. `coefficients` is periods by `GRID` by the terms of `expand`.
 
     1. Each period's coefficients and today's characteristics give the entity a quantile curve, which is sorted.
     2. The curve is multiplied by today's market volatility over that before the period.
     3. The curves, as distributions, are averaged, and the average is inverted.
-    4. Its scale is corrected for the entity's own volatility, and for the market's recent hits.
+    4. With `corrects`, it is scaled for the entity's own volatility, and for the market's recent hits.
     """
     unknown = np.isnan(today.characteristics[today.members]).all(axis=0)
     if unknown.any():
@@ -58,9 +60,10 @@ def forecast_quantiles(
     scenarios = (np.nan_to_num(coefficients) * ratios[:, None, None])[window.fitted]
     x, everyone = expand(today.regressors[used]), window.history
     own = everyone.of(today.entities.filter(used))
-    spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
-    scales = own_volatility(own, ratios, spreads) * recent_hits(everyone)
-    risk = mixture_risk(x, scenarios, np.array(GRID), levels).times(scales)
+    risk = mixture_risk(x, scenarios, np.array(GRID), levels)
+    if corrects:
+        spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
+        risk = risk.times(own_volatility(own, ratios, spreads) * recent_hits(everyone))
 
     tables = {"forecasts": risk_frame(own.entities, levels, {"value": risk})}
     rivalled = everyone.of(own.entities.filter(has_benchmarks(own, everyone)))

@@ -277,4 +277,4 @@ class QRPCAStudy(QuantileKeys, _Study):
 
     def fit_forecast(self, window: Window, today: CrossSection) -> Result:
         on_grid = window.stack("coefficients")[:, [self.regression_quantiles.index(level) for level in GRID]]
-        return forecast_quantiles(window, today, self.design.matrix, on_grid, self.forecast_levels)
+        return forecast_quantiles(window, today, self.design.matrix, on_grid, self.forecast_levels, self.corrects)

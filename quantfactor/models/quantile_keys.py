@@ -34,3 +34,7 @@ class QuantileKeys:
     def forecast_levels(self) -> tuple[float, ...]:
         asked = self.forecast.quantiles if isinstance(self.forecast, ForecastSettings) else None
         return tuple(sorted(set(asked or self.quantiles))) if self.forecasts else ()
+
+    @property
+    def corrects(self) -> bool:
+        return not isinstance(self.forecast, ForecastSettings) or self.forecast.corrections

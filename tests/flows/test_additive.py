@@ -33,7 +33,7 @@ def market():
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     studies = {
-        "median": {**STUDY, "order_by": "listed", "forecast": {"quantiles": [0.05]}},
+        "median": {**STUDY, "order_by": "listed", "forecast": {"quantiles": [0.05], "corrections": False}},
         "newest": BANDS,
         "all": {**BANDS, "bootstrap_windows": "all"},
         "dummy": {**STUDY, "characteristics": ["size", "listed"]},

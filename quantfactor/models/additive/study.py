@@ -107,4 +107,6 @@ class AdditiveQuantileStudy(QuantileKeys, _Study):
                 fit = iterate_to(begin(problem, median.y, level, curves), median.count)
             on_grid.append(np.nan_to_num(fit.factors) @ loading_matrix(fit.curves).T)
         coefficients = on_all_dates(window, np.stack(on_grid, axis=1))
-        return forecast_quantiles(window, today, problem.splines.matrix, coefficients, self.forecast_levels)
+        return forecast_quantiles(
+            window, today, problem.splines.matrix, coefficients, self.forecast_levels, self.corrects
+        )
