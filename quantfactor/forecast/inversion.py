@@ -5,12 +5,14 @@ in the logit of its quantile. Equal neighbouring values are a point mass.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from quantfactor.columns import Floats
 from quantfactor.forecast.risk import Risk
-from quantfactor.solver.compilation import kernel, step, strict_step
+from quantfactor.solver.compilation import Indices, kernel, step, strict_step
+from quantfactor.solver.products import combine
 
 # Newton's step from within this distance, in logits, leaves an error near its square.
 _CLOSE = 1e-9
@@ -19,9 +21,22 @@ _NARROW = 1e-15
 _MOST_STEPS = 200
 
 
+class _Curves(NamedTuple):
+    """One entity's scenarios. They run along each row, so that loops over them vectorise."""
+
+    logits: Floats
+    """Of the grid's points."""
+    values: Floats
+    """Points by scenarios."""
+    slopes: Floats
+    """Of the logit against the value, on the segment that ends at each point. Infinite at a point mass."""
+    segments: Indices
+    """For each scenario, the segment that holds the value last tried."""
+
+
 def mixture_risk(x: Floats, scenarios: Floats, grid: Floats, levels: Floats) -> Risk:
     """`x` is entities by terms, and `scenarios` is scenarios by `grid` by terms. `levels` ascend."""
-    by_term = np.ascontiguousarray(scenarios.transpose(2, 0, 1)).reshape(x.shape[1], -1)
+    by_term = np.ascontiguousarray(scenarios.transpose(2, 1, 0)).reshape(x.shape[1], -1)
     quantiles, deficits, means = np.empty((len(x), len(levels))), np.empty((len(x), len(levels))), np.empty(len(x))
     logits, targets = (np.log(shares / (1 - shares)) for shares in (grid, levels))
     _fill(np.ascontiguousarray(x), by_term, logits, targets, quantiles, deficits, means)
@@ -46,52 +61,52 @@ def _fill(
     means: Floats,
 ) -> None:
     flat = np.empty(by_term.shape[1])
-    curves = flat.reshape(-1, len(logits))
+    values = flat.reshape(len(logits), -1)
+    curves = _Curves(logits, values, np.empty(values.shape), np.empty(values.shape[1], np.int64))
     # The integral of the logistic function up to each point. The first segment reaches back without end.
     areas, heights = np.zeros(len(logits)), np.zeros(len(logits))
     for k in range(1, len(logits)):
         areas[k] = _softplus(logits[k])
         heights[k] = (areas[k] - areas[k - 1]) / (logits[k] - logits[k - 1])
     for entity in range(len(x)):
-        _evaluate(x[entity], by_term, flat)
-        _sort_rows(curves)
-        means[entity] = _mean(curves, logits, heights)
+        combine(by_term, x[entity], flat)
+        _arrange(curves)
+        means[entity] = _mean(curves, heights)
         for level in range(len(targets)):
-            value = quantiles[entity, level] = _invert(curves, logits, targets[level])
-            deficits[entity, level] = _deficit(curves, logits, areas, heights, value)
-
-
-@step
-def _evaluate(x: Floats, by_term: Floats, flat: Floats) -> None:
-    for k in range(len(flat)):
-        flat[k] = 0.0
-    for term in range(len(x)):
-        for k in range(len(flat)):
-            flat[k] += x[term] * by_term[term, k]
+            value = quantiles[entity, level] = _invert(curves, targets[level])
+            deficits[entity, level] = _deficit(curves, areas, heights, value)
 
 
 @strict_step
-def _sort_rows(curves: Floats) -> None:
-    """By insertion, since most curves are in order already."""
-    for row in range(curves.shape[0]):
-        for k in range(1, curves.shape[1]):
-            value, at = curves[row, k], k
-            while at > 0 and curves[row, at - 1] > value:
-                curves[row, at] = curves[row, at - 1]
-                at -= 1
-            curves[row, at] = value
+def _arrange(curves: _Curves) -> None:
+    """Sort every scenario's values at once, by exchanges of neighbours, and find the slopes."""
+    logits, values, slopes, _ = curves
+    for last in range(len(logits) - 1, 0, -1):
+        n_crossed = 0
+        for k in range(last):
+            lower, upper = values[k], values[k + 1]
+            for s in range(len(lower)):
+                a, b = lower[s], upper[s]
+                lower[s], upper[s] = min(a, b), max(a, b)
+                n_crossed += a > b
+        if not n_crossed:
+            break
+    for k in range(1, len(logits)):
+        rise, lower, upper, slope = logits[k] - logits[k - 1], values[k - 1], values[k], slopes[k]
+        for s in range(len(slope)):
+            slope[s] = rise / abs(upper[s] - lower[s])
 
 
 @strict_step
-def _invert(curves: Floats, logits: Floats, target: float) -> float:
+def _invert(curves: _Curves, target: float) -> float:
     """Newton's method on the logit of the mixture, which is nearly straight, kept inside a shrinking bracket."""
-    low, value, high = _own_quantiles(curves, logits, target)
+    low, value, high = _own_quantiles(curves, target)
     narrow = _NARROW * max(high - low, abs(low), abs(high))
     last_move = earlier_move = high - low
     for _ in range(_MOST_STEPS):
         if high - low <= narrow:
             break
-        below, density = _mixture(curves, logits, value)
+        below, density = _mixture(curves, value)
         gap = math.log(below / (1 - below)) - target
         move = -gap * below * (1 - below) / density
         if gap < 0:
@@ -108,66 +123,86 @@ def _invert(curves: Floats, logits: Floats, target: float) -> float:
 
 
 @strict_step
-def _own_quantiles(curves: Floats, logits: Floats, target: float) -> tuple[float, float, float]:
+def _own_quantiles(curves: _Curves, target: float) -> tuple[float, float, float]:
     """The least, mean and greatest of the scenarios' own quantiles. The mixture's lies between the two ends."""
+    logits, values, _, segments = curves
     k = 1
     while k < len(logits) - 1 and logits[k] <= target:
         k += 1
     share = (target - logits[k - 1]) / (logits[k] - logits[k - 1])
     low, total, high = math.inf, 0.0, -math.inf
-    for row in range(len(curves)):
-        own = curves[row, k - 1] + share * (curves[row, k] - curves[row, k - 1])
+    for s in range(len(segments)):
+        own = values[k - 1, s] + share * (values[k, s] - values[k - 1, s])
         low, total, high = min(low, own), total + own, max(high, own)
-    return low, min(max(total / len(curves), low), high), high
+    return low, min(max(total / len(segments), low), high), high
 
 
 @strict_step
-def _mixture(curves: Floats, logits: Floats, value: float) -> tuple[float, float]:
+def _find_segments(curves: _Curves, value: float) -> None:
+    logits, values, _, segments = curves
+    for s in range(len(segments)):
+        segments[s] = 1
+    for k in range(1, len(logits) - 1):
+        for s in range(len(segments)):
+            segments[s] += values[k, s] <= value
+
+
+@strict_step
+def _mixture(curves: _Curves, value: float) -> tuple[float, float]:
     """The mixture's probability of at most `value`, and its density there."""
+    logits, values, slopes, segments = curves
+    _find_segments(curves, value)
     below = density = 0.0
-    for row in range(len(curves)):
-        k = 1
-        for inner in range(1, len(logits) - 1):
-            k += curves[row, inner] <= value
-        slope = (logits[k] - logits[k - 1]) / (curves[row, k] - curves[row, k - 1])
+    for s in range(len(segments)):
+        k, before = np.uint64(segments[s]), np.uint64(segments[s] - 1)
+        slope = slopes[k, s]
         if slope < math.inf:
-            share = 1 / (1 + math.exp(-logits[k - 1] - slope * (value - curves[row, k - 1])))
+            share = 1 / (1 + math.exp(-logits[before] - slope * (value - values[before, s])))
             below += share
             density += slope * share * (1 - share)
-        elif value >= curves[row, k]:
+        elif value >= values[k, s]:
             below += 1.0
-    return below / len(curves), density / len(curves)
+    return below / len(segments), density / len(segments)
 
 
 @strict_step
-def _deficit(curves: Floats, logits: Floats, areas: Floats, heights: Floats, value: float) -> float:
+def _deficit(curves: _Curves, areas: Floats, heights: Floats, value: float) -> float:
     """E max(value - X, 0), which is the integral of the distribution function up to `value`."""
-    total = 0.0
-    for row in range(len(curves)):
-        k, own = 1, 0.0
-        while k < len(logits) - 1 and curves[row, k] <= value:
-            own += heights[k] * (curves[row, k] - curves[row, k - 1])
-            k += 1
-        slope = (logits[k] - logits[k - 1]) / (curves[row, k] - curves[row, k - 1])
+    logits, values, slopes, segments = curves
+    _find_segments(curves, value)
+    total = _whole_segments(values[:-1], heights, value)
+    for s in range(len(segments)):
+        k, before = np.uint64(segments[s]), np.uint64(segments[s] - 1)
+        slope = slopes[k, s]
         if slope < math.inf:
-            own += (_softplus(logits[k - 1] + slope * (value - curves[row, k - 1])) - areas[k - 1]) / slope
+            total += (_softplus(logits[before] + slope * (value - values[before, s])) - areas[before]) / slope
         else:
-            own += max(value - curves[row, k], 0.0)
-        total += own
-    return max(total / len(curves), 0.0)
+            total += max(value - values[k, s], 0.0)
+    return max(total / len(segments), 0.0)
 
 
 @strict_step
-def _mean(curves: Floats, logits: Floats, heights: Floats) -> float:
+def _mean(curves: _Curves, heights: Floats) -> float:
     """The last value, less the deficit there, plus the surplus beyond it."""
+    logits, values, _, segments = curves
     last = len(logits) - 1
     beyond, total = _softplus(-logits[last]) / (logits[last] - logits[last - 1]), 0.0
-    for row in range(len(curves)):
-        own = curves[row, last] + beyond * (curves[row, last] - curves[row, last - 1])
-        for k in range(1, last + 1):
-            own -= heights[k] * (curves[row, k] - curves[row, k - 1])
-        total += own
-    return total / len(curves)
+    for s in range(len(segments)):
+        total += values[last, s] + beyond * (values[last, s] - values[last - 1, s])
+    return (total - _whole_segments(values, heights, np.float64(math.inf))) / len(segments)
+
+
+@step
+def _whole_segments(values: Floats, heights: Floats, value: float) -> float:
+    """The integrals of the scenarios' distribution functions, summed over the segments that end by `value`."""
+    total = 0.0
+    for k in range(1, len(values)):
+        width = 0.0
+        for s in range(values.shape[1]):
+            gap = values[k, s] - values[k - 1, s]
+            width += gap if values[k, s] <= value else 0.0
+        total += heights[k] * width
+    return total
 
 
 @strict_step
