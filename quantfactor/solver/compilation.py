@@ -12,6 +12,8 @@ import numba.extending
 import numpy as np
 from numpy.typing import NDArray
 
+from quantfactor.solver.linking import KernelCompiler, StepCompiler
+
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -28,7 +30,14 @@ def kernel(function: Function) -> Function:
     # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
     folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
     function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=False)
+    jit = functools.partial(
+        numba.njit,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        fastmath=False,
+        pipeline_class=KernelCompiler,
+    )
     try:
         return cast(Function, jit(cache=True)(function))
     except RuntimeError:
@@ -50,7 +59,8 @@ def strict_step(function: Function) -> Function:
 
 
 def _inner(function: Function, fastmath: set[str] | bool) -> Function:
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", fastmath=fastmath)(function))
+    jit = numba.extending.register_jitable(error_model="numpy", fastmath=fastmath, pipeline_class=StepCompiler)
+    return cast(Function, jit(function))
 
 
 @functools.cache

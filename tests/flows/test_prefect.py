@@ -87,6 +87,9 @@ def test_each_step_is_a_task_run_and_the_records_outlast_the_server(first_run, s
         "rank stocks",
         "derive stocks",
         "forecast tails {x}",
+        "score-origins tails {x}",
+        "score-entities tails {x}",
+        "score-pool tails {x}",
         "publish warehouse.duckdb",
         "report report.html",
     ]

@@ -28,6 +28,17 @@ def entry():
 """
 CALL = "from quantfactor.solver.outer import entry; print(entry(), len(entry.stats.cache_hits))"
 
+DIGITS = """
+import hashlib
+import numpy as np
+from quantfactor.forecast import inversion
+
+draw = np.random.default_rng(0).normal
+risk = inversion.mixture_risk(draw(size=(99, 37)), draw(size=(60, 9, 37)), np.arange(1, 10) / 10, np.array([0.05]))
+digits = hashlib.sha256(np.column_stack([risk.quantiles, risk.shortfalls, risk.means])).hexdigest()
+print(len(inversion._fill.stats.cache_hits), digits)
+"""
+
 
 @pytest.fixture
 def solver(tmp_path):
@@ -54,6 +65,13 @@ def test_a_change_to_a_step_in_another_file_compiles_the_kernel_again(solver):
     assert call(solver) == (1, True)
     (solver / "inner.py").write_text(STEP.format(2))
     assert call(solver) == (2, False)
+
+
+def test_a_kernel_just_compiled_gives_the_digits_of_one_from_the_cache(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.check_output([sys.executable, "-c", DIGITS], env=environment).split() for _ in range(2)]
+    assert [int(hits) for hits, _ in runs] == [0, 1]
+    assert runs[0][1] == runs[1][1]
 
 
 def test_the_solver_runs_as_plain_python_when_numba_is_switched_off():
