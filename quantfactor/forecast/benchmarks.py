@@ -28,17 +28,21 @@ def benchmark_risks(own: History, everyone: History, levels: Floats) -> dict[str
 
 
 def empirical(samples: Floats, levels: Floats) -> Risk:
-    """Each row ascends, with any NaN last. A quantile interpolates, as R's type 7; a tail includes what equals it."""
+    """Each row ascends, with any NaN last. A tail includes what equals its quantile."""
     samples = np.ascontiguousarray(samples)
-    counts = np.count_nonzero(~np.isnan(samples), axis=1)
-    place = (counts[:, None] - 1) * levels
-    low, high = (np.take_along_axis(samples, each(place).astype(np.intp), axis=1) for each in (np.floor, np.ceil))
-    quantiles = np.minimum(low + (place - np.floor(place)) * (high - low), high)
+    quantiles = sorted_quantiles(samples, levels)
     shortfalls = np.empty_like(quantiles)
     for column, level in enumerate(levels):
         in_tail = (np.less_equal if level <= 0.5 else np.greater_equal)(samples, quantiles[:, [column]])
         shortfalls[:, column] = np.where(in_tail, samples, 0.0).sum(axis=1) / np.count_nonzero(in_tail, axis=1)
-    return Risk(quantiles, shortfalls, np.nansum(samples, axis=1) / counts)
+    return Risk(quantiles, shortfalls, np.nanmean(samples, axis=1))
+
+
+def sorted_quantiles(samples: Floats, levels: Floats) -> Floats:
+    """Of each ascending row, interpolated as in R's type 7."""
+    place = (np.count_nonzero(~np.isnan(samples), axis=1)[:, None] - 1) * levels
+    low, high = (np.take_along_axis(samples, each(place).astype(np.intp), axis=1) for each in (np.floor, np.ceil))
+    return np.asarray(np.minimum(low + (place - np.floor(place)) * (high - low), high))
 
 
 def _standard_normal(levels: Floats) -> Risk:

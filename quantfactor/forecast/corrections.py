@@ -3,6 +3,7 @@
 import numpy as np
 
 from quantfactor.columns import Floats
+from quantfactor.forecast.benchmarks import sorted_quantiles
 from quantfactor.forecast.history import History
 
 _OWN_POWER = 0.2
@@ -32,7 +33,7 @@ def recent_hits(everyone: History) -> float:
     if not len(everyone.pool):
         return 1.0
     counts = np.count_nonzero(~np.isnan(everyone.standardised), axis=1)
-    hits = np.count_nonzero(everyone.standardised < np.quantile(everyone.pool, _WATCHED), axis=1)
+    hits = np.count_nonzero(everyone.standardised < sorted_quantiles(everyone.pool[None], np.array([_WATCHED])), axis=1)
     excess = (hits - _WATCHED * counts) / np.maximum(counts, 1)
     return float(np.exp(_GAIN * (excess * _DECAY ** np.arange(len(excess))[::-1]).sum()))
 

@@ -22,7 +22,7 @@ def curve_rows(
     lower, upper = bounds or (np.full(values.shape, np.nan),) * 2
     columns = {
         "quantile": np.full(values.size, np.nan if quantile is None else quantile),
-        "characteristic": [characteristic] * values.size,
+        "characteristic": pl.Series([characteristic]).new_from_index(0, values.size),
         "factor": np.repeat(factors, len(x)),
         "x": np.tile(x, len(factors)),
         **{name: each.T.ravel() for name, each in (("value", values), ("lower", lower), ("upper", upper))},
