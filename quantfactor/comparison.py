@@ -1,7 +1,7 @@
-"""What latent factors have in common with other factors, and what their loadings have in common with a grouping.
+"""What latent factors have in common with other factors.
 
-These are the analyses of section 6 of Ando and Bai, "Quantile Co-Movement in Financial Markets". Each takes arrays with
-a row per period or entity, and leaves out a row that has a NaN. See docs/interactive.md.
+These are sections 6.2.2 and 6.2.4 of Ando and Bai, "Quantile Co-Movement in Financial Markets". Each takes arrays with
+a row per period, and leaves out a row that has a NaN. See docs/interactive.md.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc, stdtr
 
-from quantfactor.clusters import Clusters, cluster_entities
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
@@ -24,15 +23,6 @@ from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
-
-__all__ = [
-    "CanonicalCorrelations",
-    "Clusters",
-    "FactorRegressions",
-    "canonical_correlations",
-    "cluster_entities",
-    "regress_factors",
-]
 
 LEVEL = 0.05
 _ROUNDING = 1e-10

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from quantfactor.comparison import canonical_correlations, cluster_entities, regress_factors
+from quantfactor.clusters import cluster_entities
+from quantfactor.comparison import canonical_correlations, regress_factors
 from quantfactor.errors import FitError, InputError
 
 COLUMNS = ["name", "term", "estimate", "std_error", "statistic", "p_value", "method"]

@@ -148,6 +148,7 @@ def test_an_exact_panel_gets_its_rank_and_too_few_sweeps_are_reported(model):
         ({"n_factors": -1}, "at least 0"),
         ({"n_factors": "bic"}, '"ic"'),
         ({"quantile": 5}, "0.05"),
+        ({"quantile": [0.05, 0.95]}, "one number"),
         ({"method": "bayesian"}, '"bayes"'),
         ({"draws": 5}, "at least 20"),
         ({"tolerance": 0}, "share of the loss"),

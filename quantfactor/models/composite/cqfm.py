@@ -13,10 +13,11 @@ import numpy as np
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError, check_count, check_quantiles
 from quantfactor.models.composite.precision import check_loss_estimates, check_loss_variance, n_parameters, residuals_of
-from quantfactor.models.composite.settings import AlternatingSettings, Choice, by_criterion, is_number
+from quantfactor.models.composite.settings import AlternatingSettings, Choice, by_criterion
 from quantfactor.models.latent.components import Alternation, penalty
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
+from quantfactor.models.latent.settings import is_number
 from quantfactor.models.latent.start import clipped, clipped_start
 from quantfactor.panel import Panel
 from quantfactor.statistic import Statistic

@@ -4,7 +4,7 @@ See docs/baselines.md.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.panel import Panel
 
-_CRITERIA: tuple[Criterion, ...] = ("ic_p1", "ic_p2", "ic_p3")
+_CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 # A loss under this share of the values' sum of squares is a perfect fit.
 _PERFECT = 1e-18
 

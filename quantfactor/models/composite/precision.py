@@ -1,16 +1,14 @@
 """Standard errors of factors and loadings: Huang's Theorem 1 for a check loss, and Bai's for least squares."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from quantfactor.columns import Floats, Mask
 from quantfactor.models.composite.settings import without_rounding
+from quantfactor.models.latent.bandwidth import hall_sheather
 from quantfactor.models.latent.components import Alternation, normalise
 from quantfactor.models.latent.least_squares import common_grams, invert_each
 from quantfactor.models.latent.result import Estimates
 
-_NORMAL = NormalDist()
 # Residuals within this share of the typical value of one another are tied.
 _TIED = 1e-9
 
@@ -34,7 +32,7 @@ def check_loss_variance(values: Floats, solution: Alternation, levels: Floats) -
     known = ~np.isnan(values)
     ordered = np.sort(residuals_of(values, solution)[known])
     n_cells, on_kink = len(ordered), n_parameters(solution) / len(levels)
-    half = n_cells * np.array([_bandwidth(level, n_cells) for level in levels]) + on_kink / 2
+    half = n_cells * np.array([hall_sheather(level, n_cells) for level in levels]) + on_kink / 2
     tied = _TIED * np.median(np.abs(values[known & (values != 0)]))
     # With no intercept, the share of the residuals below a kink need not be its quantile.
     middle = (ordered.searchsorted(solution.offsets - tied) + ordered.searchsorted(solution.offsets + tied) - 1) / 2
@@ -83,10 +81,3 @@ def _normalised(solution: Alternation) -> tuple[Floats, Floats]:
 
 def _roots(covariances: Floats, measured: Mask) -> Floats:
     return np.where(measured, np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0)), np.nan)
-
-
-def _bandwidth(level: float, n_cells: int) -> float:
-    """Hall and Sheather's, for 95% intervals. It is a share of the cells, so it has no units."""
-    point = _NORMAL.inv_cdf(level)
-    shape = 1.5 * _NORMAL.pdf(point) ** 2 / (2 * point**2 + 1)
-    return float((_NORMAL.inv_cdf(0.975) ** 2 * shape / n_cells) ** (1 / 3))

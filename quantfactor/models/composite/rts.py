@@ -60,9 +60,8 @@ class RTSSettings(FactorSettings):
     def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
         # Gaps filled from a factor model would vote for that model's count.
         gaps = np.isnan(values)
-        eigenvalues = kendall_spectrum(np.where(gaps, np.nanmedian(values, axis=0), values) if gaps.any() else values)[
-            0
-        ]
+        filled = np.where(gaps, np.nanmedian(values, axis=0), values) if gaps.any() else values
+        eigenvalues = kendall_spectrum(filled)[0]
         leading = np.maximum(eigenvalues[: most + 1], _LEAST_EIGENVALUE * eigenvalues[0])
         ratios = leading[:-1] / leading[1:]
         return Choice(int(ratios.argmax()) + 1, {"ratio": dict(enumerate(ratios.tolist(), 1))})

@@ -4,21 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError, InputError, check_choice, check_count
+from quantfactor.errors import check_count
 from quantfactor.models.alternation import alternate
 from quantfactor.models.latent.components import Alternation
 from quantfactor.models.latent.result import Estimates, LatentFit, placed
 from quantfactor.models.latent.sample import Sample
+from quantfactor.models.latent.settings import LatentSettings
 from quantfactor.study import join_sentences
 
-# A rule tries at most one factor for this many periods or entities: nearer to a perfect fit, every rule takes the most.
-_VALUES_PER_FACTOR = 3
 # Loadings under this share of the largest factor's are rounding.
 _NEGLIGIBLE = 1e-10
 
@@ -33,35 +31,12 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorSettings(ABC):
-    """`n_factors` is a number, or one of the model's `rules`, which tries 1 to `max_factors`.
+class FactorSettings(LatentSettings, ABC):
+    """A model of factors alone, so it has at least one."""
 
-    An iterative fit ends when a sweep gains under `tolerance` of the loss, or else after `max_sweeps`.
-    """
-
-    rules: ClassVar[tuple[str, ...]]
     title: ClassVar[str]
-
-    n_factors: int | str
-    max_factors: int = 8
-    min_observations: int | None = None
-    tolerance: float = 1e-5
-    max_sweeps: int = 500
-
-    def __post_init__(self) -> None:
-        if isinstance(self.n_factors, str):
-            check_choice("n_factors", self.n_factors, self.rules)
-        else:
-            check_count("n_factors", self.n_factors)
-        check_count("max_factors", self.max_factors)
-        check_count("max_sweeps", self.max_sweeps)
-        if self.min_observations is not None:
-            check_count("min_observations", self.min_observations)
-        if not (is_number(self.tolerance) and 0 < self.tolerance < 1):
-            raise InputError(
-                f"tolerance is a share of the loss, so it lies between 0 and 1, and {self.tolerance!r} does not. "
-                "Use one such as 1e-5."
-            )
+    _fewest_factors: ClassVar[int] = 1
+    _values_per_factor: ClassVar[int] = 3
 
     @abstractmethod
     def fit_at(self, sample: Sample, quantile: float | None) -> LatentFit:
@@ -86,18 +61,6 @@ class FactorSettings(ABC):
         if choice.count in choice.fits and used.values.shape == compared.values.shape:
             return used, choice.fits[choice.count], choice
         return used, self._solve(used.values, choice.count, quantile), choice
-
-    def _candidates(self, sample: Sample) -> tuple[Sample, int]:
-        """The cells on which all counts are compared, and the largest count."""
-        least = sample.screen(1, min_observations=self.min_observations)
-        known = least.known
-        typical = min(np.median(known.sum(axis=0)), np.median(known.sum(axis=1)))
-        for most in range(min(self.max_factors, int(typical) // _VALUES_PER_FACTOR), 1, -1):
-            try:
-                return sample.screen(most, min_observations=self.min_observations), most
-            except FitError:
-                continue
-        return least, 1
 
     def _result(
         self,
@@ -176,7 +139,3 @@ def without_rounding(loadings: Floats) -> Floats:
     """Set to zero the loadings of a factor that adds nothing to the fit."""
     sizes = np.linalg.norm(loadings, axis=0)
     return np.where(sizes > _NEGLIGIBLE * sizes.max(), loadings, 0.0)
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from quantfactor.columns import Floats, Mask
 from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.latent.bandwidth import hall_sheather
 from quantfactor.models.latent.least_squares import common_grams, entity_grams, invert_each
 
 _ROUNDING = 1e-9
@@ -81,7 +81,7 @@ def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floa
     pooled = np.sort(standardised[free])
     n_factors, blends = point.factors.shape[1], []
     for axis, n_parameters in enumerate([point.coef.shape[1] + n_factors, max(n_factors, 1)]):
-        low, high = _window(pooled, _hall_sheather(quantile, known.sum(axis=axis).mean()))
+        low, high = _window(pooled, hall_sheather(quantile, known.sum(axis=axis).mean()))
         near = free & (standardised >= low) & (standardised <= high)
         share, counts = near.sum() / len(pooled), free.sum(axis=axis, keepdims=True)
         prior = _POOLED_WEIGHT * n_parameters / share
@@ -91,13 +91,6 @@ def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floa
         density = np.sqrt((at_zero - below) / -low * (above - at_zero) / high) / len(pooled)
         blends.append(relative * density / scales)
     return blends[0], blends[1]
-
-
-def _hall_sheather(quantile: float, n_values: float) -> float:
-    """Half the share of the residuals to count as near 0."""
-    normal = ndtri(quantile)
-    density_squared = np.exp(-(normal**2)) / (2 * np.pi)
-    return float((ndtri(0.975) ** 2 * 1.5 * density_squared / (2 * normal**2 + 1) / n_values) ** (1 / 3))
 
 
 def _window(ordered: Floats, half_share: float) -> tuple[float, float]:

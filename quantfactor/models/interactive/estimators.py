@@ -6,12 +6,12 @@ errors are those of Theorem 2. The sampler of section 3.2 can then go on from th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
+from quantfactor.errors import InputError, check_choice, check_count
 from quantfactor.models.alternation import compile_alternation
 from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
@@ -24,9 +24,10 @@ from quantfactor.models.interactive.design import (
 )
 from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
-from quantfactor.models.interactive.search import Search, sensible_count
+from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.result import Estimates, placed
 from quantfactor.models.latent.sample import Sample
+from quantfactor.models.latent.settings import LatentSettings, check_one_quantile
 from quantfactor.panel import Panel
 from quantfactor.statistic import Statistic
 from quantfactor.study import join_sentences
@@ -48,26 +49,18 @@ class _Solution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings:
+class _Settings(LatentSettings):
+    rules: ClassVar[tuple[str, ...]] = ("ic",)
+    _fewest_factors: ClassVar[int] = 0
+    _values_per_factor: ClassVar[int] = 4
+
     n_factors: int | Literal["ic"] = "ic"
-    max_factors: int = 8
-    min_observations: int | None = None
     normalization: Normalization = "principal"
     tolerance: float = 1e-6
-    max_sweeps: int = 500
 
     def __post_init__(self) -> None:
-        if isinstance(self.n_factors, str):
-            check_choice("n_factors", self.n_factors, ("ic",))
-        else:
-            check_count("n_factors", self.n_factors, least=0)
-        check_count("max_factors", self.max_factors)
-        if self.min_observations is not None:
-            check_count("min_observations", self.min_observations)
+        super().__post_init__()
         check_choice("normalization", self.normalization, get_args(Normalization))
-        if not isinstance(self.tolerance, int | float) or not 0 < self.tolerance < 1:
-            raise InputError(f"tolerance is a share of the loss, such as 1e-6, and cannot be {self.tolerance!r}.")
-        check_count("max_sweeps", self.max_sweeps)
 
     def _solve(self, sample: Sample, quantile: float | None) -> _Solution:
         used, count = self._screen(sample)
@@ -85,15 +78,9 @@ class _Settings:
     def _screen(self, sample: Sample) -> tuple[Sample, int]:
         """The usable part, and the most factors to fit. Every count is fitted to the same cells."""
         n_regressors = len(terms_of(sample))
-        if not isinstance(self.n_factors, str):
-            return sample.screen(self.n_factors, n_regressors, self.min_observations), self.n_factors
-        used = sample.screen(0, n_regressors, self.min_observations)
-        for most in range(min(self.max_factors, sensible_count(used, n_regressors)), 0, -1):
-            try:
-                return sample.screen(most, n_regressors, self.min_observations), most
-            except FitError:
-                continue
-        return used, 0
+        if isinstance(self.n_factors, str):
+            return self._candidates(sample, n_regressors)
+        return sample.screen(self.n_factors, n_regressors, self.min_observations), self.n_factors
 
     def _result(self, sample: Sample, quantile: float | None, found: _Solution, errors: Parameters) -> InteractiveFit:
         used, point = found.used, found.point
@@ -174,7 +161,7 @@ class InteractiveQuantileSettings(_Settings):
     def fit_at(self, sample: Sample, quantile: float | None) -> InteractiveFit:
         if quantile is None:
             raise InputError("The interactive quantile model needs a quantile. For the mean, use InteractiveMean.")
-        check_quantiles([quantile])
+        check_one_quantile(quantile)
         found = self._solve(sample, quantile)
         errors = quantile_covariance(found.design, found.point, quantile).std_errors(found.point.coef.shape[1])
         if self.method == "bayes":
@@ -216,7 +203,7 @@ class InteractiveQuantile(InteractiveQuantileSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_quantiles([self.quantile])
+        check_one_quantile(self.quantile)
 
     def fit(self, panel: Panel, observed_factors: Any = None) -> InteractiveFit:
         """`observed_factors` is an array, a mapping of names to arrays, or a frame, with a row for each period."""

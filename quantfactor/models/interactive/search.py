@@ -10,14 +10,12 @@ from quantfactor.models.alternation import alternate
 from quantfactor.models.interactive.design import Design, Parameters
 from quantfactor.models.latent.components import Alternation, leading_components, penalty
 from quantfactor.models.latent.least_squares import alternate_means
-from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.start import clipped_start
 
 # Losses are compared at this tolerance, which is far below the penalty of a factor in any panel that fits in memory.
 _ROUGH = 1e-4
 # A loss or a residual this far below the usual one is rounding.
 _ROUNDING = 1e-9
-_VALUES_PER_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +81,3 @@ class Search:
 
 def _loss(fit: Alternation) -> float:
     return float(fit.losses[-1])
-
-
-def sensible_count(sample: Sample, n_regressors: int) -> int:
-    """The most factors worth trying. Nearer to an exact fit, the loss falls faster than any penalty rises."""
-    known = sample.known
-    spare = min(np.median(known.sum(axis=0)) - n_regressors, np.median(known.sum(axis=1)))
-    return int(spare // _VALUES_PER_FACTOR)

@@ -124,11 +124,6 @@ class Sample:
                 return self._keep(rows, columns, reasons)
             rows &= ~thin
 
-    def most_factors(self, n_regressors: int = 0) -> int:
-        """The largest count that leaves every entity, and every period, a value to spare."""
-        known = self.known
-        return largest_count(int(known.sum(axis=0).min()), int(known.sum(axis=1).min()), n_regressors)
-
     def _keep(self, rows: Mask, columns: Mask, reasons: Mapping[str, str]) -> "Sample":
         if rows.all() and columns.all():
             return self
