@@ -1,6 +1,7 @@
 """Quantile factor models, portfolio sorts and their forecasts.
 
 Names load on first use, so that `import quantfactor` costs nothing and only `run` brings in Prefect and DuckDB.
+docs/python.md lists what is supported. Everything else is internal.
 """
 
 from importlib import import_module
@@ -63,7 +64,6 @@ _HOMES = {
     "FamaMacBeth": "sorts",
     "FitError": "errors",
     "InputError": "errors",
-    "RunError": "errors",
     "InteractiveMean": "models.interactive",
     "InteractiveQuantile": "models.interactive",
     "Linear": "models",
@@ -76,6 +76,7 @@ _HOMES = {
     "QRPCA": "models",
     "RTS": "models.composite",
     "RegressedPCA": "models",
+    "RunError": "errors",
     "canonical_correlations": "comparison",
     "cluster_entities": "clusters",
     "evaluate": "evaluation",
