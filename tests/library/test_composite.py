@@ -38,7 +38,9 @@ def test_the_normalisation_of_equation_6(model):
 
 def test_the_loss_is_equation_5_and_the_criteria_are_12_and_13():
     values = with_gaps(three_factors(40, 30, "log_normal").values)
-    chosen, size = fit(CQFM(quantiles=[0.8, 0.3, 0.5], max_factors=3), values), 40 * 30 / 70
+    n_periods, n_entities = (round(np.isfinite(values).sum() / side) for side in (30, 40))
+    size = n_periods * n_entities / (n_periods + n_entities)
+    chosen = fit(CQFM(quantiles=[0.8, 0.3, 0.5], max_factors=3), values)
     assert chosen.quantiles == (0.3, 0.5, 0.8)
     for count in (1, 2, 3):
         given = fit(CQFM(quantiles=chosen.quantiles, n_factors=count), values)
@@ -107,6 +109,12 @@ def test_gaps_cost_only_their_share_of_accuracy(model):
     whole, ragged = (fit(model(n_factors=3), each) for each in (sample.values, with_gaps(sample.values, 0.3)))
     # 70% of the cells give 1 / 0.7 times the variance.
     assert sample.squared_error(whole) < sample.squared_error(ragged) < 1.8 * sample.squared_error(whole)
+
+
+@pytest.mark.parametrize(("model", "share"), [(PCA, 0.5), (CQFM, 0.6)])
+def test_gaps_add_no_factor_to_the_count(model, share):
+    # At these shares, a penalty for the panel's whole shape chooses seven or eight.
+    assert fit(model(), with_gaps(three_factors(60, 80, "normal").values, share)).n_factors == 3
 
 
 @pytest.mark.parametrize("model", [CQFM(), CQFM(starts=3), QFA(), QFA(quantile=0.05), RTS(), PCA()], ids=repr)

@@ -14,7 +14,7 @@ from quantfactor.columns import Floats
 from quantfactor.errors import InputError, check_count, check_quantiles
 from quantfactor.models.composite.precision import check_loss_estimates, check_loss_variance, n_parameters, residuals_of
 from quantfactor.models.composite.settings import AlternatingSettings, Choice, by_criterion
-from quantfactor.models.latent.components import Alternation, penalty
+from quantfactor.models.latent.components import Alternation, effective_shape, penalty
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.settings import is_number
@@ -80,11 +80,13 @@ class CQFMSettings(AlternatingSettings):
 
     def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
         fits = {count: self._solve(values, count, None) for count in range(1, most + 1)}
-        size = values.size / sum(values.shape)
+        known = ~np.isnan(values)
+        shape = effective_shape(known)
+        size = math.prod(shape) / sum(shape)
         # Under e, which only a panel of a few rows gives, the double logarithm would reward a factor.
-        penalties = {"ic_log": penalty("ic_p1", *values.shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
+        penalties = {"ic_log": penalty("ic_p1", *shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
         floor = _PERFECT * float(np.abs(clipped(values)).sum())
-        return by_criterion(str(self.n_factors), fits, int((~np.isnan(values)).sum()), floor, penalties)
+        return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ import numpy as np
 from quantfactor.columns import Floats
 from quantfactor.models.composite.precision import least_squares_estimates
 from quantfactor.models.composite.settings import Choice, FactorSettings, by_criterion
-from quantfactor.models.latent.components import Alternation, Criterion, leading_components, penalty
+from quantfactor.models.latent.components import Alternation, Criterion, effective_shape, leading_components, penalty
 from quantfactor.models.latent.least_squares import alternate_means
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
@@ -42,9 +42,10 @@ class PCASettings(FactorSettings):
     def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
         factors, loadings = _filled_components(values, most)
         fits = {count: self._refine(values, factors[:, :count], loadings[:, :count]) for count in range(1, most + 1)}
-        penalties: dict[str, float] = {name: penalty(name, *values.shape) for name in _CRITERIA}
+        known = ~np.isnan(values)
+        penalties: dict[str, float] = {name: penalty(name, *effective_shape(known)) for name in _CRITERIA}
         floor = _PERFECT * float(np.nansum(values**2))
-        return by_criterion(str(self.n_factors), fits, int((~np.isnan(values)).sum()), floor, penalties)
+        return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
 
     def _refine(self, values: Floats, factors: Floats, loadings: Floats) -> Alternation:
         if np.isnan(values).any():

@@ -8,7 +8,7 @@ import numpy as np
 from quantfactor.columns import Floats
 from quantfactor.models.alternation import alternate
 from quantfactor.models.interactive.design import Design, Parameters
-from quantfactor.models.latent.components import Alternation, leading_components, penalty
+from quantfactor.models.latent.components import Alternation, effective_shape, leading_components, penalty
 from quantfactor.models.latent.least_squares import alternate_means
 from quantfactor.models.latent.start import clipped_start
 
@@ -34,8 +34,7 @@ class Search:
     def choose(self, most: int) -> tuple[Alternation, dict[int, float]]:
         """The fit whose count has the least criterion, and the criterion of each count."""
         fits, known = list(self._path(most)), self.design.known
-        # In a ragged panel, T and N are the mean numbers of values of an entity and of a period.
-        cost = penalty("ic_p1", round(known.sum(axis=0).mean()), round(known.sum(axis=1).mean()))
+        cost = penalty("ic_p1", *effective_shape(known))
         losses = np.array([fit.losses[-1] for fit in fits]) / known.sum()
         floor = max(_ROUNDING * losses[0], np.finfo(np.float64).tiny)
         criteria = np.log(np.maximum(losses, floor)) + max(cost, 0.0) * np.arange(len(fits))

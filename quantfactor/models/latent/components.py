@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import eigh
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, Mask
 
 Criterion = Literal["ic_p1", "ic_p2", "ic_p3"]
 
@@ -51,3 +51,11 @@ def penalty(criterion: Criterion, n_periods: int, n_entities: int) -> float:
     size, smaller = n_periods * n_entities / (n_periods + n_entities), min(n_periods, n_entities)
     penalties = {"ic_p1": np.log(size) / size, "ic_p2": np.log(smaller) / size, "ic_p3": np.log(smaller) / smaller}
     return float(penalties[criterion])
+
+
+def effective_shape(known: Mask) -> tuple[int, int]:
+    """The T and N of a penalty: the mean numbers of values of an entity and of a period.
+
+    With gaps, a spare factor fits more of the noise, and a penalty for the whole shape would not outweigh that.
+    """
+    return round(known.sum(axis=0).mean()), round(known.sum(axis=1).mean())
