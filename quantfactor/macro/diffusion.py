@@ -7,6 +7,7 @@ Each horizon has its own regression. The benchmark is the same regression withou
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -41,7 +42,10 @@ class DiffusionIndex:
     def __post_init__(self) -> None:
         check_count("lags", self.lags, 0)
         check_count("factor_lags", self.factor_lags)
-        if not len(self.horizons):
+        object.__setattr__(self, "horizons", _listed("horizons", self.horizons, "[1, 4]"))
+        if self.quantiles is not None:
+            object.__setattr__(self, "quantiles", _listed("quantiles", self.quantiles, "[0.1, 0.9]"))
+        if not self.horizons:
             raise InputError("The list of horizons is empty. Give at least one, such as 1.")
         for horizon in self.horizons:
             check_count("A horizon", horizon, 0)
@@ -105,6 +109,13 @@ class DiffusionIndex:
 
 def frame(rows: Sequence[Row]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+
+
+def _listed(name: str, numbers: Any, example: str) -> tuple[object, ...]:
+    array = np.asarray(numbers)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a list of numbers such as {example}, not {numbers!r}.")
+    return tuple(numbers.tolist() if isinstance(numbers, np.ndarray) else numbers)
 
 
 def _delay(series: Floats) -> int:

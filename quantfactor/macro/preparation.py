@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.models.latent.components import leading_components, penalty
-from quantfactor.models.latent.sample import Sample, largest_count
+from quantfactor.models.latent.sample import Sample, largest_count, varies
 from quantfactor.panel import Panel
 
 USUAL_RANGES = 10.0
@@ -96,12 +96,16 @@ def _averaged(sample: Sample, span: int) -> Sample:
 
 
 def _outliers(values: Floats, ranges: float) -> Mask:
-    """Quartiles interpolate between midpoints, as in the authors' code. With no range there is no outlier."""
+    """Quartiles interpolate between midpoints, as in the authors' code.
+
+    A series has no outlier if it has no range, or if it would be left constant, as a dummy would.
+    """
     ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
     positions = np.clip(np.outer([0.25, 0.5, 0.75], counts) - 0.5, 0, counts - 1)
     below, above = (np.take_along_axis(ordered, near(positions).astype(np.int64), 0) for near in (np.floor, np.ceil))
     lower, median, upper = below + (positions % 1) * (above - below)
-    return np.asarray((np.abs(values - median) > ranges * (upper - lower)) & (upper > lower))
+    far = (np.abs(values - median) > ranges * (upper - lower)) & (upper > lower)
+    return np.asarray(far & varies(np.where(far, np.nan, values)))
 
 
 def _impute(values: Floats) -> tuple[Floats, int, bool]:

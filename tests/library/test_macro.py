@@ -62,6 +62,12 @@ def test_outliers_are_those_of_numpys_midpoint_quartiles():
     assert prepared.n_outliers == np.isnan(expected).sum() - np.isnan(values).sum() > 0
 
 
+def test_a_dummy_is_not_blanked_to_a_constant():
+    values = np.column_stack([np.arange(41) >= 31, FACTORS[:41], TARGET[:41]])
+    prepared = qf.Preparation(outliers=3).apply(qf.Panel.from_arrays(values))
+    assert_allclose(prepared.sample.values, stats.zscore(values, ddof=1))
+
+
 def test_imputation_recovers_a_factor_structure_in_any_units():
     truth = FACTORS @ RANDOM.standard_normal((2, 40)) + 5
     values = truth + 0.1 * RANDOM.standard_normal(truth.shape)
@@ -107,7 +113,7 @@ def test_means_are_those_of_the_normal_equations(horizon):
 
 def test_quantiles_are_those_of_highs():
     x, y, today = by_hand(TARGET, FACTORS, 1, range(2))
-    rows = qf.DiffusionIndex(lags=2, quantiles=(0.9, 0.1)).forecast(TARGET, FACTORS)
+    rows = qf.DiffusionIndex(lags=2, quantiles=np.array([0.9, 0.1])).forecast(TARGET, FACTORS)
     duals = [linprog(-y, A_eq=x.T, b_eq=np.zeros(x.shape[1]), bounds=(q - 1, q)).eqlin.marginals for q in (0.1, 0.9)]
     assert_allclose(pick(rows, "model", "quantile"), [-today @ each for each in duals], rtol=1e-8)
 
@@ -134,6 +140,8 @@ def test_a_lag_that_is_missing_today_is_not_a_regressor():
     [
         (lambda: qf.DiffusionIndex(lags=-1), "lags must be a whole number"),
         (lambda: qf.DiffusionIndex(horizons=(10**9,)), "at most 120"),
+        (lambda: qf.DiffusionIndex(horizons=4), "horizons must be a list"),
+        (lambda: qf.DiffusionIndex(quantiles=0.1), "quantiles must be a list"),
         (lambda: qf.DiffusionIndex(quantiles=(5,)), "Did you mean 0.05"),
         (lambda: qf.DiffusionIndex().forecast(TARGET[:9], FACTORS[:9]), "too few periods"),
         (lambda: qf.DiffusionIndex().forecast(TARGET, FACTORS[1:]), "one row for each period"),

@@ -102,14 +102,14 @@ class Sample:
         variation. A period needs more entities than factors. Taking out one may take out the other, so both repeat.
         """
         known = self.known
-        check_bearable(n_factors, int(known.any(axis=1).sum()), int(_varies(self.values).sum()), n_regressors)
+        check_bearable(n_factors, int(known.any(axis=1).sum()), int(varies(self.values).sum()), n_regressors)
         asked = math.ceil(_LEAST_SHARE * known.any(axis=1).sum()) if min_observations is None else min_observations
         least = max(asked, n_factors + n_regressors + 1)
         rows, columns = np.ones(len(self.dates), np.bool_), np.ones(len(self.entities), np.bool_)
         reasons = {}
         while True:
-            counts, varies = known[rows].sum(axis=0), _varies(self.values[rows])
-            for column in np.flatnonzero(columns & ((counts < least) | ~varies)):
+            counts, varying = known[rows].sum(axis=0), varies(self.values[rows])
+            for column in np.flatnonzero(columns & ((counts < least) | ~varying)):
                 reasons[self.entities[column]] = (
                     EMPTY if not counts[column] else TOO_FEW if counts[column] < least else CONSTANT
                 )
@@ -156,7 +156,7 @@ def check_bearable(n_factors: int, n_periods: int, n_entities: int, n_regressors
         )
 
 
-def _varies(values: Floats) -> Mask:
+def varies(values: Floats) -> Mask:
     """Differences of a straight line are constant but for rounding, so that much does not count as variation."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     return np.asarray(high - low > 1e-12 * np.maximum(np.abs(low), np.abs(high)))
