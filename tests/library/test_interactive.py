@@ -110,6 +110,7 @@ def test_what_is_left_out_keeps_its_row_and_changes_nothing(model):
     assert set(fit.left_out) == {"0", "1"}
     assert "it is constant" in fit.summary()
     np.testing.assert_allclose(fit.fitted, np.pad(rest.fitted, [(1, 0), (2, 0)], constant_values=np.nan), atol=1e-8)
+    assert fit.n_periods == replace(model, n_factors=0).fit(Panel.from_arrays(values, own), market).n_periods == 59
     tables = fit.tables()
     assert tables["slopes"].columns == ["quantile", "entity", "regressor", "value", "std_error", "lower", "upper"]
     assert (len(tables["slopes"]), len(tables["loadings"]), len(tables["factors"])) == (38 * 3, 38 * 3, 59 * 2)

@@ -31,6 +31,11 @@ class InteractiveFit(LatentFit):
     def coef_std_error(self) -> Floats:
         return self.coef_estimates.std_error
 
+    @property
+    def n_periods(self) -> int:
+        """The factors cannot tell which were left out, since there may be none."""
+        return int(np.isfinite(self.fitted).any(axis=1).sum())
+
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term (the entity), factor (0 is the intercept), value, std_error, lower and upper."""
         pairs = zip(vars(self.coef_estimates).values(), vars(self.loading_estimates).values(), strict=True)

@@ -101,6 +101,11 @@ class LatentFit:
         return int(self.factors.shape[1])
 
     @property
+    def n_periods(self) -> int:
+        """Those that were not left out."""
+        return int(np.isfinite(self.factors).all(axis=1).sum())
+
+    @property
     def loss(self) -> float:
         return float(self.losses[-1])
 
@@ -177,8 +182,8 @@ class LatentFit:
 
     def __repr__(self) -> str:
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"
-        n_entities = len(self.entities) - len(self.left_out)
-        return f"{self.model}{where}: {self.n_factors} factors, {len(self.dates)} periods, {n_entities} entities"
+        n_entities = sum(name not in self.left_out for name in self.entities)
+        return f"{self.model}{where}: {self.n_factors} factors, {self.n_periods} periods, {n_entities} entities"
 
     def _details(self) -> list[str]:
         """A model's own lines of the summary."""

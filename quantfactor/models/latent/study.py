@@ -143,7 +143,7 @@ class LatentStudy(Study):
         fit = self._model.fit_at(prepared.sample, quantile)
         used = [name for name in fit.entities if name not in fit.left_out]
         row = {
-            "n_periods": len(fit.dates) - int(np.isnan(fit.factors).any(axis=1).sum()),
+            "n_periods": fit.n_periods,
             "n_entities": len(used),
             "n_factors": fit.n_factors,
             "loss": fit.loss,
