@@ -1,6 +1,7 @@
 """Tests that the means of time series are zero. Series are columns, and NaN is a missing period."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, stdtr
@@ -19,10 +20,15 @@ class Means:
     method: str
 
     def row(self, column: int, name: str, term: str | None) -> Statistic:
-        estimate, error = float(self.estimate[column]), float(self.std_error[column])
-        ratio = estimate / error if error > 0 else np.nan
-        tail = ndtr(-abs(ratio)) if self.freedom is None else stdtr(self.freedom[column], -abs(ratio))
-        return Statistic(name, term, estimate, error, ratio, 2 * float(tail), self.method)
+        estimate, error, ratio, p_value = self._tests[column]
+        return Statistic(name, term, estimate, error, ratio, p_value, self.method)
+
+    @cached_property
+    def _tests(self) -> list[list[float]]:
+        ratio = self.estimate / np.where(self.std_error > 0, self.std_error, np.nan)
+        tail = ndtr(-abs(ratio)) if self.freedom is None else stdtr(self.freedom, -abs(ratio))
+        tests: list[list[float]] = np.array([self.estimate, self.std_error, ratio, 2 * tail]).T.tolist()
+        return tests
 
 
 def centre(series: Floats) -> tuple[Floats, Floats, Floats]:

@@ -41,12 +41,13 @@ def _points(history: History, position: int) -> Floats:
 
 
 def _figures_at(history: History, position: int, x: Floats) -> Floats:
-    axis = history.recipe.axes[position]
-    figures, side = np.full((len(history.records), len(x), N_FIGURES), np.nan), side_of(history.recipe, axis)
-    for row, record in zip(figures, history.records, strict=True):
-        if (curve := record.get(f"curve{position}")) is not None:
-            found = curve[curve[:-1, -1].searchsorted(x, side)]
-            row[:] = found[:, :-1]
-            if axis.cut == "distinct":
-                row[found[:, -1] != x] = np.nan
-    return figures
+    """Periods by points by figures. The periods' curves may differ in length, so they are read end to end."""
+    axis, name = history.recipe.axes[position], f"curve{position}"
+    side, blank = side_of(history.recipe, axis), np.full((1, N_FIGURES + 1), np.nan)
+    curves = [record.get(name, blank) for record in history.records]
+    starts = np.cumsum([0, *map(len, curves[:-1])])
+    places = np.array([curve[:-1, -1].searchsorted(x, side) for curve in curves])
+    found: Floats = np.concatenate(curves).take(starts[:, None] + places, axis=0)
+    if axis.cut == "distinct":
+        found[found[:, :, -1] != x] = np.nan
+    return found[:, :, :-1]

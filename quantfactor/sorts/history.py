@@ -33,9 +33,13 @@ class History:
         return [*sorted(cells, key=cells.__getitem__), *(label for label in labels if label not in cells)]
 
     @cached_property
+    def columns(self) -> dict[str, int]:
+        return {label: at for at, label in enumerate(self.labels)}
+
+    @cached_property
     def reported(self) -> dict[str, int]:
         """The column of each label that is shown."""
-        return {label: at for at, label in enumerate(self.labels) if is_reported(self.recipe, label)}
+        return {label: at for label, at in self.columns.items() if is_reported(self.recipe, label)}
 
     @cached_property
     def figures(self) -> Floats:
@@ -56,11 +60,11 @@ class History:
         own = leg_means(self.recipe.settings, self.figures)
         if own.freedom is not None:
             return own
-        errors, column = own.std_error.copy(), {label: at for at, label in enumerate(self.labels)}
-        for label, at in column.items():
+        errors = own.std_error.copy()
+        for label, at in self.columns.items():
             is_sum = label == "spread" and self.recipe.is_additive
             spreads = [f"{axis.name}:spread" for axis in self.recipe.axes] if is_sum else [label]
-            if legs := [column[leg] for spread in spreads for leg, _ in legs_of(spread)]:
+            if legs := [self.columns[leg] for spread in spreads for leg, _ in legs_of(spread)]:
                 figures = np.where(np.isnan(self.returns[:, at, None, None]), np.nan, self.figures[:, legs])
                 errors[at] = np.sqrt((leg_means(self.recipe.settings, figures).std_error ** 2).sum())
         return Means(own.estimate, errors, None, own.method)
@@ -79,13 +83,16 @@ class History:
         return {key: labels.tolist() for key, labels in distinct.items()}
 
     def _by_label(self, name: str, *shape: int) -> Floats:
-        column = {label: at for at, label in enumerate(self.labels)}
-        places = {key: np.array([column[label] for label in own]) for key, own in self._layouts.items()}
-        stacked = np.full((len(self.records), len(column), *shape), np.nan)
+        stacked = self.stack(name) if len(self._layouts) == 1 else self._aligned(name, shape)
+        stacked.setflags(write=False)
+        return stacked
+
+    def _aligned(self, name: str, shape: tuple[int, ...]) -> Floats:
+        places = {key: np.array([self.columns[label] for label in own]) for key, own in self._layouts.items()}
+        stacked = np.full((len(self.records), len(self.labels), *shape), np.nan)
         for row, record in zip(stacked, self.records, strict=True):
             if name in record:
                 row[places[record["labels"].tobytes()]] = record[name]
-        stacked.setflags(write=False)
         return stacked
 
 

@@ -20,9 +20,8 @@ _CELLS_AT_ONCE = 1_000_000
 def steps(labels: Sequence[str], returns: Floats, head: str, axis: int) -> Floats:
     """Each cell's return less that of the one below it in one characteristic. `head` begins the cells' labels."""
     chains: dict[tuple[float, ...], list[int]] = {}
-    for at, label in enumerate(labels):
-        place = coordinates(label) if label.rpartition(":")[0] == head else None
-        if place and not np.isnan(returns[:, at]).all():
+    for at in np.flatnonzero(~np.isnan(returns).all(axis=0)).tolist():
+        if labels[at].rpartition(":")[0] == head and (place := coordinates(labels[at])):
             chains.setdefault(place[:axis] + place[axis + 1 :], []).append(at)
     lower, upper = ([at for chain in chains.values() for at in chain[part]] for part in (slice(-1), slice(1, None)))
     return returns[:, upper] - returns[:, lower]
@@ -39,9 +38,11 @@ def monotonicity(rises: Floats, prefix: str, draws: int, block_length: int | Non
     errors = np.sqrt((redrawn**2).mean(axis=0))
     if not errors.all():
         return
+    # With the draws side by side in memory, the least step of each is found far sooner.
+    ratios = np.ascontiguousarray(redrawn.T) / errors[:, None]
     for direction, sign in (("increasing", 1), ("decreasing", -1)):
         least = float((sign * mean / errors).min())
-        p_value = (1 + int(((sign * redrawn / errors).min(axis=1) >= least).sum())) / (draws + 1)
+        p_value = (1 + int(np.count_nonzero((sign * ratios).min(axis=0) >= least))) / (draws + 1)
         step, method = float((sign * mean).min()), f"stationary_bootstrap_{block_length}"
         yield Statistic("monotonicity", prefix + direction, step, np.nan, least, p_value, method)
 

@@ -36,4 +36,5 @@ def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[dat
 
 def _periods_per_year(dates: Sequence[date | int]) -> int | None:
     gaps = [(later - earlier).days for earlier, later in pairwise(day for day in dates if isinstance(day, date))]
-    return next((count for longest, count in _PERIODS_PER_YEAR.items() if gaps and median(gaps) <= longest), None)
+    usual = median(gaps) if gaps else np.inf
+    return next((count for longest, count in _PERIODS_PER_YEAR.items() if usual <= longest), None)

@@ -1,6 +1,5 @@
 """The result of a portfolio sort, as arrays and as rows of the public tables."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -222,13 +221,13 @@ class SortFit:
 
     @property
     def _columns(self) -> list[int]:
-        return [self._history.labels.index(label) for label in self.portfolios]
+        return [self._history.columns[label] for label in self.portfolios]
 
     @property
     def _test(self) -> Statistic:
         if "spread" not in self._history.labels:
-            return Statistic("spread", estimate=math.nan)
-        return self._history.means.row(self._history.labels.index("spread"), "spread", None)
+            return Statistic("spread")
+        return self._history.means.row(self._history.columns["spread"], "spread", None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
