@@ -63,8 +63,7 @@ def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask) -> Itera
     [inverse], [independent] = invert_each((x.T @ x)[None])
     influence, freedom = x @ inverse, n - independent.sum()
     coefficients = influence.T @ y
-    residuals = y - x @ coefficients
-    residuals *= np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)
+    residuals = _residuals(y, x @ coefficients)
     for own, weights, kept in zip(coefficients, influence.T, independent, strict=True):
         if settings.variance == "newey_west":
             variance = bartlett_sum(residuals * weights[:, None], choose_lags(n, settings.lags)) * n
@@ -72,6 +71,11 @@ def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask) -> Itera
             variance = (residuals**2).sum(axis=0) * (weights @ weights)
         measured = 1.0 if kept else np.nan
         yield own * measured, np.sqrt(np.maximum(variance, 0) / freedom) * measured, np.full(len(own), float(freedom))
+
+
+def _residuals(y: Floats, fitted: Floats) -> Floats:
+    residuals = y - fitted
+    return np.asarray(residuals * (np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)))
 
 
 def _test_assets(labels: Sequence[str], returns: Floats) -> dict[str, list[int]]:
@@ -95,8 +99,7 @@ def _joint_test(term: str | None, returns: Floats, x: Floats, source: str) -> li
     if len(y) < y.shape[1] + independent.sum():
         return []
     coefficients = inverse @ x.T @ y
-    residuals, alphas = y - x @ coefficients, coefficients[0]
-    residuals *= np.abs(residuals).max(axis=0) > _EXACT_FIT * np.abs(y).max(axis=0)
+    residuals, alphas = _residuals(y, x @ coefficients), coefficients[0]
     [precision], [counted] = invert_each((residuals.T @ residuals)[None])
     if not (n_assets := int(counted.sum())):
         return []

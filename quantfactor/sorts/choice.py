@@ -14,7 +14,7 @@ from quantfactor.means import centre
 from quantfactor.sorts.cells import COUNT, VALUE, centred, estimate, slopes_of, variation
 from quantfactor.sorts.grid import Places, breakpoints, form, side_of
 from quantfactor.sorts.period import check_held, points_of, scaled, sort_period
-from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.sample import Sample, too_few
 from quantfactor.sorts.settings import Recipe
 
 _NEIGHBOURS = 40
@@ -50,8 +50,7 @@ class Choice:
 def tabulate(recipe: Recipe, sample: Sample) -> Table:
     counts = np.arange(2, recipe.most(sample.n_setters) + 1)
     if not len(counts):
-        subject = "1 entity is" if sample.n_setters == 1 else f"{sample.n_setters} entities are"
-        raise FitError(f"{subject} too few to choose among numbers of portfolios.")
+        raise too_few(sample.n_setters, "to choose among numbers of portfolios.", recipe.settings.breakpoints_from)
     check_held(sample.held)
     points = points_of(recipe, sample)
     assert points is not None

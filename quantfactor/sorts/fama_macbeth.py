@@ -10,16 +10,17 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
-from quantfactor.errors import FitError, InputError, check_choice, check_count
+from quantfactor.errors import check_choice
 from quantfactor.means import Means, series_means
 from quantfactor.panel import Panel, choose_characteristics
 from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
+from quantfactor.sorts.period import lost_slopes
 from quantfactor.sorts.portfolios import check_weights
-from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
-from quantfactor.sorts.settings import Transform, frozen, listed, one_each
+from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, too_few, transformed
+from quantfactor.sorts.settings import Transform, check_lags, frozen, listed, one_each
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
-from quantfactor.study import Result, Study, Window, fit_periods, label
+from quantfactor.study import Result, Study, Window, fit_periods
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -97,10 +98,7 @@ class FamaMacBeth:
             check_choice("transform", transform, get_args(Transform))
         check_choice("weighting", self.weighting, ("equal", "value"))
         check_choice("variance", self.variance, ("fama_macbeth", "newey_west"))
-        if self.lags is not None:
-            check_count("lags", self.lags, 0)
-            if self.variance != "newey_west":
-                raise InputError('lags does nothing without variance = "newey_west". Add that, or remove it.')
+        check_lags(self.lags, self.variance)
 
     def fit(self, panel: Panel) -> FamaMacBethFit:
         if self.weighting == "value":
@@ -121,17 +119,13 @@ class FamaMacBeth:
         used, set_aside = section.screen(needs | {NO_RETURN: ~np.isnan(section.values), NO_WEIGHT: weights > 0})
         y, weights, terms = section.values[used], weights[used], (CONSTANT, *section.names)
         if len(y) <= len(terms):
-            raise FitError(
-                f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {len(terms)} regressors. "
-                "Use fewer characteristics."
-            )
+            raise too_few(len(y), f"for {len(terms)} regressors. Use fewer characteristics.")
         x = np.array([transformed(each[ranked], own)[used[ranked]] for each, own in zip(raw, transforms, strict=True)])
         figures, slopes = estimate(np.zeros(len(y), np.intp), 1, y, weights, x, False)
         residual = weights @ (y - figures[0, 0] - np.nan_to_num(slopes) @ x) ** 2
         share = 1 - residual / (weights @ (y - np.average(y, weights=weights)) ** 2) if np.ptp(y) else np.nan
         coefficients = np.append(figures[0, 0], slopes)
-        dropped = ", ".join(term for term, value in zip(terms, coefficients, strict=True) if np.isnan(value))
-        message = f"{label(section.date)} has no slope for {dropped}: constant or dependent." if dropped else None
+        message = lost_slopes(section.date, terms, coefficients)
         columns = {"portfolio": terms, "value": coefficients, "n_entities": np.full(len(terms), len(y))}
         rows = pl.DataFrame(columns, nan_to_null=True)
         arrays = {"slopes": coefficients, "fit": np.array([share, residual])}

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError
-from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.sample import Sample, too_few
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 
 Places = NDArray[np.intp]
@@ -88,12 +88,9 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
 
     An additive sort has no cells but the first characteristic's intervals.
     """
-    n = sample.n_setters
-    if n < max(counts):
-        who = "" if sample.setters is None else f" in {recipe.settings.breakpoints_from}"
+    if sample.n_setters < max(counts):
         cure = "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
-        subject = f"1 entity{who} is" if n == 1 else f"{n} entities{who} are"
-        raise FitError(f"{subject} too few for {max(counts)} portfolios. {cure}")
+        raise too_few(sample.n_setters, f"for {max(counts)} portfolios. {cure}", recipe.settings.breakpoints_from)
     rulers, places, cells = list[Ruler](), list[Places](), np.empty(0, np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
         keys, side = sample.keys[position], side_of(recipe, axis)

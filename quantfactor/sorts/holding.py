@@ -67,8 +67,8 @@ class _Cohort:
     def earn(self, returns: Floats, with_sums: bool) -> Sorted:
         own = returns[self.codes]
         known, n_cells = ~np.isnan(own), math.prod(self.formation.grid.shape)
-        cells, _ = estimate(self.cells[known], n_cells, own[known], self.weights[known], np.empty(0), with_sums)
-        return measured(self.formation, cells, {}, int(known.sum()))
+        cells, slopes = estimate(self.cells[known], n_cells, own[known], self.weights[known], np.empty(0), with_sums)
+        return measured(self.formation, cells, slopes, {}, int(known.sum()))
 
     def positions(self, n_entities: int) -> csr_array:
         """Labels by entities. A portfolio that needs an empty cell holds nothing."""
@@ -121,8 +121,10 @@ class _Book:
             counted = dict(+Counter({NO_RETURN: int(lost.sum()), NOT_HELD: int(passed.sum())}))
         newest, n_cells = parts[-1], cohorts[-1].formation.layout.n_cells
         cells = np.concatenate([figures[:n_cells], newest.cells[n_cells:]])
-        combined = replace(newest, cells=cells, labels=labels, figures=figures, turnover=turnover)
-        return replace(combined, set_aside=counted, n_entities=int((is_held & has_return).sum()))
+        size = int((is_held & has_return).sum())
+        return replace(
+            newest, cells=cells, labels=labels, figures=figures, turnover=turnover, set_aside=counted, n_entities=size
+        )
 
     def _form(self, section: CrossSection, codes: Places) -> dict[str, int] | None:
         """Add a cohort, which holds even those that will have no return. Count what it leaves out."""

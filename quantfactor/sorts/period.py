@@ -78,12 +78,15 @@ class Sorted:
             if legs_of(self.labels[at]) and is_reported(recipe, self.labels[at])
         ]
         names = first_few([recipe.prefix + self.labels[at] for at in lacking], 3)
-        terms = recipe.settings.control_terms
-        absorbed = ", ".join(term for term, slope in zip(terms, self.slopes, strict=True) if math.isnan(slope))
         return join_sentences(
             f"{label(day)} has no {names}. {self.reason(lacking[0])}" if lacking else None,
-            f"{label(day)} has no slope for {absorbed}: constant or dependent." if absorbed else None,
+            lost_slopes(day, recipe.settings.control_terms, self.slopes),
         )
+
+
+def lost_slopes(day: date | int, terms: Sequence[str], slopes: Floats) -> str | None:
+    lost = ", ".join(term for term, slope in zip(terms, slopes, strict=True) if math.isnan(slope))
+    return f"{label(day)} has no slope for {lost}: constant or dependent." if lost else None
 
 
 def points_of(recipe: Recipe, sample: Sample) -> Floats | None:
@@ -123,15 +126,15 @@ def sort_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Sor
     else:
         with_sums, level = recipe.settings.variance == "plug_in", math.nan
         cells, slopes = estimate(formation.cells[held], math.prod(shape), values, weights, controls, with_sums)
+    return measured(formation, cells, slopes, set_aside, len(values), level)
+
+
+def measured(
+    formation: Formation, cells: Floats, slopes: Floats, set_aside: dict[str, int], size: int, level: float = math.nan
+) -> Sorted:
     grid, layout = formation.grid, formation.layout
-    figures = layout.measure(cells)
-    return Sorted(grid, cells, layout.labels, figures, slopes, layout.merged, set_aside, len(values), level=level)
-
-
-def measured(formation: Formation, cells: Floats, set_aside: dict[str, int], n_entities: int) -> Sorted:
-    layout = formation.layout
     return Sorted(
-        formation.grid, cells, layout.labels, layout.measure(cells), np.empty(0), layout.merged, set_aside, n_entities
+        grid, cells, layout.labels, layout.measure(cells), slopes, layout.merged, set_aside, size, level=level
     )
 
 

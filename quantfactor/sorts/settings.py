@@ -25,11 +25,10 @@ _LIMITS = {
     "holding": (1, 1_000),
     "bootstrap": (0, 20_000),
     "seed": (0, None),
-    "lags": (0, None),
     "block_length": (1, None),
     "reference_size": (1, None),
 }
-_OPTIONAL = ("lags", "block_length", "reference_size", "weight_cap", "at", "percentiles")
+_OPTIONAL = ("block_length", "reference_size", "weight_cap", "at", "percentiles")
 # How deep each setting's lists of numbers may go.
 _DEPTHS = {"cost": 0, "weight_cap": 0, "at": 2, "percentiles": 2}
 
@@ -190,13 +189,14 @@ class SortSettings:
                 raise InputError(f"{one} cannot be used with {other}. Remove one, or make two sorts.")
         needs = [
             (self.weight_cap is not None and self.weighting != "value", "weight_cap", 'weighting = "value"'),
-            (self.lags is not None and self.variance != "newey_west", "lags", 'variance = "newey_west"'),
             (self.rebalance_month != 6 and self.rebalance != "annual", "rebalance_month", 'rebalance = "annual"'),
             (self.control_degree != 1 and not self.controls, "control_degree", "controls"),
+            (self.max_portfolios != 400 and not self.count_varies, "max_portfolios", "a rule or reference_size"),
         ]
         for unmet, one, other in needs:
             if unmet:
-                raise InputError(f"{one} does nothing without {other}. Add that, or remove it.")
+                raise _idle(one, other)
+        check_lags(self.lags, self.variance)
 
 
 @dataclass(frozen=True)
@@ -289,6 +289,17 @@ def frozen(value: Any) -> Any:
     """Lists and arrays become tuples, so that settings can be hashed."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def check_lags(lags: int | None, variance: str) -> None:
+    if lags is not None:
+        check_count("lags", lags, 0)
+        if variance != "newey_west":
+            raise _idle("lags", 'variance = "newey_west"')
+
+
+def _idle(setting: str, need: str) -> InputError:
+    return InputError(f"{setting} does nothing without {need}. Add that, or remove it.")
 
 
 def _check_numeric(name: str, value: object, depth: int) -> None:

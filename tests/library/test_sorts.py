@@ -12,28 +12,16 @@ DATA = naive.generate()
 PANEL = DATA.panel
 
 
-def naive_sort(returns, signal, weights, n_portfolios):
-    ordered = sorted(value for value in signal if not np.isnan(value))
-    breakpoints = [ordered[len(ordered) * j // n_portfolios - 1] for j in range(1, n_portfolios)]
-    gains, capital = np.zeros(n_portfolios), np.zeros(n_portfolios)
-    for outcome, value, weight in zip(returns, signal, weights, strict=True):
-        if not np.isnan(outcome + value + weight):
-            portfolio = sum(point < value for point in breakpoints)
-            gains[portfolio] += weight * outcome
-            capital[portfolio] += weight
-    return [gain / total if total else np.nan for gain, total in zip(gains, capital, strict=True)]
-
-
 @pytest.mark.parametrize("weighting", ["equal", "value"])
 def test_returns_and_the_spread_test_equal_a_naive_loop(weighting):
     random = np.random.default_rng(0)
     y, signal, weights = random.normal(size=(30, 43)), random.integers(0, 12, (30, 43)) * 1.0, random.random((30, 43))
     for array in (y, signal, weights):
         array[random.random(y.shape) < 0.1] = np.nan
-    fit = PortfolioSort("z1", 7, weighting).fit(Panel.from_arrays(y, signal[..., None], weights=weights))
+    data = naive.Data(y, weights, {"a": signal})
+    fit = PortfolioSort("a", 7, weighting).fit(data.panel)
 
-    used = weights if weighting == "value" else np.ones_like(y)
-    expected = np.array([naive_sort(*period, 7) for period in zip(y, signal, used, strict=True)])
+    expected = naive.sort(data, ["a"], [7], weighting)
     assert np.isnan(expected).any()
     assert_allclose(fit.returns, expected)
     spreads = expected[:, -1] - expected[:, 0]
@@ -272,6 +260,9 @@ def test_a_spread_within_one_portfolio_is_null_with_its_reason():
         ({"holding": None}, "holding must be a whole number"),
         ({"variance": ["plug_in", "newey_west"]}, "variance cannot be"),
         ({"lags": 3}, "does nothing without"),
+        ({"lags": -1, "variance": "newey_west"}, "lags must be a whole number"),
+        ({"max_portfolios": 5}, "does nothing without a rule"),
+        ({"by": "flag", "n_portfolios": 50, "breakpoints_from": "flag"}, "entities in flag are too few"),
         ({"holding": 3, "controls": ["x"]}, "cannot be used with"),
         ({"rebalance": "annual"}, "needs dates"),
         ({"combine": "each"}, "Call fit_each"),
