@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from quantfactor import InputError, PortfolioSort
-from quantfactor.sorts.choice import by_running_sums, by_sorting
+from quantfactor import InputError, Panel, PortfolioSort
+from quantfactor.sorts.choice import by_running_sums, by_sorting, choose
+from quantfactor.sorts.runs import tabulate_section
 from quantfactor.sorts.sample import draw
 from tests import naive_sorts as naive
 
@@ -81,6 +84,27 @@ def test_the_chosen_count_equals_a_naive_search(by, weighting, most, rule):
     assert fit.n_portfolios == naive.row(statistics, "n_portfolios")["estimate"] == best
     assert naive.row(statistics, "reference_size")["estimate"] == sizes.max()
     assert_allclose(fit.spreads, spreads[best])
+
+
+def test_with_a_known_slope_the_errors_and_counts_are_those_of_the_papers_formulas():
+    """With a straight curve, a uniform characteristic and unit errors, B is the slope and both variances V are 2."""
+    n, t, slope, random = 1200, 400, 0.2, np.random.default_rng(0)
+    z = random.random((t, n))
+    panel = Panel.from_arrays(slope * z + random.normal(size=z.shape), z[..., None])
+    [inference], [factor] = (
+        PortfolioSort(n_portfolios=rule, at=(0, 1), max_portfolios=120).recipes(panel.names)
+        for rule in ("inference", "factor")
+    )
+    tables = [replace(tabulate_section(factor, each), slopes=np.full((2, 1), slope)) for each in panel.sections]
+    counts = np.arange(2, 121)
+    for recipe, variance, best in [
+        (inference, 2 * counts**2 / (n**2 * t), (slope**2 / 2 * n**2 * t) ** (1 / 4)),
+        (factor, 2 * counts / (n * t), (slope**2 * n * t) ** (1 / 3)),
+    ]:
+        choice = choose(recipe, tables)
+        # Four standard errors of a variance from t periods.
+        assert_allclose(choice.mse, (slope / counts) ** 2 + variance, rtol=4 * np.sqrt(2 / t))
+        assert best / 1.5 < choice.count < best * 1.5
 
 
 def test_without_points_the_legs_are_at_each_periods_outer_percentiles():
