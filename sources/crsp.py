@@ -27,7 +27,7 @@ _ITEMS = frozenset(
     "ewretd ewretx exdt facpr facshr hsicig hsicmg mmcnt namedt nameendt nextdt nmsind nsdinx numtrd nwcomp nwperm "
     "openprc paydt rcrddt shrenddt shrflg spread sprtrn trtscd vol vwretd vwretx delamt deldtprc delnextprc delpermno "
     "delpermco deldivamt delistingdt hdrsiccd nasdcompno nasdissuno secinfostartdt secinfoenddt securitybegdt "
-    "securityenddt shrstartdt shrfactype".split()
+    "securityenddt shrstartdt shrfactype delnextdt delamtdt deldlydt nameenddt shareclass shrcls".split()
 )
 _ITEM_PREFIXES = (
     "mth",

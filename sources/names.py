@@ -57,8 +57,10 @@ _CODES = frozenset().union(
     *_ranks(
         "lpermco ncusip cik iid issuno sic sic2 siccd hsiccd sich naics gics gsector ggroup gind gsubind ff49 ff48"
         " shrcd exchcd hexcd dlstcd distcd crspshrcd crspexchcd compexchg index level0 row rownumber"
+        " hdrcusip hdrcusip9 cusip6 cusip8 cusip9"
     ),
 )
+COMMENTS = frozenset({"note", "notes", "remark", "remarks", "comment", "comments", "source"})
 CALENDAR = frozenset().union(*DATE, {"fyear", "fyearq", "fqtr", "yyyy", "yr", "qtr"})
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
 _RETURN_WORD = re.compile(r"(?:x|ex|exc|excess|log)?(?:ret|return)[sx]?")

@@ -120,6 +120,14 @@ def test_a_ciz_return_holds_its_delisting_return_already(tmp_path, prefix):
     assert (reading["value"], reading["equity"], reading.source.layout.characteristics) == ([-0.5], [7], ())
 
 
+def test_no_cusip_or_date_of_a_ciz_export_is_a_characteristic(tmp_path):
+    """Most CUSIPs are all digits. Some have a letter, which may look like an exponent."""
+    cusips = ["68391610", "36720410", "05978R10", "12345E10"]
+    rows = [f"{at},{cusip},{cusip}1,{cusip}1,20200131,.1,20200203,.5" for at, cusip in enumerate(cusips, 10001)]
+    reading = read(tmp_path, "\n".join(["PERMNO,HdrCUSIP,HdrCUSIP9,CUSIP9,MthCalDt,MthRet,DelNextDt,bm", *rows]))
+    assert (reading["value"], reading.source.layout.characteristics) == ([0.1] * 4, ("bm",))
+
+
 def test_a_letter_after_30000_numbers_is_one_missing_return(workspace):
     lines = [f"{stock},20200131,0.01" for stock in range(30_000)]
     workspace.write("\n".join(["PERMNO,date,RET", *lines, "30000,20200131,C"])).configure().run()
