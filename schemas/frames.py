@@ -7,6 +7,7 @@ from typing import get_args
 
 import pandera.polars as pa
 import polars as pl
+from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
 from quantfactor.columns import characteristic_names, raw_column
@@ -59,7 +60,7 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
         unique=["period", "entity"],
     )
     try:
-        schema.validate(rows, lazy=True)
+        _validate(schema, rows)
     except SchemaErrors as errors:
         fault = errors.failure_cases.row(0, named=True)
         if fault["index"] is None or fault["column"] not in ("value", "total", "level", "weight"):
@@ -81,7 +82,7 @@ def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
         for column in columns
     ).fill_nan(None)
     try:
-        _result_schema(table).validate(typed, lazy=True)
+        _validate(_result_schema(table), typed)
     except SchemaErrors as errors:
         kept = typed.select(**_rules(table))
         broken = next(rule for rule in kept if not rule.all())
@@ -89,6 +90,12 @@ def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
             f"A row for {table} breaks the rule '{broken.name}': {typed.filter(~broken).row(0)}"
         ) from errors
     return typed
+
+
+def _validate(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> None:
+    """A user's own pandera settings, such as PANDERA_VALIDATION_ENABLED, must not turn our checks off."""
+    with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+        schema.validate(rows, lazy=True)
 
 
 @cache

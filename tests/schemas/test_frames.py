@@ -3,6 +3,7 @@ from datetime import date
 
 import polars as pl
 import pytest
+from pandera.config import ValidationDepth, config_context
 
 from quantfactor.schemas.frames import OutputError, check_rows, conform
 
@@ -54,3 +55,9 @@ def test_prepared_rows_must_have_one_row_per_key():
         check_rows(pl.concat([row, row]), [DAY])
     with pytest.raises(OutputError, match="finite"):
         check_rows(row.with_columns(pl.lit(math.nan).alias("z:size")), [DAY])
+
+
+@pytest.mark.parametrize("own", [{"validation_enabled": False}, {"validation_depth": ValidationDepth.SCHEMA_ONLY}])
+def test_a_users_pandera_settings_do_not_turn_the_checks_off(own):
+    with config_context(**own), pytest.raises(OutputError, match="look-ahead"):
+        conform("factors", FACTORS.with_columns(date=date(2020, 2, 29)))
