@@ -88,10 +88,20 @@ class NumberStyle:
 
 @lru_cache(maxsize=16)
 def _codes(style: NumberStyle, percent: bool) -> list[float]:
-    """The missing values that are numbers, so that -99 also stands for -99.00."""
+    """The missing values that are numbers, so that -99 also stands for -99.00.
+
+    Single precision, which Parquet files often have, holds -99.99 as -99.98999786376953. That is the code too, unless
+    it is a whole number: 99999999 becomes 100000000, which may be a real value.
+    """
     written = pl.Series(style.missing_values).str.strip_chars()
-    codes = _decorated(written, style.decimal, percent).fill_null(_decorated(written, ".", percent))
-    return [*codes.drop_nulls(), *(float(word) for word in written if re.fullmatch(r"(?i)[-+]?inf(inity)?", word))]
+
+    def parsed(percent: bool) -> pl.Series:
+        return _decorated(written, style.decimal, percent).fill_null(_decorated(written, ".", percent)).drop_nulls()
+
+    single = parsed(False).cast(pl.Float32).cast(pl.Float64)
+    rounded = _decorated(single.filter(single != single.floor()).cast(pl.String), ".", percent).drop_nulls()
+    infinite = [float(word) for word in written if re.fullmatch(r"(?i)[-+]?inf(inity)?", word)]
+    return [*parsed(percent), *rounded, *infinite]
 
 
 def _are_missing(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:

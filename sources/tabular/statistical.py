@@ -1,5 +1,6 @@
 """A Stata or SAS file as a table, read through pyreadstat."""
 
+import codecs
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +33,7 @@ class StatisticalTable:
         self.delimiter: str | None = None
         self.set_aside: Counter[str] = Counter()
         self.remarks: list[str] = []
-        self._path, self._kind, self._encoding = path, kind, settings.encoding
+        self._path, self._kind, self._encoding = path, kind, _iconv_name(settings.encoding)
         self._what = kind.value.removeprefix("a ")
         _, self._about = self._read(metadataonly=True)
         self._variables: list[str] = self._about.column_names
@@ -105,6 +106,14 @@ class StatisticalTable:
             shortest = numbers.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
             numbers = numbers.zip_with((numbers == numbers.floor()).fill_null(True), shortest)
         return _text(numbers) if as_text else numbers
+
+
+def _iconv_name(encoding: str | None) -> str | None:
+    """pyreadstat hands the name to iconv, which does not know Python's spellings, such as latin-1 and utf_8."""
+    try:
+        return encoding and codecs.lookup(encoding).name.replace("euc_", "euc-").replace("iso8859", "iso-8859")
+    except (LookupError, ValueError):
+        return encoding
 
 
 def _text(numbers: pl.Series) -> pl.Series:

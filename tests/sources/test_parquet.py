@@ -63,3 +63,9 @@ def test_an_empty_or_cut_off_file_is_refused(files):
 def test_damaged_text_is_refused(files):
     content = pd.DataFrame({"id": ["Acme"], "date": [DAY], "ret": [0.1]}).to_parquet(compression=None)
     assert "the Parquet file is cut off or damaged" in files.refusal(content.replace(b"Acme", b"A\xffme"))
+
+
+@pytest.mark.parametrize(("values", "kept"), [("returns", 1e8), ("percent", 1e6)])
+def test_a_missing_code_is_found_in_single_precision(files, values, kept):
+    table = pl.DataFrame({"id": ["a", "b"], "date": DAY, "ret": pl.Series([-99.99, 1e8], dtype=pl.Float32)})
+    assert files.read(table, values=values, missing_values=["-99.99", "99999999", "C"])["value"] == [None, kept]

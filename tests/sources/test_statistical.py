@@ -99,7 +99,8 @@ def test_an_empty_or_cut_off_file_is_refused(files):
 def test_undecodable_text_names_the_setting(files):
     content = stata(one_date(202001).assign(id="Nestle"), version=118).replace(b"Nestle", b"N\xe9stle")
     assert "Set encoding in [datasets.stocks]" in files.refusal(content)
-    assert files.read(content, encoding="cp1252")["entity"] == ["Néstle"]
+    for encoding in ("cp1252", "latin-1", "iso8859_15"):
+        assert files.read(content, encoding=encoding)["entity"] == ["Néstle"]
 
 
 def test_a_missing_library_names_the_extra(files, monkeypatch):
