@@ -4,7 +4,8 @@ import asyncio
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,7 +49,7 @@ def fetch(
         old = existing(real, path)
         with _draft(real) as draft:
             with draft.open("xb") as file:
-                has_length = asyncio.run(download(wanted.addresses, file, progress, notify, limits or Limits()))
+                has_length = _complete(download(wanted.addresses, file, progress, notify, limits or Limits()))
                 file.flush()
                 os.fsync(file.fileno())
             new = accept(draft, wanted)
@@ -60,6 +61,18 @@ def fetch(
         cure = "Check the path, its permissions and the free space, or give another --output"
         raise InputError(f"{path}: it cannot be written ({error.strerror}).\n{cure}.") from error
     return Download(path, new, has_length)
+
+
+def _complete(transfer: Coroutine[object, None, bool]) -> bool:
+    """A notebook's thread runs an event loop already, and cannot run a second."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, transfer).result()
+    return asyncio.run(transfer)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Downloads from a server on this machine. The real addresses are only compared as text."""
 
+import asyncio
 import gzip
 import threading
 from contextlib import suppress
@@ -224,6 +225,13 @@ def test_an_interruption_leaves_nothing(server, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         fetch("fred-md", tmp_path, server.serving(reply(FRED_MD)), progress=interrupt)
     assert not list(tmp_path.iterdir())
+
+
+def test_it_works_under_a_notebooks_event_loop(server, tmp_path):
+    async def cell():
+        return fetch("fred-md", tmp_path, server.serving(reply(FRED_MD)))
+
+    assert asyncio.run(cell()).path.read_bytes() == FRED_MD.encode()
 
 
 def test_messages_leave_out_passwords_and_keys(server, tmp_path):
