@@ -38,7 +38,9 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
 
         lines = ["This run went on from the work of one that did not finish."] * draft.is_resumed
         lines += [describe_dataset(job.connection, name, one.n_changed, one.n_revised) for name, one in loaded.items()]
-        lines += [describe_study(job.connection, project, name, counts) for name, counts in n_fitted.items()]
+        for name, counts in n_fitted.items():
+            settings = project.studies[name]
+            lines.append(describe_study(job.connection, name, settings.model, settings.dataset, counts))
         if options.prune:
             pruned = zip(("Dataset", "Study"), prune(job.connection, project.datasets, project.studies), strict=True)
             lines += [f"{kind} {name}: pruned" for kind, names in pruned for name in names]

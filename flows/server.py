@@ -6,8 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import httpx
-
 from quantfactor.errors import InputError, RunError
 
 from . import telemetry
@@ -60,6 +58,8 @@ class Server:
 
     def wait(self) -> None:
         """Its port is open from the start, so one request waits for it."""
+        import httpx
+
         try:
             wait_for(self.address)
         except httpx.HTTPError as error:
@@ -81,4 +81,6 @@ class Server:
 
 
 def wait_for(address: str) -> None:
+    import httpx
+
     httpx.get(f"{address}/health", timeout=_START_SECONDS, trust_env=False).raise_for_status()

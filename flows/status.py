@@ -1,6 +1,7 @@
 """A project's state: the data covered, the last run and failure, and what the next run would have to update."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -8,12 +9,12 @@ from typing import Any
 
 from quantfactor.errors import InputError
 
-from ..schemas.project import Project, load_project
+from ..schemas.project import Project, Tables, load_outline, with_studies
 from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, study_key
 from ..warehouse.connection import Connection, reading
 from ..warehouse.failures import Failure, last_failure
-from ..warehouse.history import last_run
+from ..warehouse.history import last_run, readings_under
 from ..warehouse.locking import is_running
 from ..warehouse.overview import dataset_names, dataset_overview, study_keys, study_overview
 from .served import Served
@@ -24,7 +25,7 @@ from .summary import describe_dataset, describe_study
 class Status:
     """`held` describes the warehouse's datasets and studies in words, and `covered` for a program."""
 
-    project: Project
+    warehouse: Path
     held: list[str]
     covered: dict[str, Any]
     last_run: tuple[int, datetime] | None
@@ -44,11 +45,11 @@ class Status:
         return self.state in ("ok", "running")
 
     def __str__(self) -> str:
-        lines = [f"There is no warehouse at {self.project.warehouse} yet."]
+        lines = [f"There is no warehouse at {self.warehouse} yet."]
         if self.last_run:
             run_id, finished_at = self.last_run
             published = f"Last run: number {run_id}, published {finished_at:%Y-%m-%d %H:%M:%S} UTC"
-            lines = [f"Warehouse {self.project.warehouse}", *self.held, published]
+            lines = [f"Warehouse {self.warehouse}", *self.held, published]
         if self.failure:
             since = "" if self.state == "failed" else ", and a run has succeeded since"
             title = f"Last failure: {self.failure.at:%Y-%m-%d %H:%M:%S} UTC{since}"
@@ -62,7 +63,7 @@ class Status:
             "state": self.state,
             "running": self.is_running,
             "serving": self.is_served,
-            "warehouse": str(self.project.warehouse),
+            "warehouse": str(self.warehouse),
             "last_run": self.last_run and {"run_id": self.last_run[0], "finished_at": self.last_run[1]},
             "last_failure": self.failure and {"at": self.failure.at, "message": self.failure.message},
             "out_of_date": self.stale,
@@ -72,24 +73,26 @@ class Status:
 
 
 def status(path: Path) -> Status:
-    project = load_project(path)
-    held, stale, last = [], ["everything"], None
+    outline, tables = load_outline(path)
+    warehouse, held, stale, last = outline.warehouse, [], ["everything"], None
     covered: dict[str, Any] = {"datasets": {}, "studies": {}}
-    running, failure = is_running(project.warehouse), last_failure(project.warehouse)
-    if project.warehouse.exists():
-        with reading(project.warehouse) as connection:
-            held, covered = _describe(connection, project), _covered(connection)
-            last, stale = last_run(connection), _out_of_date(connection, project)
-    return Status(project, held, covered, last, failure, stale, running, Served(project.state).is_up)
+    running, failure = is_running(warehouse), last_failure(warehouse)
+    if warehouse.exists():
+        with reading(warehouse) as connection:
+            stale = _out_of_date(connection, outline, tables)
+            held, covered, last = _describe(connection, outline, tables), _covered(connection), last_run(connection)
+    else:
+        with_studies(outline, tables)  # A bad setting is refused before the first run too.
+    return Status(warehouse, held, covered, last, failure, stale, running, Served(outline.state).is_up)
 
 
-def _describe(connection: Connection, project: Project) -> list[str]:
+def _describe(connection: Connection, outline: Project, tables: Tables) -> list[str]:
     kept = "not in the project file; its results are kept until `quantfactor run --prune`"
     return [
-        *(describe_dataset(connection, name) for name in project.datasets),
-        *(describe_study(connection, project, name) for name in project.studies),
-        *(f"Dataset {name}: {kept}" for name in dataset_names(connection) if name not in project.datasets),
-        *(f"Study {name}: {kept}" for name in study_keys(connection) if name not in project.studies),
+        *(describe_dataset(connection, name) for name in outline.datasets),
+        *(describe_study(connection, name, table["model"], table["dataset"]) for name, table in tables.items()),
+        *(f"Dataset {name}: {kept}" for name in dataset_names(connection) if name not in outline.datasets),
+        *(f"Study {name}: {kept}" for name in study_keys(connection) if name not in tables),
     ]
 
 
@@ -112,26 +115,38 @@ def _covered(connection: Connection) -> dict[str, Any]:
     return {"datasets": datasets, "studies": studies}
 
 
-def _out_of_date(connection: Connection, project: Project) -> list[str]:
-    stale, keys = [], dict[str, str]()
-    for name, settings in project.datasets.items():
+def _out_of_date(connection: Connection, outline: Project, tables: Tables) -> list[str]:
+    """Loading the models takes seconds. If the last run did every study as it now stands, only the data can differ."""
+    readings, built = readings_under(connection, outline.written), study_keys(connection)
+    project = None if readings.keys() >= tables.keys() else with_studies(outline, tables)
+    datasets, keys = _stale_datasets(connection, outline)
+    if project is None:
+        studies = [name for name in tables if not datasets.keys().isdisjoint(readings[name])]
+    else:
+        studies = [name for name in tables if built.get(name) != study_key(project, name, keys.get)]
+    return [
+        *(f"dataset {name}: {why}" for name, why in datasets.items()),
+        *(f"study {name}: {'its data or settings changed' if name in built else 'not run yet'}" for name in studies),
+    ]
+
+
+def _stale_datasets(connection: Connection, outline: Project) -> tuple[Mapping[str, str], Mapping[str, str]]:
+    """Why each is out of date, and the key that each dataset's files and settings now have."""
+    stale, keys = dict[str, str](), dict[str, str]()
+    for name, settings in outline.datasets.items():
         try:
-            hashes = Inputs.find(project.file.parent, settings).hashes
+            hashes = Inputs.find(outline.file.parent, settings).hashes
         except InputError as error:
-            stale.append(f"dataset {name}: {error}")
+            stale[name] = str(error)
             continue
         rates = keys.get(settings.risk_free.dataset) if settings.risk_free else None
         keys[name], held = dataset_key(settings, hashes, rates), dataset_overview(connection, name)
         if held is None:
-            stale.append(f"dataset {name}: not loaded yet")
+            stale[name] = "not loaded yet"
         elif held.key != keys[name]:
             otherwise = "its settings, its risk-free rate or quantfactor itself changed"
-            stale.append(f"dataset {name}: {describe_changes(held.hashes, hashes) or otherwise}")
-    built = study_keys(connection)
-    for name in project.studies:
-        if built.get(name) != study_key(project, name, keys.get):
-            stale.append(f"study {name}: {'its data or settings changed' if name in built else 'not run yet'}")
-    return stale
+            stale[name] = describe_changes(held.hashes, hashes) or otherwise
+    return stale, keys
 
 
 def _iso(when: date) -> str:

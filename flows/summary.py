@@ -6,7 +6,6 @@ from pathlib import Path
 
 from quantfactor.errors import first_few
 
-from ..schemas.project import Project
 from ..warehouse.connection import Connection
 from ..warehouse.overview import dataset_overview, study_overview
 
@@ -50,9 +49,10 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
     ]
 
 
-def describe_study(connection: Connection, project: Project, name: str, fitted: Mapping[str, int] | None = None) -> str:
-    settings, held = project.studies[name], study_overview(connection, name)
-    title = f"Study {name} ({settings.model} on {settings.dataset})"
+def describe_study(
+    connection: Connection, name: str, model: str, dataset: str, fitted: Mapping[str, int] | None = None
+) -> str:
+    title, held = f"Study {name} ({model} on {dataset})", study_overview(connection, name)
     if held is None:
         return f"{title}: not run yet"
     totals = [

@@ -1,5 +1,6 @@
 """The settings under `[datasets.NAME]` in the project file."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -60,6 +61,11 @@ class FileSettings(TableSettings):
     def value_kind(self) -> Values:
         """What the values are in a format that does not say."""
         return self.values or "returns"
+
+    @property
+    def names_long_columns(self) -> bool:
+        """Whether a column is named for a part that no column of a wide file has."""
+        return bool(self.entity or self.value or self.weight or self.characteristics)
 
 
 class SignalSettings(TableSettings):
@@ -145,6 +151,11 @@ class DatasetSettings(FileSettings):
         """Only the settings that change how a file is parsed. Nothing but levels can be transformed."""
         implied = {"values": "levels"} if self.transform is not None and self.values is None else {}
         return FileSettings.model_validate(self.model_dump(include=set(FileSettings.model_fields)) | implied)
+
+
+def without_credentials(address: str) -> str:
+    """An address to fetch from, less its password or key."""
+    return re.sub(r"(?i)(?<=://)[^/]*@|(?:(?<=key=)|(?<=token=))[^&]+", "", address)
 
 
 def _check_files(files: tuple[str, ...]) -> None:

@@ -4,40 +4,21 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from quantfactor.errors import InputError, check_choice, suggest
-from quantfactor.outputs import Output
-from quantfactor.registry import MODELS
-from quantfactor.study import Study
-from quantfactor.windows import Schedule
+from quantfactor.errors import InputError, check_choice
 
-from .binding import bind, check_keys, convert, keys_of
-from .dataset import DatasetSettings
-from .evaluation import EvaluationSettings
+from .binding import bind, check_keys
+from .dataset import DatasetSettings, without_credentials
 from .location import find_project, read_toml, report_path, state_folder, warehouse_path
 
-# A password or a key in an address to fetch from must not reach the warehouse's readers.
-_CREDENTIALS = re.compile(r'(?i)(?<=://)[^/@"]*@|(?:(?<=key=)|(?<=token=))[^&"\\]+')
+if TYPE_CHECKING:
+    from .studies import StudySettings
 
-
-@dataclass(frozen=True)
-class StudySettings:
-    """`[studies.NAME]`: a model with its own keys, on a dataset, over a schedule of windows."""
-
-    dataset: str
-    model: str
-    schedule: Schedule
-    study: Study
-    evaluate: EvaluationSettings | None = None
-
-    @property
-    def datasets(self) -> list[str]:
-        """Those that its fits read."""
-        return [self.dataset, *(series.dataset for series in self.study.observed_series)]
+Tables = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -47,7 +28,7 @@ class Project:
     file: Path
     warehouse: Path
     datasets: Mapping[str, DatasetSettings]
-    studies: Mapping[str, StudySettings]
+    studies: Mapping[str, "StudySettings"]
     written: str
     as_of: date | None = None
     report: Path | None = None
@@ -72,6 +53,11 @@ class Project:
 
 
 def load_project(path: Path, as_of: date | None = None) -> Project:
+    return with_studies(*load_outline(path, as_of))
+
+
+def load_outline(path: Path, as_of: date | None = None) -> tuple[Project, Tables]:
+    """The project without its studies, and their tables as written. This needs no model."""
     file = find_project(path)
     settings = read_toml(file)
     with blame(file):
@@ -79,7 +65,7 @@ def load_project(path: Path, as_of: date | None = None) -> Project:
         dataset_tables, study_tables = _named_tables(settings, "datasets"), _named_tables(settings, "studies")
         if not dataset_tables:
             raise InputError('There is no dataset. Add a section [datasets.stocks] with files = ["returns.csv"].')
-    datasets, studies = {}, {}
+    datasets = {}
     for name, table in dataset_tables.items():
         with blame(file, "datasets", name):
             datasets[name] = bind(DatasetSettings, table)
@@ -87,17 +73,22 @@ def load_project(path: Path, as_of: date | None = None) -> Project:
         with blame(file, "datasets", name):
             _check_risk_free(dataset, datasets)
     datasets = dict(sorted(datasets.items(), key=lambda item: item[1].risk_free is not None))
-    for name, table in study_tables.items():
-        with blame(file, "studies", name):
-            studies[name] = _study(table, list(datasets))
-    for name, study in studies.items():
-        with blame(file, "studies", name):
-            _check_evaluation(study, datasets, studies)
-            for output in study.study.outputs:
-                _check_output(output, study.dataset, studies)
-    written = _CREDENTIALS.sub("", json.dumps(settings, default=str))
     report = report_path(file, settings, as_of) if "report" in settings else None
-    return Project(file, warehouse_path(file, settings, as_of), datasets, studies, written, as_of, report)
+    written = json.dumps(_public(settings), default=str)
+    return Project(file, warehouse_path(file, settings, as_of), datasets, {}, written, as_of, report), study_tables
+
+
+def with_studies(outline: Project, tables: Tables) -> Project:
+    from .studies import bind_study, check_references
+
+    studies = {}
+    for name, table in tables.items():
+        with blame(outline.file, "studies", name):
+            studies[name] = bind_study(table, list(outline.datasets))
+    for name, study in studies.items():
+        with blame(outline.file, "studies", name):
+            check_references(study, outline.datasets, studies)
+    return replace(outline, studies=studies)
 
 
 def section(kind: str, name: str) -> str:
@@ -123,7 +114,16 @@ def point_to(dataset: str) -> Iterator[None]:
         raise InputError(f"{error} The settings are in {section('datasets', dataset)}.") from error
 
 
-def _named_tables(settings: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
+def _public(setting: Any) -> Any:
+    """As the warehouse's readers may see it."""
+    if isinstance(setting, dict):
+        return {key: _public(value) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return list(map(_public, setting))
+    return without_credentials(setting) if isinstance(setting, str) else setting
+
+
+def _named_tables(settings: dict[str, Any], kind: str) -> Tables:
     tables = settings.get(kind, {})
     if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
         raise InputError(f"Each of the {kind} needs a section with its own name. Head it [{kind}.NAME].")
@@ -138,80 +138,3 @@ def _check_risk_free(dataset: DatasetSettings, datasets: Mapping[str, DatasetSet
         check_choice("risk_free.dataset", dataset.risk_free.dataset, datasets)
         if datasets[dataset.risk_free.dataset].risk_free is not None:
             raise InputError("The risk-free rate must come from another dataset, which has no risk_free of its own.")
-
-
-def _check_evaluation(
-    settings: StudySettings, datasets: Mapping[str, DatasetSettings], studies: Mapping[str, StudySettings]
-) -> None:
-    if settings.evaluate is None:
-        return
-    if settings.study.has_portfolios:
-        for key in sorted(settings.evaluate.model_fields_set - {"observed_factors", "factor_studies"}):
-            raise InputError(
-                f"evaluate.{key} judges factors, and a sort has none. It takes observed_factors and factor_studies."
-            )
-    elif not settings.study.has_factors:
-        raise InputError(f'evaluate judges factors, and "{settings.model}" has none. Remove it.')
-    elif settings.evaluate.factor_studies:
-        raise InputError(f'evaluate.factor_studies gives a sort its alphas. For "{settings.model}", use canonical.')
-    for name in settings.evaluate.factor_studies:
-        sources = [each for each, other in studies.items() if other.study.has_factors or other.study.has_portfolios]
-        check_choice(
-            "A study of evaluate.factor_studies", name, [each for each in sources if studies[each] is not settings]
-        )
-    for name in settings.evaluate.datasets:
-        check_choice("A dataset of evaluate", name, datasets)
-    if settings.evaluate.mean_factors is not None:
-        others = [name for name, other in studies.items() if other.study.has_factors and other is not settings]
-        check_choice("evaluate.mean_factors", settings.evaluate.mean_factors, others)
-    for name in settings.evaluate.canonical:
-        check_choice(
-            "A study of evaluate.canonical", name, [each for each in studies if studies[each].study.has_factors]
-        )
-    if settings.evaluate.groups and not settings.study.loads_entities:
-        raise InputError(
-            f'evaluate.groups clusters entities by their loadings, and "{settings.model}" has none. Remove it.'
-        )
-
-
-def _check_output(output: Output, dataset: str, studies: Mapping[str, StudySettings]) -> None:
-    check_choice("The study of an output", output.study, studies)
-    source, name = studies[output.study], f'The study "{output.study}"'
-    if output.table == "forecasts" and not source.study.forecasts:
-        raise InputError(f"{name} makes no forecasts. Turn them on, or sort on its loadings with factor = 1.")
-    if output.table != "forecasts" and not source.study.loads_entities:
-        raise InputError(f"{name} has no {output.table} for each entity. Use a latent-factor model, or a forecast.")
-    if source.dataset != dataset:
-        raise InputError(f'{name} is on "{source.dataset}". Give this sort the same dataset.')
-    if source.schedule.window == "full":
-        raise InputError(
-            f'{name} has window = "full", so none of its results was known at any formation. '
-            'Give it a number of periods, or "expanding".'
-        )
-
-
-def _study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
-    timetable = keys_of(Schedule)
-    common = ["dataset", "model", *timetable, "evaluate"]
-    for key, valid in (("dataset", datasets), ("model", list(MODELS))):
-        if key not in table:
-            check_keys(table, [*common, *(own for model in MODELS.values() for own in keys_of(model))])
-            raise InputError(f"{key} is not set. {suggest('', valid)}")
-        check_choice(key, table[key], valid)
-    model = MODELS[table["model"]]
-    own = {key: value for key, value in table.items() if key not in common}
-    if "forecast" not in keys_of(model) and own.get("forecast") is False:
-        del own["forecast"]
-    for key in own:
-        takers = [f'"{name}"' for name, other in MODELS.items() if key in keys_of(other)]
-        if takers and key not in keys_of(model):
-            raise InputError(f'{key} is a setting of {", ".join(takers)}, not of "{table["model"]}". Remove it.')
-    check_keys(own, [*common, *keys_of(model)])
-    study = bind(model, own)
-    schedule = bind(Schedule, {key: value for key, value in table.items() if key in timetable})
-    if isinstance(schedule.window, int):
-        study.check_window(schedule.window)
-    for series in study.observed_series:
-        check_choice("A dataset of observed_factors", series.dataset, datasets)
-    evaluate = convert("evaluate", table["evaluate"], EvaluationSettings) if "evaluate" in table else None
-    return StudySettings(table["dataset"], table["model"], schedule, study, evaluate)

@@ -16,7 +16,7 @@ from quantfactor.study import Study
 from quantfactor.transforms import Codes
 
 from ..schemas.dataset import DatasetSettings
-from ..schemas.project import StudySettings
+from ..schemas.studies import StudySettings
 from ..warehouse.panels import PanelStore, Period
 from ..warehouse.results import Stage
 from .chunks import split

@@ -28,6 +28,16 @@ def last_run(connection: Connection) -> tuple[int, datetime]:
     return run_id, finished_at
 
 
+def readings_under(connection: Connection, settings: str) -> dict[str, list[str]]:
+    """The newest run's studies with the datasets behind each, if that run had this version and these `settings`."""
+    newest = "SELECT run_id, version, settings FROM runs ORDER BY run_id DESC LIMIT 1"
+    found = connection.execute(newest).fetchone()
+    if found is None or found[1:] != (__version__, settings):
+        return {}
+    query = "SELECT study, list(dataset) FROM qf_internal.readings WHERE run_id = ? GROUP BY study"
+    return dict(connection.execute(query, [found[0]]).fetchall())
+
+
 def record_run(connection: Connection, run: Run) -> int:
     execute, studies = connection.execute, list(run.studies)
     run_id: int = execute("SELECT coalesce(max(run_id), 0) + 1 FROM runs").fetchall()[0][0]

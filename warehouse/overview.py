@@ -36,7 +36,6 @@ class StageOverview:
 
 @dataclass(frozen=True)
 class StudyOverview:
-    key: str
     stages: Mapping[str, StageOverview]
     n_unconverged: int
 
@@ -73,8 +72,7 @@ def study_keys(connection: Connection) -> dict[str, str]:
 
 
 def study_overview(connection: Connection, study: str) -> StudyOverview | None:
-    key = study_keys(connection).get(study)
-    if key is None:
+    if study not in study_keys(connection):
         return None
     rows = connection.execute(
         """
@@ -88,7 +86,7 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
     [(n_unconverged,)] = connection.execute(
         "SELECT count(*) FROM fits WHERE study = ? AND NOT converged", [study]
     ).fetchall()
-    return StudyOverview(key, empty | {stage: StageOverview(*rest) for stage, *rest in rows}, n_unconverged)
+    return StudyOverview(empty | {stage: StageOverview(*rest) for stage, *rest in rows}, n_unconverged)
 
 
 def row_counts(connection: Connection, dataset: str) -> dict[date, dict[str, int]]:

@@ -73,8 +73,3 @@ def _checked(address: str) -> str:
         if parts.scheme in ("http", "https") and parts.host and 0 <= (parts.port or 0) < 65536:
             return address
     raise InputError(f"{quoted(address)} is not an address.\nGive a whole one, starting with http:// or https://.")
-
-
-def shown(address: str) -> str:
-    """Messages end up in logs, so they leave out a password or a key."""
-    return re.sub(r"(?i)(?<=//)[^/@]*@|(?:(?<=key=)|(?<=token=))[^&]+", "", address)

@@ -13,7 +13,7 @@ import httpx
 from quantfactor import __version__
 from quantfactor.errors import InputError, RunError
 
-from .addresses import shown
+from ...schemas.dataset import without_credentials
 
 _WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[!?a-z]", re.IGNORECASE)
 _PASSING = {408, 429, *range(500, 600)}
@@ -64,7 +64,7 @@ async def download(
                 try:
                     has_length = await _attempt(client, address, file, progress, limits)
                 except _AttemptError as error:
-                    problem = f"{shown(address)}: {error}"
+                    problem = f"{without_credentials(address)}: {error}"
                     if error.wait > limits.longest_wait:
                         raise FetchError(f"{problem} and asks for a wait of {error.wait:,.0f} s. Try later.") from error
                     if attempt == limits.attempts:
@@ -77,7 +77,7 @@ async def download(
                     return has_length
                 break
     cure = "Check the name; if the file has moved, give its address with --url"
-    raise InputError(f"{shown(addresses[0])}: the server has no such file.\n{cure}.")
+    raise InputError(f"{without_credentials(addresses[0])}: the server has no such file.\n{cure}.")
 
 
 async def _attempt(
@@ -86,13 +86,13 @@ async def _attempt(
     """Whether the server marked the end of its reply; None if it has no such file."""
     file.seek(0)
     file.truncate()
-    started = asyncio.get_running_loop().time()
-    too_large = f"{shown(address)}: the file is over the limit of {limits.most_bytes:,} bytes.\nUse a browser for it."
+    started, shown = asyncio.get_running_loop().time(), without_credentials(address)
+    too_large = f"{shown}: the file is over the limit of {limits.most_bytes:,} bytes.\nUse a browser for it."
     try:
         async with asyncio.timeout(limits.grace) as deadline, client.stream("GET", address) as reply:
             if reply.status_code in (404, 410):
                 return None
-            _check_status(reply, address)
+            _check_status(reply, shown)
             length = reply.headers.get("Content-Length", "")
             expected = int(length) if length.isdecimal() else None
             if (expected or 0) > limits.most_bytes:
@@ -102,7 +102,7 @@ async def _attempt(
                 start, end = start + piece[: 4096 - len(start)], (end + piece[-16:])[-16:]
                 if _WEB_PAGE.match(start) and not start.startswith(b"<stata_dta>"[: len(start)]):
                     cure = "The address may have changed or may need a login; give another with --url"
-                    raise FetchError(f"{shown(address)}: the reply is a web page, not data. {cure}.")
+                    raise FetchError(f"{shown}: the reply is a web page, not data. {cure}.")
                 if file.tell() + len(piece) > limits.most_bytes:
                     raise InputError(too_large)
                 file.write(piece)
@@ -112,7 +112,7 @@ async def _attempt(
     except (TimeoutError, httpx.TimeoutException) as error:
         raise _AttemptError("the server is silent or too slow") from error
     except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
-        raise FetchError(f"{shown(address)}: its redirects lead to no file. Give another with --url.") from error
+        raise FetchError(f"{shown}: its redirects lead to no file. Give another with --url.") from error
     except httpx.HTTPError as error:
         problem = "no connection was made" if isinstance(error, httpx.ConnectError) else "the reply was cut off"
         raise _AttemptError(f"{problem} ({' '.join(str(error).split()) or type(error).__name__})") from error
@@ -130,14 +130,14 @@ def _ends_well(start: bytes, end: bytes) -> bool:
     return not is_text or end.rstrip(b" \x1a").endswith((b"\n", b"\r", b"French"))
 
 
-def _check_status(reply: httpx.Response, address: str) -> None:
+def _check_status(reply: httpx.Response, shown: str) -> None:
     answer = f"the server answered {reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}".strip()
     if reply.status_code in _PASSING:
         raise _AttemptError(answer, _asked_wait(reply.headers.get("Retry-After", "")))
     if reply.is_client_error:
-        raise InputError(f"{shown(address)}: {answer}.\nCheck the address, or download the file with a browser.")
+        raise InputError(f"{shown}: {answer}.\nCheck the address, or download the file with a browser.")
     if reply.status_code not in (200, 203):
-        raise FetchError(f"{shown(address)}: {answer}, which is not a whole file. Try later.")
+        raise FetchError(f"{shown}: {answer}, which is not a whole file. Try later.")
 
 
 def _asked_wait(header: str) -> float:

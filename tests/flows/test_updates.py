@@ -96,6 +96,20 @@ def test_one_study_can_run_alone_and_status_names_the_other(project):
         project.run(study="tail")
 
 
+def test_status_names_the_studies_behind_changed_data_or_settings_and_refuses_bad_ones(project):
+    project.write(ROWS, "other.csv")
+    datasets = {"stocks": {"files": ["data.csv"]}, "other": {"files": ["other.csv"]}}
+    studies = {"tails": {"dataset": "stocks", **TAILS}, "sort": {"dataset": "other", **SORT}}
+    project.configure_all(datasets, studies).run()
+    project.write(ROWS.head(-1), "other.csv")
+    stale = ["dataset other: other.csv is changed", "study sort: its data or settings changed"]
+    assert status(project.project).stale == stale
+    project.write(ROWS, "other.csv").configure_all(datasets, studies | {"tails": studies["tails"] | {"window": 7}})
+    assert status(project.project).stale == ["study tails: its data or settings changed"]
+    with pytest.raises(InputError, match="window cannot be"):
+        status(project.configure({"tails": TAILS | {"window": "long"}}).project)
+
+
 def test_a_study_taken_out_of_the_project_keeps_its_results(project):
     before = project.snapshot()
     project.configure({"sort": SORT}).run()

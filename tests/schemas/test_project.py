@@ -69,3 +69,10 @@ def test_settings_are_read_however_the_file_was_saved(tmp_path, encoding):
 
 def test_a_missing_value_code_may_be_a_number(tmp_path):
     assert load(tmp_path, DATASET + 'missing_values = [-99, "C"]').datasets["stocks"].missing_values == ("-99", "C")
+
+
+def test_the_settings_kept_for_runs_have_no_password_or_key(tmp_path):
+    project = load(
+        tmp_path, DATASET + 'fetch = { source = "fred-md", url = "https://me:p@ss@a.test/b?api_key=k&id=A" }'
+    )
+    assert '"url": "https://a.test/b?api_key=&id=A"' in project.written
