@@ -31,7 +31,8 @@ _LEAST_MEGABYTES, _MEGABYTES_PER_THREAD = 2_000, 250
 
 def _connect() -> Connection:
     connection = duckdb.connect(config=_CONFIG)
-    connection.execute("SET enable_progress_bar = false")
+    # DuckDB would otherwise take an unknown table's name for that of a variable in the calling Python function.
+    connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
     return connection
 
 
@@ -77,6 +78,12 @@ def transaction(connection: Connection) -> Iterator[None]:
 def literal(text: str) -> str:
     """For the statements that take no parameters: views, comments, ATTACH and COPY."""
     return "'" + text.replace("'", "''") + "'"
+
+
+def frame(connection: Connection, query: str, parameters: object) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.DataFrame(connection.sql(query, params=parameters).to_arrow_table())
 
 
 def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:

@@ -8,7 +8,7 @@ import polars as pl
 from quantfactor.errors import InputError, first_few
 from quantfactor.outputs import Output
 
-from .connection import Connection
+from .connection import Connection, frame
 
 # For each table: its date, its entity, and what picks among a fit's rows.
 _COLUMNS = {
@@ -41,11 +41,11 @@ class OutputStore:
 
     def read(self, days: Sequence[date]) -> pl.DataFrame:
         """day, entity and value."""
-        found = self._connection.sql(
+        return frame(
+            self._connection,
             f"SELECT day, entity, value {self._own} AND day BETWEEN ? AND ?",
-            params=[*self._parameters, min(days, default=date.max), max(days, default=date.min)],
+            [*self._parameters, min(days, default=date.max), max(days, default=date.min)],
         )
-        return pl.DataFrame(found.to_arrow_table())
 
     def _check_others(self) -> None:
         """A study with no rows yet may only be waiting for data. One that has others will never have these."""

@@ -16,7 +16,7 @@ from quantfactor.periods import Calendar, Frequency
 from quantfactor.transforms import Codes
 
 from ..schemas.table import Kind, Table
-from .connection import Connection, insert, literal
+from .connection import Connection, frame, insert, literal
 from .layout import create_table, create_view
 
 _FIXED: dict[str, Kind] = {
@@ -187,11 +187,11 @@ class PanelStore:
 
     def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
         """The range lets DuckDB skip most of the table."""
-        found = self._connection.sql(
+        return frame(
+            self._connection,
             f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))",
-            params=[min(dates, default=date.max), max(dates, default=date.min), list(dates)],
+            [min(dates, default=date.max), max(dates, default=date.min), list(dates)],
         )
-        return pl.DataFrame(found.to_arrow_table())
 
     def _forget(self, dates: Sequence[date]) -> None:
         for table, condition in (("periods", "true"), ("set_aside", "stage = 'prepare'")):

@@ -12,7 +12,7 @@ import polars as pl
 from quantfactor.study import Result
 
 from ..schemas.tables import RESULTS
-from .connection import Connection, insert, transaction
+from .connection import Connection, frame, insert, transaction
 from .layout import STORAGE
 
 Stage = Literal["period", "window", "forecast", "evaluation"]
@@ -110,23 +110,24 @@ class StudyStore:
 
     def factors(self, first: date, last: date) -> pl.DataFrame:
         """The factors of the windows that end from `first` to `last`, each with its own window's signs."""
-        found = self._connection.sql(
+        return frame(
+            self._connection,
             "SELECT window_end, quantile, date, factor, value FROM qf_internal.factors "
             "WHERE study = ? AND window_end BETWEEN ? AND ?",
-            params=[self._study, first, last],
+            [self._study, first, last],
         )
-        return pl.DataFrame(found.to_arrow_table())
 
     def portfolios(self, first: date, last: date) -> pl.DataFrame:
-        found = self._connection.sql(
+        return frame(
+            self._connection,
             "SELECT date, portfolio, value FROM portfolio_returns WHERE study = ? AND date BETWEEN ? AND ?",
-            params=[self._study, first, last],
+            [self._study, first, last],
         )
-        return pl.DataFrame(found.to_arrow_table())
 
     def exposures(self, first: date, last: date, wanted: bool) -> pl.DataFrame:
         """Those windows' intercepts, loadings and slopes, each as a feature of an entity. No rows unless `wanted`."""
-        found = self._connection.sql(
+        return frame(
+            self._connection,
             """
             SELECT * EXCLUDE (study) FROM (
                 SELECT study, window_end, quantile, term AS entity, 'factor ' || factor AS feature, value
@@ -134,9 +135,8 @@ class StudyStore:
                 UNION ALL SELECT study, window_end, quantile, entity, 'slope ' || regressor, value FROM slopes
             ) WHERE study = ? AND window_end BETWEEN ? AND ? AND ?
             """,
-            params=[self._study, first, last, wanted],
+            [self._study, first, last, wanted],
         )
-        return pl.DataFrame(found.to_arrow_table())
 
     def begin(self) -> None:
         """Until `finish`, the study counts as built from nothing."""

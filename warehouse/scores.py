@@ -9,7 +9,7 @@ import polars as pl
 from quantfactor.columns import Floats
 from quantfactor.forecast.tally import Tally
 
-from .connection import Connection, insert, transaction
+from .connection import Connection, frame, insert, transaction
 
 _LEDGER = "qf_internal.work WHERE study = $study AND stage = 'score'"
 _AMONG = "study = $study AND entity IN (SELECT unnest($entities::VARCHAR[]))"
@@ -92,4 +92,4 @@ class ScoreStore:
         self._connection.execute(statement, {"study": self._study, **parameters})
 
     def _ask(self, query: str, **parameters: object) -> pl.DataFrame:
-        return pl.DataFrame(self._connection.sql(query, params={"study": self._study, **parameters}).to_arrow_table())
+        return frame(self._connection, query, {"study": self._study, **parameters})

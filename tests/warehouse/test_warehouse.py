@@ -9,7 +9,7 @@ import pytest
 
 from quantfactor import InputError
 from quantfactor.schemas.tables import TABLES
-from quantfactor.warehouse import connection, locking
+from quantfactor.warehouse import connection, locking, queries
 
 ONE_MONTH = "entity,date,ret,z\nA,2020-01-31,0.1,1\nB,2020-01-31,0.2,2\n"
 TWO_MONTHS = ONE_MONTH + "A,2020-02-29,0.3,1\n"
@@ -125,3 +125,9 @@ def test_a_file_that_is_newer_or_not_ours_is_refused_untouched(project, statemen
     with pytest.raises(InputError, match=message):
         project.run()
     assert project.warehouse.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["warehouse", "sql", "connection"])
+def test_an_unknown_table_is_not_taken_for_a_python_variable(project, name):
+    with pytest.raises(InputError, match="does not exist"), queries.query(project.warehouse, f"FROM {name}"):
+        pass
