@@ -12,6 +12,7 @@ from ..tasks.chunks import split
 from ..tasks.dataset_plan import DatasetPlan, plan_dataset
 from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, key_of
+from ..tasks.parsed import ParsedFile, names_in
 from ..tasks.refresh import refresh
 from ..tasks.review import review
 from ..tasks.settling import settle
@@ -29,7 +30,7 @@ class Loaded:
 
     n_changed: int = 0
     n_revised: int = 0
-    files: Sequence[ingest.ParsedFile] = ()
+    files: Sequence[ParsedFile] = ()
 
 
 def load(job: Job, name: str) -> Loaded:
@@ -72,11 +73,11 @@ def _check_losses(job: Job, name: str, plan: DatasetPlan, inputs: Inputs) -> Non
     """Against the published file, not the draft. A loss that comes of settings alone was asked for."""
     if job.published and (changes := describe_changes(overview.file_hashes(job.published, name), inputs.hashes)):
         before, after = (overview.row_counts(each, name) for each in (job.published, job.connection))
-        signals = [each for signal in plan.signals for each in ingest.names_in(signal.files)]
+        signals = [each for signal in plan.signals for each in names_in(signal.files)]
         check_shrinkage(before, after, signals, changes)
 
 
-def parsed_files(job: Job, name: str) -> list[ingest.ParsedFile]:
+def parsed_files(job: Job, name: str) -> list[ParsedFile]:
     """The files of a dataset that is up to date. They are parsed again only if their cache is gone."""
     settings = job.project.datasets[name]
     inputs = Inputs.find(job.project.file.parent, settings)
@@ -89,7 +90,7 @@ def _cache(job: Job, name: str) -> Path:
 
 def _read(
     job: Job, name: str, what: str, inputs: Inputs, paths: Mapping[str, Path], parsing: FileSettings, where: str
-) -> list[ingest.ParsedFile]:
+) -> list[ParsedFile]:
     parts = split({label: path.stat().st_size // 8 for label, path in paths.items()}, job.n_parts)
     chunks = ({label: inputs.hashed[label] for label in part} for part in parts)
     calls, files = ((chunk, parsing, where, _cache(job, name), job.options.rebuild) for chunk in chunks), []

@@ -9,7 +9,7 @@ import polars as pl
 from quantfactor.errors import InputError
 from quantfactor.periods import MONTHS, Frequency, detect_frequency, period_end
 
-from .ingest import ParsedFile, scan
+from .parsed import ParsedFile, scan
 from .vintages import newest_first
 
 

@@ -17,8 +17,8 @@ from ..schemas.dataset import DatasetSettings, RiskFree
 from ..warehouse.panels import PanelStore, Period
 from .as_of import cut_files
 from .chunks import runs, split
-from .ingest import ParsedFile, agreed, names_in, scan, timing_of
 from .keys import period_keys
+from .parsed import ParsedFile, agreed, names_in, scan, timing_of
 from .signal_plan import SignalPlan, plan_signals
 from .vintages import newest_codes, supersede
 

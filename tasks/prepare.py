@@ -13,8 +13,8 @@ from quantfactor.signals import join_signals
 
 from ..warehouse.panels import Period
 from .dataset_plan import DatasetPlan
-from .ingest import locator, scan
-from .keys import describe_periods
+from .digests import describe_periods
+from .parsed import locator, scan
 
 
 @dataclass(frozen=True)

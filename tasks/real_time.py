@@ -14,8 +14,8 @@ from quantfactor.sections import CrossSection, cross_sections
 
 from ..schemas.dataset import DatasetSettings
 from .dataset_plan import alignment_of
-from .ingest import ParsedFile, locator, scan
 from .keys import key_of
+from .parsed import ParsedFile, locator, scan
 from .vintages import newest_first
 
 

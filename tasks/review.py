@@ -15,7 +15,7 @@ from quantfactor.signals import join_signals
 
 from ..warehouse.panels import PanelStore
 from .dataset_plan import DatasetPlan
-from .ingest import ParsedFile, names_in, scan
+from .parsed import ParsedFile, names_in, scan
 from .signal_plan import SignalPlan
 from .vintages import count_superseded, describe_revisions
 

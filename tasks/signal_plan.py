@@ -11,7 +11,7 @@ from quantfactor.duplicates import Duplicates, one_row_per_key
 from quantfactor.periods import MONTHS, Calendar, Timing
 
 from ..schemas.dataset import SignalSettings
-from .ingest import ParsedFile, locator, names_in, scan, timing_of
+from .parsed import ParsedFile, locator, names_in, scan, timing_of
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
-from .ingest import ParsedFile, scan
 from .keys import key_of
+from .parsed import ParsedFile, scan
 
 
 def supersede(files: Sequence[ParsedFile]) -> list[ParsedFile]:
@@ -53,7 +53,8 @@ def newest_first(files: Sequence[ParsedFile]) -> list[ParsedFile]:
     """By last date. Files that end alike go by the vintage in their names, and one with none is the current one."""
 
     def recency(file: ParsedFile) -> tuple[date, tuple[int, ...], str]:
-        named = re.search(r"(\d{4})[-_m]?(\d\d?)(?!\d)", PurePosixPath(file.label).name, re.IGNORECASE)
+        # A vintage that is published again is named like 2026-rev-08-md.csv.
+        named = re.search(r"(\d{4})(?:-rev-|[-_m])?(\d\d?)(?!\d)", PurePosixPath(file.label).name, re.IGNORECASE)
         return max(file.dates), tuple(map(int, named.groups())) if named else (9999,), file.label
 
     return sorted((file for file in files if file.layout.format == "fred" and file.dates), key=recency, reverse=True)

@@ -117,3 +117,11 @@ def test_a_download_that_the_dataset_would_not_read_is_refused_unasked(project, 
     with pytest.raises(InputError, match=r'would write "fred-md.csv", which files does not match'):
         project.configure(STUDIES, fetch={"source": "fred-md", "url": publisher.serving(reply())}).run()
     assert not publisher.paths
+
+
+@pytest.mark.parametrize("names", [("2026-08-qd.csv", "2026-rev-08-qd.csv"), ("2026-rev-08-qd.csv", "2026-09-qd.csv")])
+def test_a_reissued_vintage_ranks_just_after_its_month(workspace, names):
+    for level, name in enumerate(names, 1):
+        workspace.write(f"sasdate,A\ntransform,1\n3/1/2026,{level}\n6/1/2026,{level}\n", name)
+    workspace.configure(files=["*.csv"]).run()
+    assert workspace.rows("SELECT level FROM observations") == [(2,), (2,)]
