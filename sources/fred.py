@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import partial
 from pathlib import PurePath
 
@@ -15,13 +15,12 @@ import polars as pl
 from . import long, names, wide
 from .columns import Columns
 from .source import Source
-from .tabular.dates import could_be_date
+from .tabular.dates import SPREADSHEET_ZERO, could_be_date
 from .tabular.rows import Stretch
 from .tabular.table import Table, column_name, quoted, remark
 
 GRAPH_FACT = "a graph download, which has no transformation codes"
 _FIRST_YEAR = 1959
-_SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _MOST_HEADER_ROWS = 20
 # A header of DATE says little, so only a file as narrow as a graph is asked for more evidence.
 _MOST_GRAPH_SERIES = 12
@@ -46,8 +45,7 @@ def recognises(columns: Columns) -> bool:
     settings, date = columns.settings, _date_column(columns)
     if not _CODE_ROWS.isdisjoint(map(names.key, columns.sample(date)[:_MOST_HEADER_ROWS])):
         return True
-    is_long = settings.entity or settings.value or settings.weight or settings.characteristics
-    if is_long or settings.values not in (None, "levels"):
+    if settings.names_long_columns or settings.values not in (None, "levels"):
         return False
     if columns.keys[date] == "sasdate":
         return not long.entity_columns(wide.dated_by(columns.table, date, settings))
@@ -157,7 +155,7 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
     if is_database and (named := next(filter(None, map(_MONTH_AND_SHORT_YEAR.fullmatch, cells)), None)):
         return f"%b{named[1]}%y"
     serials = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{5}", cell)]
-    if len(serials) > 2 and all((_SPREADSHEET_ZERO + timedelta(serial)).day == 1 for serial in serials):
+    if len(serials) > 2 and all((SPREADSHEET_ZERO + timedelta(serial)).day == 1 for serial in serials):
         remark(table, "the dates are read as spreadsheet serial numbers, which makes them first days of months")
         return "spreadsheet"
     dates = list(filter(None, map(_DAY_AND_MONTH.fullmatch, cells)))

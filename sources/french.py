@@ -99,8 +99,7 @@ def recognises(columns: Columns) -> bool:
         return False
     if any(map(_OWN_WORDS.search, _outline(table).words.values())):
         return True
-    is_long = settings.entity or settings.value or settings.weight or settings.characteristics
-    if is_long or settings.values not in (None, "percent") or not _has_own_names(table):
+    if settings.names_long_columns or settings.values not in (None, "percent") or not _has_own_names(table):
         return False
     if min(numbers) >= 0 and "mktrf" not in columns.keys:
         return False

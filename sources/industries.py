@@ -11,8 +11,6 @@ from quantfactor.industries import Industry
 
 from .tabular.table import Origin, quoted
 
-__all__ = ["Industry", "is_industries", "read_industries"]
-
 # The largest published file has some 30,000 bytes.
 LARGEST_FILE = 1_000_000
 _INDUSTRY = re.compile(r"([0-9]{1,3})\s+([^\W\d_]\S*)(?:\s.*)?")

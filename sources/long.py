@@ -19,8 +19,7 @@ from .tabular.rows import DatedRows
 
 def recognises(columns: Columns) -> bool:
     """Whether the settings speak of a long file, or a column is named and filled like an identifier."""
-    settings = columns.settings
-    if settings.entity or settings.value or settings.weight or settings.characteristics:
+    if columns.settings.names_long_columns:
         return True
     return any(_is_identifier(columns, column) for column in entity_columns(columns))
 

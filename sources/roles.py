@@ -127,7 +127,7 @@ def keyed_chunks(
 ) -> Iterator[tuple[dict[str, pl.Series], Chunk]]:
     """Each chunk, with its entity, date and line. It holds the roles' columns, and the others asked for."""
     numeric = list(dict.fromkeys([*roles.numeric, *numbers]))
-    as_text = numeric if style.decimal == "," and rows.table.delimiter else []
+    as_text = rows.needing_text(numeric, style)
     seen = pl.Series(dtype=pl.String)
     for dates, chunk in rows.chunks([roles.entity, *text, *as_text], numeric, set_aside):
         entities = _entities(rows, chunk, roles.entity, style)

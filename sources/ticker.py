@@ -8,10 +8,12 @@ from functools import partial
 import polars as pl
 
 from quantfactor.alignment import Values
+from quantfactor.columns import raw_column
 
 from . import names
 from .cells import values
 from .columns import Columns
+from .roles import amounts
 from .source import Layout, Source
 from .tabular.numbers import NumberStyle, is_number
 from .tabular.rows import DatedRows
@@ -24,19 +26,7 @@ _PRICES = _ADJUSTED.union(*_CLOSES, _RANGE, {"adjopen", "adjhigh", "adjlow", "vw
 _RETURNS = frozenset().union(*names.RETURN)
 _EXTRAS = frozenset(
     {"volume", "vol", "adjvolume", "change", "openint", "dividend", "dividends", "stocksplits", "capitalgains"}
-    | {
-        "currency",
-        "exchange",
-        "repaired",
-        "time",
-        "note",
-        "notes",
-        "remark",
-        "remarks",
-        "comment",
-        "comments",
-        "source",
-    }
+    | {"currency", "exchange", "repaired", "time", *names.COMMENTS}
 )
 _KNOWN = _PRICES | _RETURNS | _EXTRAS
 # OPEN and LOW are tickers too, but a wide file that has them has many more.
@@ -102,7 +92,7 @@ def read(columns: Columns) -> Source:
             "unless its source has adjusted it, returns leave out dividends and jump at splits",
         )
     numeric = {"weight": columns.named(settings.weight, "weight")} if settings.weight else {}
-    numeric |= {f"z:{name}": columns.named(name, "characteristics") for name in settings.characteristics or ()}
+    numeric |= {raw_column(name): columns.named(name, "characteristics") for name in settings.characteristics or ()}
     used = list(dict.fromkeys([value, *numeric.values()]))
     if columns.date in used:
         cure = f"Correct value, weight or characteristics in {table.origin.section}"
@@ -150,19 +140,10 @@ def _batches(
     rows: DatedRows, entity: str, value: int, numeric: dict[str, int], style: NumberStyle, set_aside: Counter[str]
 ) -> Iterator[pl.DataFrame]:
     used = list(dict.fromkeys([value, *numeric.values()]))
-    as_text = used if style.decimal == "," and rows.table.delimiter else []
-    for dates, chunk in rows.chunks(as_text, used, set_aside):
+    for dates, chunk in rows.chunks(rows.needing_text(used, style), used, set_aside):
         batch = {"entity": pl.repeat(entity, len(dates), eager=True), "date": dates, "line": chunk.lines}
         batch["value"], n_missing = values(rows, chunk, [value], style, set_aside)
         set_aside["missing value"] += n_missing
-        batch["weight"] = pl.repeat(None, len(dates), dtype=pl.Float64, eager=True)
-        batch |= {name: rows.numbers(chunk, [column], style) for name, column in numeric.items()}
-        if len(negative := (batch["weight"] < 0).arg_true()):
-            cure = f"Correct the cells, or remove weight from {rows.table.origin.section}"
-            explain = partial(_negative_weight, cure)
-            rows.refuse(chunk, [numeric["weight"]], negative, explain)
+        batch["weight"] = amounts(rows, chunk, numeric.get("weight"), style, "weight")
+        batch |= {name: rows.numbers(chunk, [column], style) for name, column in numeric.items() if name != "weight"}
         yield pl.DataFrame(batch)
-
-
-def _negative_weight(cure: str, cell: str) -> tuple[str, str]:
-    return f"the weight {quoted(cell)} is negative", cure

@@ -20,7 +20,6 @@ from .tabular.rows import DatedRows
 from .tabular.table import Chunk, Table, quoted
 
 _PRICE_BAR = {"open", "high", "low", "close"}
-_COMMENTS = {"note", "notes", "remark", "remarks", "comment", "comments", "source"}
 _NO_NAME = "it has no name"
 
 
@@ -111,7 +110,7 @@ def _why_not_entity(columns: Columns, column: int) -> str | None:
         return "it numbers the rows"
     if names.is_unnamed(columns.table.names[column]):
         return _NO_NAME
-    if columns.keys[column] in _COMMENTS and _holds_only_words(columns, column):
+    if columns.keys[column] in names.COMMENTS and _holds_only_words(columns, column):
         return "it holds text"
     return "a date or part of one" if columns.is_calendar(column) else None
 
@@ -127,7 +126,7 @@ def _batches(
 ) -> Iterator[pl.DataFrame]:
     columns = list(entities.values())
     labels = pl.Series(list(entities))
-    as_text = columns if style.decimal == "," and rows.table.delimiter else []
+    as_text = rows.needing_text(columns, style)
     seen: Counter[int] = Counter()
     for dates, chunk in rows.chunks([*blank, *as_text], columns, set_aside):
         _check_blank(rows, chunk, blank)

@@ -41,7 +41,7 @@ def _contents(path: Path, label: str) -> Contents:
         try:
             return _tally(path, label, settings, is_dated)
         except AmbiguityError as ambiguity:
-            if not ambiguity.provisional or any(getattr(settings, setting) for setting in ambiguity.provisional):
+            if any(getattr(settings, setting) for setting in ambiguity.provisional):
                 raise
             settings = settings.model_copy(update=ambiguity.provisional)
             is_dated = is_dated and "date_format" not in ambiguity.provisional

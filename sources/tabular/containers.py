@@ -35,7 +35,7 @@ def open_table(path: Path, settings: FileSettings, origin: Origin, names_date: C
     elif kind in (Kind.TEXT, Kind.GZIP, Kind.ZIP):
         table = TextTable(path, settings, origin, names_date)
     elif kind is Kind.PARQUET:
-        table = ParquetTable(path, settings, origin, names_date)
+        table = ParquetTable(path, origin)
     elif kind in (Kind.STATA, Kind.SAS, Kind.XPORT):
         table = StatisticalTable(path, kind, settings, origin)
     else:

@@ -12,6 +12,7 @@ import polars as pl
 from .table import AmbiguityError, Table, column_name, quoted, remark
 
 YEARS = range(1600, 2201)
+SPREADSHEET_ZERO = date(1899, 12, 30)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
 
@@ -42,7 +43,7 @@ _SHORT_YEAR = re.compile(r"\d\d?([-/.])\d\d?\1\d\d|(?:\d\d?[- ]?)?([a-z]{3})[- ]
 _COUNT = re.compile(r"(-?\d{1,5})(?:[.,]\d+)?")
 
 # The values of date_format that name a count of days or months instead of a pattern.
-_DAY_ZERO = {"spreadsheet": date(1899, 12, 30), "stata_daily": date(1960, 1, 1)}
+_DAY_ZERO = {"spreadsheet": SPREADSHEET_ZERO, "stata_daily": date(1960, 1, 1)}
 _MONTHS_PER_STEP = {"stata_monthly": 1, "stata_quarterly": 3}
 # As Stata or SAS days this is 2036, so only a spreadsheet, where it is 1976, counts so high.
 _SURELY_SPREADSHEET = 28_000

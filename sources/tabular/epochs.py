@@ -23,8 +23,7 @@ def stata_dates(counts: pl.Series, display: str) -> pl.Series | None:
         return _days(counts, _STATA_PER_DAY[unit])
     steps = counts.floor().cast(pl.Int32, strict=False).cast(pl.Int64)
     if unit in _STATA_MONTHS:
-        last_month = (steps + 1) * _STATA_MONTHS[unit] - 1
-        return (1960 + last_month // 12).cast(pl.String) + "-" + (last_month % 12 + 1).cast(pl.String)
+        return last_months(steps, _STATA_MONTHS[unit], 1960)
     if unit == "y":
         return steps.cast(pl.String) + "-12"
     if unit == "w":  # Every year has 52 weeks from 1 January, each named here by its first day.
@@ -39,6 +38,12 @@ def sas_dates(counts: pl.Series, display: str) -> pl.Series | None:
     if _SAS_SECONDS.match(display.upper()):
         return _days(counts, 86_400)
     return _days(counts, 1) if _SAS_DAYS.match(display.upper()) else None
+
+
+def last_months(counts: pl.Series, n_months: int, first_year: int) -> pl.Series:
+    """As text, the last month of each period of `n_months`. Period 0 begins `first_year`."""
+    last = (counts + 1) * n_months - 1
+    return (first_year + last // 12).cast(pl.String) + "-" + (last % 12 + 1).cast(pl.String)
 
 
 def _days(counts: pl.Series, per_day: int) -> pl.Series:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from quantfactor.errors import InputError
 
-from ...schemas.dataset import FileSettings
+from .epochs import last_months
 from .table import Chunk, Origin, typed_cells
 
 CELLS_PER_CHUNK = 4_000_000
@@ -26,7 +26,7 @@ _MONTHS_PER_PERIOD = {"M": 1, "ME": 1, "Q-DEC": 3, "QE-DEC": 3, "A-DEC": 12, "Y-
 class ParquetTable:
     """Typed columns become Float64 or the text that a CSV file would hold, so that one set of rules reads both."""
 
-    def __init__(self, path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> None:
+    def __init__(self, path: Path, origin: Origin) -> None:
         self.origin = replace(origin, position="row")
         self.header_line: int | None = None
         self.titles: list[str] = []
@@ -105,5 +105,4 @@ def _period_text(ordinals: pl.Series, frequency: str) -> pl.Series:
         return ordinals.cast(pl.Date)
     if frequency not in _MONTHS_PER_PERIOD:
         return f"{frequency} period " + ordinals.cast(pl.String)
-    last_month = (ordinals + 1) * _MONTHS_PER_PERIOD[frequency] - 1
-    return (1970 + last_month // 12).cast(pl.String) + "-" + (last_month % 12 + 1).cast(pl.String)
+    return last_months(ordinals, _MONTHS_PER_PERIOD[frequency], 1970)

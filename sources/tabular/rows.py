@@ -125,6 +125,10 @@ class DatedRows:
             raise AmbiguityError(doubt, {"decimal": "."})
         return NumberStyle(".", settings.missing_values)
 
+    def needing_text(self, numeric: Sequence[int], style: NumberStyle) -> Sequence[int]:
+        """The numeric columns to ask for as text: a text file's own parsing would take 1.234 for a decimal."""
+        return numeric if style.decimal == "," and self.table.delimiter else ()
+
     def numbers(self, chunk: Chunk, columns: Sequence[int], style: NumberStyle, *, percent: bool = False) -> pl.Series:
         """Parse columns of one type, end to end in one series."""
         cells = pl.concat([chunk.columns[column] for column in columns])

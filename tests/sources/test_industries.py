@@ -1,7 +1,8 @@
 import pytest
 
 from quantfactor.errors import InputError
-from quantfactor.sources.industries import Industry, is_industries, read_industries
+from quantfactor.industries import Industry
+from quantfactor.sources.industries import is_industries, read_industries
 from tests.sources.published import FRENCH, SICCODES, zipped
 
 INDUSTRIES = (

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from quantfactor.industries import Industry
 from quantfactor.schemas.dataset import FileSettings
-from quantfactor.sources.industries import Industry, read_industries
+from quantfactor.sources.industries import read_industries
 from tests.sources.reading import read_path
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
