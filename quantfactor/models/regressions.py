@@ -22,15 +22,12 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     used, set_aside = usable(section)
     terms = design.terms(section.names)
     x, y = design.matrix(section.regressors[used]), section.values[used]
-    if len(y) <= len(terms):
-        raise FitError(
-            f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {len(terms)} regressors. "
-            "Use fewer characteristics or a smaller basis."
-        )
+    check_entities(len(y), len(terms), "regressors", "Use fewer characteristics or a smaller basis.")
     if not x.any():
         raise FitError("every regressor is zero. Keep the intercept, or use characteristics that vary.")
     if quantiles is None:
-        coefficients, loss = _least_squares(x, y)
+        coefficients = least_squares(x, y)
+        loss = np.array([((y - x @ np.nan_to_num(coefficients[0])) ** 2).sum()])
     else:
         fit = quantile_regression(x, y, quantiles)
         coefficients, loss = fit.coef, fit.loss
@@ -51,6 +48,13 @@ def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
     return section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
 
 
+def check_entities(n_entities: int, n_terms: int, noun: str, cure: str) -> None:
+    """Refuse a period whose regression would pass through every entity."""
+    if n_entities <= n_terms:
+        subject = "1 entity is" if n_entities == 1 else f"{n_entities} entities are"
+        raise FitError(f"{subject} too few for {n_terms} {noun}. {cure}")
+
+
 def redraw(section: CrossSection, design: Design, quantile: float | None, weights: Iterable[Floats]) -> Floats:
     """Draws by terms: a period that `regress` has fitted, under blocks of weights that are draws by usable entities."""
     used, _ = usable(section)
@@ -66,10 +70,11 @@ def redraw(section: CrossSection, design: Design, quantile: float | None, weight
     return coefficients
 
 
-def _least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def least_squares(x: Floats, y: Floats) -> Floats:
+    """One row of coefficients, with NaN for a constant or dependent column."""
     kept = independent_columns(x)
     # Columns of one size keep a characteristic in large units from hiding the others.
     size = np.abs(x[:, kept]).max(axis=0)
     coefficients = np.full((1, x.shape[1]), np.nan)
     coefficients[0, kept] = np.linalg.lstsq(x[:, kept] / size, y)[0] / size
-    return coefficients, np.array([((y - x[:, kept] @ coefficients[0, kept]) ** 2).sum()])
+    return coefficients

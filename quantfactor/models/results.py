@@ -1,5 +1,6 @@
 """The result of a factor model, as arrays and as rows of the public tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from statistics import NormalDist
@@ -9,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.bases import Design
@@ -17,18 +18,12 @@ from quantfactor.models.bootstrap import Draws
 from quantfactor.models.curves import BAND, curve_rows
 from quantfactor.models.scree import scree_frame
 from quantfactor.models.significance import BootstrapTest
+from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
 
 _BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
-_STATISTICS = {
-    "quantile": pl.Float64,
-    "name": pl.String,
-    "term": pl.String,
-    **dict.fromkeys(("estimate", "std_error", "statistic", "p_value"), pl.Float64),
-    "method": pl.String,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +113,14 @@ class FactorFit:
 
     def factors_frame(self) -> pl.DataFrame:
         """quantile, date, factor (from 1), value and std_error, for the periods that were fitted."""
-        dates = pl.Series("date", self.dates)
-        return self._tidy(dates, self.factors, self.factors_std_error, 1, ~np.isnan(self.factors))
+        return factor_rows(self.quantile, self.dates, self.factors, self.factors_std_error)
 
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term, factor, value and std_error. Factor 0 is `alpha`."""
         errors = np.column_stack([self.alpha_std_error, self.loadings_std_error])
-        return self._tidy(pl.Series("term", self.terms), self._weights, errors, 0, np.full(errors.shape, True))
+        rows, factors = np.indices(errors.shape).reshape(2, -1)
+        terms = pl.Series("term", self.terms).gather(rows)
+        return estimate_rows(self.quantile, terms, factors, self._weights.ravel(), errors.ravel())
 
     def curves_frame(self) -> pl.DataFrame:
         """quantile, characteristic, factor, x, value, lower and upper: each `curve` on `grid`. Factor 0 is alpha's."""
@@ -142,8 +138,8 @@ class FactorFit:
         scree = scree_frame(self.eigenvalues, self.n_factors, self.quantile, "coefficients")
         if not self.tests:
             return scree
-        rows = [{"quantile": self.quantile, **vars(test), "method": "weighted_bootstrap"} for test in self.tests]
-        return pl.concat([pl.DataFrame(rows, schema=_STATISTICS).fill_nan(None), scree])
+        rows = [Statistic(**vars(test), method="weighted_bootstrap") for test in self.tests]
+        return pl.concat([statistics_frame(rows, self.quantile), scree])
 
     def summary(self) -> str:
         share = self.eigenvalues[: self.n_factors] / self.eigenvalues.sum()
@@ -213,14 +209,18 @@ class FactorFit:
         errors = (basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]).std(axis=0, ddof=1)
         return values, _BAND_ERRORS * errors.reshape(-1, width)
 
-    def _tidy(self, labels: pl.Series, matrix: Floats, errors: Floats, first: int, kept: Mask) -> pl.DataFrame:
-        """From arrays alone: a rolling study makes thousands of these, and a polars query costs more than a fit."""
-        rows, columns = np.nonzero(kept)
-        tidy = {
-            "quantile": np.full(len(rows), np.nan if self.quantile is None else self.quantile),
-            labels.name: labels.gather(rows),
-            "factor": columns + first,
-            "value": matrix[kept],
-            "std_error": errors[kept],
-        }
-        return pl.DataFrame(tidy, nan_to_null=True)
+
+def factor_rows(quantile: float | None, dates: Sequence[date | int], factors: Floats, errors: Floats) -> pl.DataFrame:
+    """The measured cells of periods by factors, with the factors numbered from 1."""
+    kept = ~np.isnan(factors)
+    periods, columns = np.nonzero(kept)
+    return estimate_rows(quantile, pl.Series("date", dates).gather(periods), columns + 1, factors[kept], errors[kept])
+
+
+def estimate_rows(
+    quantile: float | None, labels: pl.Series, factors: ArrayLike, values: Floats, errors: Floats
+) -> pl.DataFrame:
+    """Rows of `factors` or `loadings`, from arrays alone: a polars query would cost more than a window's fit."""
+    quantiles = np.full(len(values), np.nan if quantile is None else quantile)
+    columns = {"quantile": quantiles, labels.name: labels, "factor": factors, "value": values, "std_error": errors}
+    return pl.DataFrame(columns, nan_to_null=True)

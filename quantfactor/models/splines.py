@@ -78,7 +78,7 @@ class BSpline:
 
     def _on_ranks(self) -> _Pieces:
         breaks = self.rank_breaks()
-        knots = _clamp(self.degree, breaks)
+        knots = clamped_knots(self.degree, breaks)
         # A B-spline's integral is the width of its support over its order, and the rank range has width 1.
         means = (knots[self.degree + 2 :] - knots[1 : -self.degree - 1]) / (self.degree + 1)
         return _Pieces(self.degree, breaks, tuple(means.tolist()))
@@ -138,9 +138,14 @@ class _Placed(BSpline):
         return np.hstack([pieces(values) for pieces, values in zip(self.pieces, z.T, strict=True)])
 
 
+def is_as_given(panel: Panel) -> bool:
+    """Whether the regressors are the characteristics themselves, as those from arrays are."""
+    return all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections)
+
+
 def unranked(panel: Panel) -> dict[int, Floats]:
     """By column, the values over all periods of each characteristic that came as an array and is not a rank."""
-    if not all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections):
+    if not is_as_given(panel):
         return {}
     pooled = np.concatenate([each.regressors[each.complete] for each in panel.sections])
     return {
@@ -158,7 +163,8 @@ def _check_inside(breaks: Sequence[float], what: str) -> None:
         )
 
 
-def _clamp(degree: int, breaks: tuple[float, ...]) -> Floats:
+def clamped_knots(degree: int, breaks: Sequence[float] | Floats) -> Floats:
+    """`breaks` with each end repeated, so that the B-splines sum to one all the way between them."""
     return np.array([breaks[0]] * degree + list(breaks) + [breaks[-1]] * degree)
 
 
@@ -168,6 +174,6 @@ def _splines(degree: int, breaks: tuple[float, ...]) -> Callable[[Floats], Float
     # Importing this takes a noticeable part of a second, which commands that fit no spline should not pay.
     from scipy import interpolate
 
-    size = len(breaks) + degree - 1
-    splines: Callable[[Floats], Floats] = interpolate.BSpline(_clamp(degree, breaks), np.eye(size)[:, 1:], degree)
+    size, knots = len(breaks) + degree - 1, clamped_knots(degree, breaks)
+    splines: Callable[[Floats], Floats] = interpolate.BSpline(knots, np.eye(size)[:, 1:], degree)
     return splines

@@ -17,6 +17,7 @@ from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import Problem
+from quantfactor.models.splines import is_as_given
 from quantfactor.panel import Panel
 from quantfactor.study import Window, fit_periods, join_sentences
 
@@ -113,7 +114,7 @@ def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> Addi
 def _candidates(panel: Panel, settings: Settings) -> list[Splines]:
     """A ranked panel gets the knots of a study. One from arrays has its own units, and gets knots to suit them."""
     n_curves = len(settings.modelled(panel.names))
-    if any(each.regressors.tobytes() != each.characteristics.tobytes() for each in panel.sections):
+    if not is_as_given(panel):
         return [Splines.on_ranks(n_curves, count) for count in settings.knot_counts]
     z, _ = share_points([each.regressors[~np.isnan(each.values)] for each in panel.sections])
     z = z[~np.isnan(z).any(axis=1)]

@@ -15,7 +15,10 @@ from quantfactor.display import html_table
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
 from quantfactor.models.additive.splines import Splines
+from quantfactor.models.bases import CONSTANT
 from quantfactor.models.curves import BAND, RANK_GRID, curve_rows
+from quantfactor.models.results import estimate_rows, factor_rows
+from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -23,7 +26,6 @@ if TYPE_CHECKING:
 LEVEL = "(level)"
 JOINT = "(all characteristics)"
 _SIZE = 0.05
-_STATISTICS = {"name": pl.String, "term": pl.String, "estimate": pl.Float64, "method": pl.String}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +71,7 @@ class AdditiveFit:
     @property
     def terms(self) -> tuple[str, ...]:
         """The rows of `loadings`: a constant, then each characteristic's B-splines."""
-        return ("(constant)", *(f"{name}[{k + 1}]" for name in self.names for k in range(self.splines.size)))
+        return (CONSTANT, *(f"{name}[{k + 1}]" for name in self.names for k in range(self.splines.size)))
 
     @property
     def loadings(self) -> Floats:
@@ -144,17 +146,16 @@ class AdditiveFit:
 
     def factors_frame(self) -> pl.DataFrame:
         """quantile, date, factor, value and std_error. Factor 1 is the level, and j + 1 belongs to characteristic j."""
-        kept = ~np.isnan(self.factors)
-        periods, columns = np.nonzero(kept)
-        dates = pl.Series("date", self.dates).gather(periods)
-        return self._tidy(dates, columns + 1, self.factors[kept], self.std_errors[kept])
+        return factor_rows(self.quantile, self.dates, self.factors, self.std_errors)
 
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term, factor, value, and the bootstrap's std_error, without the zeros of `loadings`."""
         factors = np.append(1, np.repeat(np.arange(len(self.names)) + 2, self.splines.size))
         errors = self.draws.std(axis=0, ddof=1) if len(self.draws) else np.full(self.coefficients.shape, np.nan)
         terms = pl.Series("term", self.terms)
-        return self._tidy(terms, factors, np.append(1.0, self.coefficients), np.append(np.nan, errors))
+        return estimate_rows(
+            self.quantile, terms, factors, np.append(1.0, self.coefficients), np.append(np.nan, errors)
+        )
 
     def curves_frame(self) -> pl.DataFrame:
         """quantile, characteristic, factor, x, value, lower and upper, on an even grid over each one's range."""
@@ -169,22 +170,23 @@ class AdditiveFit:
         return pl.concat(frames, rechunk=True)
 
     def statistics_frame(self) -> pl.DataFrame:
-        """quantile, name, term, estimate and method. Nothing here depends on a factor's sign."""
+        """Rows of the table `statistics`. Nothing here depends on a factor's sign."""
         method = self._method()
-        rows: list[tuple[str, str | None, float, str | None]] = [
-            ("pseudo_r2", None, self.pseudo_r2, None),
-            ("cross_sectional_r2", None, self.cross_sectional_r2, None),
-            ("knots", None, self.n_knots, None),
-            ("iterations", None, self.n_iterations, None),
-            ("critical_value", None, self.critical_value, method),
+        rows = [
+            Statistic("pseudo_r2", None, self.pseudo_r2),
+            Statistic("cross_sectional_r2", None, self.cross_sectional_r2),
+            Statistic("knots", None, self.n_knots),
+            Statistic("iterations", None, self.n_iterations),
+            Statistic("critical_value", None, self.critical_value, method=method),
+            *(Statistic("bic", str(knots), value) for knots, value in self.bic.items()),
         ]
-        rows += [("bic", str(knots), value, None) for knots, value in self.bic.items() if math.isfinite(value)]
         for term, volatility, share, median in self._significance(1):
-            rows += [("factor_volatility", term, volatility, None)] * (term != JOINT)
-            rows += [("share_significant", term, share, method), ("median_p_value", term, median, method)]
-        rows = [row for row in rows if not math.isnan(row[2])]
-        quantiles = pl.Series("quantile", [self.quantile] * len(rows), dtype=pl.Float64)
-        return pl.DataFrame(rows, schema=_STATISTICS, orient="row").insert_column(0, quantiles)
+            rows += [
+                Statistic("factor_volatility", term, volatility),
+                Statistic("share_significant", term, share, method=method),
+                Statistic("median_p_value", term, median, method=method),
+            ]
+        return statistics_frame([row for row in rows if math.isfinite(row.estimate)], self.quantile)
 
     def summary(self, periods_per_year: float = 1) -> str:
         """Give `periods_per_year`, such as 252, to annualise the volatilities."""
@@ -250,11 +252,6 @@ class AdditiveFit:
         if not sound or np.linalg.matrix_rank(matrix) < len(matrix):
             raise InputError(f"The restrictions must be independent rows, with a column each for {', '.join(labels)}.")
         return matrix, subject
-
-    def _tidy(self, labels: pl.Series, factors: ArrayLike, values: Floats, errors: Floats) -> pl.DataFrame:
-        quantiles = np.full(len(values), np.nan if self.quantile is None else self.quantile)
-        columns = {"quantile": quantiles, labels.name: labels, "factor": factors, "value": values, "std_error": errors}
-        return pl.DataFrame(columns, nan_to_null=True)
 
 
 def loading_matrix(coefficients: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from quantfactor.columns import Floats
+from quantfactor.models.splines import clamped_knots
 
 ORDER = 4
 
@@ -48,21 +49,17 @@ class Splines:
         breaks = self.breaks[characteristic]
         # Nothing is extrapolated after clipping; allowing it skips SciPy's slow check of the bounds.
         inside = x.clip(breaks[0], breaks[-1])
-        return BSpline.design_matrix(inside, self._knots(characteristic), ORDER - 1, extrapolate=True)
+        return BSpline.design_matrix(inside, clamped_knots(ORDER - 1, breaks), ORDER - 1, extrapolate=True)
 
     def evaluate(self, characteristic: int, coefficients: Floats, x: Floats) -> Floats:
         """The splines whose coefficients run down the first axis, at `x`."""
         from scipy.interpolate import BSpline
 
         breaks = self.breaks[characteristic]
-        spline = BSpline.construct_fast(self._knots(characteristic), np.array(coefficients, order="C"), ORDER - 1)
+        spline = BSpline.construct_fast(clamped_knots(ORDER - 1, breaks), np.array(coefficients, order="C"), ORDER - 1)
         return np.asarray(spline(x.clip(breaks[0], breaks[-1])))
 
     def matrix(self, z: Floats) -> Floats:
         """A constant, then every B-spline of each characteristic."""
         blocks = (self.evaluate(j, np.eye(self.size), z[:, j]) for j in range(len(self.breaks)))
         return np.hstack([np.ones((len(z), 1)), *blocks])
-
-    def _knots(self, characteristic: int) -> Floats:
-        breaks = self.breaks[characteristic]
-        return np.concatenate([[breaks[0]] * (ORDER - 1), breaks, [breaks[-1]] * (ORDER - 1)])

@@ -10,7 +10,7 @@ from quantfactor.errors import FitError
 from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, Splines
 from quantfactor.models.additive.steps import Problem, regress
-from quantfactor.models.regressions import usable
+from quantfactor.models.regressions import check_entities, usable
 from quantfactor.sections import CrossSection
 from quantfactor.study import Result, Window
 
@@ -37,11 +37,8 @@ class PeriodRegressions:
         """
         used, set_aside = usable(section)
         y, n_curves = section.values[used], len(self._candidates[0].breaks)
-        if len(y) <= (n_terms := 1 + n_curves * (self._candidates[0].size - 1)):
-            raise FitError(
-                f"{len(y)} {'entity is' if len(y) == 1 else 'entities are'} too few for {n_terms} basis terms. "
-                "Use fewer characteristics or fewer knots."
-            )
+        n_terms = 1 + n_curves * (self._candidates[0].size - 1)
+        check_entities(len(y), n_terms, "basis terms", "Use fewer characteristics or fewer knots.")
         self._expand(section.regressors[used, :n_curves])
         arrays = {"distinct": self._distinct}
         for splines, x in zip(self._candidates, self._designs, strict=True):

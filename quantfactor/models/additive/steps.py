@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from quantfactor.columns import Floats
 from quantfactor.models.additive.sample import ROUNDING, Sample
 from quantfactor.models.additive.splines import Splines
-from quantfactor.solver import independent_columns, quantile_regression
+from quantfactor.models.regressions import least_squares
+from quantfactor.solver import quantile_regression
 
 # Moving p coefficients by their standard errors carries about √(n p) of n rows across the fit.
 _BAND = 4
@@ -72,12 +73,7 @@ class _Pooled:
 
 def regress(x: Floats, y: Floats, quantiles: Sequence[float] | Floats | None) -> Floats:
     """A row of coefficients per quantile, or one by least squares; NaN for a constant or dependent column."""
-    if quantiles is not None:
-        return quantile_regression(x, y, quantiles).coef
-    kept = independent_columns(x)
-    coefficients = np.full((1, x.shape[1]), np.nan)
-    coefficients[0, kept] = np.linalg.lstsq(x[:, kept], y)[0]
-    return coefficients
+    return least_squares(x, y) if quantiles is None else quantile_regression(x, y, quantiles).coef
 
 
 def fit_factors(sample: Sample, y: Floats, exposures: Floats, quantile: float | None) -> Floats:
@@ -93,10 +89,11 @@ def fit_curves(problem: Problem, y: Floats, factors: Floats, quantile: float | N
     """Step 3: centred curves from one regression over all periods. A good `guess` only saves time."""
     by_row = problem.sample.spread(np.nan_to_num(factors).T)
     design, response = _Pooled(problem, by_row[1:]), y - by_row[0]
-    return _least_squares(design, response) if quantile is None else _near_guess(design, response, quantile, guess)
+    return _by_gram(design, response) if quantile is None else _near_guess(design, response, quantile, guess)
 
 
-def _least_squares(design: _Pooled, y: Floats) -> Floats:
+def _by_gram(design: _Pooled, y: Floats) -> Floats:
+    """Least squares, from normal equations that are summed a block of rows at a time."""
     blocks = (design.rows(slice(first, first + _ROWS_AT_ONCE)) for first in range(0, len(y), _ROWS_AT_ONCE))
     gram = np.sum([block.T @ block for block in blocks], axis=0)
     size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
