@@ -97,6 +97,13 @@ def test_a_median_stuck_at_zero_does_not_stop_the_forecasts(workspace):
     ]
 
 
+def test_curves_stop_where_a_large_tie_leaves_no_ranks(workspace):
+    """The lower 60% share the rank -0.2. The spline below it is noise, and must not choose a window's sign."""
+    tied = market().with_columns(size=pl.col("size").rank().over("date").clip(0.6 * N_ENTITIES))
+    workspace.write(tied).configure({"tied": {**BANDS, "knots": 2, "iterations": 2, "bootstrap": 0}}).run()
+    assert workspace.rows("SELECT min(x), max(x), min(value) FILTER (x = 0.5) > 0 FROM curves") == [(-0.2, 0.5, True)]
+
+
 def test_starmine(workspace):
     study = {**STUDY, "characteristics": ["size", "ret.12.0.m"], "quantiles": [0.05]}
     dataset = {"entity": "id", "value": "ret.0.1.m", "timing": "forward_return", "duplicates": "drop"}

@@ -17,6 +17,7 @@ from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import Problem
+from quantfactor.models.curves import RANK_GRID
 from quantfactor.models.splines import is_as_given
 from quantfactor.panel import Panel
 from quantfactor.study import Window, fit_periods, join_sentences
@@ -79,6 +80,7 @@ def estimate(
         dates=window.dates,
         names=sample.names,
         splines=fit.problem.splines,
+        support=_support(fit.problem),
         coefficients=fit.curves,
         draws=draws,
         factors=on_all_dates(window, fit.factors),
@@ -120,6 +122,17 @@ def _candidates(panel: Panel, settings: Settings) -> list[Splines]:
     z = z[~np.isnan(z).any(axis=1)]
     distinct = [np.unique(z[:, j]) for j in range(n_curves)]
     return [Splines.on_values(distinct, count) for count in settings.knot_counts]
+
+
+def _support(problem: Problem) -> Floats:
+    """Each characteristic's range over the rows, widened by half a step of the grid, or the gap between ranks if more.
+
+    A large tie at one end leaves the ranks beyond it empty, and a cubic runs far away there.
+    """
+    sample, breaks = problem.sample, problem.splines.breaks
+    points = sample.points[:, : len(sample.names)]
+    margin = max((RANK_GRID[1] - RANK_GRID[0]) / 2, 1 / sample.counts.max()) * (breaks[:, -1] - breaks[:, 0])
+    return np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
 def _unmeasured(fit: Iterate) -> str | None:

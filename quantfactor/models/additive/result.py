@@ -35,12 +35,14 @@ class AdditiveFit:
     `coefficients` (J by B-splines) give curves of mean zero and variance one over the fitted rows, and `draws` are
     their bootstrap draws. `covariances` has a matrix per period. NaN marks a period that was skipped, or a factor whose
     characteristic was constant or dependent there. `converged` is false only if a fixed `iterations` stopped it short.
+    `support` (J by 2) has the ends of the stretch in which the data measure each curve.
     """
 
     quantile: float | None
     dates: tuple[date | int, ...]
     names: tuple[str, ...]
     splines: Splines
+    support: Floats
     coefficients: Floats
     draws: Floats
     factors: Floats
@@ -57,7 +59,7 @@ class AdditiveFit:
     message: str | None
 
     def __post_init__(self) -> None:
-        for array in (self.splines.breaks, self.coefficients, self.draws, self.factors, self.covariances):
+        for array in (self.splines.breaks, self.support, self.coefficients, self.draws, self.factors, self.covariances):
             array.setflags(write=False)
 
     @property
@@ -158,10 +160,11 @@ class AdditiveFit:
         )
 
     def curves_frame(self) -> pl.DataFrame:
-        """quantile, characteristic, factor, x, value, lower and upper, on an even grid over each one's range."""
+        """quantile, characteristic, factor, x, value, lower and upper, on an even grid, as far as `support` goes."""
         frames = []
         for at, (name, breaks) in enumerate(zip(self.names, self.splines.breaks, strict=True)):
             x = (breaks[0] + breaks[-1]) / 2 + RANK_GRID * (breaks[-1] - breaks[0])
+            x = x[(self.support[at, 0] <= x) & (x <= self.support[at, 1])]
             bounds = None
             if len(self.draws):
                 lower, upper = self.band(name, x)
