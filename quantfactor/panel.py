@@ -42,17 +42,18 @@ class Panel:
 
     def select(self, names: Sequence[str]) -> "Panel":
         """The same periods with only these characteristics."""
+        names = _listed(names)
         columns = [self.names.index(name) for name in choose_characteristics(names, self.names)]
         sections = tuple(
             replace(
                 section,
-                names=tuple(names),
+                names=names,
                 characteristics=section.characteristics[:, columns],
                 regressors=section.regressors[:, columns],
             )
             for section in self.sections
         )
-        return replace(self, sections=sections, names=tuple(names))
+        return replace(self, sections=sections, names=names)
 
     @classmethod
     def from_arrays(
@@ -77,7 +78,7 @@ class Panel:
                 f"characteristics must have shape ({n_periods}, {n_entities}, M) or ({n_entities}, M), not {z.shape}."
             )
         z = np.broadcast_to(z, (*values.shape, z.shape[-1]))
-        labels = tuple(f"z{m + 1}" for m in range(z.shape[2])) if names is None else tuple(names)
+        labels = tuple(f"z{m + 1}" for m in range(z.shape[2])) if names is None else _listed(names)
         if not len(set(labels)) == len(labels) == z.shape[2]:
             raise InputError(f"names must give {z.shape[2]} different names, one per characteristic, not {labels}.")
         size = np.full(n_entities, np.nan) if weights is None else as_numbers("weights", weights)
@@ -122,7 +123,8 @@ class Panel:
             ("missing", missing, Missing),
         ):
             check_choice(name, choice, get_args(kind))
-        parsed = parse_frame(frame, entity, date, value, weight, characteristics, values)
+        derive, listed = _listed(derive), None if characteristics is None else _listed(characteristics)
+        parsed = parse_frame(frame, entity, date, value, weight, listed, values)
         calendar = build_calendar(parsed.lazy(), frequency, timing)
         everything = range(len(calendar.dates))
         alignment = Alignment(timing, values, duplicates)
@@ -167,6 +169,11 @@ def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str
             'or derive some from returns: derive = ["momentum", "volatility"].'
         )
     return chosen
+
+
+def _listed(names: Sequence[str]) -> tuple[str, ...]:
+    """One name stands for a list of one, as in the project file, and not for its letters."""
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def as_numbers(name: str, array: ArrayLike) -> Floats:

@@ -1,28 +1,45 @@
-"""The manual's examples run."""
+"""The manual's examples run, its links lead somewhere, and its lists of keys and names are the code's."""
 
+import dataclasses
+import inspect
 import os
+import pkgutil
 import re
 import tomllib
 from itertools import pairwise
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import numpy as np
 import polars as pl
 import pytest
+from pydantic import BaseModel
 
+import quantfactor as qf
 from docs.update_sql import COMMAND, PAGE, updated
 from quantfactor.cli.demo import PROJECT
 from quantfactor.cli.demo_files import demo_files
+from quantfactor.derived import Spans
+from quantfactor.registry import MODELS
+from quantfactor.schemas.binding import keys_of
+from quantfactor.schemas.dataset import DatasetSettings
+from quantfactor.schemas.evaluation import EvaluationSettings
+from quantfactor.schemas.project import load_project
 from quantfactor.simulate import simulate_market
 from quantfactor.warehouse.queries import query
 from tests.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
 MARKET = simulate_market(40, 76).rows
 
 
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
 def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
 
 
 def test_the_readme_notebook_example(capsys):
@@ -31,11 +48,30 @@ def test_the_readme_notebook_example(capsys):
     assert "QR-PCA at quantile 0.05" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["macro", "cqfm", "baselines", "interactive", "sorts"])
-def test_a_pages_python_example(capsys, page):
-    [code] = examples(f"docs/{page}.md", "python")
-    exec(code, {})
+@pytest.mark.parametrize(
+    "page", ["additive", "baselines", "cqfm", "interactive", "macro", "python", "qr_pca", "solver", "sorts"]
+)
+def test_a_pages_first_python_example(capsys, page):
+    exec(examples(f"docs/{page}.md", "python")[0], {})
     assert capsys.readouterr().out
+
+
+def test_one_name_stands_for_a_list_in_a_panel():
+    panel = qf.Panel.from_frame(MARKET, value="ret", weight="market_cap", characteristics="leverage", derive="size")
+    assert panel.names == ("leverage", "size")
+    assert panel.select("size").names == ("size",)
+    assert qf.Panel.from_arrays(np.eye(2), np.ones((2, 1)), names="size").names == ("size",)
+
+
+def test_the_example_of_a_new_model_runs_as_a_study(workspace, monkeypatch):
+    [code], names = examples("docs/architecture.md", "python"), {}
+    exec(code, names)
+    monkeypatch.setitem(MODELS, "upper_half", names["UpperHalfStudy"])
+    rows = "A,2020-01,0,1\nB,2020-01,0,2\nC,2020-01,0,3\nD,2020-01,0,4\n"
+    rows += "A,2020-02,.01,4\nB,2020-02,.02,3\nC,2020-02,.04,2\nD,2020-02,.08,1\n"
+    workspace.write("entity,date,ret,debt\n" + rows)
+    workspace.configure({"indebted": {"model": "upper_half", "by": "debt", "level": 0.25}}).run()
+    assert workspace.rows("SELECT value FROM factors") == [(pytest.approx(0.05),)]
 
 
 def test_the_sort_recipes_run_on_the_demos_data(workspace):
@@ -58,6 +94,13 @@ def example(tmp_path_factory):
     series = '[studies.series]\ndataset = "stocks"\nmodel = "pca"\nwindow = 66\nn_factors = 1\nforecast = { lags = 1 }'
     workspace.write(examples("docs/project.md", "toml")[0] + series, "quantfactor.toml").run()
     return workspace
+
+
+def test_the_example_of_running_a_project(example, monkeypatch, capsys):
+    [_, code] = examples("docs/python.md", "python")
+    monkeypatch.chdir(example.folder)
+    exec(code, {})
+    assert capsys.readouterr().out == "2 0\n"
 
 
 def recipe(workspace, heading):
@@ -130,7 +173,120 @@ def test_the_recipe_pairs_a_characteristic_with_the_next_months_return(example):
     assert pairs["next_return"].to_list() == [returns[entity, following[day]] for entity, day, *_ in pairs.rows()]
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))])
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([\w./]+)[#)]", (ROOT / page).read_text(encoding="utf-8"))
-    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
+def prose_of(page):
+    return re.sub(r"```.*?```", "", text_of(page), flags=re.DOTALL)
+
+
+def links_in(text):
+    """Each one's file and anchor, either of which may be empty. Addresses on the web are left out."""
+    return re.findall(r"\]\(([^:#)]*)#?([^:)]*)\)", text)
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files_and_headings(page):
+    broken = []
+    for file, anchor in links_in(prose_of(page)):
+        target = (ROOT / page).parent / file if file else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            broken.append((file, anchor))
+    assert broken == []
+
+
+def test_the_readme_links_to_every_page():
+    assert set(PAGES[1:]) - {file for file, _ in links_in(prose_of("README.md"))} == set()
+
+
+def quoted(text):
+    return set(re.findall(r"`([^`\n]+)`", text))
+
+
+def test_the_architecture_page_names_files_that_exist():
+    paths = [name for name in quoted(prose_of("docs/architecture.md")) if re.fullmatch(r"\w+/[\w/.]*", name)]
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_python_page_lists_the_exported_names_and_no_others():
+    listed = set(re.findall(r"`qf\.(\w+)`", text_of("docs/python.md")))
+    assert listed == {*qf.__all__, "__version__"}
+    assert [name for name in listed if not hasattr(qf, name)] == []
+
+
+def test_the_python_page_lists_what_the_examples_import_from_submodules():
+    listed = set(re.findall(r"`(quantfactor(?:\.\w+){2,})`", text_of("docs/python.md")))
+    assert all(callable(pkgutil.resolve_name(name)) for name in listed)
+    code = "".join(each for page in PAGES if page != "docs/architecture.md" for each in examples(page, "python"))
+    imports = re.findall(r"from (quantfactor\.\S+) import (.*)", code)
+    assert {f"{module}.{name}" for module, names in imports for name in names.split(", ")} <= listed
+
+
+@pytest.mark.parametrize("function", [qf.run, qf.Panel.from_frame])
+def test_the_python_page_names_every_keyword(function):
+    parameters = inspect.signature(function).parameters.values()
+    named = {name.partition("=")[0] for name in quoted(prose_of("docs/python.md"))}
+    assert {each.name for each in parameters if each.kind is each.KEYWORD_ONLY} <= named
+
+
+def rows_under(heading):
+    """The cells of each row in a section of the project page, less the tables' heads."""
+    [section] = re.findall(rf"^## {heading}\n(.*?)(?=^## |\Z)", text_of("docs/project.md"), re.DOTALL | re.MULTILINE)
+    return [row.split(" | ") for row in re.findall(r"^\| (.*) \|\n(?!\|-)", section, re.MULTILINE)]
+
+
+def keys_under(heading):
+    return set().union(*(quoted(row[0]) for row in rows_under(heading)))
+
+
+def keys_offered(workspace):
+    """Those that the refusal of an unknown key lists."""
+    with pytest.raises(qf.InputError, match="Choose from") as refusal:
+        load_project(workspace.project)
+    return set(str(refusal.value).partition("Choose from: ")[2].rstrip(".").split(", "))
+
+
+def test_the_project_page_lists_the_keys_of_each_section(workspace):
+    assert keys_under("Top level") == keys_offered(workspace.write("zzz = 1", "quantfactor.toml"))
+    assert keys_under("Datasets") == set(keys_of(DatasetSettings))
+    of_any_study = keys_offered(workspace.configure({"one": {"model": "pca", "zzz": 1}})) - set(keys_of(MODELS["pca"]))
+    assert keys_under("Studies") == of_any_study
+
+
+def test_the_project_page_lists_each_model_and_its_keys():
+    assert keys_under("Models") == set(MODELS)
+    listed = {}
+    for keys, models, _ in rows_under("Keys of each model"):
+        for model in quoted(models):
+            listed.setdefault(model, set()).update(quoted(keys))
+    assert listed == {name: set(keys_of(model)) for name, model in MODELS.items()}
+
+
+def tables_in(hint):
+    """The classes of settings that a type holds, at any depth."""
+    if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or issubclass(hint, BaseModel)):
+        hints = get_type_hints(hint)
+        return {hint}.union(*(tables_in(hints[key]) for key in keys_of(hint)))
+    return set().union(*map(tables_in, get_args(hint)))
+
+
+def test_the_project_page_lists_the_keys_inside_keys():
+    sections = {DatasetSettings, *MODELS.values()}
+    inner = set().union(*map(tables_in, [*sections, EvaluationSettings])) - sections
+    # A span that is left out takes its frequency's default.
+    expected = [*map(keys_of, inner), dict.fromkeys(keys_of(Spans), False)]
+    listed = [{key: f"**`{key}`**" in keys for key in quoted(keys)} for keys, *_ in rows_under("Keys inside a key")]
+    assert sorted(listed, key=sorted) == sorted(expected, key=sorted)
+
+
+def test_a_key_that_the_project_page_only_names_is_on_a_page_that_it_links_to():
+    rows = [row for row in rows_under("Datasets") if len(row) == 2]
+    rows += rows_under("Keys of each model") + rows_under("Keys inside a key")
+    assert len(rows) > 20
+    for keys, *_, links in rows:
+        pages = "".join(text_of(f"docs/{file}") for file, _ in links_in(links))
+        code = " ".join(re.findall(r"```.*?```|`.*?`", pages, re.DOTALL))
+        assert quoted(keys) - set(re.findall(r"\w+", code)) == set(), links
