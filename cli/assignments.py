@@ -7,6 +7,9 @@ from typing import Any
 
 from quantfactor.errors import InputError
 
+# Stands for the dataset of a file that no project reads.
+UNNAMED = "NAME"
+
 
 def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
     """Each value is read as TOML, or else taken as text."""
@@ -28,4 +31,5 @@ def offering_set(command: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{error}\nTo give {command} a setting, add --set KEY=VALUE.") from error
+        message = str(error).replace(f" The settings are in [datasets.{UNNAMED}].", "")
+        raise InputError(f"{message}\nTo give {command} a setting, add --set KEY=VALUE.") from error

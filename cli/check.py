@@ -23,7 +23,7 @@ from ..sources.industries import is_industries, read_industries
 from ..tasks.files import Inputs
 from ..warehouse.publishing import Draft
 from ..warehouse.queries import rows_as_read
-from .assignments import offering_set, parse_assignments
+from .assignments import UNNAMED, offering_set, parse_assignments
 from .sql import print_csv
 
 # The settings that bear on one file's own rows. The others join it to other files.
@@ -43,14 +43,14 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
         [(label, path)] = list(Inputs.find(Path(), given).files.items())[:1]
         alone = {"files": (label,), "fetch": None, "settle_seconds": 0}
         dataset = given.model_copy(update=alone | ({} if name else _guesses(path, label, given)))
-        trial = Project(Path(PROJECT_FILE), Path(scratch, "check.duckdb"), {name or "NAME": dataset}, {}, "")
+        trial = Project(Path(PROJECT_FILE), Path(scratch, "check.duckdb"), {name or UNNAMED: dataset}, {}, "")
         options = Options(threads=usable_cores(), progress=sys.stderr.isatty())
         with (
             Draft(trial.warehouse, options.threads) as draft,
             closing(DirectExecutor(options.threads)) as pool,
         ):
-            layout = load(Job(trial, options, pool, draft.connection), name or "NAME").files[0].layout
-            lines = dataset_lines(draft.connection, name or "NAME")
+            layout = load(Job(trial, options, pool, draft.connection), name or UNNAMED).files[0].layout
+            lines = dataset_lines(draft.connection, name or UNNAMED)
             if as_csv:
                 print_csv(rows_as_read(draft.connection, layout.format != "signals"))
                 sys.stderr.writelines(

@@ -1,6 +1,7 @@
 """`quantfactor demo`: a simulated market, a project for it, a run, some first queries and the report."""
 
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -86,7 +87,7 @@ def run_demo(folder: Path, direct: bool) -> None:
     print(run(project, direct=direct))
     print("\nThe first factor's loadings in the newest window. Leverage matters in the tails, and not at the median:")
     run_query(project, _LOADINGS, "table", None)
-    print(f"Try next:\n  cd {shlex.quote(str(folder))}")
+    print("Try next:", *_activation(), f"cd {shlex.quote(str(folder))}", sep="\n  ")
     print(
         *(f'  quantfactor sql "{query}"' for query in _NEXT),
         "  quantfactor check simulated_crsp_legacy.csv",
@@ -96,6 +97,12 @@ def run_demo(folder: Path, direct: bool) -> None:
     print("Then, in a folder with your own file:\n  quantfactor init returns.csv\n  quantfactor run")
     print("\nWriting the report ...", file=sys.stderr, flush=True)
     print(f"Open the report in a browser: {run_report(project, None)}")
+
+
+def _activation() -> list[str]:
+    """`make demo` runs the command from a virtual environment that the user's shell has not activated."""
+    script = Path(sys.prefix, "bin", "activate")
+    return [f". {shlex.quote(str(script))}"] if script.exists() and not shutil.which("quantfactor") else []
 
 
 def _write(folder: Path, project: Path) -> None:

@@ -66,24 +66,27 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
     lines = ["# Paths are relative to this file. After a change, `quantfactor run` fits only what it affects."]
     lines.append('warehouse = "warehouse.duckdb"')
     lines.append('# report = "report.html"  # refreshes the report after each run')
-    told = [f"Wrote {project}"]
+    told, is_blocked = [f"Wrote {project}"], False
     n_of_stocks = sum(dataset.is_of_stocks for dataset in datasets.values())
     for name, dataset in datasets.items():
         # With stocks beside factors or macro series, the user's settings are meant for the stocks.
         section = propose_dataset(dataset, changes if dataset.is_of_stocks or not n_of_stocks else {}, datasets, paths)
         lines += _lines(f"datasets.{name}", section)
-        for study, settings in propose_studies(dataset, name, section.chosen).items():
-            lines += _lines(
-                f"studies.{study if name == 'stocks' or len(datasets) == 1 else f'{name}_{study}'}", settings
-            )
         told += _describe(dataset, name, section.chosen)
+        is_blocked |= bool(dataset.n_conflicts) and "duplicates" not in section.chosen
+        prefix = "" if name == "stocks" or len(datasets) == 1 else f"{name}_"
+        for study, settings in propose_studies(dataset, name, section.chosen).items():
+            lines += _lines(f"studies.{prefix}{study}", settings)
+            by = "".join(f", by {each}" for each in settings.chosen.get("by", ()))
+            told.append(f"Study {prefix}{study}: {settings.chosen['model']} on {name}{by}")
     try:
         project.parent.mkdir(parents=True, exist_ok=True)
         project.write_text("\n".join(lines) + "\n", encoding="utf-8")
     except OSError as error:
         raise InputError(f"{project} cannot be written: {error.strerror}. Name another with --project.") from error
     flag = "" if project == Path(PROJECT_FILE) else f" --project {shlex.quote(str(project))}"
-    return "\n".join([*told, f"Next: quantfactor run{flag}"])
+    first = f"set duplicates in {project}, then " if is_blocked else ""
+    return "\n".join([*told, f"Next: {first}quantfactor run{flag}"])
 
 
 def _named(datasets: Sequence[DatasetSurvey]) -> dict[str, DatasetSurvey]:

@@ -32,6 +32,14 @@ def test_check_names_the_setting_that_decides_and_takes_it(workspace):
     assert "2020-03-31" in workspace.command("check", "data.csv", "--set", "date_format=%m/%d/%Y").stdout
 
 
+def test_check_sends_nobody_to_a_section_of_a_project_that_does_not_exist(workspace):
+    told = (
+        workspace.write("id,date,ret\nA,2020-01,.1\nA,2020-01,.2\nA,2020-02,.1\n").command("check", "data.csv").stderr
+    )
+    assert "duplicates" in told and "--set" in told
+    assert "[datasets." not in told
+
+
 def test_init_puts_each_kind_of_file_in_its_place(workspace):
     files = {name: text for name, text in demo_files().items() if "truth" not in name and name != "SIMULATED.txt"}
     for name, text in files.items():

@@ -1,11 +1,13 @@
 """The commands, each in a process of its own."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -53,13 +55,15 @@ def test_each_entry_loads_only_what_it_uses(loaded, code, absent):
 
 
 def test_the_demo_says_that_it_is_simulated_and_its_suggestions_run(workspace):
-    result = workspace.command("demo", "--direct")
+    result = workspace.command("demo", "--direct", env=os.environ | {"PATH": str(workspace.folder)})
     assert result.returncode == 0
     assert "SIMULATED" in result.stdout
     demo = Workspace(workspace.folder / "demo")
     assert "SIMULATED" in demo.project.read_text()
     assert result.stdout.endswith(f"{demo.folder / 'report.html'}\n")
     assert "Forecasts and outcomes" in (demo.folder / "report.html").read_text(encoding="utf-8")
+    activation = Path(sys.prefix, "bin", "activate")
+    assert (f"Try next:\n  . {shlex.quote(str(activation))}\n" in result.stdout) == activation.exists()
     suggestions = re.findall(r"quantfactor (sql .*|check .*|status)", result.stdout)
     assert len(suggestions) == 6
     for suggestion in suggestions:
@@ -98,6 +102,8 @@ def test_init_sets_the_timing_of_a_forward_return_and_warns_of_conflicts(workspa
     )
     assert tomllib.loads(workspace.project.read_text())["datasets"]["stocks"]["timing"] == "forward_return"
     assert "1 entity-period with conflicting rows" in told
+    assert "Study tails: qr_pca on stocks\nStudy sort: sort on stocks, by book_to_market\n" in told
+    assert told.endswith("Next: set duplicates in quantfactor.toml, then quantfactor run\n")
 
 
 def test_a_bad_cell_exits_2_with_one_message(workspace):
