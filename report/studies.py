@@ -61,10 +61,11 @@ def fit_concerns(source: Source, study: Study) -> Iterator[str]:
     if not study.newest:
         yield _why_nothing(source, study)
         return
-    [(n_fits, n_skipped, last_skipped, reason, n_unconverged)] = source.ask(
+    [(n_fits, n_skipped, last_skipped, reason, n_unconverged, cure)] = source.ask(
         """
         SELECT count(*), count(*) FILTER (status <> 'ok'), max(window_end) FILTER (status <> 'ok'),
-            first(message ORDER BY window_end DESC, quantile) FILTER (status <> 'ok'), count(*) FILTER (NOT converged)
+            first(message ORDER BY window_end DESC, quantile) FILTER (status <> 'ok'), count(*) FILTER (NOT converged),
+            first(message ORDER BY window_end DESC, quantile) FILTER (NOT converged)
         FROM fits WHERE study = $name
         """,
         name=study.name,
@@ -73,7 +74,7 @@ def fit_concerns(source: Source, study: Study) -> Iterator[str]:
         stale = f"Its newest results are those of {study.newest}." * (last_skipped > study.newest)
         yield sentences(f"Skipped: {n_skipped:,} of {count(n_fits, 'fit')}, the last at {last_skipped}.", reason, stale)
     if n_unconverged:
-        yield f"{n_unconverged:,} of {count(n_fits, 'fit')} did not converge. fits.message says what to change."
+        yield sentences(f"{n_unconverged:,} of {count(n_fits, 'fit')} did not converge.", cure and f"The last: {cure}")
 
 
 def _why_nothing(source: Source, study: Study) -> str:

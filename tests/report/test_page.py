@@ -128,3 +128,11 @@ def test_in_chromium_every_chart_draws_with_no_error_and_no_request(built, page)
         tab.locator(".picture summary").first.click()
         assert tab.locator(".picture pre").first.inner_text().startswith("SELECT")
     assert (requests, complaints) == ([address], [])
+
+
+def test_a_fit_that_did_not_converge_is_listed_with_its_cure(workspace):
+    hurried = {"model": "interactive_mean", "characteristics": [], "n_factors": 2, "max_sweeps": 1, "tolerance": 1e-12}
+    workspace.write(ROWS).configure({"hurried": hurried}).run()
+    [(message,)] = workspace.rows("SELECT message FROM fits WHERE NOT converged")
+    assert "Raise max_sweeps" in message
+    assert f"1 of 1 fit did not converge. The last: {message}" in report_of(workspace).text
