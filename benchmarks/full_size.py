@@ -104,15 +104,19 @@ def project(write: Callable[[Path, int, int], None], n_months: int, n_stocks: in
         yield folder
 
 
+def warm_up() -> None:
+    """A small run compiles the solver, so that no measured one does."""
+    with project(write_parquet, 62, 200) as folder:
+        measure(OURS, folder)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--months", type=int, default=549)
     parser.add_argument("--stocks", type=int, default=4_000)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
-    # A small run compiles the solver, so that no measured one does.
-    with project(write_parquet, 62, 200) as folder:
-        measure(OURS, folder)
+    warm_up()
     if "monthly" in options.parts:
         with project(write_csv, options.months, options.stocks) as folder:
             first = report(f"{options.months:,} months from CSV", folder)

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from quantfactor.models.alternation import compile_alternation
 from quantfactor.models.interactive import InteractiveQuantile
 from quantfactor.panel import Panel
 from quantfactor.simulate.ando_bai import scale_factor
@@ -37,10 +38,9 @@ def main() -> int:
     panel = read_returns(options.prices) if options.prices else scale_factor(options.entities, options.periods).panel
     settings = {"method": "bayes", "draws": options.draws} if options.draws else {}
     n_factors = "ic" if options.factors is None else options.factors
+    compile_alternation()
     for quantile in options.quantiles:
         model = InteractiveQuantile(quantile, n_factors=n_factors, **settings)
-        for compile_kernel in model.kernels:
-            compile_kernel()
         start = time.process_time()
         with threadpool_limits(1):
             fit = model.fit(panel)

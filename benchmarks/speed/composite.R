@@ -1,14 +1,8 @@
-# Time the sweeps of a composite quantile factor fit made with quantreg, for composite_speed.py.
-# Usage: Rscript composite_speed.R VALUES START PERIODS QUANTILES SWEEPS REPEATS
-# Each file holds a matrix of doubles with a row for each period, column by column.
-# Prints the versions, then the best seconds and the loss.
+# The sweeps of a composite quantile factor fit. Arguments: VALUES START PERIODS QUANTILES SWEEPS REPEATS.
 
-suppressMessages(library(quantreg))
-arguments <- commandArgs(trailingOnly = TRUE)
 sizes <- as.integer(arguments[3:6])
-read_matrix <- function(file) matrix(readBin(file, "double", file.size(file) / 8), sizes[1])
-values <- read_matrix(arguments[1])
-start <- read_matrix(arguments[2])
+values <- read_matrix(arguments[1], sizes[1])
+start <- read_matrix(arguments[2], sizes[1])
 levels <- seq_len(sizes[2]) / (sizes[2] + 1)
 
 # Regress each column on x, with a copy of the rows for each level. rhs gives each row its own level.
@@ -34,13 +28,8 @@ alternate <- function() {
     own_levels <- levels
     offsets <- quantile(residuals, levels, type = 1, names = FALSE)
   }
-  sum(mapply(function(offset, level) sum((residuals - offset) * (level - (residuals < offset))), offsets, levels))
+  sum(mapply(function(offset, level) sum(check_losses(residuals - offset, level)), offsets, levels))
 }
 
-cat(sprintf("quantreg %s, R %s, BLAS %s\n", packageVersion("quantreg"), getRversion(), extSoftVersion()["BLAS"]))
-best <- Inf
-for (attempt in seq_len(sizes[4])) {
-  spent <- system.time(loss <- suppressWarnings(alternate()))
-  best <- min(best, spent[["user.self"]] + spent[["sys.self"]])
-}
-cat(sprintf("%.17g", c(best, loss)), "\n")
+timed <- least_time(alternate, sizes[4])
+report("fn", timed$seconds, timed$value)

@@ -1,13 +1,7 @@
-# Time quantreg on one problem, for solver.py.
-# Usage: Rscript solver.R FILE ROWS REPEATS QUANTILE...
-# FILE holds doubles, column by column: the response, then the design.
-# Prints the versions, then a line a method: its name, its best seconds, and its loss at each quantile.
+# Arguments: TABLE ROWS REPEATS METHOD QUANTILE...  The table has the response, then the design.
 
-suppressMessages(library(quantreg))
-arguments <- commandArgs(trailingOnly = TRUE)
-table <- matrix(readBin(arguments[1], "double", file.size(arguments[1]) / 8), as.integer(arguments[2]))
-repeats <- as.integer(arguments[3])
-quantiles <- as.numeric(arguments[-(1:3)])
+table <- read_matrix(arguments[1], as.integer(arguments[2]))
+quantiles <- as.numeric(arguments[-(1:4)])
 y <- table[, 1]
 x <- table[, -1, drop = FALSE]
 
@@ -20,15 +14,6 @@ methods <- list(
   pfnb = function() rq.fit.pfnb(x, y, quantiles)$coefficients
 )
 
-cat(sprintf("quantreg %s, R %s, BLAS %s\n", packageVersion("quantreg"), getRversion(), extSoftVersion()["BLAS"]))
 set.seed(1)
-for (name in names(methods)) {
-  best <- Inf
-  for (attempt in seq_len(repeats)) {
-    spent <- system.time(coefficients <- suppressWarnings(methods[[name]]()))
-    best <- min(best, spent[["user.self"]] + spent[["sys.self"]])
-  }
-  residuals <- y - x %*% coefficients
-  losses <- colSums(residuals * (rep(quantiles, each = length(y)) - (residuals < 0)))
-  cat(name, sprintf("%.17g", c(best, losses)), "\n")
-}
+timed <- least_time(methods[[arguments[4]]], as.integer(arguments[3]))
+report(arguments[4], timed$seconds, colSums(check_losses(y - x %*% timed$value, rep(quantiles, each = length(y)))))

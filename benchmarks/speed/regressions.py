@@ -1,135 +1,136 @@
-"""Time the quantile regression solver beside R's quantreg: `python benchmarks/solver.py`.
+"""Nine quantile regressions, from arrays in memory to coefficients: beside each peer, and on two threads."""
 
-Both fit the same problems on one thread. A time is the least CPU time of several runs, averaged over the problems,
-and covers everything from the arrays in memory to the coefficients. Exits with 1 if the losses disagree.
-"""
-
-import argparse
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
-from quantfactor.solver import compile_kernels, quantile_regression
+from benchmarks.speed import quantreg
+from benchmarks.speed.timing import MOST_BELOW, Lines, Options, Ratio, agree, check_losses, duration, least_time
+from quantfactor import Panel, quantile_regression
+from quantfactor.columns import Floats
+from quantfactor.models.regressions import usable
+from quantfactor.sections import CrossSection
 
-Doubles = NDArray[np.float64]
+Problem = tuple[Floats, Floats]
 
+NASDAQ = Path("../shared/data/stocks/nasdaq_weekly_prices.csv.gz")
 QUANTILES = np.arange(1, 10) / 10
-# The interior-point methods stop a little above the minimum. Nothing may end below it by more than rounding.
-MOST_ABOVE = 1e-6
-MOST_BELOW = 1e-12
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+METHODS = ("pfnb", "pfn", "fn", "br")
+# Past this many rows quantreg's simplex takes minutes, and is far from its fastest method.
+_MOST_FOR_BR = 10_000
 
 
-@dataclass(frozen=True)
-class Timing:
-    """One method on one problem."""
-
-    seconds: float
-    losses: Doubles
-
-
-def make_problem(seed: int, n_rows: int, n_columns: int, zeros: float) -> tuple[Doubles, Doubles]:
-    """An intercept and normal regressors, with t(3) errors. The share `zeros` of the responses is then set to 0."""
+def make_problem(seed: int, n_rows: int, n_columns: int) -> Problem:
+    """An intercept and normal regressors, with t(3) errors."""
     rng = np.random.default_rng(seed)
     x = np.column_stack([np.ones(n_rows), rng.normal(size=(n_rows, n_columns - 1))])
-    y = x @ rng.normal(size=n_columns) + rng.standard_t(3, n_rows)
-    return x, np.where(rng.random(n_rows) < zeros, 0.0, y)
+    return x, x @ rng.normal(size=n_columns) + rng.standard_t(3, n_rows)
 
 
-def time_solver(x: Doubles, y: Doubles, repeats: int) -> Timing:
-    """Time quantfactor, and work out its losses from its coefficients as the R script does."""
-    best = np.inf
-    for _ in range(repeats):
-        start = time.thread_time()
-        fit = quantile_regression(x, y, QUANTILES)
-        best = min(best, time.thread_time() - start)
-    residuals = y[:, None] - fit.predict(x)
-    return Timing(best, (residuals * (QUANTILES - (residuals < 0))).sum(axis=0))
+def problem_of(section: CrossSection) -> Problem:
+    used = usable(section)[0]
+    return np.column_stack([np.ones(used.sum()), section.regressors[used]]), section.values[used]
 
 
-def missing_peer() -> str | None:
-    """What keeps quantreg from running, if anything."""
-    if shutil.which("Rscript") is None:
-        return "Rscript is not on the PATH"
-    if subprocess.run(["Rscript", "-e", "library(quantreg)"], capture_output=True, check=False).returncode:
-        return "R cannot load it"
-    return None
+def against_quantreg(options: Options) -> Lines:
+    for n_rows, n_columns, target in ((4_000, 37, 20), (500, 7, 8), (50_000, 37, 8)):
+        problems = [make_problem(seed, n_rows, n_columns) for seed in range(3)]
+        yield from _compare(f"{n_rows:,} by {n_columns}", problems, options.repeats, target)
+    if not options.nasdaq.is_file():
+        yield f"Skipping the Nasdaq returns: there is no {options.nasdaq}. Give the file with --nasdaq."
+        return
+    prices = pl.read_csv(options.nasdaq, try_parse_dates=True, infer_schema_length=None)
+    derive = ["momentum", "reversal", "volatility", "ewma_volatility", "beta"]
+    panel = Panel.from_frame(prices.unpivot(index="date", variable_name="entity"), values="prices", derive=derive)
+    problems = [problem_of(section) for section in panel.sections[::40]]
+    zeros = np.mean([np.mean(y == 0) for _, y in problems])
+    title = "Nasdaq, {:,} by {}, {:.1%} zeros".format(*problems[0][0].shape, zeros)
+    yield from _compare(title, problems, options.repeats, 8)
 
 
-def time_quantreg(x: Doubles, y: Doubles, repeats: int) -> tuple[str, dict[str, Timing]]:
-    """The versions that R reports, and a timing for each method."""
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "problem.bin"
-        np.vstack([y, x.T]).tofile(file)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), file, len(y), repeats, *QUANTILES]
-        output = subprocess.check_output([str(word) for word in command], text=True, env=os.environ | ONE_THREAD)
-    versions, *lines = output.splitlines()
-    rows = [line.split() for line in lines]
-    return versions, {name: Timing(float(seconds), np.array(losses, dtype=float)) for name, seconds, *losses in rows}
+def time_ours(problems: Sequence[Problem], quantiles: Floats, repeats: int) -> quantreg.Timing:
+    """The mean time, and the losses worked out from the coefficients, as the peers' are."""
+    timed = [least_time(partial(quantile_regression, x, y, quantiles), repeats) for x, y in problems]
+    losses = [_losses(problem, fit.coef, quantiles) for problem, (_, fit) in zip(problems, timed, strict=True)]
+    return quantreg.Timing(float(np.mean([seconds for seconds, _ in timed])), np.array(losses))
 
 
-def report(ours: list[Timing], peers: list[dict[str, Timing]]) -> bool:
-    """Print each method beside quantfactor, and say whether all the losses agree."""
-    own_seconds = np.mean([timing.seconds for timing in ours])
-    own_losses = np.array([timing.losses for timing in ours])
-    print(f"\n{'method':<14}{'ms, all':>10}{'ms a fit':>10}{'ratio':>8}   loss against quantfactor's")
-    print(f"{'quantfactor':<14}{1e3 * own_seconds:>10.1f}{1e3 * own_seconds / QUANTILES.size:>10.2f}")
-    if not peers:
-        return True
-    ratios, agree = {}, True
-    for name in peers[0]:
-        seconds = np.mean([timings[name].seconds for timings in peers])
-        excess = np.array([timings[name].losses for timings in peers]) / own_losses - 1
-        ratios[name] = seconds / own_seconds
-        agree &= bool(excess.min() >= -MOST_BELOW and excess.max() <= MOST_ABOVE)
-        print(
-            f"{'quantreg ' + name:<14}{1e3 * seconds:>10.1f}{1e3 * seconds / QUANTILES.size:>10.2f}"
-            f"{ratios[name]:>8.1f}   {excess.min():+.0e} to {excess.max():+.0e}"
-        )
-    fastest = min(ratios, key=lambda name: ratios[name])
-    print(f"\nquantfactor is {ratios[fastest]:.1f} times as fast as quantreg's fastest method, {fastest}.")
-    print("The losses agree." if agree else "The losses DISAGREE.")
-    return agree
+def time_quantreg(problems: Sequence[Problem], quantiles: Floats, repeats: int) -> dict[str, quantreg.Timing]:
+    """Each method, the fastest first."""
+    found = {}
+    for name in METHODS if len(problems[0][1]) <= _MOST_FOR_BR else METHODS[:-1]:
+        tables = (np.column_stack([y, x]) for x, y in problems)
+        timed = [quantreg.run("regressions", [each], len(each), repeats, name, *quantiles)[name] for each in tables]
+        seconds, losses = zip(*timed, strict=True)
+        found[name] = quantreg.Timing(float(np.mean(seconds)), np.array(losses))
+    return dict(sorted(found.items(), key=lambda item: item[1].seconds))
 
 
-def main() -> int:
-    """Run the benchmark, and return the exit status."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    parser.add_argument("--rows", type=int, default=4000, help="observations")
-    parser.add_argument("--columns", type=int, default=37, help="regressors, with the intercept")
-    parser.add_argument("--zeros", type=float, default=0.0, help="share of the responses that are tied at zero")
-    parser.add_argument("--problems", type=int, default=3, help="problems to average over")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of each method on each problem")
-    options = parser.parse_args()
-    if min(options.problems, options.repeats, options.columns) < 1 or options.rows <= options.columns:
-        parser.error("give at least one problem, repeat and column, and more rows than columns")
-
-    start = time.process_time()
-    compile_kernels()
-    print(f"Kernels compiled or loaded in {time.process_time() - start:.1f} s.")
-    print(f"{options.rows:,} rows, {options.columns} columns, {QUANTILES.size} quantiles, t(3) errors, one thread.")
-    missing = missing_peer()
-    if missing:
-        print(f"Skipping quantreg: {missing}. On Debian, install r-cran-quantreg.")
-    ours, peers = [], []
-    for seed in range(options.problems):
-        x, y = make_problem(seed, options.rows, options.columns, options.zeros)
-        ours.append(time_solver(x, y, options.repeats))
-        if not missing:
-            versions, timings = time_quantreg(x, y, options.repeats)
-            peers.append(timings)
-            if seed == 0:
-                print(versions)
-    return 0 if report(ours, peers) else 1
+def _compare(work: str, problems: Sequence[Problem], repeats: int, target: float) -> Lines:
+    ours = time_ours(problems, QUANTILES, repeats)
+    if not quantreg.versions():
+        yield f"{work}: {duration(ours.seconds)}"
+        return
+    for place, (name, theirs) in enumerate(time_quantreg(problems, QUANTILES, repeats).items()):
+        agrees = agree(ours.losses, theirs.losses)
+        yield Ratio(work, ours.seconds, f"quantreg {name}", theirs.seconds, None if place else target, agrees)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def against_python(options: Options) -> Lines:
+    """Once each, since they take seconds. statsmodels only approaches the minimum."""
+    problem = make_problem(0, 4_000, 37)
+    ours = time_ours([problem], QUANTILES, options.repeats)
+    peers: dict[str, tuple[str, Callable[[], Callable[[Floats, Floats, float], Floats]]]] = {
+        "statsmodels": ("statsmodels", _statsmodels),
+        "scikit-learn": ("sklearn", _scikit_learn),
+    }
+    for name, (module, load) in peers.items():
+        if not find_spec(module):
+            yield f"Skipping {name}: it is not installed. Use pip install {name}."
+            continue
+        fit, start = load(), time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            coef = np.array([fit(*problem, quantile) for quantile in QUANTILES])
+        seconds, excess = time.process_time() - start, _losses(problem, coef, QUANTILES) / ours.losses - 1
+        work = f"4,000 by 37; its loss is up to {excess.max():.0e} higher"
+        yield Ratio(work, ours.seconds, name, seconds, agrees=excess.min() >= -MOST_BELOW)
+
+
+def two_threads(options: Options) -> Lines:
+    """By the wall clock."""
+    problems = [make_problem(seed, 4_000, 37) for seed in range(100)]
+
+    def fit_all(n_threads: int) -> Floats:
+        with ThreadPoolExecutor(n_threads) as pool:
+            return np.array(
+                [fit.coef for fit in pool.map(lambda each: quantile_regression(*each, QUANTILES), problems)]
+            )
+
+    (one, alone), (two, shared) = (least_time(partial(fit_all, n), options.repeats, time.perf_counter) for n in (1, 2))
+    yield Ratio(
+        "100 problems of 4,000 by 37, on two threads", two, "one thread", one, 1.7, np.array_equal(alone, shared)
+    )
+
+
+def _losses(problem: Problem, coef: Floats, quantiles: Floats) -> Floats:
+    x, y = problem
+    return np.asarray(check_losses(y[:, None] - x @ coef.T, quantiles).sum(axis=0))
+
+
+def _statsmodels() -> Callable[[Floats, Floats, float], Floats]:
+    from statsmodels.regression.quantile_regression import QuantReg
+
+    return lambda x, y, quantile: QuantReg(y, x).fit(quantile).params
+
+
+def _scikit_learn() -> Callable[[Floats, Floats, float], Floats]:
+    from sklearn.linear_model import QuantileRegressor
+
+    return lambda x, y, quantile: QuantileRegressor(quantile=quantile, alpha=0, fit_intercept=False).fit(x, y).coef_

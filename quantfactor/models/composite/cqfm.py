@@ -94,10 +94,7 @@ class CQFM(CQFMSettings):
     """The composite quantile factor model: the factors of the mean, for errors that are skewed or heavy-tailed."""
 
     def fit(self, panel: Panel) -> CompositeFit:
-        return self.fit_sample(Sample.of(panel.sections))
-
-    def fit_sample(self, sample: Sample) -> CompositeFit:
-        return self.fit_at(sample)
+        return self.fit_at(Sample.of(panel.sections))
 
 
 def _error_variance(used: Sample, solution: Alternation) -> float:

@@ -59,10 +59,7 @@ class PCA(PCASettings):
     """Principal components: the factors of the mean, by least squares."""
 
     def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_sample(Sample.of(panel.sections))
-
-    def fit_sample(self, sample: Sample) -> LatentFit:
-        return self.fit_at(sample)
+        return self.fit_at(Sample.of(panel.sections))
 
 
 def _filled_components(values: Floats, count: int) -> tuple[Floats, Floats]:

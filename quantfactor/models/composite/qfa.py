@@ -65,7 +65,4 @@ class QFA(QFASettings):
         check_one_quantile(self.quantile)
 
     def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_sample(Sample.of(panel.sections))
-
-    def fit_sample(self, sample: Sample) -> LatentFit:
-        return self.fit_at(sample, self.quantile)
+        return self.fit_at(Sample.of(panel.sections), self.quantile)

@@ -72,10 +72,7 @@ class RTS(RTSSettings):
     """The robust two-step estimator, for factors and errors that are jointly elliptical."""
 
     def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_sample(Sample.of(panel.sections))
-
-    def fit_sample(self, sample: Sample) -> LatentFit:
-        return self.fit_at(sample)
+        return self.fit_at(Sample.of(panel.sections))
 
 
 def kendall_spectrum(values: Floats) -> tuple[Floats, Floats]:

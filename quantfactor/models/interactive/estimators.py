@@ -4,7 +4,6 @@ Entities and periods are fitted in turn (section 3.1), the number of factors is 
 errors are those of Theorem 2. The sampler of section 3.2 can then go on from that estimate.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, get_args
 
@@ -12,7 +11,6 @@ import numpy as np
 
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError, check_choice, check_count
-from quantfactor.models.alternation import compile_alternation
 from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
     Design,
@@ -123,10 +121,6 @@ class InteractiveMeanSettings(_Settings):
 
     tolerance: float = 1e-8
 
-    @property
-    def kernels(self) -> Sequence[Callable[[], None]]:
-        return ()
-
     def fit_at(self, sample: Sample, quantile: float | None = None) -> InteractiveFit:
         """A mean has no `quantile`; the argument is there so that every latent-factor model is called alike."""
         found = self._solve(sample, None)
@@ -153,10 +147,6 @@ class InteractiveQuantileSettings(_Settings):
         if self.burn_in is not None:
             check_count("burn_in", self.burn_in, least=0)
         check_count("seed", self.seed, least=0)
-
-    @property
-    def kernels(self) -> Sequence[Callable[[], None]]:
-        return (compile_alternation,)
 
     def fit_at(self, sample: Sample, quantile: float | None) -> InteractiveFit:
         if quantile is None:

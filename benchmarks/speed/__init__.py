@@ -1,0 +1,1 @@
+"""Our speed as ratios to peers in the same run: `python -m benchmarks.speed`."""

@@ -1,0 +1,34 @@
+"""The full-size job, from CSV to published warehouse, beside quantreg on one thread for its regressions alone.
+
+The job regresses 548 cross-sections at eleven quantiles: its own nine, and two more that forecasts need. quantreg's
+time is that of its fastest method on six of them, scaled up.
+"""
+
+import numpy as np
+import polars as pl
+
+from benchmarks.full_size import project, slabs, warm_up, write_csv
+from benchmarks.ingest import OURS, measure
+from benchmarks.speed import quantreg
+from benchmarks.speed.regressions import problem_of, time_ours, time_quantreg
+from benchmarks.speed.timing import Lines, Options, Ratio, agree, duration
+from quantfactor import Panel
+
+N_MONTHS, N_STOCKS, N_SAMPLED = 549, 4_000, 6
+QUANTILES = np.array([0.01, 0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95, 0.99])
+
+
+def compare(options: Options) -> Lines:
+    warm_up()
+    with project(write_csv, N_MONTHS, N_STOCKS) as folder:
+        seconds, _ = measure(OURS, folder)
+    if not quantreg.versions():
+        yield f"the whole job: {duration(seconds)}"
+        return
+    panel = Panel.from_frame(pl.concat(slabs(N_SAMPLED + 1, N_STOCKS)), entity="permno", value="ret", weight="me")
+    problems = [problem_of(section) for section in panel.sections]
+    ours = time_ours(problems, QUANTILES, options.repeats)
+    name, theirs = next(iter(time_quantreg(problems, QUANTILES, options.repeats).items()))
+    peer, total = f"quantreg {name}", (N_MONTHS - 1) * theirs.seconds
+    yield Ratio("the whole job", seconds, peer, total, 2)
+    yield Ratio("its regressions", (N_MONTHS - 1) * ours.seconds, peer, total, None, agree(ours.losses, theirs.losses))
