@@ -11,16 +11,18 @@ from .tabular.table import Chunk, Table, quoted, remark
 
 # NA and NAN are tickers, so this list is shorter than the one for numbers, and minds case.
 NO_ENTITY = ["", ".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"]
+# The spaces that French and Nordic spreadsheets put between thousands.
+_NO_BREAK = "\u00a0\u202f"
 
 
 def identifiers(cells: pl.Series, style: NumberStyle) -> pl.Series:
     """Trim identifiers, and undo what spreadsheets do to them: 10001.0 and 10,001 are 10001, and ="007" is 007."""
     cells = cells.str.strip_chars()
-    if not cells.str.contains("[.,=]").any():
+    if not cells.str.contains(f"[.,={_NO_BREAK}]").any():
         return cells
-    group = "," if style.decimal == "." else "."
+    group = ("," if style.decimal == "." else ".") + _NO_BREAK
     is_grouped = cells.str.contains(rf"^[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+(?:[{style.decimal}]0+)?$")
-    cells = cells.str.replace_all(group, "", literal=True).zip_with(is_grouped.fill_null(False), cells)
+    cells = cells.str.replace_all(f"[{group}]", "").zip_with(is_grouped.fill_null(False), cells)
     return cells.str.replace(r'^([0-9]+)[.,]0+$|^="(.*)"$', "${1}${2}")
 
 

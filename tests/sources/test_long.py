@@ -128,3 +128,8 @@ def test_reading_twice_counts_once(files):
     reading = files.read("Returns\n" + HEADER + "a,202001,\n")
     assert pl.concat(reading.source.batches()).equals(reading.frame)
     assert reading.source.set_aside == {"title above the table": 1, "missing value": 1}
+
+
+def test_an_identifier_grouped_by_no_break_spaces_is_its_digits(files):
+    text = "id,date,ret\n10\u00a0001,2020-01-31,0.1\n10\u202f002,2020-01-31,0.2\nA\u00a0B,2020-01-31,0.3\n"
+    assert files.read(text)["entity"] == ["10001", "10002", "A\u00a0B"]
