@@ -105,7 +105,8 @@ def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) ->
     barred = rows.filter(is_barred()).select(pl.col("period") + 1, "entity", barred=True)
     own = rows.filter(pl.col("period").is_between(periods.start, periods.stop - 1)).drop_nulls("value")
     own = in_order(own.join(barred, on=KEY, how="left", maintain_order="left"))
-    values, levels, members = own["value"].to_numpy(), own["level"].to_numpy(), own["barred"].is_null().to_numpy()
+    values, members = own["value"].to_numpy(), own["barred"].is_null().to_numpy()
+    levels = own["level"].to_numpy() if "level" in own else np.empty(0)
     none, weights = np.empty((len(own), 0)), np.full(len(own), np.nan)
     return [
         CrossSection(day, (), own["entity"][at], values[at], members[at], none[at], none[at], weights[at], levels[at])

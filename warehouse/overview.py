@@ -36,8 +36,11 @@ class StageOverview:
 
 @dataclass(frozen=True)
 class StudyOverview:
+    """`cure` is the message of the last fit that did not converge."""
+
     stages: Mapping[str, StageOverview]
     n_unconverged: int
+    cure: str | None
 
 
 def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | None:
