@@ -3,6 +3,8 @@
 Only speed depends on this file: the simplex reaches the same vertex from any start.
 """
 
+import math
+
 import numpy as np
 
 from quantfactor.solver.compilation import Doubles, Singles, step
@@ -12,8 +14,11 @@ from quantfactor.solver.selection import rough_quantile
 
 # Residuals are measured in first bandwidths and clipped here, far inside the range of single precision.
 FAR = 1e12
-NARROWING = 0.6
 LINE_TRIALS = 4
+# Each pass narrows the band by this much, until it holds so many rows for each column.
+NARROWING, FEWEST_INSIDE = 0.65, 3.0
+# After so many passes, only the rows in the first band are read, and at least this many times the root of n p.
+WHOLE_PASSES, NEAR_ROWS = 3, 1.5
 
 
 @step
@@ -21,6 +26,7 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
     """Replace `residual` by the residuals of a better fit.
 
     The kink of the loss is rounded over a band that holds about `share` of the rows at first, and then narrows.
+    After the first few `passes` the fit moves little, so the rest read only the rows near it.
     `passes` is a numpy integer because numba may compile a step afresh for each plain constant.
     """
     p, n = design.coarse.shape
@@ -31,33 +37,81 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
     if unit < 1e-200:
         return
     rows = np.empty((5, n), np.float32)
-    scaled, tilt, half, score, move = rows[0], rows[1], rows[2], rows[3], rows[4]
     for i in range(n):
-        scaled[i] = min(max(residual[i] / unit, -FAR), FAR)
-        tilt[i], half[i] = (above[i] - below[i]) / 2, (above[i] + below[i]) / 2
-    pull, previous, direction = np.empty(p, np.float32), np.empty(p, np.float32), np.empty(p, np.float32)
-    travelled = np.empty(p)
+        rows[0, i] = min(max(residual[i] / unit, -FAR), FAR)
+        rows[1, i], rows[2, i] = (above[i] - below[i]) / 2, (above[i] + below[i]) / 2
+    frozen, travelled = np.empty(p, np.float32), np.empty(p)
     for j in range(p):
-        previous[j] = direction[j] = travelled[j] = 0.0
+        frozen[j] = travelled[j] = 0.0
 
-    band = 1.0
+    near = max(NEAR_ROWS * math.sqrt(p / n), share)
+    n_whole = passes if near > 0.5 else min(passes, WHOLE_PASSES)
+    band = _descend(design.coarse, rows, frozen, 1.0, n_whole, travelled)
+    if n_whole < passes:
+        columns, rows = _near_rows(design.coarse, rows, near, work, frozen)
+        _descend(columns, rows, frozen, band, passes - n_whole, travelled)
+    for j in range(p):
+        travelled[j] *= unit
+    combine(design.whitened, travelled, work)
+    for i in range(n):
+        residual[i] -= work[i]
+
+
+@step
+def _descend(columns: Singles, rows: Singles, frozen: Singles, band: float, passes: int, travelled: Doubles) -> float:
+    """Add the steps to `travelled`, and return the last band. `frozen` is the pull of any rows that were left out.
+
+    `rows` holds each one's residual, half the difference and half the sum of its costs, and two places to work in.
+    """
+    p, n = columns.shape
+    scaled, tilt, half, score, move = rows[0], rows[1], rows[2], rows[3], rows[4]
+    pull, previous, direction = np.empty(p, np.float32), np.empty(p, np.float32), np.empty(p, np.float32)
+    for j in range(p):
+        previous[j] = direction[j] = 0.0
     for _ in range(passes):
         inside = _smooth_scores(scaled, tilt, half, band, score)
-        project(design.coarse, score, pull)
-        slope = _conjugate(pull, previous, direction)
-        combine(design.coarse, direction, move)
-        length = np.float32(_line_search(scaled, move, tilt, half, band, slope))
+        project(columns, score, pull)
+        for j in range(p):
+            pull[j] += frozen[j]
+        slope, steady = _conjugate(pull, previous, direction), np.float32(0)
+        for j in range(p):
+            steady += frozen[j] * direction[j]
+        combine(columns, direction, move)
+        length = np.float32(_line_search(scaled, move, tilt, half, band, slope, steady))
         if not 0 < length < FAR:
             break
         for i in range(n):
             scaled[i] -= length * move[i]
         for j in range(p):
-            travelled[j] += unit * length * direction[j]
-        band *= min(max(2 * p / (inside + 1), NARROWING), 1.0)
+            travelled[j] += length * direction[j]
+        band *= min(max(FEWEST_INSIDE * p / (inside + 1), NARROWING), 1.0)
+    return band
 
-    combine(design.whitened, travelled, work)
+
+@step
+def _near_rows(
+    columns: Singles, rows: Singles, share: float, work: Doubles, frozen: Singles
+) -> tuple[Singles, Singles]:
+    """Copies of both for about `share` of the rows, the nearest to the fit. Sets `frozen` to the others' pull."""
+    p, n = columns.shape
     for i in range(n):
-        residual[i] -= work[i]
+        work[i] = abs(rows[0, i])
+    limit = rough_quantile(work, share)
+    for i in range(n):
+        rows[3, i] = (rows[1, i] + math.copysign(rows[2, i], rows[0, i])) * np.float32(work[i] > limit)
+    project(columns, rows[3], frozen)
+    chosen, m = np.empty(n, np.uint64), np.uint64(0)
+    for i in range(n):
+        chosen[m] = i
+        m += np.uint64(work[i] <= limit)
+    own_columns, own_rows = np.empty((p, np.int64(m)), np.float32), np.empty((5, np.int64(m)), np.float32)
+    for j in range(p):
+        for k in range(m):
+            own_columns[j, k] = columns[j, chosen[k]]
+    for j in range(3):
+        for k in range(m):
+            own_rows[j, k] = rows[j, chosen[k]]
+    return own_columns, own_rows
 
 
 @step
@@ -89,12 +143,17 @@ def _conjugate(pull: Singles, previous: Singles, direction: Singles) -> float:
 
 
 @step
-def _line_search(residual: Singles, move: Singles, tilt: Singles, half: Singles, band: float, slope: float) -> float:
-    """A step near the smoothed minimum along `move`, by Newton's method kept inside a bracket."""
+def _line_search(
+    residual: Singles, move: Singles, tilt: Singles, half: Singles, band: float, slope: float, steady: np.float32
+) -> float:
+    """A step near the smoothed minimum along `move`, by Newton's method kept inside a bracket.
+
+    `steady` is the rate at which the loss of the frozen rows falls.
+    """
     zero, one, inverse = np.float32(0), np.float32(1), np.float32(1 / band)
     low, high, length = 0.0, np.inf, 0.0
     for _ in range(LINE_TRIALS):
-        fall, curvature, trial = zero, zero, np.float32(length)
+        fall, curvature, trial = steady, zero, np.float32(length)
         for i in range(residual.size):
             position = (residual[i] - trial * move[i]) * inverse
             bend = half[i] * move[i]

@@ -1,18 +1,15 @@
-"""How the solver's kernels are compiled, and the array types that they take."""
+"""Marking functions for compilation, and the array types that they take. numba loads when a kernel is first called."""
 
 import functools
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numba
-import numba.extending
 import numpy as np
 from numpy.typing import NDArray
-
-from quantfactor.solver.linking import KernelCompiler, StepCompiler
 
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -21,46 +18,47 @@ Mask = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_unregistered: list[tuple[Callable[..., object], set[str] | bool]] = []
+_lock = threading.Lock()
+
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It runs without the GIL and is cached where a folder is writable.
+    """Compile a function that only Python calls. It runs without the GIL and is cached where a folder is writable.
 
     The cache holds until a file changes in the kernel's own folder or in the solver's, so keep its steps in those.
     """
-    # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
-    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
-    function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
-    jit = functools.partial(
-        numba.njit,
-        nogil=True,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        fastmath=False,
-        pipeline_class=KernelCompiler,
-    )
-    try:
-        return cast(Function, jit(cache=True)(function))
-    except RuntimeError:
-        # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
-        return cast(Function, jit(cache=False)(function))
+    return cast(Function, _Kernel(function))
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call, with sums reordered so that they vectorise.
-
-    It has no Python entry point, which shortens compilation, and is cached as part of its caller.
-    """
-    return _inner(function, {"reassoc", "contract", "nsz"})
+    """Compile a function as part of the kernels that call it, with sums reordered so that they vectorise."""
+    _unregistered.append((function, {"reassoc", "contract", "nsz"}))
+    return function
 
 
 def strict_step(function: Function) -> Function:
     """Like `step`, for arithmetic that must be rounded exactly as written."""
-    return _inner(function, False)
+    _unregistered.append((function, False))
+    return function
 
 
-def _inner(function: Function, fastmath: set[str] | bool) -> Function:
-    jit = numba.extending.register_jitable(error_model="numpy", fastmath=fastmath, pipeline_class=StepCompiler)
-    return cast(Function, jit(function))
+class _Kernel:
+    def __init__(self, function: Callable[..., object]) -> None:
+        # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
+        folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
+        function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
+        self._function = function
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: object) -> object:
+        with _lock:
+            if self.compiled is None:
+                from quantfactor.solver import linking
+
+                while _unregistered:
+                    linking.register_step(*_unregistered.pop())
+                self.compiled = linking.make_kernel(self._function)
+        return self.compiled(*arguments)
 
 
 @functools.cache

@@ -35,11 +35,18 @@ class Design(NamedTuple):
 @kernel
 def prepare(x: Doubles) -> tuple[Design, Mask]:
     """The design of `x`, which is (n, p), finite and C-ordered, and a mask of the columns that it keeps."""
+    return make_design(x)
+
+
+@step
+def make_design(x: Doubles) -> tuple[Design, Mask]:
+    """`prepare`, for kernels to call."""
     n, width = x.shape
-    columns, powers = np.empty((width, n)), np.empty(width, np.int64)
+    # glibc keeps up to twice its largest freed block, so with one block for both the next fit needs no new pages.
+    both = np.empty((2, width, n))
+    columns, whitened, square = both[0], both[1], np.empty((width, width))
+    powers, kept = np.empty(width, np.int64), np.empty(width, np.bool_)
     _scale_columns(x, columns, powers)
-    whitened, square = np.empty((width, n)), np.empty((width, width))
-    kept = np.empty(width, np.bool_)
     p = _whiten(columns, powers, whitened, square, kept)
 
     coarse, transform, reach = np.empty((p, n), np.float32), np.empty((p, p)), np.empty(n)

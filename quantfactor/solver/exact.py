@@ -36,7 +36,7 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
     rows = Rows(design.whitened, design.reach, above, below, np.empty(n), np.empty(n))
     basis, working = new_basis(p), np.empty(n, np.bool_)
     pull, error, level = np.empty(p), np.empty(p), np.empty(p)
-    share = max(6.0 * p, math.sqrt(n * p)) / n
+    share = max(4.0 * p, math.sqrt(n * p) / 2) / n
     restart, optimal, mass, slack, parallel, tie_breaks = True, False, 0.0, 1.0, PARALLEL, 0
     for count in range(MOST_ROUNDS):
         if restart:

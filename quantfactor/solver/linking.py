@@ -1,15 +1,39 @@
-"""Make each kernel one closed piece of machine code, optimised once.
+"""Have numba make each kernel one closed piece of machine code, optimised once.
 
-numba optimises a step again in every function above it, and a process calls whichever copy it loaded first. Copies
+By itself it optimises a step again in every function above it, and calls whichever copy it loaded first. Copies
 may add in different orders, so a kernel just compiled could differ in its last digit from the same one read from the
 cache. The methods replaced here are numba's private ones; a test of those digits fails if they stop being called.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numba
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.extending import register_jitable
+
+
+def make_kernel(function: Callable[..., object]) -> Any:
+    jit = partial(
+        numba.njit,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        fastmath=False,
+        pipeline_class=_KernelCompiler,
+    )
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:
+        # With no writable folder numba raises, and the kernel is then compiled afresh in each process.
+        return jit(cache=False)(function)
+
+
+def register_step(function: Callable[..., object], fastmath: set[str] | bool) -> None:
+    register_jitable(error_model="numpy", fastmath=fastmath, pipeline_class=_StepCompiler)(function)
 
 
 class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
@@ -25,7 +49,7 @@ class _StepCode(JITCodeLibrary):  # type: ignore[misc]
         """Only a kernel's copy of a step ever runs."""
 
 
-class KernelCompiler(Compiler):  # type: ignore[misc]
+class _KernelCompiler(Compiler):  # type: ignore[misc]
     code: type[JITCodeLibrary] = _KernelCode
 
     def compile_extra(self, func: Any) -> Any:
@@ -34,5 +58,5 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(func)
 
 
-class StepCompiler(KernelCompiler):
+class _StepCompiler(_KernelCompiler):
     code = _StepCode

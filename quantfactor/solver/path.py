@@ -9,8 +9,8 @@ from quantfactor.solver.exact import minimise
 from quantfactor.solver.products import combine, project
 from quantfactor.solver.selection import rough_quantile
 
-CENTRE_PASSES = 4
-QUANTILE_PASSES = 8
+CENTRE_PASSES = 5
+QUANTILE_PASSES = 10
 # Nearer than this to 0 or 1, the cost of a row's cheap side is lost in the rounding error of the dear sides. The fit
 # has long stopped moving by then: with an intercept, once the quantile is under every row's share of the weight.
 REMOTEST = 1e-12

@@ -26,7 +26,7 @@ from quantfactor.solver.inner import value
 def entry():
     return value()
 """
-CALL = "from quantfactor.solver.outer import entry; print(entry(), len(entry.stats.cache_hits))"
+CALL = "from quantfactor.solver.outer import entry; print(entry(), len(entry.compiled.stats.cache_hits))"
 
 DIGITS = """
 import hashlib
@@ -36,7 +36,7 @@ from quantfactor.forecast import inversion
 draw = np.random.default_rng(0).normal
 risk = inversion.mixture_risk(draw(size=(99, 37)), draw(size=(60, 9, 37)), np.arange(1, 10) / 10, np.array([0.05]))
 digits = hashlib.sha256(np.column_stack([risk.quantiles, risk.shortfalls, risk.means])).hexdigest()
-print(len(inversion._fill.stats.cache_hits), digits)
+print(len(inversion._fill.compiled.stats.cache_hits), digits)
 """
 
 
@@ -78,6 +78,12 @@ def test_the_solver_runs_as_plain_python_when_numba_is_switched_off():
     code = "from quantfactor.solver import *; print(quantile_regression([[1], [1], [1]], [1, 2, 9]).coef[0, 0])"
     output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert float(output) == 2
+
+
+def test_where_the_package_is_read_only_the_users_own_folder_has_the_cache(solver, tmp_path):
+    (solver / "__pycache__").touch()
+    home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    assert [call(solver, **home) for _ in range(2)] == [(1, False), (1, True)]
 
 
 def test_import_and_call_with_no_writable_cache(solver, tmp_path):

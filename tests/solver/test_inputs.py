@@ -69,7 +69,7 @@ def test_any_layout_gives_the_same_bits_from_the_same_kernels():
     for x in (X.tolist(), X.astype(int), X.astype("f4"), np.asfortranarray(X), X.repeat(2, axis=0)[::2], frozen):
         assert quantile_regression(x, Y.repeat(2)[::2]).coef.tobytes() == expected
     assert quantile_regression(X, Y, row_quantiles=[0.5] * 4).coef.tobytes() == expected
-    assert len(prepare.signatures) == len(fit_path.signatures) == 1
+    assert len(prepare.compiled.signatures) == len(fit_path.compiled.signatures) == 1
 
 
 def test_the_arguments_are_left_as_they_were():

@@ -7,7 +7,7 @@ import numpy as np
 from quantfactor.models.alternation.vertex import Problem, minimise_kinks
 from quantfactor.solver.basis import VACANT
 from quantfactor.solver.compilation import Doubles, Indices, kernel, step
-from quantfactor.solver.design import prepare
+from quantfactor.solver.design import make_design
 from quantfactor.solver.products import project
 
 
@@ -33,7 +33,7 @@ def fit_series(
     width = coef.shape[1]
     cells, x, y, fitted = np.empty(length, np.int64), np.empty((length, width)), np.empty(length), np.empty(length)
     point = np.empty(width)
-    design, kept = prepare(x[:0])
+    design, kept = make_design(x[:0])
     failures, reusable = 0, False
     for series in range(n_series):
         n = 0
@@ -42,7 +42,7 @@ def fit_series(
             n += not math.isnan(responses[series, i])
         if not (reusable and n == length):
             _gather(own[min(series, len(own) - 1)], shared, cells[:n], x)
-            design, kept = prepare(x[:n])
+            design, kept = make_design(x[:n])
             reusable = n == length and len(own) == 1
         p = design.powers.size
         _fitted(x, coef[series], fitted[:n])
