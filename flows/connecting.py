@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -83,8 +84,10 @@ def using(address: str, password: str) -> Iterator[None]:
         try:
             yield
         finally:
-            APILogWorker.drain_all(timeout=_DRAIN_SECONDS)
-            EventsWorker.drain_all(timeout=_DRAIN_SECONDS)
+            # Under a notebook's event loop these would not wait.
+            with ThreadPoolExecutor(1) as thread:
+                for worker in (APILogWorker, EventsWorker):
+                    thread.submit(worker.drain_all, timeout=_DRAIN_SECONDS).result()
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
 
 
 def fit(job: Job, plan: StudyPlan) -> Counter[str]:
-    """Run each stage's stale work, and count it."""
+    """Run each stage's stale work, and count it, and the part of it that was skipped."""
     settings, dates = job.project.studies[plan.name], plan.calendar.dates
     panel = PanelStore(job.connection, settings.dataset)
     store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
@@ -99,6 +99,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
         with track(f"{plan.name}: fitting {stage}s", done[stage], job.options.progress) as advance:
             for batch in job.executor.map(step, plan.name, map(arguments, parts)):
                 store.write(batch, plan.keys[stage])
+                done[f"{stage} skipped"] += sum(result.skipped for result in batch.results.values())
                 advance(len(batch.results))
     align_signs(job.connection, plan.name, plan.study.aligns_by)
     return done

@@ -1,6 +1,6 @@
 """What was read, fitted and skipped, in words."""
 
-from collections.abc import Mapping
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,14 +50,14 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
 
 
 def describe_study(
-    connection: Connection, name: str, model: str, dataset: str, fitted: Mapping[str, int] | None = None
+    connection: Connection, name: str, model: str, dataset: str, fitted: Counter[str] | None = None
 ) -> str:
     title, held = f"Study {name} ({model} on {dataset})", study_overview(connection, name)
     if held is None:
         return f"{title}: not run yet"
     totals = [
         count(stage.total - stage.skipped, kind)
-        + ("" if fitted is None else f" ({fitted.get(kind, 0):,} computed now)")
+        + ("" if fitted is None else f" ({fitted[kind] - fitted[f'{kind} skipped']:,} computed now)")
         for kind, stage in held.stages.items()
         if stage.total or kind in ("period", "window")
     ]
@@ -68,7 +68,7 @@ def describe_study(
         if stage.skipped:
             lines.append(f"{count(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
     if held.n_unconverged:
-        lines.append(f"{count(held.n_unconverged, 'fit')} did not converge; fits.message says what to change")
+        lines.append(f"{count(held.n_unconverged, 'fit')} did not converge" + f", last: {held.cure}" * bool(held.cure))
     if remark := held.stages["forecast"].remark:
         lines.append(f"at the newest origin: {remark}")
     if remark := held.stages["evaluation"].remark:

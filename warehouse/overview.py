@@ -86,10 +86,12 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
         [study],
     ).fetchall()
     empty = dict.fromkeys(("period", "window", "forecast", "evaluation"), StageOverview())
-    [(n_unconverged,)] = connection.execute(
-        "SELECT count(*) FROM fits WHERE study = ? AND NOT converged", [study]
+    [unconverged] = connection.execute(
+        "SELECT count(*), first(message ORDER BY window_end DESC, quantile) FROM fits "
+        "WHERE study = ? AND NOT converged",
+        [study],
     ).fetchall()
-    return StudyOverview(empty | {stage: StageOverview(*rest) for stage, *rest in rows}, n_unconverged)
+    return StudyOverview(empty | {stage: StageOverview(*rest) for stage, *rest in rows}, *unconverged)
 
 
 def row_counts(connection: Connection, dataset: str) -> dict[date, dict[str, int]]:

@@ -20,6 +20,8 @@ _FEWEST_PAIRS = 0.25
 # Two arrangements of hits with one likelihood ratio may differ by rounding.
 _TIED = 1e-9
 _DEPENDENT = 1e-10
+# The FZ0 loss divides by the shortfall, and a stale price leaves one of rounding error alone.
+_LEAST_DEPTH = 1e-6
 
 
 def pinball(outcomes: Floats, quantiles: Floats, level: float | Floats) -> Floats:
@@ -30,7 +32,7 @@ def pinball(outcomes: Floats, quantiles: Floats, level: float | Floats) -> Float
 def fz0(outcomes: Floats, quantiles: Floats, shortfalls: Floats, level: float | Floats) -> Floats:
     """Patton, Ziegel and Chen's loss, mirrored for an upper tail. It is NaN unless the shortfall is a loss."""
     sign, tail = np.where(level <= 0.5, -1.0, 1.0), np.minimum(level, 1 - level)
-    depth = np.where(sign * shortfalls > 0, sign * shortfalls, np.nan)
+    depth = np.where(sign * shortfalls > _LEAST_DEPTH, sign * shortfalls, np.nan)
     excess = np.maximum(sign * (outcomes - quantiles), 0)
     return np.asarray((excess / tail + sign * quantiles) / depth + np.log(depth) - 1)
 

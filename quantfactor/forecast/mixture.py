@@ -51,7 +51,10 @@ def forecast_quantiles(
     """
     unknown = np.isnan(today.characteristics[today.members]).all(axis=0)
     if unknown.any():
-        raise FitError(f"no entity has {today.names[unknown.argmax()]} at that date.")
+        raise FitError(
+            f"no entity has {today.names[unknown.argmax()]} at that date. "
+            'That is usual in the last period under timing = "forward_return".'
+        )
     used, set_aside = today.screen({f"no forecast: {NO_CHARACTERISTIC}": today.complete})
     if not used.any():
         raise FitError('no entity has every characteristic at that date. Set missing = "median", or use fewer.')

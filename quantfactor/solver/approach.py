@@ -45,11 +45,11 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
         frozen[j] = travelled[j] = 0.0
 
     near = max(NEAR_ROWS * math.sqrt(p / n), share)
-    n_whole = passes if near > 0.5 else min(passes, WHOLE_PASSES)
+    n_whole = int(passes) if near > 0.5 else min(int(passes), WHOLE_PASSES)
     band = _descend(design.coarse, rows, frozen, 1.0, n_whole, travelled)
     if n_whole < passes:
         columns, rows = _near_rows(design.coarse, rows, near, work, frozen)
-        _descend(columns, rows, frozen, band, passes - n_whole, travelled)
+        _descend(columns, rows, frozen, band, int(passes) - n_whole, travelled)
     for j in range(p):
         travelled[j] *= unit
     combine(design.whitened, travelled, work)

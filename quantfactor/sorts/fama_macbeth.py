@@ -12,6 +12,7 @@ from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import check_choice
 from quantfactor.means import Means, series_means
+from quantfactor.models.bases import CONSTANT
 from quantfactor.panel import Panel, choose_characteristics
 from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
@@ -24,8 +25,6 @@ from quantfactor.study import Result, Study, Window, fit_periods
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
-
-CONSTANT = "(constant)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

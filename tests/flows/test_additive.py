@@ -50,7 +50,7 @@ def test_a_window_is_the_librarys_fit(built):
     stored = built.frame("FROM latest_factors WHERE study = 'median' ORDER BY date, factor")
     assert stored["factor"].to_list() == [1, 2] * WINDOW
     assert_allclose(stored["value"].abs(), abs(fit.factors).ravel())
-    assert_allclose(stored["std_error"], fit.std_errors.ravel())
+    assert_allclose(stored["std_error"], fit.factors_std_error.ravel())
     assert_allclose(stored.filter(factor=1)["value"], fit.factors[:, 0])
 
 

@@ -91,7 +91,7 @@ def test_a_fit_that_stops_early_says_so(workspace):
     study = {"model": "cqfm", "n_factors": 2, "max_sweeps": 1}
     summary = workspace.write(wide(RETURNS, STOCKS)).configure({"study": study}).run()
     assert workspace.rows("SELECT converged, message LIKE '%did not converge%' FROM fits") == [(False, True)]
-    assert "1 fit did not converge" in str(summary)
+    assert "1 fit did not converge, last: The fit did not converge (max_sweeps = 1)" in str(summary)
     assert workspace.rows("FROM forecasts") == []
 
 

@@ -45,6 +45,11 @@ def test_the_true_quantile_and_shortfall_have_the_least_fz0_loss():
     assert min(pairs, key=lambda pair: fz0(outcomes, *map(np.array, pair), 0.1).mean()) == (-0.8, -0.9)
 
 
+def test_a_shortfall_of_rounding_error_has_no_fz0_loss():
+    shortfalls = np.array([-1e-15, 0, -1e-4])
+    assert np.isnan(fz0(np.array(-0.1), shortfalls, shortfalls, 0.05)).tolist() == [True, True, False]
+
+
 def test_a_worked_sequence():
     """Three hits in ten. After a miss come 5 misses and 1 hit; after a hit, 1 miss and 2 hits."""
     found = scores([[0], [0], [1], [1], [1], [0], [0], [0], [0], [0]], 0.1)

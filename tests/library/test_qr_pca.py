@@ -116,3 +116,5 @@ def test_data_that_cannot_support_the_model_say_what_to_change(shape, settings, 
 def test_a_quantile_in_percent_is_refused():
     with pytest.raises(InputError, match=r"Did you mean 0\.05"):
         QRPCA(5)
+    with pytest.raises(InputError, match="Fit once for each"):
+        QRPCA([0.05, 0.5])

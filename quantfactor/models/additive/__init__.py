@@ -4,7 +4,6 @@ The τ quantile of a return is f_ut + Σ_j g_j(x_j) f_jt: each characteristic ha
 """
 
 from quantfactor.models.additive.estimator import AdditiveMean, AdditiveQuantile
-from quantfactor.models.additive.fixed_b import FixedBTest
 from quantfactor.models.additive.result import AdditiveFit
 
-__all__ = ["AdditiveFit", "AdditiveMean", "AdditiveQuantile", "FixedBTest"]
+__all__ = ["AdditiveFit", "AdditiveMean", "AdditiveQuantile"]

@@ -86,6 +86,11 @@ class AdditiveFit:
         return np.sqrt(self.covariances.diagonal(axis1=1, axis2=2))
 
     @property
+    def factors_std_error(self) -> Floats:
+        """`std_errors`, under the name that the other factor models give it."""
+        return self.std_errors
+
+    @property
     def critical_value(self) -> float:
         """For a two-sided 5% t test."""
         return critical_value(self.b, _SIZE)

@@ -1,17 +1,5 @@
 """Ando and Bai's panel quantile model with interactive effects, and its mean version. See docs/interactive.md."""
 
-from quantfactor.models.interactive.estimators import (
-    InteractiveMean,
-    InteractiveMeanSettings,
-    InteractiveQuantile,
-    InteractiveQuantileSettings,
-)
-from quantfactor.models.interactive.result import InteractiveFit
+from quantfactor.models.interactive.estimators import InteractiveMean, InteractiveQuantile
 
-__all__ = [
-    "InteractiveFit",
-    "InteractiveMean",
-    "InteractiveMeanSettings",
-    "InteractiveQuantile",
-    "InteractiveQuantileSettings",
-]
+__all__ = ["InteractiveMean", "InteractiveQuantile"]
