@@ -53,7 +53,7 @@ def check_quantiles(quantiles: Iterable[float]) -> None:
     if not levels:
         raise InputError("The list of quantiles is empty. Give at least one, such as 0.5.")
     for level in levels:
-        if not isinstance(level, Real):
+        if not isinstance(level, float | Real):
             raise InputError(f"A quantile is one number, such as 0.05, and not {level!r}. Fit once for each.")
         if not 0 < level < 1:
             cure = f"Did you mean {level / 100:g}?" if 1 < level < 100 else "Use one such as 0.01 or 0.99 for a tail."

@@ -4,11 +4,14 @@ The job regresses 548 cross-sections at eleven quantiles: its own nine, and two 
 time is that of its fastest method on six of them, scaled up.
 """
 
+import re
+from collections import Counter
+
 import numpy as np
 import polars as pl
 
 from benchmarks.full_size import project, slabs, warm_up, write_csv
-from benchmarks.ingest import OURS, measure
+from benchmarks.ingest import measure
 from benchmarks.speed import quantreg
 from benchmarks.speed.regressions import problem_of, time_ours, time_quantreg
 from benchmarks.speed.timing import Lines, Options, Ratio, agree, duration
@@ -16,12 +19,18 @@ from quantfactor import Panel
 
 N_MONTHS, N_STOCKS, N_SAMPLED = 549, 4_000, 6
 QUANTILES = np.array([0.01, 0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95, 0.99])
+_LOGGED = "import sys, quantfactor; sys.stderr = open('log', 'w'); quantfactor.run(direct=True)"
 
 
 def compare(options: Options) -> Lines:
     warm_up()
     with project(write_csv, N_MONTHS, N_STOCKS) as folder:
-        seconds, _ = measure(OURS, folder)
+        seconds, _ = measure(_LOGGED, folder)
+        stages = Counter[str]()
+        for owner, stage, spent in re.findall(r"^([a-z]+)\w*: (.*): .* in (.*) s$", (folder / "log").read_text(), re.M):
+            stages[f"{owner}: {stage}"] += float(spent)
+    for stage, spent in (*stages.items(), ("the rest", seconds - stages.total())):
+        yield f"{stage:44}{duration(spent):>10}"
     if not quantreg.versions():
         yield f"the whole job: {duration(seconds)}"
         return

@@ -10,7 +10,6 @@ from quantfactor.solver.products import combine, project
 from quantfactor.solver.selection import rough_quantile
 
 CENTRE_PASSES = 5
-QUANTILE_PASSES = 10
 # Nearer than this to 0 or 1, the cost of a row's cheap side is lost in the rounding error of the dear sides. The fit
 # has long stopped moving by then: with an intercept, once the quantile is under every row's share of the weight.
 REMOTEST = 1e-12
@@ -44,7 +43,7 @@ def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef
             level += quantile
         level /= n
         _shift(start, constant, level)
-        approach(design, start, above, below, first_share(level, p, n), np.int64(QUANTILE_PASSES))
+        approach(design, start, above, below, first_share(level, p, n), n_passes(p))
         if not minimise(design, y, above, below, start, coef[fit]):
             return fit
         loss[fit] = _check_loss(start, weights, levels[fit], stride)
@@ -55,6 +54,12 @@ def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef
 def first_share(level: float, p: int, n: int) -> float:
     """The share of the rows over which the approach to a quantile first smooths the loss."""
     return min(max(0.6 * min(level, 1 - level), 3 * p / n), 0.8)
+
+
+@step
+def n_passes(p: int) -> np.int64:
+    """Of that approach. With few columns, pivots are too cheap to be worth many."""
+    return np.int64(min(5 + p // 4, 10))
 
 
 @step

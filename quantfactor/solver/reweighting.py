@@ -11,7 +11,7 @@ from quantfactor.solver.approach import approach
 from quantfactor.solver.compilation import Doubles, kernel
 from quantfactor.solver.design import Design, prepare
 from quantfactor.solver.exact import minimise
-from quantfactor.solver.path import QUANTILE_PASSES, REMOTEST, first_share
+from quantfactor.solver.path import REMOTEST, first_share, n_passes
 from quantfactor.solver.regression import SolverError, quantile_regression, response_power
 
 
@@ -73,7 +73,7 @@ def _fit_draws(design: Design, y: Doubles, residual: Doubles, quantile: float, w
     for draw in range(len(weights)):
         for i in range(n):
             above[i], below[i], start[i] = weights[draw, i] * level, weights[draw, i] * (1 - level), residual[i]
-        approach(design, start, above, below, share, np.int64(QUANTILE_PASSES))
+        approach(design, start, above, below, share, n_passes(p))
         if not minimise(design, y, above, below, start, coef[draw]):
             return False
     return True

@@ -43,7 +43,7 @@ def select(values: Doubles, weights: Doubles, count: int, need: float) -> tuple[
 @step
 def rough_quantile(values: Doubles, level: float) -> float:
     """A quantile of evenly spaced entries of `values`, with more of them for a level far from a half."""
-    size = max(SAMPLE, int(8 / max(min(level, 1 - level), 1e-3)))
+    size = max(min(SAMPLE, values.size // 5), int(8 / max(min(level, 1 - level), 1e-3)))
     stride = max(1, values.size // size)
     count = values.size // stride
     sample, ones = np.empty(count), np.empty(count)
