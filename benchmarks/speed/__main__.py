@@ -12,6 +12,7 @@ from benchmarks.speed.timing import Options
 
 PARTS = {
     "regressions": regressions.against_quantreg,
+    "ties": regressions.mostly_tied,
     "python": regressions.against_python,
     "draws": draws.compare,
     "cqfm": composite.compare,

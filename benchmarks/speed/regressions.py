@@ -55,6 +55,13 @@ def against_quantreg(options: Options) -> Lines:
     yield from _compare(title, problems, options.repeats, 8)
 
 
+def mostly_tied(options: Options) -> Lines:
+    """The solver's worst case."""
+    x, y = make_problem(0, 4_000, 37)
+    tied = np.where(np.random.default_rng(1).random(len(y)) < 0.6, 0.0, y)
+    yield from _compare("4,000 by 37, 60% zeros", [(x, tied)], options.repeats, None)
+
+
 def time_ours(problems: Sequence[Problem], quantiles: Floats, repeats: int) -> quantreg.Timing:
     """The mean time, and the losses worked out from the coefficients, as the peers' are."""
     timed = [least_time(partial(quantile_regression, x, y, quantiles), repeats) for x, y in problems]
@@ -73,7 +80,7 @@ def time_quantreg(problems: Sequence[Problem], quantiles: Floats, repeats: int) 
     return dict(sorted(found.items(), key=lambda item: item[1].seconds))
 
 
-def _compare(work: str, problems: Sequence[Problem], repeats: int, target: float) -> Lines:
+def _compare(work: str, problems: Sequence[Problem], repeats: int, target: float | None) -> Lines:
     ours = time_ours(problems, QUANTILES, repeats)
     if not quantreg.versions():
         yield f"{work}: {duration(ours.seconds)}"

@@ -48,7 +48,7 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
     n_whole = int(passes) if near > 0.5 else min(int(passes), WHOLE_PASSES)
     band = _descend(design.coarse, rows, frozen, 1.0, n_whole, travelled)
     if n_whole < passes:
-        columns, rows = _near_rows(design.coarse, rows, near, work, frozen)
+        columns, rows = _near_rows(design.coarse, rows, near, band, work, frozen)
         _descend(columns, rows, frozen, band, int(passes) - n_whole, travelled)
     for j in range(p):
         travelled[j] *= unit
@@ -90,13 +90,14 @@ def _descend(columns: Singles, rows: Singles, frozen: Singles, band: float, pass
 
 @step
 def _near_rows(
-    columns: Singles, rows: Singles, share: float, work: Doubles, frozen: Singles
+    columns: Singles, rows: Singles, share: float, band: float, work: Doubles, frozen: Singles
 ) -> tuple[Singles, Singles]:
     """Copies of both for about `share` of the rows, the nearest to the fit. Sets `frozen` to the others' pull."""
     p, n = columns.shape
     for i in range(n):
         work[i] = abs(rows[0, i])
-    limit = rough_quantile(work, share)
+    # Where many rows are tied, more than that share lie in the band, and their sides are still open.
+    limit = max(rough_quantile(work, share), 2 * band)
     for i in range(n):
         rows[3, i] = (rows[1, i] + math.copysign(rows[2, i], rows[0, i])) * np.float32(work[i] > limit)
     project(columns, rows[3], frozen)
