@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from quantfactor.blas import one_blas_thread
+
 from ..schemas.project import Project
 from ..tasks.evaluate import Yardsticks
 from ..tasks.publish import publish
 from ..tasks.schedule import StudyPlan
-from ..tasks.steps import one_blas_thread
 from ..warehouse import history
 from ..warehouse.pruning import prune
 from ..warehouse.publishing import Draft

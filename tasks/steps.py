@@ -1,12 +1,9 @@
 """The steps by name, which of them may leave the driver, and a call of one."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-import scipy.linalg  # noqa: F401 - loads the BLAS that the kernels use, so that the limit on its threads reaches it
-from threadpoolctl import threadpool_limits
+from quantfactor.blas import one_blas_thread
 
 from . import alphas, estimate, evaluate, ingest, prepare, publish, refresh, reporting, score, settling
 
@@ -49,23 +46,3 @@ class Call(Generic[Outcome]):
 def perform(call: Call[Outcome]) -> Outcome:
     with one_blas_thread():
         return call.step(*call.arguments)
-
-
-_limit, _limit_lock, _n_holders = ExitStack(), threading.Lock(), 0
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """BLAS rounds differently with more. The limit is the whole process's, so only the last to leave lifts it."""
-    global _n_holders
-    with _limit_lock:
-        if not _n_holders:
-            _limit.enter_context(threadpool_limits(1))
-        _n_holders += 1
-    try:
-        yield
-    finally:
-        with _limit_lock:
-            _n_holders -= 1
-            if not _n_holders:
-                _limit.close()

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from benchmarks.additive_tables import PAPER, PAPER_TEST, errors, rejections
 from quantfactor.errors import InputError
-from quantfactor.models.additive import AdditiveMean, AdditiveQuantile
+from quantfactor.models.additive import AdditiveMean, AdditiveQuantile, fixed_b
 from quantfactor.models.additive.bands import wild_errors
 from quantfactor.models.additive.covariance import ordering_correction
 from quantfactor.models.additive.fixed_b import critical_value, p_values
@@ -169,3 +170,12 @@ def test_size_and_power(case):
     size, power = np.mean(found, axis=0)
     assert 0.01 <= size <= 0.09
     assert power > 0.95
+
+
+def test_the_limits_table_is_the_same_whoever_asks_first():
+    """A notebook's fit may fill the cache with every BLAS thread, and a run then reads it."""
+    tables = []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            tables.append(fixed_b._log_tails.__wrapped__(1, 0.2))
+    assert_array_equal(*tables)

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtrc
 
+from quantfactor.blas import one_blas_thread
 from quantfactor.columns import Floats
 
 _SEED = 2005
@@ -53,7 +54,9 @@ def critical_value(b: float, size: float = 0.05) -> float:
 @lru_cache(maxsize=64)
 def _log_tails(q: int, b: float) -> Floats:
     """The log p-value where √F is each of `_ROOTS`. Draws are grouped, finely where S is small and sets the tail."""
-    draws = np.sort(_denominators(q, b))
+    # The table outlives its first caller, so it may not round by that caller's threads.
+    with one_blas_thread():
+        draws = np.sort(_denominators(q, b))
     edges = np.unique((np.linspace(0, 1, _GROUPS + 1) ** 2 * len(draws)).astype(np.int64))
     counts = np.diff(edges)
     groups = np.add.reduceat(draws, edges[:-1]) / counts
