@@ -14,12 +14,10 @@ from quantfactor.columns import Floats
 from quantfactor.errors import FitError, check_quantiles
 from quantfactor.forecast.benchmarks import benchmark_risks, has_benchmarks
 from quantfactor.forecast.corrections import own_volatility, recent_hits
-from quantfactor.forecast.inversion import mixture_risk
+from quantfactor.forecast.inversion import GRID, mixture_risk
 from quantfactor.forecast.risk import risk_frame
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.study import Result, Window
-
-GRID = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def forecast_quantiles(
     scenarios = (np.nan_to_num(coefficients) * ratios[:, None, None])[window.fitted]
     x, everyone = expand(today.regressors[used]), window.history
     own = everyone.of(today.entities.filter(used))
-    risk = mixture_risk(x, scenarios, np.array(GRID), levels)
+    risk = mixture_risk(x, scenarios, levels)
     if corrects:
         spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
         risk = risk.times(own_volatility(own, ratios, spreads) * recent_hits(everyone))

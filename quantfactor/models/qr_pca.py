@@ -15,8 +15,8 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
-from quantfactor.forecast.inversion import compile_inversion
-from quantfactor.forecast.mixture import GRID, forecast_quantiles
+from quantfactor.forecast.inversion import GRID, compile_inversion
+from quantfactor.forecast.mixture import forecast_quantiles
 from quantfactor.models.bases import Basis, Design, Linear, Polynomial
 from quantfactor.models.bootstrap import Bootstrap, draw_components
 from quantfactor.models.components import count_by_ratio, count_by_threshold, principal_components, spectrum

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from quantfactor.errors import check_quantiles
-from quantfactor.forecast.mixture import GRID, ForecastSettings
+from quantfactor.forecast.inversion import GRID
+from quantfactor.forecast.mixture import ForecastSettings
 
 
 @dataclass(frozen=True, kw_only=True)

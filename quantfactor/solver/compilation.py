@@ -18,7 +18,7 @@ Mask = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_unregistered: list[tuple[Callable[..., object], set[str] | bool]] = []
+_unregistered: list[tuple[Callable[..., object], set[str] | bool, bool]] = []
 _lock = threading.Lock()
 
 
@@ -32,13 +32,19 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function as part of the kernels that call it, with sums reordered so that they vectorise."""
-    _unregistered.append((function, {"reassoc", "contract", "nsz"}))
+    _unregistered.append((function, {"reassoc", "contract", "nsz"}, False))
     return function
 
 
 def strict_step(function: Function) -> Function:
     """Like `step`, for arithmetic that must be rounded exactly as written."""
-    _unregistered.append((function, False))
+    _unregistered.append((function, False, False))
+    return function
+
+
+def inline_step(function: Function) -> Function:
+    """A step on single numbers, which becomes part of its caller's loop. It may fuse products, but keeps its order."""
+    _unregistered.append((function, {"contract"}, True))
     return function
 
 

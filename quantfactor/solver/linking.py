@@ -32,8 +32,8 @@ def make_kernel(function: Callable[..., object]) -> Any:
         return jit(cache=False)(function)
 
 
-def register_step(function: Callable[..., object], fastmath: set[str] | bool) -> None:
-    register_jitable(error_model="numpy", fastmath=fastmath, pipeline_class=_StepCompiler)(function)
+def register_step(function: Callable[..., object], fastmath: set[str] | bool, inline: bool) -> None:
+    register_jitable(error_model="numpy", fastmath=fastmath, forceinline=inline, pipeline_class=_StepCompiler)(function)
 
 
 class _KernelCode(JITCodeLibrary):  # type: ignore[misc]

@@ -6,6 +6,7 @@ from scipy.special import logit
 
 from quantfactor.forecast.benchmarks import empirical
 from quantfactor.forecast.corrections import own_volatility, recent_hits
+from quantfactor.forecast.elementary import decay, softplus
 from quantfactor.forecast.history import History
 from quantfactor.forecast.inversion import mixture_risk
 from quantfactor.forecast.mixture import volatility_ratios
@@ -19,14 +20,14 @@ def invert(curves, levels):
 
 
 def risk_of(curves, levels):
-    return mixture_risk(np.ones((1, 1)), np.array(curves, dtype=float)[..., None], GRID, np.array(levels))
+    return mixture_risk(np.ones((1, 1)), np.array(curves, dtype=float)[..., None], np.array(levels))
 
 
 def test_the_mixture_equals_root_finding_on_crossing_curves():
     random = np.random.default_rng(0)
     x, scenarios = random.normal(size=(4, 3)), random.standard_t(2, (15, 9, 3))
     expected = [[mixture_quantile(scenarios @ row, level) for level in LEVELS] for row in x]
-    assert_allclose(mixture_risk(x, scenarios, GRID, LEVELS).quantiles, expected, rtol=1e-9)
+    assert_allclose(mixture_risk(x, scenarios, LEVELS).quantiles, expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
@@ -41,7 +42,7 @@ def test_flat_curves_are_point_masses():
 def test_forecasts_never_cross_on_tied_curves():
     random = np.random.default_rng(1)
     x, scenarios = random.integers(-1, 2, (300, 2)) / 3, random.integers(-2, 3, (6, 9, 2)) / 7
-    risk = mixture_risk(x, scenarios, GRID, np.linspace(0.005, 0.995, 100))
+    risk = mixture_risk(x, scenarios, np.linspace(0.005, 0.995, 100))
     assert np.isfinite([risk.quantiles, risk.shortfalls]).all()
     assert (np.diff(risk.quantiles, axis=1) >= 0).all()
     assert ((risk.shortfalls - risk.quantiles) * np.repeat([-1, 1], 50) >= 0).all()
@@ -78,3 +79,10 @@ def test_with_no_volatility_nothing_is_corrected(volatility):
 def test_an_unknown_volatility_is_replaced_by_the_next_known_one():
     assert volatility_ratios(np.array([np.nan, 2.0, 0.0, 4.0, 8.0])).tolist() == [4, 4, 2, 2]
     assert volatility_ratios(np.array([2.0, np.nan])).tolist() == [1]
+
+
+def test_the_polynomials_equal_the_c_librarys_functions():
+    points = np.concatenate([np.linspace(-40, 40, 2001), [-699, -1e-300, 0, 1e-17, 699]])
+    assert_allclose([decay(x) for x in points], np.exp(-abs(points)), rtol=5e-16)
+    assert_allclose([softplus(x) for x in points], np.logaddexp(0, points), rtol=1e-15)
+    assert 0 < decay(np.inf) < 1e-300

@@ -34,7 +34,7 @@ import numpy as np
 from quantfactor.forecast import inversion
 
 draw = np.random.default_rng(0).normal
-risk = inversion.mixture_risk(draw(size=(99, 37)), draw(size=(60, 9, 37)), np.arange(1, 10) / 10, np.array([0.05]))
+risk = inversion.mixture_risk(draw(size=(99, 37)), draw(size=(60, 9, 37)), np.array([0.05]))
 digits = hashlib.sha256(np.column_stack([risk.quantiles, risk.shortfalls, risk.means])).hexdigest()
 print(len(inversion._fill.compiled.stats.cache_hits), digits)
 """

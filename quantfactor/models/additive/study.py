@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from quantfactor.errors import check_choice
-from quantfactor.forecast.inversion import compile_inversion
-from quantfactor.forecast.mixture import GRID, forecast_quantiles
+from quantfactor.forecast.inversion import GRID, compile_inversion
+from quantfactor.forecast.mixture import forecast_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
 from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
 from quantfactor.models.additive.result import loading_matrix
