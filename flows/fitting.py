@@ -55,10 +55,11 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
     panel = PanelStore(job.connection, settings.dataset)
     store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
     names = [name for name in plan.names if name in panel.names]
+    values, ranks = (names * (form in plan.study.forms) for form in ("values", "ranks"))
     fixed = ("value", "weight", "member", *["level"] * plan.study.forecasts_series, *plan.study.columns(plan.names))
 
     def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
-        found = panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], names, fixed)
+        found = panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], fixed, values, ranks)
         for signal in signals:
             found = signal.join(found)
         return found
@@ -83,7 +84,7 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
                 fitted(part),
                 rows(plan.sections_read("forecast", part), part),
                 kept(part),
-                panel.read(plan.calendar, plan.history_read(part), ()),
+                panel.read(plan.calendar, plan.history_read(part), ("value", "volatility")),
             ),
         ),
     }

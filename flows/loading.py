@@ -111,12 +111,14 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
         checked = job.executor.map(prepare.validate, name, ((plan, periods) for periods in chunks))
         calls = ((periods, *outcome) for periods, outcome in zip(chunks, checked, strict=True))
         for periods, (rows, tally) in zip(chunks, job.executor.map(prepare.rank, name, calls), strict=True):
-            earlier = store.read(plan.calendar, plan.history(periods), ())
+            earlier = store.read(plan.calendar, plan.history(periods), ("value", "total", "weight", "member"))
             prepared = job.executor.call(prepare.derive, name, plan, periods, rows, tally, earlier)
-            changed = prepared.changed(stored)
+            changed = prepared.changed(stored, ["rows"])
             n_changed += len(changed)
             n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])
+            # A revised return moves the volatilities after it. Those periods are stored again, but are no news.
+            rewritten = prepared.changed(stored, ["rows", "volatility"])
             with transaction(job.connection):
-                store.write(prepared.periods, prepared.rows, changed, prepared.tally)
+                store.write(prepared.periods, prepared.rows, rewritten, prepared.tally)
             advance(len(periods))
     return n_changed, n_revised

@@ -9,12 +9,18 @@ from quantfactor.forecast.return_scores import TESTS
 from quantfactor.forecast.tally import Tally
 
 from ..tasks import score
+from ..tasks.chunks import split
 from ..tasks.keys import key_of
 from ..tasks.schedule import StudyPlan
+from ..tasks.steps import Call
 from ..warehouse.panels import PanelStore
 from ..warehouse.scores import ScoreStore
+from .executor import Pending
 from .job import Job
 from .progress import track
+
+# What scoring an entity reads and writes for each quantile.
+_CELLS_OF_SCORES = 800
 
 
 def update_scores(job: Job, plan: StudyPlan) -> None:
@@ -41,22 +47,28 @@ def update_scores(job: Job, plan: StudyPlan) -> None:
 
 
 def _add_origins(job: Job, plan: StudyPlan, panel: PanelStore, store: ScoreStore, ends: Sequence[int]) -> None:
-    """Only the entities of one chunk have their sums in memory."""
-    name, dates = plan.name, plan.calendar.dates
-
-    def put_away(tally: Tally) -> None:
-        if len(tally.entities):
-            store.deposit(tally, job.executor.call(score.score_entities, name, name, tally))
-
-    tally = Tally.empty(pl.Series(dtype=pl.String), np.array(plan.study.forecast_levels))
+    """Only the entities of one chunk have their sums in memory. Each chunk is read while the one before is added."""
+    name, dates, levels = plan.name, plan.calendar.dates, np.array(plan.study.forecast_levels)
+    tally, touched = Tally.empty(pl.Series(dtype=pl.String), levels), set[str]()
+    adding: list[Pending[pl.DataFrame]] = []
     with track(f"{name}: scoring forecasts", len(ends), job.options.progress) as advance:
         for part in plan.scoring_chunks(ends):
-            forecasts, benchmarks = store.forecasts([dates[end] for end in part])
-            entities = benchmarks["entity"].unique().sort()
-            put_away(tally.only(~tally.entities.is_in(entities.implode()).to_numpy()))
-            tally = tally.over(entities, store.withdraw(entities, tally.levels))
-            seen = panel.values(entities.to_list(), [dates[end + 1] for end in part])
-            rows = job.executor.call(score.score_origins, name, name, tally, forecasts, benchmarks, seen)
-            store.add("period_scores", rows)
+            forecasts = store.forecasts([dates[end] for end in part])
+            entities = forecasts["entity"].unique().sort()
+            seen = panel.values([dates[end + 1] for end in part])
+            added = [each.result() for each in adding]
+            left = tally.only(~tally.entities.is_in(entities.implode()).to_numpy())
+            tally = tally.over(
+                entities, store.withdraw(entities.filter(~entities.is_in(tally.entities.implode())), levels)
+            )
+            adding = [job.executor.submit(Call(score.score_origins, name, name, tally, forecasts, seen))]
+            store.deposit(left)
+            for rows in added:
+                store.add("period_scores", rows)
+            touched.update(entities)
             advance(len(part))
-        put_away(tally)
+        store.add("period_scores", adding[0].result())
+        store.deposit(tally)
+        groups = split(dict.fromkeys(sorted(touched), _CELLS_OF_SCORES * len(levels)), job.executor.threads)
+        for rows in job.executor.map(score.score_entities, name, ((name, store.sums(each, levels)) for each in groups)):
+            store.add("forecast_scores", rows)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from quantfactor.solver import quantile_regression
     from quantfactor.sorts import FamaMacBeth, PortfolioSort
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CQFM",

@@ -51,7 +51,7 @@ def align(
     optional = {"level": pl.Float64, **LISTING}
     rows = rows.with_columns(
         *(pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in rows),
-        period=calendar.locate(pl.col("date")),
+        period=calendar.locate(rows["date"]),
     ).drop_nulls("period")
     described = ["weight", *map(raw_column, characteristic_names(rows.columns))]
     facts = ["value", *optional, *described]

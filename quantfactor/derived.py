@@ -10,6 +10,7 @@ import polars as pl
 from quantfactor.columns import KEY, Floats, characteristic_names, period_slices, raw_column
 from quantfactor.errors import InputError, check_choice, check_count
 from quantfactor.industries import Industry, classify, industry_average
+from quantfactor.ordering import numbered
 from quantfactor.periods import Frequency
 
 # An EWMA stops where a return's weight falls below this, so that a revision has a bounded reach.
@@ -139,7 +140,7 @@ def add_derived(
     spans: Spans,
     industries: Sequence[Industry] = (),
 ) -> tuple[pl.DataFrame, Floats]:
-    """`rows` with the characteristics `names` for their members, and each period's market volatility.
+    """`rows` with their members' `volatility` and characteristics `names`; and each period's market volatility.
 
     `earlier` has the rows of the `spans.history(names)` periods before. Each period is computed from a block of its
     own, so that no digit depends on which other periods share the call. Returns here are total, not excess.
@@ -176,7 +177,9 @@ def add_derived(
     for values in derived.values():
         values[np.isinf(values)] = np.nan
     volatility = np.array([_typical(np.median, derived["ewma_volatility"][period]) for period in slices])
-    return rows.with_columns(pl.Series(raw_column(name), derived[name], nan_to_null=True) for name in names), volatility
+    columns = {"volatility": "ewma_volatility"} | {raw_column(name): name for name in names}
+    added = (pl.Series(column, derived[name], nan_to_null=True) for column, name in columns.items())
+    return rows.with_columns(added), volatility
 
 
 class _Past:
@@ -185,8 +188,7 @@ class _Past:
     def __init__(self, rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> None:
         self.periods = periods
         self._known = pl.concat([frame.select(*KEY, "value", "total", "weight", "member") for frame in (rows, earlier)])
-        entities = self._known["entity"].unique().sort()
-        self._columns = self._known["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
+        entities, self._columns = numbered(self._known["entity"])
         self._shape = len(periods), len(entities)
         self.columns = self._columns[: len(rows)]
 

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import KEY
 
+Positions = NDArray[np.int64]
+
 
 def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """Sorted by period and then entity. Rows of one key keep their order."""
@@ -26,17 +28,33 @@ def merge(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
     """The full join, in order, of two frames that each have a key at most once."""
     keys = pl.concat([left.select(KEY), right.select(KEY)], how="vertical_relaxed", rechunk=True)
     packed = _packed(keys)
-    order = np.argsort(packed, kind="stable")
-    is_first = np.diff(packed[order], prepend=np.iinfo(np.int64).min // 2) != 0
-    firsts, lasts = order[is_first], order[np.roll(is_first, -1)]
-    merged: pl.DataFrame = keys[firsts]
-    for side, rows in ((left, pl.Series(firsts)), (right, pl.Series(lasts - len(left)))):
-        present = pl.select(pl.when(rows.is_between(0, len(side) - 1)).then(rows)).to_series()
-        merged = merged.hstack(side.drop(KEY).select(pl.all().gather(present)))
+    in_left, in_right = match(packed[: len(left)], packed[len(left) :])
+    merged: pl.DataFrame = keys[np.where(in_left < 0, len(left) + in_right, in_left)]
+    for side, positions in ((left, in_left), (right, in_right)):
+        merged = merged.hstack(side.drop(KEY).select(pl.all().gather(or_null(positions))))
     return merged
 
 
-def _packed(keys: pl.DataFrame) -> NDArray[np.int64]:
-    entities = keys["entity"].unique().sort()
-    codes = keys["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
+def match(left: Positions, right: Positions) -> tuple[Positions, Positions]:
+    """For each key that either has, ascending, its position in each; -1 where it is absent. Neither repeats a key."""
+    keys = np.concatenate([left, right])
+    order = np.argsort(keys, kind="stable")
+    is_first = np.diff(keys[order], prepend=np.iinfo(np.int64).min // 2) != 0
+    firsts, lasts = order[is_first], order[np.roll(is_first, -1)]
+    return np.where(firsts < len(left), firsts, -1), np.maximum(lasts - len(left), -1)
+
+
+def numbered(entities: pl.Series) -> tuple[pl.Series, Positions]:
+    """The distinct entities in order, and the position among them of each."""
+    distinct = entities.unique().sort()
+    return distinct, entities.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
+
+
+def or_null(positions: Positions) -> pl.Series:
+    """Positions to gather by, with null for -1."""
+    return pl.Series(positions).scatter(np.flatnonzero(positions < 0), None)
+
+
+def _packed(keys: pl.DataFrame) -> Positions:
+    entities, codes = numbered(keys["entity"])
     return np.asarray(keys["period"].to_numpy().astype(np.int64) * len(entities) + codes)

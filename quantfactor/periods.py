@@ -37,10 +37,13 @@ class Calendar:
     dates: tuple[date, ...]
     set_aside: dict[str, int] = field(default_factory=dict)
 
-    def locate(self, written: pl.Expr) -> pl.Expr:
+    def locate(self, written: pl.Series) -> pl.Series:
         """The position of each date as it was written; null for a stray date."""
         positions = pl.Series(range(len(self.dates)), dtype=pl.Int32)
-        return period_end(written, self.frequency).replace_strict(pl.Series(self.dates), positions, default=None)
+        distinct = written.unique()
+        ends = period_end(pl.lit(distinct), self.frequency)
+        found = pl.select(ends.replace_strict(pl.Series(self.dates), positions, default=None)).to_series()
+        return written.replace_strict(distinct, found, return_dtype=pl.Int32).cast(pl.Int32)
 
     def first_after(self, day: date) -> int:
         """The first period at whose end something dated `day` is known. It may lie outside the calendar.

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise, starmap
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column
-from quantfactor.ordering import in_order, merge
+from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column, zero_missing
+from quantfactor.ordering import Positions, in_order, match, numbered, or_null
 
 Missing = Literal["median", "drop"]
 Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
@@ -20,7 +21,8 @@ class CrossSection:
     """One period. `values` are its returns; everything else dates from the period before. NaN is missing.
 
     Sorts read `characteristics`, in their own units. Regressions read `regressors`: the ranks, where the data were
-    ranked. An entity that has a return but was not in the universe beforehand is present and not a member.
+    ranked. Where a study reads only one of the two, that one stands in for the other. An entity that has a return but
+    was not in the universe beforehand is present and not a member.
     `levels` are those that the values were made from, and `totals` the returns before a risk-free rate was taken off.
     Those two and `exchanges` are there only where they were read.
     """
@@ -70,23 +72,34 @@ def cross_sections(
     """Pair the returns of each of `periods`, dated `dates`, with the members of the calendar's previous period."""
     if not names:
         return _bare_sections(rows, periods, dates)
-    raw, ranked = [raw_column(name) for name in names], [rank_column(name) for name in names]
-    inside = pl.col("period").is_between(periods.start, periods.stop - 1)
-    before = rows.select(pl.col("period") + 1, "entity", "member", "weight", "^exchange$", *raw, *ranked)
-    before = before.filter("member", inside)
-    outcomes = rows.select("period", "entity", "value", "^level$", "^total$").filter(inside).drop_nulls("value")
-    paired = merge(before, outcomes)
-    members = paired["member"].fill_null(False).to_numpy()
-    values, weights = paired["value"].to_numpy(), paired["weight"].to_numpy()
-    levels, totals = (paired[name].to_numpy() if name in paired else np.empty(0) for name in ("level", "total"))
-    characteristics, regressors = _matrix(paired, raw), _matrix(paired, ranked)
+    entities, codes = numbered(rows["entity"])
+    period, width = rows["period"].to_numpy().astype(np.int64) - periods.start, max(len(entities), 1)
+    keys, has_value = period * width + codes, rows["value"].is_not_null().to_numpy()
+    known = np.flatnonzero(rows["member"].to_numpy() & (period >= -1) & (period < len(periods) - 1))
+    earned = np.flatnonzero(has_value & (period >= 0) & (period < len(periods)))
+    in_known, in_earned = match(keys[known] + width, keys[earned])
+    before, after = np.append(known, -1)[in_known], np.append(earned, -1)[in_earned]
+    members = before >= 0
+    paired = np.where(members, keys[before] + width, keys[after])
+
+    values, weights = _numbers(rows, ["value"], after)[:, 0], _numbers(rows, ["weight"], before)[:, 0]
+    levels, totals = (
+        _numbers(rows, [each], after)[:, 0] if each in rows else np.empty(0) for each in ("level", "total")
+    )
+    forms = ([*map(form, names)] for form in (raw_column, rank_column))
+    read = [_numbers(rows, columns, before) for columns in forms if columns[0] in rows]
+    characteristics, regressors = read[0], read[-1]
     if missing == "median":
-        regressors[np.isnan(regressors)] = 0.0
+        regressors = zero_missing(regressors)
+    labels, exchanges = entities.gather(paired % width), None
+    if "exchange" in rows:
+        exchanges = rows["exchange"].gather(or_null(before))
+    edges = np.searchsorted(paired, np.arange(len(periods) + 1) * width).tolist()
     return [
         CrossSection(
             date=day,
             names=tuple(names),
-            entities=paired["entity"][at],
+            entities=labels[at],
             values=values[at],
             members=members[at],
             characteristics=characteristics[at],
@@ -94,9 +107,9 @@ def cross_sections(
             weights=weights[at],
             levels=levels[at],
             totals=totals[at],
-            exchanges=paired["exchange"][at] if "exchange" in paired else None,
+            exchanges=None if exchanges is None else exchanges[at],
         )
-        for day, at in zip(dates, period_slices(paired, periods), strict=True)
+        for day, at in zip(dates, starmap(slice, pairwise(edges)), strict=True)
     ]
 
 
@@ -125,5 +138,9 @@ def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str], need
     return next((period + lag for period in complete), None)
 
 
-def _matrix(frame: pl.DataFrame, columns: list[str]) -> Floats:
-    return frame.select(columns).to_numpy(order="c", writable=True)
+def _numbers(rows: pl.DataFrame, columns: list[str], positions: Positions) -> Floats:
+    """Those rows and columns as a matrix. It is NaN at position -1."""
+    matrix = rows[columns[0]].to_numpy()[:, None] if len(columns) == 1 else rows.select(columns).to_numpy(order="c")
+    chosen: Floats = matrix.take(positions, axis=0)
+    chosen[positions < 0] = np.nan
+    return chosen

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+
+from quantfactor.rows import Rows
 
 _TEXTS = ("name", "term", "method")
 
 
-@dataclass(frozen=True)
-class Statistic:
+class Statistic(NamedTuple):
     """Where it belongs to a factor, `term` is that factor's number."""
 
     name: str
@@ -22,13 +24,14 @@ class Statistic:
     method: str | None = None
 
 
+def statistic_rows(rows: Sequence[Statistic], quantile: float | None = None) -> Rows:
+    columns = zip(Statistic._fields, zip(*rows, strict=True) if rows else [()] * len(Statistic._fields), strict=True)
+    cells = {name: list(own) if name in _TEXTS else np.array(own, np.float64) for name, own in columns}
+    return Rows.of(len(rows), quantile=quantile or math.nan, **cells)
+
+
 def statistics_frame(rows: Sequence[Statistic], quantile: float | None = None) -> pl.DataFrame:
-    cells = {name: [getattr(row, name) for row in rows] for name in Statistic.__dataclass_fields__}
-    columns = [
-        pl.Series(name, own, pl.String) if name in _TEXTS else pl.Series(name, [*map(_number, own)], pl.Float64)
-        for name, own in cells.items()
-    ]
-    return pl.DataFrame([pl.Series("quantile", [quantile] * len(rows), pl.Float64), *columns])
+    return statistic_rows(rows, quantile).frame()
 
 
 def tabulate(title: str, rows: Sequence[Statistic], message: str | None) -> str:
@@ -41,7 +44,3 @@ def tabulate(title: str, rows: Sequence[Statistic], message: str | None) -> str:
         cells = (" " * size if math.isnan(value) else f"{value:{size}.{digits}f}" for value, size, digits in figures)
         lines.append(f"{text:{width}}{''.join(cells)}  {row.method or ''}".rstrip())
     return "\n".join([*lines, "", message] if message else lines)
-
-
-def _number(value: float) -> float | None:
-    return None if value is None or math.isnan(value) else float(value)

@@ -22,6 +22,7 @@ from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError
 from quantfactor.forecast.history import History
 from quantfactor.outputs import Output
+from quantfactor.rows import Rows
 from quantfactor.sections import CrossSection
 from quantfactor.series import Series
 from quantfactor.transforms import Codes
@@ -31,14 +32,6 @@ Kept = TypeVar("Kept")
 
 _REASONS_SHOWN = 3
 _NO_HISTORY = History(pl.Series(dtype=pl.String), np.empty((0, 0)), np.empty((1, 0)))
-_FITS = {
-    "quantile": pl.Float64,
-    "window_start": pl.Date,
-    "n_periods": pl.Int32,
-    "n_entities": pl.Int32,
-    "status": pl.String,
-    "message": pl.String,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +42,7 @@ class Result:
     does a column left out. A period's `arrays` are kept for the windows that hold it, and a window's for its forecast.
     """
 
-    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, Rows | pl.DataFrame] = field(default_factory=dict)
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     set_aside: Mapping[str, int] = field(default_factory=dict)
     n_entities: int = 0
@@ -219,6 +212,11 @@ class Study(ABC):
         """Whether it begins once all its characteristics exist, or once any does."""
         return True
 
+    @property
+    def forms(self) -> tuple[Literal["values", "ranks"], ...]:
+        """How it reads characteristics: as a cross-section's `characteristics`, its `regressors`, or both."""
+        return "values", "ranks"
+
     def columns(self, names: Sequence[str]) -> tuple[Literal["exchange", "total"], ...]:
         """What its periods read beside returns, weights and the characteristics `names`."""
         return ()
@@ -264,7 +262,7 @@ def skip_period(section: CrossSection, error: FitError) -> Result:
 
 def run_window(study: Study, window: Window) -> Result:
     """Fit a window at each quantile. Each has its row in `fits`, even if it cannot be fitted."""
-    parts: dict[str, list[pl.DataFrame]] = {}
+    parts: dict[str, list[Rows | pl.DataFrame]] = {}
     remarks, failure = window.remarks(), None
     arrays, set_aside = dict[str, NDArray[Any]](), Counter[str]()
     for quantile in study.fit_quantiles:
@@ -285,12 +283,10 @@ def run_window(study: Study, window: Window) -> Result:
             "status": status,
             "message": message,
         }
-        own = tables["fits"].get_columns() if "fits" in tables else []
-        shared = {name: kind for name, kind in _FITS.items() if name not in [column.name for column in own]}
-        tables["fits"] = pl.DataFrame([row], schema=shared).hstack(own)
+        tables["fits"] = Rows.stack([tables.get("fits", Rows.of(1))]).with_defaults(**row)
         for name, table in tables.items():
             parts.setdefault(name, []).append(table)
-    tables = {name: stack_tables(frames) for name, frames in parts.items()}
+    tables = {name: Rows.stack(own) for name, own in parts.items()}
     return Result(tables, arrays, set_aside, message=failure, skipped=failure is not None)
 
 
@@ -309,12 +305,6 @@ def fit_periods(fit: Callable[[CrossSection], Result], sections: Sequence[CrossS
     if not window.fitted:
         raise FitError(f"No period could be fitted. {window.remarks()}")
     return window
-
-
-def stack_tables(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """One frame below another. Matching up columns is slow, so it is done only where they differ."""
-    alike = all(frame.columns == frames[0].columns and frame.dtypes == frames[0].dtypes for frame in frames)
-    return pl.concat(frames, how="vertical" if alike else "diagonal_relaxed", rechunk=True)
 
 
 def label(day: date | int) -> str:

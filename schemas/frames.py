@@ -5,6 +5,7 @@ from datetime import date
 from functools import cache
 from typing import get_args
 
+import numpy as np
 import pandera.polars as pa
 import polars as pl
 from pandera.config import ValidationDepth, config_context
@@ -14,21 +15,24 @@ from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
 from quantfactor.sections import Exchange
 
+from .results import RESULTS
 from .table import Kind
-from .tables import RESULTS, TABLES
+from .tables import TABLES
 
 _TABLES = TABLES | RESULTS
-_TYPES: dict[Kind, type[pl.DataType]] = {
+_TYPES: dict[Kind, pl.DataType | type[pl.DataType]] = {
     "VARCHAR": pl.String,
     "DATE": pl.Date,
     "TIMESTAMP": pl.Datetime,
     "INTEGER": pl.Int32,
     "BIGINT": pl.Int64,
     "DOUBLE": pl.Float64,
+    "DOUBLE[]": pl.List(pl.Float64),
     "BOOLEAN": pl.Boolean,
 }
 # Squares and sums of numbers up to this size stay finite. A two-sided range also refuses NaN, which `ge` lets pass.
 _LARGEST = 1e100
+_UNIQUE = "uniqueness of the key"
 _RANGES = {
     "quantile": pl.col("quantile").is_between(0, 1, closed="none"),
     "p_value": pl.col("p_value").is_between(0, 1),
@@ -73,14 +77,19 @@ def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
 
 
 def conform(table: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """A model's rows with the columns and types of `table`, validated. NaN and columns left out become null."""
+    """A model's rows with the columns and types of `table`, validated.
+
+    NaN and columns left out become null. In `forecasts`, where null is no forecast, NaN is refused.
+    """
     columns = _TABLES[table].columns
     if unknown := set(rows.columns) - {column.name for column in columns}:
         raise OutputError(f"The table {table} has no columns {sorted(unknown)}.")
     typed = rows.select(
         (pl.col(column.name) if column.name in rows else pl.lit(None)).cast(_TYPES[column.kind]).alias(column.name)
         for column in columns
-    ).fill_nan(None)
+    )
+    if table != "forecasts":
+        typed = typed.fill_nan(None)
     try:
         _validate(_result_schema(table), typed)
     except SchemaErrors as errors:
@@ -101,26 +110,56 @@ def _validate(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> None:
 @cache
 def _result_schema(table: str) -> pa.DataFrameSchema:
     """One check for all the rules: a run validates hundreds of small frames, and each check costs milliseconds."""
-    kept = pl.all_horizontal(_rules(table).values()).all()
-    return pa.DataFrameSchema(checks=[pa.Check(lambda data: data.lazyframe.select(kept), name=table)])
+    rules, key = _rules(table), _TABLES[table].key
+    kept = pl.all_horizontal(rule.all() for name, rule in rules.items() if name != _UNIQUE)
+
+    def holds(data: pa.PolarsData) -> bool:
+        """Keys with different hashes differ, and hashes are compared in a quarter of the time."""
+        rows = data.lazyframe.collect()
+        hashes = np.sort(rows.select(key).hash_rows().to_numpy())
+        is_unique = (hashes[1:] != hashes[:-1]).all() or rows.select(rules[_UNIQUE].all()).item()
+        return bool(is_unique and rows.select(kept).item())
+
+    return pa.DataFrameSchema(checks=[pa.Check(holds, name=table)])
 
 
 def _rules(table: str) -> dict[str, pl.Expr]:
     """By name, each true for the rows that keep it."""
-    rules = {"uniqueness of the key": pl.struct(_TABLES[table].key).is_unique()}
+    rules = {_UNIQUE: pl.struct(_TABLES[table].key).is_unique()}
     for column in _TABLES[table].columns:
         if column.required:
             rules[f"{column.name} is not null"] = pl.col(column.name).is_not_null()
         if column.kind == "DOUBLE":
             rules[f"{column.name} is finite"] = pl.col(column.name).is_finite()
+        if column.kind == "DOUBLE[]":
+            rules[f"{column.name} is finite"] = pl.col(column.name).list.sum().is_finite()
         # The FZ0 loss has no lower bound.
         if column.name in _RANGES and (table, column.name) != ("period_scores", "loss"):
             rules[f"{column.name} is in range"] = _RANGES[column.name]
     if table == "factors":
         rules["no look-ahead"] = pl.col("date") <= pl.col("window_end")
+    if table == "curves":
+        rules["x ascends"] = pl.col("x").map_batches(_ascend, pl.Boolean)
     if table == "forecasts":
         rules["quantiles never cross"] = _never_cross(_TABLES[table].key)
+        has_quantile = pl.col("quantile").is_not_null()
+        rules["the model forecasts"] = (
+            pl.when(has_quantile).then("model_quantile").otherwise("model_mean").is_not_null()
+        )
     return {name: rule.fill_null(True) for name, rule in rules.items()}
+
+
+def _ascend(lists: pl.Series) -> pl.Series:
+    """Whether each list rises at every step, and has no null."""
+    lengths = lists.list.len().fill_null(0).to_numpy()
+    cells, ends = lists.filter(lengths > 0).explode().to_numpy(), np.cumsum(lengths, dtype=np.int64)
+    falls = np.isnan(cells)
+    falls[1:] |= cells[1:] <= cells[:-1]
+    starts = (ends - lengths)[lengths > 0]
+    falls[starts] = np.isnan(cells[starts])
+    sound = np.ones(len(lists), np.bool_)
+    sound[np.searchsorted(ends, np.flatnonzero(falls), "right")] = False
+    return pl.Series(sound)
 
 
 def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
@@ -134,5 +173,5 @@ def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
 def _never_cross(key: Sequence[str]) -> pl.Expr:
     """Models list each forecast's quantiles together and ascending, so comparing neighbours is enough."""
     same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in key if name != "quantile")
-    rises = (pl.col("quantile") > pl.col("quantile").shift()) & (pl.col("value") >= pl.col("value").shift())
-    return ~same | rises | (pl.col("measure") != "quantile")
+    level, value = pl.col("quantile"), pl.col("model_quantile")
+    return ~same | ((level > level.shift()) & (value >= value.shift()))

@@ -32,7 +32,6 @@ _PROBABILITY = Column(
 )
 _ORIGIN = Column("origin", "DATE", "The last period whose data the forecast uses.", True)
 _HORIZON = Column("horizon", "INTEGER", "The periods from the origin to the date forecast.", True)
-_FORECAST_KEY = ("study", "origin", "date", "entity", "measure", "quantile")
 
 _FACTORS = (
     *_FIT,
@@ -56,10 +55,7 @@ _FORECASTS = (
 # The statistics that turn with the sign of the factor whose number begins their term.
 SIGNED = ("skewness", "factor_slope")
 
-BENCHMARKS = ("autoregression", "historical", "ewma_normal", "filtered_historical")
-
-# The tables that a model's stages fill.
-RESULTS: dict[str, Table] = {
+_FITTED = {
     "fits": Table(
         "One row per study, window and quantile, whether or not it could be fitted.",
         (
@@ -118,7 +114,6 @@ RESULTS: dict[str, Table] = {
             Column("lower", "DOUBLE", "The lower end of a pointwise 95% band; NULL where the study computes none."),
             Column("upper", "DOUBLE", "The upper end of that band."),
         ),
-        (*_FIT_KEY, "characteristic", "factor", "x"),
     ),
     "portfolio_returns": Table(
         "The returns of portfolios formed before the period began, and the slopes of Fama-MacBeth regressions.",
@@ -148,15 +143,7 @@ RESULTS: dict[str, Table] = {
         ),
         (*_FIT_KEY, "name", "term", "method"),
     ),
-    "forecasts": Table("Each entity's forecasts from each window's end.", _FORECASTS, _FORECAST_KEY),
-    "benchmarks": Table(
-        "The benchmarks' forecasts, side by side: a row each would take three times as long to store.",
-        (
-            *(column for column in _FORECASTS if column.name != "value"),
-            *(Column(method, "DOUBLE", "That method's forecast, if the study has it.") for method in BENCHMARKS),
-        ),
-        _FORECAST_KEY,
-    ),
+    "forecasts": Table("Each entity's forecasts from each window's end.", _FORECASTS),
 }
 
 TABLES: dict[str, Table] = {
@@ -185,7 +172,7 @@ TABLES: dict[str, Table] = {
             Column("rank", "DOUBLE", "average_rank / (n + 1) - 0.5 among the n in the universe that have it."),
         ),
     ),
-    **{name: table for name, table in RESULTS.items() if name != "benchmarks"},
+    **_FITTED,
     "benchmark_forecasts": Table("What simpler methods forecast from the same data.", (*_FORECASTS, _METHOD)),
     "forecast_outcomes": Table(
         "The forecasts of each model and benchmark, beside what came to pass.",

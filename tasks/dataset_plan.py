@@ -95,7 +95,7 @@ def plan_dataset(
     rates = _rates(settings.risk_free, risk_free, calendar, alignment) if settings.risk_free and risk_free else None
 
     days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
-    period_of = dict(days.with_columns(period=calendar.locate(pl.col("date"))).drop_nulls().iter_rows())
+    period_of = dict(days.with_columns(period=calendar.locate(days["date"])).drop_nulls().iter_rows())
     written: list[list[date]] = [[] for _ in calendar.dates]
     for day, period in period_of.items():
         written[period].append(day)
@@ -194,7 +194,7 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
     if settings.entity not in (available := store.entities()):
         advice = suggest(settings.entity, available)
         raise InputError(f'risk_free.entity is "{settings.entity}", which "{settings.dataset}" lacks. {advice}')
-    series = dict(store.values([settings.entity], calendar.dates).select("date", "value").iter_rows())
+    series = dict(store.values(calendar.dates, [settings.entity]).select("date", "value").iter_rows())
     if not series:
         raise InputError(
             f"The risk-free rate shares no date with the returns, which run from {calendar.dates[0]} to "

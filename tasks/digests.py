@@ -24,6 +24,7 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
     )
     member, has_value = rows["member"].to_numpy(), ~np.isnan(others[0])
     has_level, barred = ~np.isnan(others[2]), rows.select(is_barred()).to_series().to_numpy()
+    volatility = rows["volatility"].to_numpy()
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
     has_exchange, periods_described = rows["exchange"].is_not_null().to_numpy(), []
     for at in period_slices(rows, periods):
@@ -37,6 +38,7 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
         digests["barred"] = entities.digest(at, barred)
         rest = [_digest(each.copy()) for each in (others[:, at], states[:, at][:, ~member[at]], member[at])]
         digests["rows"] = key_of(digests, rest, entities.digest(at), exchanges.digest(at))
+        digests["volatility"] = _digest(volatility[at][member[at]])
         counts = dict(zip(described, (~np.isnan(known)).sum(axis=1).tolist(), strict=True))
         counts["exchange"] = int(has_exchange[at].sum())
         periods_described.append((digests, counts | {"rows": at.stop - at.start, "value": int(has_value[at].sum())}))

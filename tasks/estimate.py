@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from quantfactor.forecast.history import History
+from quantfactor.rows import Rows
 from quantfactor.sections import CrossSection, cross_sections
-from quantfactor.study import Result, Window, run_forecast, run_period, run_window, stack_tables
+from quantfactor.study import Result, Window, run_forecast, run_period, run_window
 
 from ..warehouse.results import DATE_COLUMN, Batch, Stage
 from .chunks import runs
@@ -47,7 +47,7 @@ def forecast(
     results, today = {}, _known_at(plan, ends, rows)
     first = plan.windows[ends[0]].start
     if plan.study.forecast_levels:
-        history = History.from_rows(past, range(first, ends[-1] + 1), plan.spans)
+        history = History.from_rows(past, range(first, ends[-1] + 1))
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         day = plan.calendar.dates[end]
         if plan.study.forecasts_series:
@@ -71,7 +71,8 @@ def _credit(plan: StudyPlan, end: int, result: Result) -> Result:
     message = pl.concat_str(
         pl.lit(f"Read from {vintage.file.label}{later}."), "message", separator=" ", ignore_nulls=True
     )
-    return replace(result, tables={**result.tables, "fits": result.tables["fits"].with_columns(message=message)})
+    fits = Rows.stack([result.tables["fits"]]).frame().with_columns(message=message)
+    return replace(result, tables={**result.tables, "fits": fits})
 
 
 def _sections(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> dict[date, CrossSection]:
@@ -116,8 +117,10 @@ def gather(plan: StudyPlan, stage: Stage, results: Mapping[date, Result]) -> Bat
 
     tables = {}
     for name in dict.fromkeys(name for result in results.values() for name in result.tables):
-        parts = {day: result.tables[name] for day, result in results.items() if name in result.tables}
-        dates = np.repeat(np.array(list(parts), dtype="datetime64[D]"), [len(part) for part in parts.values()])
-        rows = stack_tables(list(parts.values()))
-        tables[name] = conform(name, rows.with_columns(pl.Series(DATE_COLUMN[stage], dates), study=pl.lit(plan.name)))
+        dated = (
+            Rows.stack([result.tables[name]]).with_defaults(**{DATE_COLUMN[stage]: day})
+            for day, result in results.items()
+            if name in result.tables
+        )
+        tables[name] = conform(name, Rows.stack(dated).frame().with_columns(study=pl.lit(plan.name)))
     return Batch(stage, {day: replace(result, tables={}) for day, result in results.items()}, tables)

@@ -13,7 +13,8 @@ from quantfactor.columns import Floats
 from quantfactor.comparison import canonical_correlations, regress_factors
 from quantfactor.errors import FitError
 from quantfactor.evaluation import evaluate as evaluate_factors
-from quantfactor.study import Result, join_sentences, stack_tables
+from quantfactor.rows import Rows
+from quantfactor.study import Result, join_sentences
 
 from ..schemas.evaluation import EvaluationSettings
 from ..warehouse.results import Batch
@@ -98,7 +99,7 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str
             except FitError as error:
                 faults.append(str(error))
     message = join_sentences(f"The window to {dates[-1]}:", *dict.fromkeys(faults)) if faults else None
-    return Result({"statistics": stack_tables(tables)} if tables else {}, message=message, skipped=not tables)
+    return Result({"statistics": Rows.stack(tables)} if tables else {}, message=message, skipped=not tables)
 
 
 def _of_factors(
@@ -145,7 +146,9 @@ def _clusters(exposures: pl.DataFrame, groups: Mapping[str, str]) -> pl.DataFram
     wide = exposures.pivot("feature", index="entity", values="value", sort_columns=True).sort("entity")
     found = cluster_entities(wide.drop("entity").to_numpy(), map(groups.get, wide["entity"]))
     members = pl.DataFrame({"term": wide["entity"], "estimate": found.labels}).filter(pl.col("estimate") > 0)
-    return stack_tables([found.statistics, members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))])
+    return Rows.stack(
+        [found.statistics, members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))]
+    ).frame()
 
 
 def factor_matrix(factors: pl.DataFrame, dates: pl.Series) -> Floats:

@@ -20,9 +20,9 @@ def read_groups(setting: str | Mapping[str, Sequence[str]], plan: StudyPlan, sto
         return dict.fromkeys(plan.windows, _listed(setting, store.entities()))
     check_choice("evaluate.groups", setting, [*store.names, "exchange", "industry"])
     if setting in store.names:
-        rows, group = store.read(plan.calendar, plan.windows, [setting], ()), pl.col(raw_column(setting))
+        rows, group = store.read(plan.calendar, plan.windows, (), [setting]), pl.col(raw_column(setting))
     else:
-        rows = store.read(plan.calendar, plan.windows, (), [setting])
+        rows = store.read(plan.calendar, plan.windows, [setting])
         group = pl.col(setting) // 1000 if setting == "industry" else pl.col(setting)
     rows = rows.select("period", "entity", group=group.cast(pl.String).str.strip_suffix(".0")).drop_nulls()
     if plan.windows and not 0 < rows["group"].n_unique() <= _MOST_GROUPS:

@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from quantfactor.columns import KEY, rank_column, raw_column
+from quantfactor.columns import KEY, raw_column
 
 from ..warehouse.outputs import OutputStore
 from ..warehouse.panels import Period
@@ -41,6 +41,4 @@ class Signal:
         values = days.join(self._store.read(days["day"].to_list()), on="day").select(
             *KEY, pl.col("value").alias(raw_column(self.name))
         )
-        return rows.join(values, on=KEY, how="left").with_columns(
-            pl.lit(None, pl.Float64).alias(rank_column(self.name))
-        )
+        return rows.join(values, on=KEY, how="left")

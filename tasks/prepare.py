@@ -25,9 +25,13 @@ class Prepared:
     rows: pl.DataFrame
     tally: pl.DataFrame
 
-    def changed(self, stored: Mapping[date, Period]) -> list[date]:
-        before = {day: period.digests["rows"] for day, period in stored.items()}
-        return [period.date for period in self.periods if before.get(period.date) != period.digests["rows"]]
+    def changed(self, stored: Mapping[date, Period], digests: Sequence[str]) -> list[date]:
+        """The periods that are new, or differ in one of these `digests`."""
+        return [
+            new.date
+            for new in self.periods
+            if not (old := stored.get(new.date)) or any(old.digests.get(name) != new.digests[name] for name in digests)
+        ]
 
 
 def validate(plan: DatasetPlan, periods: range) -> tuple[pl.DataFrame, pl.DataFrame]:

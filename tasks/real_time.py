@@ -44,7 +44,10 @@ class Vintage:
 
     def _serves(self, calendar: Calendar, periods: range) -> pl.Expr:
         reach = self.alignment.reach(periods)
-        return calendar.locate(pl.col("date")).is_between(reach.start, reach.stop - 1)
+        days = pl.Series(list(self.file.dates), dtype=pl.Date)
+        return pl.col("date").is_in(
+            days.filter(calendar.locate(days).is_between(reach.start, reach.stop - 1)).implode()
+        )
 
 
 def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calendar: Calendar) -> list[Vintage]:

@@ -41,7 +41,7 @@ def review(plan: DatasetPlan, store: PanelStore) -> Findings:
     if plan.settings.timing is None and plan.alignment.timing != "same_period":
         notes.append(f'the columns of {plan.files[0].label} show timing = "{plan.alignment.timing}"')
     if plan.signals:
-        keys = store.read(plan.calendar, range(len(plan.calendar.dates)), (), fixed=()).sort("period")
+        keys = store.read(plan.calendar, range(len(plan.calendar.dates)), ()).sort("period")
         for signal in plan.signals:
             note, n_unused = _match(plan, signal, keys)
             notes.append(note)
@@ -132,7 +132,8 @@ def _foresight(plan: DatasetPlan, store: PanelStore) -> Iterator[str]:
     if not names or len(dates) < 2 or plan.alignment.values == "levels":
         return
     sampled = np.unique(np.linspace(1, len(dates) - 1, _SAMPLED_PERIODS).astype(int)).tolist()
-    rows = store.read(plan.calendar, [period - lag for period in sampled for lag in (0, 1)], names)
+    read = [period - lag for period in sampled for lag in (0, 1)]
+    rows = store.read(plan.calendar, read, ("value", "weight", "member"), names)
     sections = [cross_sections(rows, range(at, at + 1), [dates[at]], names, "drop")[0] for at in sampled]
     for column, name in enumerate(names):
         pairs = [np.column_stack([each.characteristics[:, column], each.values]) for each in sections]

@@ -8,7 +8,6 @@ from itertools import groupby
 import numpy as np
 
 from quantfactor.columns import Floats, raw_column
-from quantfactor.derived import Spans, choose_spans
 from quantfactor.errors import InputError
 from quantfactor.periods import Calendar
 from quantfactor.sections import Missing, first_period
@@ -41,7 +40,6 @@ class StudyPlan:
     calendar: Calendar
     sizes: Sequence[int]
     volatility: Floats
-    spans: Spans
     windows: dict[int, range]
     codes: Codes | None
     observed: Mapping[str, Floats]
@@ -103,8 +101,8 @@ class StudyPlan:
         return sorted({at for end in reading for at in self.windows[end]})
 
     def history_read(self, ends: Sequence[int]) -> range:
-        """The periods whose returns these forecasts need: the windows', and those behind their first volatilities."""
-        start = max(self.windows[ends[0]].start - self.spans.ewma_volatility, 0)
+        """The periods whose returns these forecasts need: the windows', and the one with their first volatilities."""
+        start = max(self.windows[ends[0]].start - 1, 0)
         return range(start, ends[-1] + 1) if self.study.forecast_levels else range(0)
 
     def market(self, window: range) -> Floats:
@@ -157,7 +155,6 @@ def plan_study(
         calendar=calendar,
         sizes=[period.counts["rows"] for period in periods],
         volatility=np.array([np.nan, *(period.volatility for period in periods)]),
-        spans=choose_spans(calendar.frequency, dataset.spans),
         windows=windows,
         codes=codes,
         observed=observed,
@@ -189,7 +186,7 @@ def _keys(plan: StudyPlan, model: str, periods: Sequence[Period]) -> dict[Stage,
             for (at, key), earlier in zip(period_keys.items(), plan.recalled, strict=True)
         }
     window_keys, forecast_keys = {}, {}
-    pasts = [key_of([period.digests[each] for each in ("value", "total", "members")]) for period in periods]
+    pasts = [key_of([period.digests[each] for each in ("value", "volatility", "members")]) for period in periods]
     for end, window in plan.windows.items():
         if plan.vintages:
             content = key_of(model, plan.vintages[end].key, dates[window.start : window.stop])
@@ -201,7 +198,7 @@ def _keys(plan: StudyPlan, model: str, periods: Sequence[Period]) -> dict[Stage,
             codes = None if plan.vintages else plan.codes
             forecast_keys[dates[end]] = key_of(forecasting, key, codes, calendar.ahead(end, study.horizon))
         elif study.forecasts:
-            past = plan.spans.ewma_decay, "".join(pasts[at] for at in plan.history_read([end]))
+            past = "".join(pasts[at] for at in plan.history_read([end]))
             forecast_keys[dates[end]] = key_of(forecasting, content, known[end], calendar.following(end), past)
     return {
         "period": {dates[at]: key for at, key in period_keys.items()},

@@ -12,11 +12,9 @@ def score_series(study: str, outcomes: pl.DataFrame) -> pl.DataFrame:
     return _rows("forecast_scores", study, score(outcomes, BENCHMARK))
 
 
-def score_origins(
-    study: str, tally: Tally, forecasts: pl.DataFrame, benchmarks: pl.DataFrame, seen: pl.DataFrame
-) -> pl.DataFrame:
+def score_origins(study: str, tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
     """This adds to `tally` in place, so it never leaves the driver."""
-    return _rows("period_scores", study, return_scores.score_origins(tally, forecasts, benchmarks, seen))
+    return _rows("period_scores", study, return_scores.score_origins(tally, forecasts, seen))
 
 
 def score_entities(study: str, tally: Tally) -> pl.DataFrame:

@@ -49,7 +49,7 @@ def _read(key: str, series: Series, calendar: Calendar, store: PanelStore) -> di
     for name in names:
         if name not in available:
             raise InputError(f'The dataset "{series.dataset}" has no series "{name}". {suggest(name, available)}')
-    rows = store.values(names, calendar.dates)
+    rows = store.values(calendar.dates, names)
     matrix = np.full((len(names), len(calendar.dates)), np.nan)
     which = rows["entity"].cast(pl.Enum(names)).to_physical().to_numpy()
     matrix[which, pl.Series(calendar.dates).search_sorted(rows["date"]).to_numpy()] = rows["value"].to_numpy()

@@ -2,14 +2,15 @@
 
 from quantfactor.errors import InputError
 
+from ..schemas.results import ALONG_A_CURVE, AT_A_QUANTILE, FORECAST_MEASURES, RESULTS
 from ..schemas.table import Table
-from ..schemas.tables import BENCHMARKS, RESULTS, SIGNED, TABLES
+from ..schemas.tables import SIGNED, TABLES
 from .connection import FORMAT_VERSION, Connection, literal
 from .summaries import QUERIES
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
 # align one window with the next, so that refitting a window never rewrites the ones after it.
-_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics", "benchmarks")
+_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics", "forecasts")
 STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for name in RESULTS}
 
 _STORED = (
@@ -89,6 +90,23 @@ _OWNERS = {
 }
 OF_STUDIES = [name for name, table in _OWNERS.items() if "study" in table.names]
 
+UNSIGNED = {
+    "factors": "FROM qf_internal.factors",
+    "loadings": "FROM qf_internal.loadings",
+    "curves": "SELECT study, window_end, quantile, characteristic, factor, "
+    + ", ".join(f'unnest("{name}") AS "{name}"' for name in ALONG_A_CURVE)
+    + " FROM qf_internal.curves",
+}
+
+
+def _forecasts(method: str) -> str:
+    return " UNION ALL ".join(
+        f"SELECT study, origin, date, entity, '{measure}', {'quantile' if measure in AT_A_QUANTILE else 'NULL'}, "
+        f"{method}_{measure}, horizon FROM qf_internal.forecasts WHERE {method}_{measure} IS NOT NULL"
+        for measure in FORECAST_MEASURES[method]
+    )
+
+
 _TURNED = """
     SELECT own.* REPLACE ({columns})
     FROM ({rows}) AS own LEFT JOIN qf_internal.signs AS signs
@@ -102,19 +120,15 @@ _WITH_BOUNDS = """
 """
 # DuckDB 1.x must be able to run these. It cannot call if() from a view that a later version stored.
 _VIEWS = {
-    **{
-        name: _TURNED.format(columns=_WITH_BOUNDS, rows=f"FROM qf_internal.{name}", factor="own.factor")
-        for name in ("factors", "loadings", "curves")
-    },
+    **{name: _TURNED.format(columns=_WITH_BOUNDS, rows=rows, factor="own.factor") for name, rows in UNSIGNED.items()},
     "statistics": _TURNED.format(
         columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
         rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
         factor=f"CASE WHEN own.name IN {SIGNED} THEN try_cast(split_part(own.term, ':', 1) AS INTEGER) END",
     ),
+    "forecasts": _forecasts("model"),
     "benchmark_forecasts": " UNION ALL ".join(
-        f"SELECT study, origin, date, entity, measure, quantile, {method}, horizon, '{method}' "
-        f"FROM qf_internal.benchmarks WHERE {method} IS NOT NULL"
-        for method in BENCHMARKS
+        f"SELECT *, '{method}' FROM ({_forecasts(method)})" for method in FORECAST_MEASURES if method != "model"
     ),
     "forecast_outcomes": """
         SELECT own.*, CASE WHEN own.measure = 'level' THEN seen.level ELSE seen.value END
@@ -131,7 +145,7 @@ _VIEWS = {
     "realtime_factors": "SELECT * FROM factors WHERE date = window_end",
     "latest_forecasts": """
         SELECT forecasts.* FROM forecasts
-        JOIN (SELECT study, max(origin) AS origin FROM forecasts GROUP BY study) USING (study, origin)
+        JOIN (SELECT study, max(origin) AS origin FROM qf_internal.forecasts GROUP BY study) USING (study, origin)
     """,
     "provenance": """
         SELECT study, dataset, path, hash, n_rows, run_id, version, settings
@@ -157,28 +171,34 @@ def create(connection: Connection) -> None:
 
 def extend(connection: Connection) -> None:
     """Add the tables and columns that are missing, and renew the views. A table only ever gains columns at its end."""
-    query = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() "
-    held = dict(connection.execute(query + "WHERE database_name = current_database() GROUP BY ALL").fetchall())
+    held = _held(connection)
     tables = {f"qf_internal.{name}": table for name, table in _INTERNAL.items()}
     for name, table in (tables | {f"main.{name}": TABLES[name] for name in _STORED}).items():
         if name not in held:
             create_table(connection, name, table)
             continue
-        _check_ours(name, held[name], table)
         for column in table.columns[len(held[name]) :]:
             connection.execute(f'ALTER TABLE {name} ADD COLUMN "{column.name}" {column.kind}')
         _comment(connection, "TABLE", name, table)
     for name, query in _VIEWS.items():
-        _check_ours(name, held.get(f"main.{name}", []), TABLES[name])
         create_view(connection, name, [query])
 
 
-def _check_ours(name: str, columns: list[str], table: Table) -> None:
-    if set(columns) != set(table.names[: len(columns)]):
-        raise InputError(
-            f"The warehouse has a table or view of your own named {name.removeprefix('main.')}, or you added columns "
-            "to ours. This version of quantfactor needs that name. Rename yours, then run again."
-        )
+def check_names(connection: Connection) -> None:
+    """Refuse to replace or extend what a user has made under a public name."""
+    held = _held(connection)
+    for name, table in TABLES.items():
+        columns = held.get(f"main.{name}", [])
+        if set(columns) != set(table.names[: len(columns)]):
+            raise InputError(
+                f"The warehouse has a table or view of your own named {name}, or you added columns "
+                "to ours. This version of quantfactor needs that name. Rename yours, then run again."
+            )
+
+
+def _held(connection: Connection) -> dict[str, list[str]]:
+    query = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() "
+    return dict(connection.execute(query + "WHERE database_name = current_database() GROUP BY ALL").fetchall())
 
 
 def create_table(connection: Connection, name: str, table: Table) -> None:

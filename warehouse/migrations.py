@@ -1,22 +1,63 @@
 """Bringing a draft of an older format up to date. The published file changes only if the run succeeds."""
 
+from collections.abc import Callable
+
+from ..schemas.results import ALONG_A_CURVE, FORECAST_MEASURES, RESULTS
 from . import layout
 from .connection import FORMAT_VERSION, Connection, transaction
 from .panels import create_views
-
-# What each version's stored rows need, once the tables have all their columns.
-_STEPS: dict[int, tuple[str, ...]] = {
-    2: ("UPDATE forecasts SET horizon = 1", "UPDATE forecast_log SET horizon = 1"),
-}
 
 
 def migrate(connection: Connection) -> None:
     [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
     if version < FORMAT_VERSION:
         with transaction(connection):
+            layout.check_names(connection)
+            for later in range(version + 1, FORMAT_VERSION + 1):
+                _STEPS[later](connection)
             layout.extend(connection)
             create_views(connection)
-            for later in range(version + 1, FORMAT_VERSION + 1):
-                for statement in _STEPS[later]:
-                    connection.execute(statement)
             connection.execute("UPDATE qf_internal.format SET version = ?", [FORMAT_VERSION])
+
+
+def _add_horizons(connection: Connection) -> None:
+    """Format 1 forecast one period ahead, and had no benchmarks."""
+    for table in ("forecasts", "forecast_log"):
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN horizon INTEGER; UPDATE {table} SET horizon = 1")
+    empty = ", ".join(f"NULL::DOUBLE AS {method}" for method in FORECAST_MEASURES if method != "model")
+    connection.execute(
+        f"CREATE TABLE qf_internal.benchmarks AS SELECT * EXCLUDE (value), {empty} FROM forecasts LIMIT 0"
+    )
+
+
+def _pack_results(connection: Connection) -> None:
+    """Format 2 stored a row for each forecast and each point of a curve, and no entity's volatility.
+
+    Rows move one origin or window at a time, since a grouping holds all its rows in memory.
+    """
+    execute = connection.execute
+    for (number,) in execute("SELECT number FROM qf_internal.datasets").fetchall():
+        execute(f"ALTER TABLE qf_internal.rows_{number} ADD COLUMN volatility DOUBLE")
+        execute(f"COMMENT ON COLUMN qf_internal.rows_{number}.volatility IS 'Private to quantfactor.'")
+    execute("ALTER TABLE qf_internal.curves RENAME TO points")
+    for name in ("forecasts", "curves"):
+        layout.create_table(connection, f"qf_internal.{name}", RESULTS[name])
+    cells = ", ".join(
+        f"max({method}) FILTER (measure = '{measure}') AS {method}_{measure}"
+        for method, measures in FORECAST_MEASURES.items()
+        for measure in measures
+    )
+    both = "SELECT * EXCLUDE (value), value AS model FROM forecasts UNION ALL BY NAME FROM qf_internal.benchmarks"
+    lists = ", ".join(f'list("{name}" ORDER BY x) AS "{name}"' for name in ALONG_A_CURVE)
+    for name, rows, day, columns in (
+        ("forecasts", f"({both})", "origin", f"horizon, {cells}"),
+        ("curves", "qf_internal.points", "window_end", lists),
+    ):
+        own = f"SELECT {', '.join(RESULTS[name].key)}, {columns} FROM {rows} WHERE study = ? AND {day} = ? GROUP BY ALL"
+        for piece in execute(f"SELECT DISTINCT study, {day} FROM {rows} ORDER BY ALL").fetchall():
+            execute(f"INSERT INTO qf_internal.{name} BY NAME {own}", piece)
+    execute("DROP TABLE forecasts; DROP TABLE qf_internal.benchmarks; DROP TABLE qf_internal.points")
+
+
+# Each makes its version from the one before. `layout.extend` then adds what tables and columns are still missing.
+_STEPS: dict[int, Callable[[Connection], None]] = {2: _add_horizons, 3: _pack_results}

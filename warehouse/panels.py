@@ -8,10 +8,9 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from quantfactor.alignment import Values
-from quantfactor.columns import rank_column, raw_column
+from quantfactor.columns import Floats, rank_column, raw_column
 from quantfactor.periods import Calendar, Frequency
 from quantfactor.transforms import Codes
 
@@ -29,8 +28,9 @@ _FIXED: dict[str, Kind] = {
     "exchange": "VARCHAR",
     "industry": "INTEGER",
     "member": "BOOLEAN",
+    "volatility": "DOUBLE",
 }
-READ = ("value", "total", "weight", "member")
+_IN_CACHE = 16_384
 
 
 @dataclass(frozen=True)
@@ -104,15 +104,18 @@ class PanelStore:
     def write(
         self, periods: Sequence[Period], rows: pl.DataFrame, changed: Sequence[date], tally: pl.DataFrame
     ) -> None:
-        """Record `periods` and their `tally`, and replace the rows of those that `changed`. Both frames have dates."""
+        """Record `periods` and their `tally`, and replace the rows of those that `changed`. Both frames have dates.
+
+        `rows` are in the order of `periods`.
+        """
         self._forget([period.date for period in periods])
         self._delete_rows(changed)
         if len(changed) < len(periods):
             rows = rows.filter(pl.col("date").is_in(pl.Series(changed, dtype=pl.Date).implode()))
-        stored, which = [], pl.Series([each.date for each in periods]).search_sorted(rows["date"]).to_numpy()
+        stored, sizes = [], [each.counts["rows"] * (each.date in changed) for each in periods]
         for position, name in enumerate(self.names):
             n_ranked = np.array([each.counts[raw_column(name)] for each in periods])
-            packed = _pack(rows[rank_column(name)], n_ranked[which])
+            packed = _pack(rows[rank_column(name)], np.repeat(2.0 * (n_ranked + 1), sizes))
             stored += [rows[raw_column(name)].alias(f"z{position}"), packed.alias(f"r{position}")]
         insert(self._connection, self._table, rows.select(*_FIXED).hstack(stored))
         records = pl.DataFrame(
@@ -152,10 +155,10 @@ class PanelStore:
         create_views(self._connection)
         self._connection.execute(f"DROP TABLE {self._table}")
 
-    def values(self, entities: Sequence[str], dates: Sequence[date]) -> pl.DataFrame:
-        """The entity, date and value of some series."""
+    def values(self, dates: Sequence[date], entities: Sequence[str] | None = None) -> pl.DataFrame:
+        """The entity, date and value of some series, or of all."""
         rows = self._rows("entity, date, value", dates).drop_nulls()
-        return rows.filter(pl.col("entity").is_in(list(entities)))
+        return rows if entities is None else rows.filter(pl.col("entity").is_in(list(entities)))
 
     def entities(self) -> list[str]:
         query = f"SELECT DISTINCT entity FROM {self._table} ORDER BY 1"
@@ -173,25 +176,35 @@ class PanelStore:
         return int(both["old"].ne_missing(both["new"]).sum())
 
     def read(
-        self, calendar: Calendar, periods: Iterable[int], names: Sequence[str], fixed: Sequence[str] = READ
+        self,
+        calendar: Calendar,
+        periods: Iterable[int],
+        fixed: Sequence[str],
+        values: Sequence[str] = (),
+        ranks: Sequence[str] = (),
     ) -> pl.DataFrame:
-        """The rows of `periods`, in no order, with the characteristics `names`. A negative period has none."""
+        """The rows of `periods`, in no order, with the `values` and `ranks` of some characteristics.
+
+        A negative period has none.
+        """
         dates = sorted({calendar.dates[period] for period in periods if period >= 0})
         columns = {name: name for name in ("date", "entity", *fixed)}
-        for name in names:
-            position = self.names.index(name)
-            columns |= {raw_column(name): f"z{position}", rank_column(name): _unpack(position)}
+        columns |= {raw_column(name): f"z{self.names.index(name)}" for name in values}
+        columns |= {rank_column(name): f"r{self.names.index(name)}" for name in ranks}
         rows = self._rows(", ".join(columns.values()), dates)
         named = rows.rename(dict(zip(rows.columns, columns, strict=True)))
-        return named.with_columns(period=calendar.locate(pl.col("date"))).drop("date")
+        unpacked = [_unpack(named[rank_column(name)]) for name in ranks]
+        return named.with_columns(*unpacked, period=calendar.locate(named["date"])).drop("date")
 
     def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
-        """The range lets DuckDB skip most of the table."""
-        return frame(
-            self._connection,
-            f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))",
-            [min(dates, default=date.max), max(dates, default=date.min), list(dates)],
-        )
+        """The range lets DuckDB skip most of the table. Where it holds no other period, it is all that is checked."""
+        query, span = f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ?", [date.max, date.min]
+        if dates:
+            span = [min(dates), max(dates)]
+            within = "SELECT date FROM qf_internal.periods WHERE dataset = ? AND date BETWEEN ? AND ?"
+            if {day for (day,) in self._connection.execute(within, [self._dataset, *span]).fetchall()} - set(dates):
+                return frame(self._connection, f"{query} AND date IN (SELECT unnest(?::DATE[]))", [*span, list(dates)])
+        return frame(self._connection, query, span)
 
     def _forget(self, dates: Sequence[date]) -> None:
         for table, condition in (("periods", "true"), ("set_aside", "stage = 'prepare'")):
@@ -208,16 +221,33 @@ class PanelStore:
             )
 
 
-def _pack(ranks: pl.Series, n_ranked: NDArray[np.int64]) -> pl.Series:
+def _pack(ranks: pl.Series, denominators: Floats) -> pl.Series:
     """A rank is k / d - 0.5 for whole numbers k < d. Stored as d² + k, it takes a third of the space and the time.
 
     With no rank, k is zero.
     """
-    denominator = 2.0 * (n_ranked + 1)
-    return pl.Series((denominator**2 + np.fmax(np.rint((ranks.to_numpy() + 0.5) * denominator), 0)).astype(np.int64))
+    packed = np.fmax(ranks.to_numpy(), -0.5)
+    packed += 0.5
+    packed += denominators
+    packed *= denominators
+    return pl.Series(np.rint(packed, out=packed).astype(np.int64))
 
 
-def _unpack(position: int) -> str:
+def _unpack(packed: pl.Series) -> pl.Series:
+    """The same arithmetic as `_unpacking`, which takes DuckDB five times as long."""
+    stored, ranks = packed.to_numpy(), np.empty(len(packed))
+    for start in range(0, len(ranks), _IN_CACHE):
+        own = ranks[start : start + _IN_CACHE]
+        own[:] = stored[start : start + _IN_CACHE]
+        denominators = np.floor(np.sqrt(own))
+        own -= denominators * denominators
+        own[np.flatnonzero(own == 0)] = np.nan
+        own /= denominators
+        own -= 0.5
+    return pl.Series(packed.name, ranks)
+
+
+def _unpacking(position: int) -> str:
     denominator = f"floor(sqrt(r{position}))"
     return f"nullif(r{position} - {denominator} * {denominator}, 0) / {denominator} - 0.5::DOUBLE"
 
@@ -230,7 +260,7 @@ def create_views(connection: Connection) -> None:
         start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
         observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table}")
         characteristics += [
-            f"{start}, {literal(name)}, z{position}, {_unpack(position)} FROM {table} WHERE z{position} IS NOT NULL"
+            f"{start}, {literal(name)}, z{position}, {_unpacking(position)} FROM {table} WHERE z{position} IS NOT NULL"
             for position, name in enumerate(json.loads(names))
         ]
     create_view(connection, "observations", observations)

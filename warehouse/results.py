@@ -1,17 +1,18 @@
 """A study's results, and the ledger that says which inputs each piece of work came from."""
 
-import io
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from quantfactor.study import Result
 
-from ..schemas.tables import RESULTS
+from ..schemas.results import RESULTS
 from .connection import Connection, frame, insert, transaction
 from .layout import STORAGE
 
@@ -100,7 +101,7 @@ class StudyStore:
         ).fetchall()
         return {
             day: Result(
-                arrays=dict(np.load(io.BytesIO(arrays))) if arrays else {},
+                arrays=_unpack(arrays) if arrays else {},
                 n_entities=n_entities,
                 message=message,
                 skipped=skipped,
@@ -154,8 +155,16 @@ class StudyStore:
 
 
 def _pack(result: Result) -> bytes | None:
+    """A line of JSON with each array's name, type and shape, and then their bytes."""
     if not result.arrays:
         return None
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **result.arrays)
-    return buffer.getvalue()
+    header = json.dumps([(name, array.dtype.str, array.shape) for name, array in result.arrays.items()])
+    return b"".join([header.encode(), b"\n", *(array.tobytes() for array in result.arrays.values())])
+
+
+def _unpack(packed: bytes) -> dict[str, NDArray[Any]]:
+    arrays, start = {}, packed.index(b"\n") + 1
+    for name, kind, shape in json.loads(packed[:start]):
+        arrays[name] = np.ndarray(shape, kind, packed, start).copy()
+        start += arrays[name].nbytes
+    return arrays

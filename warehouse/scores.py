@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from quantfactor.columns import Floats
-from quantfactor.forecast.tally import Tally
+from quantfactor.forecast.tally import METHODS, Tally
 
 from .connection import Connection, frame, insert, transaction
 
@@ -49,11 +49,15 @@ class ScoreStore:
     def outcomes(self) -> pl.DataFrame:
         return self._ask("FROM forecast_outcomes WHERE study = $study")
 
-    def forecasts(self, origins: Sequence[date]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The model's and the benchmarks', from consecutive origins."""
-        query = "SELECT * EXCLUDE (study, horizon) FROM {} WHERE study = $study AND origin BETWEEN $first AND $last"
-        span = {"first": origins[0], "last": origins[-1]}
-        return self._ask(query.format("forecasts"), **span), self._ask(query.format("qf_internal.benchmarks"), **span)
+    def forecasts(self, origins: Sequence[date]) -> pl.DataFrame:
+        """Those from consecutive origins that have benchmarks, side by side."""
+        values = ", ".join(f"{method}_quantile, {method}_shortfall, {method}_mean" for method in METHODS)
+        return self._ask(
+            f"SELECT origin, date, entity, quantile, {values} FROM qf_internal.forecasts "
+            "WHERE study = $study AND origin BETWEEN $first AND $last AND historical_quantile IS NOT NULL",
+            first=origins[0],
+            last=origins[-1],
+        )
 
     def periods(self) -> pl.DataFrame:
         return self._ask("FROM period_scores WHERE study = $study")
@@ -71,22 +75,24 @@ class ScoreStore:
         )
 
     def withdraw(self, entities: pl.Series, levels: Floats) -> Tally:
-        """The sums of those of `entities` that have any. They and their scores leave the warehouse until `deposit`."""
+        """The sums of those of `entities` that have any. They and their scores leave the warehouse."""
         held = self._ask("SELECT entity FROM qf_internal.tallies WHERE study = $study")["entity"]
         if not (among := held.filter(held.is_in(entities.implode())).to_list()):
             return Tally.empty(entities.clear(), levels)
-        rows = self._ask(f"SELECT entity, sums FROM qf_internal.tallies WHERE {_AMONG}", entities=among)
+        tally = self.sums(among, levels)
         for table in ("qf_internal.tallies", "forecast_scores"):
             self._execute(f"DELETE FROM {table} WHERE {_AMONG}", entities=among)
+        return tally
+
+    def deposit(self, tally: Tally) -> None:
+        sums = pl.Series([column.tobytes() for column in tally.sums.T.astype("<f8", order="C")], dtype=pl.Binary)
+        rows = pl.DataFrame({"entity": tally.entities, "sums": sums}).with_columns(study=pl.lit(self._study))
+        self.add("qf_internal.tallies", rows)
+
+    def sums(self, entities: Sequence[str], levels: Floats) -> Tally:
+        rows = self._ask(f"SELECT entity, sums FROM qf_internal.tallies WHERE {_AMONG}", entities=entities)
         sums = np.frombuffer(b"".join(rows["sums"]), dtype="<f8").reshape(len(rows), -1)
         return Tally(rows["entity"], levels, np.ascontiguousarray(sums.T))
-
-    def deposit(self, tally: Tally, scores: pl.DataFrame) -> None:
-        sums = pl.Series([column.tobytes() for column in tally.sums.T.astype("<f8")], dtype=pl.Binary)
-        rows = pl.DataFrame({"entity": tally.entities, "sums": sums}).with_columns(study=pl.lit(self._study))
-        with transaction(self._connection):
-            self.add("qf_internal.tallies", rows)
-            self.add("forecast_scores", scores)
 
     def _execute(self, statement: str, **parameters: object) -> None:
         self._connection.execute(statement, {"study": self._study, **parameters})

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from .connection import Connection
+from .layout import UNSIGNED
 
 _ROWS_AT_ONCE = 1_000_000
 _PAIRS = """
@@ -35,7 +36,7 @@ def align_signs(connection: Connection, study: str, by: Literal["loadings", "cur
     term = "term" if by == "loadings" else "(characteristic, x)"
     rows = (
         f"SELECT window_end, coalesce(quantile, -1) AS level, factor, {term} AS term, value "
-        f"FROM qf_internal.{by} WHERE study = $study AND factor > 0"
+        f"FROM ({UNSIGNED[by]}) WHERE study = $study AND factor > 0"
     )
     execute(_PAIRS.format(rows=rows, rows_at_once=_ROWS_AT_ONCE), own)
     batches = "SELECT min(earlier), min(window_end), max(window_end) FROM pairs WHERE earlier NOT NULL GROUP BY batch"

@@ -6,10 +6,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY, Floats, raw_column
-from quantfactor.derived import Spans, add_derived
-
-_EWMA = "ewma_volatility"
+from quantfactor.columns import Floats, Mask
+from quantfactor.ordering import numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,23 +22,28 @@ class History:
     volatilities: Floats
 
     @classmethod
-    def from_rows(cls, rows: pl.DataFrame, periods: range, spans: Spans) -> "History":
-        """`rows` (see `quantfactor.columns`) cover `periods`, and the `spans.ewma_volatility` before them."""
-        known, is_known = range(periods.start - 1, periods.stop), pl.col("period") >= periods.start - 1
-        own, _ = add_derived(rows.filter(is_known).sort(KEY), rows.filter(~is_known), known, [_EWMA], spans)
-        entities = own["entity"].unique().sort()
-        cells = own["period"].to_numpy() - known.start, own["entity"].cast(pl.Enum(entities)).to_physical().to_numpy()
-        returns, volatilities = np.full((2, len(known), len(entities)), np.nan)
-        returns[cells], volatilities[cells] = own["value"].to_numpy(), own[raw_column(_EWMA)].to_numpy()
+    def from_rows(cls, rows: pl.DataFrame, periods: range) -> "History":
+        """`rows` (see `quantfactor.columns`) are those of `periods`, and of the one before."""
+        entities, columns = numbered(rows["entity"])
+        cells = (rows["period"].to_numpy().astype(np.int64) - periods.start + 1) * len(entities) + columns
+        returns, volatilities = np.full((2, len(periods) + 1, len(entities)), np.nan)
+        returns.ravel()[cells], volatilities.ravel()[cells] = rows["value"].to_numpy(), rows["volatility"].to_numpy()
         return cls(entities, returns[1:], volatilities)
 
     def during(self, start: int, stop: int) -> "History":
-        return History(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
+        part = History(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
+        # Windows overlap, so the cache is filled from the whole.
+        vars(part)["standardised"] = self.standardised[start:stop]
+        return part
 
     def of(self, entities: pl.Series) -> "History":
         """Some of its entities, in their order."""
         columns = self.entities.search_sorted(entities).to_numpy()
         return History(entities, self.returns.take(columns, axis=1), self.volatilities.take(columns, axis=1))
+
+    def only(self, wanted: Mask) -> "History":
+        returns, volatilities = (each.compress(wanted, axis=1) for each in (self.returns, self.volatilities))
+        return History(self.entities.filter(wanted), returns, volatilities)
 
     @cached_property
     def standardised(self) -> Floats:

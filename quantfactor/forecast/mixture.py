@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, check_quantiles
@@ -16,6 +15,7 @@ from quantfactor.forecast.benchmarks import benchmark_risks, has_benchmarks
 from quantfactor.forecast.corrections import own_volatility, recent_hits
 from quantfactor.forecast.inversion import GRID, mixture_risk
 from quantfactor.forecast.risk import risk_frame
+from quantfactor.rows import Rows
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.study import Result, Window
 
@@ -59,21 +59,23 @@ def forecast_quantiles(
     # A term that a period left out of its regression adds nothing to that period's curve.
     ratios, levels = volatility_ratios(window.volatility), np.array(quantiles)
     scenarios = (np.nan_to_num(coefficients) * ratios[:, None, None])[window.fitted]
-    x, everyone = expand(today.regressors[used]), window.history
+    x, everyone = expand(today.regressors.compress(used, axis=0)), window.history
     own = everyone.of(today.entities.filter(used))
     risk = mixture_risk(x, scenarios, levels)
     if corrects:
         spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
         risk = risk.times(own_volatility(own, ratios, spreads) * recent_hits(everyone))
 
-    tables = {"forecasts": risk_frame(own.entities, levels, {"value": risk})}
-    rivalled = everyone.of(own.entities.filter(has_benchmarks(own, everyone)))
-    if len(rivalled.entities):
-        tables["benchmarks"] = risk_frame(rivalled.entities, levels, benchmark_risks(rivalled, everyone, levels))
-    if n_alone := len(x) - len(rivalled.entities):
+    is_rivalled = has_benchmarks(own, everyone)
+    table = risk_frame({"model": risk}, levels, np.ones(len(x), np.bool_))
+    if is_rivalled.any():
+        table = table.hstack(risk_frame(benchmark_risks(own.only(is_rivalled), everyone, levels), levels, is_rivalled))
+    if n_alone := len(x) - int(is_rivalled.sum()):
         set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_alone
-    dated = {name: rows.with_columns(date=pl.lit(today.date), horizon=1) for name, rows in tables.items()}
-    return Result(dated, set_aside=set_aside, n_entities=len(x))
+    entities = own.entities.gather(np.repeat(np.arange(len(x)), len(levels)))
+    labels = {"date": today.date, "horizon": 1, "entity": entities, "quantile": np.tile(levels, len(x))}
+    rows = Rows.of(len(table), **labels, **table.to_dict())
+    return Result({"forecasts": rows}, set_aside=set_aside, n_entities=len(x))
 
 
 def volatility_ratios(volatility: Floats) -> Floats:

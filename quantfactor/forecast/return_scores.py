@@ -11,6 +11,7 @@ from quantfactor.columns import Floats
 from quantfactor.forecast.backtests import dynamic_quantile, independence, kupiec, zero_mean
 from quantfactor.forecast.risk import kinds
 from quantfactor.forecast.tally import METHODS, N_LAGS, Scored, Tally
+from quantfactor.ordering import Positions
 
 TESTS = ("kupiec", "independence", "conditional_coverage", "dq")
 _LOSSES = {"quantile": "pinball", "shortfall": "fz0", "mean": "rmse"}
@@ -19,21 +20,25 @@ _LABELS = {"method": pl.String, "measure": pl.String, "quantile": pl.Float64, "m
 Metrics = Iterator[tuple[int, str, Floats]]
 
 
-def score_origins(tally: Tally, forecasts: pl.DataFrame, benchmarks: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
-    """Add the origins to `tally`, which has every entity of `benchmarks`, and give their rows of `period_scores`.
+def score_origins(tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
+    """Add the origins to `tally`, which has every entity of `forecasts`, and give their rows of `period_scores`.
 
-    `seen` has the entity, date and value of the outcomes.
+    `forecasts` has the methods side by side, and `seen` has the entity, date and value of the outcomes.
     """
-    days, each = benchmarks.select("origin", "date").unique().sort("origin"), kinds(tally.levels)
-    values = np.full((len(days), len(METHODS), len(each), len(tally.entities)), np.nan)
-    for rows, columns in ((forecasts, {0: "value"}), (benchmarks, dict(enumerate(METHODS[1:], 1)))):
-        own = _locate(rows, days["date"], tally.entities)
-        level = np.searchsorted(tally.levels, own["quantile"].to_numpy())
-        kind = np.where(own["measure"] == "quantile", 0, len(tally.levels)) + level
-        for method, column in columns.items():
-            values[own["day"], method, kind, own["column"]] = own[column].to_numpy()
-    own, outcomes = _locate(seen, days["date"], tally.entities), np.full((len(days), len(tally.entities)), np.nan)
-    outcomes[own["day"], own["column"]] = own["value"].to_numpy()
+    days = forecasts.filter(pl.col("origin").is_first_distinct()).select("origin", "date").sort("origin")
+    each, n_levels, n_entities = kinds(tally.levels), len(tally.levels), len(tally.entities)
+    values = np.full((len(days), len(METHODS), len(each), n_entities), np.nan)
+    day, column = _locate(forecasts, days["date"], tally.entities)
+    level = np.searchsorted(tally.levels, forecasts["quantile"].to_numpy())
+    cells, firsts = day * (len(METHODS) * len(each) * n_entities) + level * n_entities + column, level == 0
+    for at, method in enumerate(METHODS):
+        for position, measure in enumerate(("quantile", "shortfall", "mean")):
+            rows = firsts if measure == "mean" else slice(None)
+            start = (at * len(each) + position * n_levels) * n_entities
+            values.ravel()[start:][cells[rows]] = forecasts[f"{method}_{measure}"].to_numpy()[rows]
+    seen = seen.filter(pl.col("date").is_in(days["date"].implode()), pl.col("entity").is_in(tally.entities.implode()))
+    outcomes = np.full((len(days), n_entities), np.nan)
+    outcomes[_locate(seen, days["date"], tally.entities)] = seen["value"].to_numpy()
 
     n, losses, hits = np.full((3, *values.shape[:3]), np.nan)
     for at in range(len(days)):
@@ -113,11 +118,10 @@ def _hit_tests(tally: Tally, kind: int) -> Metrics:
             yield from ((method, f"{name}_statistic", test[0]), (method, f"{name}_p_value", test[1]))
 
 
-def _locate(rows: pl.DataFrame, days: pl.Series, entities: pl.Series) -> pl.DataFrame:
-    """The rows of these days and entities, with the position of each."""
-    column = pl.col("entity").cast(pl.Enum(entities), strict=False).to_physical()
-    own = rows.with_columns(column=column).filter(pl.col("column").is_not_null(), pl.col("date").is_in(days.implode()))
-    return own.with_columns(day=days.search_sorted(own["date"]))
+def _locate(rows: pl.DataFrame, days: pl.Series, entities: pl.Series) -> tuple[Positions, Positions]:
+    """Each row's position among the days, and among the entities."""
+    day = np.searchsorted(days.to_physical().to_numpy(), rows["date"].to_physical().to_numpy())
+    return day, rows["entity"].cast(pl.Enum(entities)).to_physical().to_numpy().astype(np.int64)
 
 
 def _sum(rows: Floats) -> Floats:

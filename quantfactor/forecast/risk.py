@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, Mask
+from quantfactor.ordering import or_null
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,15 @@ def kinds(levels: Floats) -> pl.DataFrame:
     return pl.DataFrame({"measure": measures, "quantile": [*levels.tolist(), *levels.tolist(), None]})
 
 
-def risk_frame(entities: pl.Series, levels: Floats, columns: Mapping[str, Risk]) -> pl.DataFrame:
-    """A row for each entity and kind, with a column of values for each of `columns`."""
-    each = kinds(levels)
-    owner, kind = np.divmod(np.arange(len(entities) * len(each)), len(each))
-    values = [
-        pl.Series(name, np.column_stack([risk.quantiles, risk.shortfalls, risk.means]).ravel())
-        for name, risk in columns.items()
-    ]
-    return each[kind].with_columns(*values, entity=entities.gather(owner))
+def risk_frame(risks: Mapping[str, Risk], levels: Floats, wanted: Mask) -> pl.DataFrame:
+    """Each method's columns of `forecasts`, with a row for each entity and level. The mean is in an entity's first row.
+
+    `risks` are of the `wanted` entities, and the others' rows are null.
+    """
+    owners = np.where(wanted, np.cumsum(wanted) - 1, -1)[:, None]
+    at_levels = np.where(wanted[:, None], owners * len(levels) + np.arange(len(levels)), -1)
+    by_level = {f"{method}_quantile": risk.quantiles.ravel() for method, risk in risks.items()}
+    by_level |= {f"{method}_shortfall": risk.shortfalls.ravel() for method, risk in risks.items()}
+    means = pl.DataFrame({f"{method}_mean": risk.means for method, risk in risks.items()})
+    firsts = np.where(np.arange(len(levels)) == 0, owners, -1)
+    return pl.DataFrame(by_level)[or_null(at_levels.ravel())].hstack(means[or_null(firsts.ravel())])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, first_few
-from quantfactor.macro.diffusion import BENCHMARK, LONGEST_DELAY, DiffusionIndex, Row, frame
+from quantfactor.macro.diffusion import LONGEST_DELAY, DiffusionIndex, Row, frame
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.study import Result, Window, join_sentences
@@ -71,9 +71,8 @@ def forecast_targets(settings: TargetSettings, window: Window, fitted: Sequence[
     dates = pl.Series("date", [window.dates[-1], *window.ahead])
     table = frame(rows).with_columns(pl.Series("entity", owners, pl.String))
     table = table.with_columns(dates.gather(table["horizon"]))
-    is_model = pl.col("method") == "model"
-    model, benchmark = (table.filter(which).drop("method") for which in (is_model, ~is_model))
-    tables = {"forecasts": model, "benchmarks": benchmark.rename({"value": BENCHMARK})}
+    key, kind = ["date", "horizon", "entity", "quantile"], pl.format("{}_{}", "method", "measure")
+    tables = {"forecasts": table.with_columns(kind=kind).pivot("kind", index=key, values="value", maintain_order=True)}
     set_aside = Counter(f"no forecast: {reason}" for reason in failed.values())
     return Result(tables, set_aside=set_aside, n_entities=len(set(owners)), message=message)
 

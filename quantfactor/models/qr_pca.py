@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
-import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
@@ -23,7 +22,7 @@ from quantfactor.models.components import count_by_ratio, count_by_threshold, pr
 from quantfactor.models.curves import RANK_GRID
 from quantfactor.models.quantile_keys import QuantileKeys
 from quantfactor.models.regressions import regress
-from quantfactor.models.results import FactorFit
+from quantfactor.models.results import FactorFit, tables_of
 from quantfactor.models.significance import bootstrap_tests
 from quantfactor.models.splines import BSpline, unranked
 from quantfactor.panel import Panel, choose_characteristics
@@ -215,6 +214,10 @@ class _Study(_Settings, Study):
         return None
 
     @property
+    def forms(self) -> tuple[Literal["ranks"]]:
+        return ("ranks",)
+
+    @property
     def kernels(self) -> Sequence[Callable[[], None]]:
         reweights = self.n_draws > 0 and self.regression_quantiles is not None
         return (compile_kernels, *[compile_inversion] * self.forecasts, *[compile_reweighting] * reweights)
@@ -251,14 +254,7 @@ class _Study(_Settings, Study):
         if self.reads_sections("window", window.is_newest):
             draw = Bootstrap(self.n_draws, self.seed, shared=self.bootstrap_windows == "all")
         fit = self._factorise(window, self.design, row, quantile, _rank_grid(len(window.names)), draw)
-        fits = pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]})
-        tables = {
-            "fits": fits,
-            "factors": fit.factors_frame(),
-            "loadings": fit.loadings_frame(),
-            "curves": fit.curves_frame(),
-        }
-        return Result(tables | {"statistics": fit.statistics_frame()})
+        return Result(tables_of(fit))
 
 
 @dataclass(frozen=True, kw_only=True)

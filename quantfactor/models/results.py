@@ -1,24 +1,27 @@
 """The result of a factor model, as arrays and as rows of the public tables."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.bases import Design
 from quantfactor.models.bootstrap import Draws
-from quantfactor.models.curves import BAND, curve_rows
-from quantfactor.models.scree import scree_frame
+from quantfactor.models.curves import BAND, by_point, curve_rows
+from quantfactor.models.scree import scree
 from quantfactor.models.significance import BootstrapTest
-from quantfactor.statistic import Statistic, statistics_frame
+from quantfactor.rows import Rows
+from quantfactor.statistic import Statistic, statistic_rows
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -113,33 +116,19 @@ class FactorFit:
 
     def factors_frame(self) -> pl.DataFrame:
         """quantile, date, factor (from 1), value and std_error, for the periods that were fitted."""
-        return factor_rows(self.quantile, self.dates, self.factors, self.factors_std_error)
+        return self._factor_rows().frame()
 
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term, factor, value and std_error. Factor 0 is `alpha`."""
-        errors = np.column_stack([self.alpha_std_error, self.loadings_std_error])
-        rows, factors = np.indices(errors.shape).reshape(2, -1)
-        terms = pl.Series("term", self.terms).gather(rows)
-        return estimate_rows(self.quantile, terms, factors, self._weights.ravel(), errors.ravel())
+        return self._loading_rows().frame()
 
     def curves_frame(self) -> pl.DataFrame:
         """quantile, characteristic, factor, x, value, lower and upper: each `curve` on `grid`. Factor 0 is alpha's."""
-        values, margins = self._curves(self.grid, slice(None))
-        factors = list(range(self.n_factors + 1))
-        # One frame for all characteristics, named afterwards: a frame for each would cost more than the fit.
-        rows = curve_rows(self.quantile, "", factors, self.grid.T.ravel(), values, (values - margins, values + margins))
-        owners = np.tile(np.repeat(np.arange(len(self.names)), len(self.grid)), len(factors))
-        return rows.replace_column(
-            rows.get_column_index("characteristic"), pl.Series("characteristic", self.names).gather(owners)
-        )
+        return by_point(self._curve_rows())
 
     def statistics_frame(self) -> pl.DataFrame:
         """`tests`, then the leading eigenvalues, as rows of the table `statistics`."""
-        scree = scree_frame(self.eigenvalues, self.n_factors, self.quantile, "coefficients")
-        if not self.tests:
-            return scree
-        rows = [Statistic(**vars(test), method="weighted_bootstrap") for test in self.tests]
-        return pl.concat([statistics_frame(rows, self.quantile), scree])
+        return self._statistic_rows().frame()
 
     def summary(self) -> str:
         share = self.eigenvalues[: self.n_factors] / self.eigenvalues.sum()
@@ -192,6 +181,26 @@ class FactorFit:
         """What each term counts for in the intercept function, and then in each loading function."""
         return np.column_stack([self.alpha, self.loadings])
 
+    def _factor_rows(self) -> Rows:
+        return factor_rows(self.quantile, self.dates, self.factors, self.factors_std_error)
+
+    def _loading_rows(self) -> Rows:
+        errors = np.column_stack([self.alpha_std_error, self.loadings_std_error])
+        factors = np.tile(np.arange(self.n_factors + 1), len(self.terms))
+        terms = [term for term in self.terms for _ in range(self.n_factors + 1)]
+        return estimate_rows(self.quantile, {"term": terms}, factors, self._weights.ravel(), errors.ravel())
+
+    def _curve_rows(self) -> Rows:
+        width = self.n_factors + 1
+        values, margins = (each.T.reshape(-1, len(self.grid)) for each in self._curves(self.grid, slice(None)))
+        bounds = None if self.draws is None else (values - margins, values + margins)
+        factors, x = np.repeat(np.arange(width), len(self.names)), np.tile(self.grid.T, (width, 1))
+        return curve_rows(self.quantile, [*self.names] * width, factors, x, values, bounds)
+
+    def _statistic_rows(self) -> Rows:
+        tests = [Statistic(**vars(test), method="weighted_bootstrap") for test in self.tests]
+        return statistic_rows(tests + scree(self.eigenvalues, self.n_factors, "coefficients"), self.quantile)
+
     def _std_error(self, name: str) -> Floats:
         if self.draws is None:
             return np.full(getattr(self, name).shape, np.nan)
@@ -210,17 +219,31 @@ class FactorFit:
         return values, _BAND_ERRORS * errors.reshape(-1, width)
 
 
-def factor_rows(quantile: float | None, dates: Sequence[date | int], factors: Floats, errors: Floats) -> pl.DataFrame:
+def tables_of(fit: FactorFit) -> dict[str, Rows]:
+    """What a study stores of a window's fit."""
+    return {
+        "fits": Rows.of(1, n_factors=fit.n_factors, loss=fit.loss, converged=fit.converged),
+        "factors": fit._factor_rows(),
+        "loadings": fit._loading_rows(),
+        "curves": fit._curve_rows(),
+        "statistics": fit._statistic_rows(),
+    }
+
+
+def factor_rows(quantile: float | None, dates: Sequence[date | int], factors: Floats, errors: Floats) -> Rows:
     """The measured cells of periods by factors, with the factors numbered from 1."""
     kept = ~np.isnan(factors)
     periods, columns = np.nonzero(kept)
-    return estimate_rows(quantile, pl.Series("date", dates).gather(periods), columns + 1, factors[kept], errors[kept])
+    return estimate_rows(quantile, {"date": _as_array(tuple(dates))[periods]}, columns + 1, factors[kept], errors[kept])
 
 
 def estimate_rows(
-    quantile: float | None, labels: pl.Series, factors: ArrayLike, values: Floats, errors: Floats
-) -> pl.DataFrame:
-    """Rows of `factors` or `loadings`, from arrays alone: a polars query would cost more than a window's fit."""
-    quantiles = np.full(len(values), np.nan if quantile is None else quantile)
-    columns = {"quantile": quantiles, labels.name: labels, "factor": factors, "value": values, "std_error": errors}
-    return pl.DataFrame(columns, nan_to_null=True)
+    quantile: float | None, labels: Mapping[str, object], factors: ArrayLike, values: Floats, errors: Floats
+) -> Rows:
+    """Rows of `factors` or `loadings`. `labels` has the column that says whose each is."""
+    return Rows.of(len(values), quantile=quantile or math.nan, **labels, factor=factors, value=values, std_error=errors)
+
+
+@lru_cache(maxsize=8)
+def _as_array(dates: tuple[date | int, ...]) -> NDArray[Any]:
+    return np.array(dates, "datetime64[D]" if isinstance(dates[0], date) else np.int64)

@@ -1,24 +1,22 @@
 """The leading eigenvalues behind a factor model, as rows of the table `statistics`."""
 
 import numpy as np
-import polars as pl
 
 from quantfactor.columns import Floats
-from quantfactor.statistic import Statistic, statistics_frame
+from quantfactor.statistic import Statistic
 
 _KEPT = 12
 # Enough past the model's own count to show whether the eigenvalues level off there.
 _BEYOND = 3
 
 
-def scree_frame(eigenvalues: Floats, n_factors: int, quantile: float | None, method: str) -> pl.DataFrame:
+def scree(eigenvalues: Floats, n_factors: int, method: str) -> list[Statistic]:
     """From all the eigenvalues, descending. `statistic` is each one's share of their sum."""
     total, leading = float(eigenvalues.sum()), eigenvalues[: max(_KEPT, n_factors + _BEYOND)].tolist()
-    rows = [
+    return [
         Statistic("eigenvalue", str(number), value, statistic=value / total if total else np.nan, method=method)
         for number, value in enumerate(leading, 1)
     ]
-    return statistics_frame(rows, quantile)
 
 
 def panel_eigenvalues(values: Floats) -> Floats:

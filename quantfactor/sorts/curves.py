@@ -1,26 +1,26 @@
 """The return curve of equation 6, with pointwise bands."""
 
 import numpy as np
-import polars as pl
 from scipy.special import ndtri, stdtrit
 
 from quantfactor.columns import Floats
 from quantfactor.models.curves import BAND, curve_rows
+from quantfactor.rows import Rows
 from quantfactor.sorts.cells import N_FIGURES
 from quantfactor.sorts.grid import side_of
 from quantfactor.sorts.history import History, leg_means
 from quantfactor.sorts.settings import SortSettings
 
 
-def curves_frame(history: History) -> pl.DataFrame:
+def curves_of(history: History) -> Rows:
     """Each characteristic's curve, as a partial mean where there are several, in rows of `curves`."""
-    frames = []
+    curves = []
     for position, axis in enumerate(history.recipe.axes):
         if history.has(f"curve{position}"):
             x = _points(history, position)
             value, _, lower, upper = with_bands(history.recipe.settings, _figures_at(history, position, x))
-            frames.append(curve_rows(None, axis.name, [0], x, value[:, None], (lower[:, None], upper[:, None])))
-    return pl.concat(frames)
+            curves.append(curve_rows(None, [axis.name], [0], x[None], value[None], (lower[None], upper[None])))
+    return Rows.stack(curves)
 
 
 def with_bands(settings: SortSettings, figures: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -143,6 +143,10 @@ class FamaMacBethStudy(FamaMacBeth, Study):
     characteristics: tuple[str, ...] | None = None
 
     @property
+    def forms(self) -> tuple[Literal["values"]]:
+        return ("values",)
+
+    @property
     def fewest_periods(self) -> int:
         return 2
 

@@ -1,15 +1,15 @@
 """What a period leaves for its windows, as named arrays; and its rows of `portfolio_returns`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.ranks import rank
+from quantfactor.rows import Rows
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
 from quantfactor.sorts.choice import Table
 from quantfactor.sorts.grid import breakpoints
@@ -23,14 +23,6 @@ ReturnRow = tuple[str, float, int, float, float, str | None]
 
 # A curve is drawn at these quantiles of the characteristic, which are closer in the tails.
 _CURVE_STEPS = np.array([1, 2, 5, *range(10, 191, 10), 195, 198, 199]), 200
-_RETURN_COLUMNS = {
-    "portfolio": pl.String,
-    "value": pl.Float64,
-    "n_entities": pl.Int32,
-    "turnover": pl.Float64,
-    "net_value": pl.Float64,
-    "message": pl.String,
-}
 
 
 def of_returns(period: Sorted) -> dict[str, NDArray[Any]]:
@@ -103,12 +95,14 @@ def return_rows(recipe: Recipe, period: Sorted) -> list[ReturnRow]:
     ]
 
 
-def returns_frame(rows: Iterable[ReturnRow]) -> pl.DataFrame:
-    """NaN becomes null."""
-    columns = list(zip(*rows, strict=True))
-    return pl.DataFrame(
-        [
-            pl.Series(name, np.array(own), nan_to_null=True) if kind == pl.Float64 else pl.Series(name, own, kind)
-            for (name, kind), own in zip(_RETURN_COLUMNS.items(), columns, strict=True)
-        ]
+def as_rows(returns: Sequence[ReturnRow]) -> Rows:
+    labels, values, counts, turnover, net_values, messages = zip(*returns, strict=True)
+    return Rows.of(
+        len(returns),
+        portfolio=list(labels),
+        value=np.array(values),
+        n_entities=np.array(counts, np.int32),
+        turnover=np.array(turnover),
+        net_value=np.array(net_values),
+        message=list(messages),
     )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_choice
+from quantfactor.models.curves import by_point
 from quantfactor.panel import as_numbers
 from quantfactor.sections import CrossSection
 from quantfactor.sorts import records, runs
 from quantfactor.sorts.alphas import find_alphas
 from quantfactor.sorts.cells import COUNT, N_FIGURES
 from quantfactor.sorts.choice import Choice
-from quantfactor.sorts.curves import curves_frame, with_bands
+from quantfactor.sorts.curves import curves_of, with_bands
 from quantfactor.sorts.history import History
 from quantfactor.sorts.legs import ENDS, coordinates
 from quantfactor.sorts.period import Sorted
@@ -148,13 +149,13 @@ class SortFit:
             if isinstance(period, Sorted)
         }
         dates = pl.Series("date", [day for day, own in rows.items() for _ in own])
-        return records.returns_frame(row for own in rows.values() for row in own).insert_column(0, dates)
+        return records.as_rows([row for own in rows.values() for row in own]).frame().insert_column(0, dates)
 
     def statistics_frame(self) -> pl.DataFrame:
         return statistics_frame(self._statistics)
 
     def curves_frame(self) -> pl.DataFrame:
-        return curves_frame(self._details)
+        return by_point(curves_of(self._details))
 
     def summary(self) -> str:
         return tabulate(repr(self), self._headlines, self.message)
@@ -269,7 +270,7 @@ class SortFits(Mapping[str, SortFit]):
 
     def _spreads(self) -> tuple[list[Statistic], str]:
         """And why any characteristic has none."""
-        spreads = [replace(fit._test, term=name) for name, fit in self.items()]
+        spreads = [fit._test._replace(term=name) for name, fit in self.items()]
         holm = {row.term: row for row in adjusted(spreads) if row.method == "holm"}
         message = " ".join(f"{name}: {reason}" for name, reason in self.skipped.items())
         return [holm.get(row.term, row) for row in spreads], message

@@ -41,7 +41,7 @@ def adjusted(rows: Sequence[Statistic]) -> list[Statistic]:
     """The spreads of several sorts again, with p-values that allow for their number."""
     spreads = [row for row in rows if row.name == "spread" and not math.isnan(row.p_value)]
     return [
-        replace(row, name="spread_adjusted", p_value=p_value, method=method)
+        row._replace(name="spread_adjusted", p_value=p_value, method=method)
         for method, p_values in adjust(np.array([row.p_value for row in spreads])).items()
         for row, p_value in zip(spreads, p_values.tolist(), strict=True)
     ]
@@ -69,7 +69,7 @@ def _conventional(history: History, deciles: History) -> Iterator[Statistic]:
     settings = replace(deciles.recipe.settings, variance=variance, lags=own.lags)
     if deciles.has("labels"):
         for row in _means(replace(deciles, recipe=replace(deciles.recipe, settings=settings))):
-            yield replace(row, name="conventional_spread" if row.name == "spread" else "conventional_return")
+            yield row._replace(name="conventional_spread" if row.name == "spread" else "conventional_return")
 
 
 def _choice(history: History, choice: Choice | None) -> Iterator[Statistic]:

@@ -8,22 +8,22 @@ from datetime import date
 from itertools import groupby
 from typing import Any, Literal
 
-import polars as pl
 from numpy.typing import NDArray
 
 from quantfactor.errors import FitError
 from quantfactor.outputs import Output
+from quantfactor.rows import Rows
 from quantfactor.sections import CrossSection
 from quantfactor.sorts import records, runs
 from quantfactor.sorts.choice import Choice, Table, choose
-from quantfactor.sorts.curves import curves_frame
+from quantfactor.sorts.curves import curves_of
 from quantfactor.sorts.history import History
 from quantfactor.sorts.holding import recall
 from quantfactor.sorts.period import Sorted
 from quantfactor.sorts.sample import draw
 from quantfactor.sorts.settings import Recipe, SortSettings
 from quantfactor.sorts.statistics import adjusted, describe
-from quantfactor.statistic import Statistic, statistics_frame
+from quantfactor.statistic import Statistic, statistic_rows
 from quantfactor.study import Result, Study, Window, join_sentences, label, skip_period
 from quantfactor.windows import Schedule
 
@@ -59,6 +59,10 @@ class SortStudy(SortSettings, Study):
     @property
     def has_factors(self) -> bool:
         return False
+
+    @property
+    def forms(self) -> tuple[Literal["values"]]:
+        return ("values",)
 
     @property
     def has_portfolios(self) -> bool:
@@ -126,12 +130,12 @@ class SortStudy(SortSettings, Study):
                 for number, plain in enumerate(recipe.conventional())
             ]
             statistics += describe(history, conventional, choice, window.dates)
-            curves.append(curves_frame(history))
+            curves.append(curves_of(history))
         if not curves:
             raise FitError(faults[0])
         statistics += adjusted(statistics) if self.combine == "each" else []
-        tables = {"fits": pl.DataFrame({"converged": [True]}), "statistics": statistics_frame(statistics)}
-        return Result(tables | {"curves": pl.concat(curves)}, message=_first_few(faults))
+        tables = {"fits": Rows.of(1, converged=True), "statistics": statistic_rows(statistics)}
+        return Result(tables | {"curves": Rows.stack(curves)}, message=_first_few(faults))
 
 
 def _by_count(
@@ -187,7 +191,7 @@ def _period(recipes: Sequence[Recipe], section: CrossSection, parts: Sequence[_P
             rows += records.return_rows(recipe, part.sorted)
             remarks += filter(None, [part.sorted.remarks(recipe, section.date)])
     n_entities = max(part.n_entities for part in parts if isinstance(part, _Part))
-    tables = {"portfolio_returns": records.returns_frame(rows)} if rows else {}
+    tables = {"portfolio_returns": records.as_rows(rows)} if rows else {}
     return Result(tables, arrays, set_aside, n_entities, _first_few(remarks))
 
 

@@ -122,3 +122,12 @@ def test_windows():
     assert Schedule("expanding").windows(dates, 6) == [range(6), range(7)]
     assert Schedule().windows(dates, 2) == [range(7)]
     assert Schedule(8).windows(dates, 2) == []
+
+
+def test_each_row_is_ranked_alone_even_among_values_that_differ_in_the_last_bit():
+    pool = [1.0, np.nextafter(1, 2), np.nextafter(1, 0), -1.0, -np.nextafter(1, 2), 0.0, -0.0, 5e-324, np.nan, -np.nan]
+    values = np.random.default_rng(0).choice(pool, (6, 40))
+    values[2], values[3], values[4] = np.nan, 7.0, 7.0
+    expected = rankdata(values, axis=1, nan_policy="omit") / (np.isfinite(values).sum(axis=1, keepdims=True) + 1) - 0.5
+    np.testing.assert_array_equal(rank(values), expected)
+    np.testing.assert_array_equal(rank(np.asfortranarray(values)), expected)

@@ -14,28 +14,40 @@ FORECASTS = pl.DataFrame(
         "origin": DAY,
         "date": DAY,
         "entity": "A",
-        "measure": "quantile",
         "horizon": 1,
         "quantile": [0.1, 0.2],
-        "value": [1, 2],
+        "model_quantile": [1, 2],
     }
 )
 FACTORS = pl.DataFrame({"study": "s", "window_end": DAY, "date": DAY, "factor": 1, "value": [0.5]})
+
+
+def curves(*points):
+    rows = pl.DataFrame({"characteristic": [*"abc"[: len(points)]], "x": points})
+    return rows.with_columns(study=pl.lit("s"), window_end=DAY, factor=0)
+
+
+def test_each_curve_begins_its_own_ascent():
+    assert len(conform("curves", curves([0.0, 1.0], [], [-1.0, 0.5]))) == 3
 
 
 def test_nan_and_absent_columns_become_null():
     assert conform("factors", FACTORS.with_columns(quantile=math.nan)).rows() == [
         ("s", DAY, None, DAY, 1, 0.5, *[None] * 3)
     ]
-    assert conform("forecasts", FORECASTS)["value"].to_list() == [1.0, 2.0]
+    assert conform("forecasts", FORECASTS)["model_quantile"].to_list() == [1.0, 2.0]
 
 
 @pytest.mark.parametrize(
     ("table", "rows", "message"),
     [
-        ("forecasts", FORECASTS.with_columns(-pl.col("value")), "never cross"),
-        ("forecasts", FORECASTS.with_columns(value=math.inf), "value is finite"),
-        ("forecasts", FORECASTS.with_columns(value=math.nan), "value is not null"),
+        ("forecasts", FORECASTS.with_columns(-pl.col("model_quantile")), "never cross"),
+        ("forecasts", FORECASTS.with_columns(model_quantile=math.inf), "model_quantile is finite"),
+        ("forecasts", FORECASTS.with_columns(model_shortfall=math.nan), "model_shortfall is finite"),
+        ("forecasts", FORECASTS.rename({"model_quantile": "model_mean"}), "the model forecasts"),
+        ("curves", curves([0.0, 1.0], [], [2.0, 2.0]), "x ascends.*'c'"),
+        ("curves", curves([0.0, 1.0], [None, 0.0]), "x ascends.*'b'"),
+        ("curves", curves([0.0, math.inf]), "x is finite"),
         ("forecasts", FORECASTS.with_columns(pl.col("quantile") * 10), "quantile is in range"),
         ("factors", FACTORS.with_columns(date=date(2020, 2, 29)), "look-ahead"),
         ("factors", pl.concat([FACTORS, FACTORS]), "uniqueness"),

@@ -36,8 +36,9 @@ def test_migrating_keeps_every_row_of_studies_that_are_not_run(old):
     old.configure(weight="market_cap").run()
     assert old.rows("FROM qf_internal.format") == [(FORMAT_VERSION,)]
     for name, rows in before.items():
-        kept = old.frame(f"FROM {name} {'WHERE run_id = 1' * (name == 'runs')} ORDER BY ALL")
-        assert kept.select(rows.columns).equals(rows), name
+        kept = old.frame(f"FROM {name} {'WHERE run_id = 1' * (name in ('runs', 'source_log'))} ORDER BY ALL")
+        columns = [column for column in rows.columns if (name, column) != ("sources", "run_id")]
+        assert kept.select(columns).equals(rows.select(columns)), name
     assert old.rows("SELECT DISTINCT horizon FROM forecasts UNION SELECT horizon FROM forecast_log") == [(1,)]
 
 
@@ -53,6 +54,15 @@ def test_an_updated_old_warehouse_equals_a_new_one(old):
     assert {name for name, *_ in columns} >= set(TABLES)
 
 
+def test_a_column_that_a_user_added_to_a_table_that_becomes_a_view_is_never_dropped(old):
+    with duckdb.connect(old.warehouse) as own:
+        own.execute("ALTER TABLE forecasts ADD COLUMN answer INTEGER DEFAULT 42")
+    with pytest.raises(InputError, match="named forecasts, or you added columns"):
+        old.run()
+    assert old.rows("SELECT DISTINCT answer FROM forecasts") == [(42,)]
+
+
+@pytest.mark.parametrize("old", [1], indirect=True)
 @pytest.mark.parametrize("name", ["slopes", "forecast_outcomes"])
 def test_a_users_table_under_a_name_that_is_now_ours_is_never_replaced(old, name):
     with duckdb.connect(old.warehouse) as own:

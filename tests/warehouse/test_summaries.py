@@ -51,19 +51,16 @@ def test_wide_factors_keep_their_signs_and_count_those_without_a_column(warehous
 
 def test_latest_risk_puts_each_quantile_beside_its_own_shortfall_and_mean(warehouse):
     rows = [
-        (JAN, FEB, 1, "A", "quantile", 0.05, -9.0),
-        (FEB, MAR, 1, "A", "quantile", 0.01, -0.3),
-        (FEB, MAR, 1, "A", "quantile", 0.05, -0.2),
-        (FEB, MAR, 1, "A", "shortfall", 0.01, -0.4),
-        (FEB, MAR, 1, "A", "shortfall", 0.05, -0.25),
-        (FEB, MAR, 1, "A", "mean", None, 0.01),
-        (FEB, MAR, 1, "A", "level", None, 100.0),
-        (FEB, APR, 2, "A", "quantile", 0.05, -0.5),
-        (FEB, APR, 2, "A", "mean", None, 0.02),
-        (FEB, MAR, 1, "B", "quantile", 0.05, -0.1),
-        (FEB, MAR, 1, "C", "mean", None, 0.03),
+        (JAN, FEB, 1, "A", 0.05, -9.0, None, None, None),
+        (FEB, MAR, 1, "A", 0.01, -0.3, -0.4, 0.01, 100.0),
+        (FEB, MAR, 1, "A", 0.05, -0.2, -0.25, None, None),
+        (FEB, APR, 2, "A", 0.05, -0.5, None, None, None),
+        (FEB, APR, 2, "A", None, None, None, 0.02, None),
+        (FEB, MAR, 1, "B", 0.05, -0.1, None, None, None),
+        (FEB, MAR, 1, "C", None, None, None, 0.03, None),
     ]
-    fill(warehouse, "forecasts", "origin date horizon entity measure quantile value", rows, study="s")
+    names = "origin date horizon entity quantile model_quantile model_shortfall model_mean model_level"
+    fill(warehouse, "qf_internal.forecasts", names, rows, study="s")
     assert warehouse.sql("FROM latest_risk ORDER BY entity, date, quantile").fetchall() == [
         ("s", FEB, MAR, 1, "A", 0.01, -0.3, -0.4, 0.01),
         ("s", FEB, MAR, 1, "A", 0.05, -0.2, -0.25, 0.01),

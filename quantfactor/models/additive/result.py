@@ -16,8 +16,9 @@ from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.bases import CONSTANT
-from quantfactor.models.curves import BAND, RANK_GRID, curve_rows
+from quantfactor.models.curves import BAND, RANK_GRID, by_point, curve_rows
 from quantfactor.models.results import estimate_rows, factor_rows
+from quantfactor.rows import Rows
 from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
@@ -153,29 +154,18 @@ class AdditiveFit:
 
     def factors_frame(self) -> pl.DataFrame:
         """quantile, date, factor, value and std_error. Factor 1 is the level, and j + 1 belongs to characteristic j."""
-        return factor_rows(self.quantile, self.dates, self.factors, self.std_errors)
+        return factor_rows(self.quantile, self.dates, self.factors, self.std_errors).frame()
 
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term, factor, value, and the bootstrap's std_error, without the zeros of `loadings`."""
         factors = np.append(1, np.repeat(np.arange(len(self.names)) + 2, self.splines.size))
         errors = self.draws.std(axis=0, ddof=1) if len(self.draws) else np.full(self.coefficients.shape, np.nan)
-        terms = pl.Series("term", self.terms)
-        return estimate_rows(
-            self.quantile, terms, factors, np.append(1.0, self.coefficients), np.append(np.nan, errors)
-        )
+        values, errors = np.append(1.0, self.coefficients), np.append(np.nan, errors)
+        return estimate_rows(self.quantile, {"term": [*self.terms]}, factors, values, errors).frame()
 
     def curves_frame(self) -> pl.DataFrame:
         """quantile, characteristic, factor, x, value, lower and upper, on an even grid, as far as `support` goes."""
-        frames = []
-        for at, (name, breaks) in enumerate(zip(self.names, self.splines.breaks, strict=True)):
-            x = (breaks[0] + breaks[-1]) / 2 + RANK_GRID * (breaks[-1] - breaks[0])
-            x = x[(self.support[at, 0] <= x) & (x <= self.support[at, 1])]
-            bounds = None
-            if len(self.draws):
-                lower, upper = self.band(name, x)
-                bounds = lower[:, None], upper[:, None]
-            frames.append(curve_rows(self.quantile, name, [at + 2], x, self.curve(name, x)[:, None], bounds))
-        return pl.concat(frames, rechunk=True)
+        return by_point(curves_of(self))
 
     def statistics_frame(self) -> pl.DataFrame:
         """Rows of the table `statistics`. Nothing here depends on a factor's sign."""
@@ -277,3 +267,16 @@ def _divide(numerators: Floats, denominators: Floats) -> Floats:
 def _share_and_median(p: Floats) -> tuple[float, float]:
     known = p[~np.isnan(p)]
     return (float((known < _SIZE).mean()), float(np.median(known))) if len(known) else (math.nan, math.nan)
+
+
+def curves_of(fit: AdditiveFit) -> Rows:
+    curves = []
+    for at, (name, breaks) in enumerate(zip(fit.names, fit.splines.breaks, strict=True)):
+        x = (breaks[0] + breaks[-1]) / 2 + RANK_GRID * (breaks[-1] - breaks[0])
+        x = x[(fit.support[at, 0] <= x) & (x <= fit.support[at, 1])]
+        bounds = None
+        if len(fit.draws):
+            lower, upper = fit.band(name, x)
+            bounds = lower[None], upper[None]
+        curves.append(curve_rows(fit.quantile, [name], [at + 2], x[None], fit.curve(name, x)[None], bounds))
+    return Rows.stack(curves)

@@ -12,11 +12,12 @@ from quantfactor.forecast.inversion import GRID, compile_inversion
 from quantfactor.forecast.mixture import forecast_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
 from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
-from quantfactor.models.additive.result import loading_matrix
+from quantfactor.models.additive.result import curves_of, loading_matrix
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
 from quantfactor.models.quantile_keys import QuantileKeys
+from quantfactor.rows import Rows
 from quantfactor.sections import CrossSection
 from quantfactor.solver import compile_kernels
 from quantfactor.study import Result, Study, Window
@@ -50,6 +51,10 @@ class _Study(Settings, Study):
         return None
 
     @property
+    def forms(self) -> tuple[Literal["ranks"]]:
+        return ("ranks",)
+
+    @property
     def kernels(self) -> Sequence[Callable[[], None]]:
         return (compile_kernels, compile_inversion) if self.forecasts else (compile_kernels,)
 
@@ -64,11 +69,11 @@ class _Study(Settings, Study):
         row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
         settings = replace(self, bootstrap=0) if self.favours_newest and not window.is_newest else self
         fit = estimate(window, self._candidates(window.names), settings, quantile, row)
-        tables = {
+        tables: dict[str, Rows | pl.DataFrame] = {
             "fits": pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]}),
             "factors": fit.factors_frame(),
             "loadings": fit.loadings_frame(),
-            "curves": fit.curves_frame(),
+            "curves": curves_of(fit),
             "statistics": fit.statistics_frame(),
         }
         return Result(tables, message=fit.message)

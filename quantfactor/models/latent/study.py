@@ -15,9 +15,10 @@ from quantfactor.macro.targets import TargetSettings, forecast_targets, keep_fac
 from quantfactor.models.alternation import compile_alternation
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample, largest_count
-from quantfactor.models.scree import panel_eigenvalues, scree_frame
+from quantfactor.models.scree import panel_eigenvalues, scree
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.solver import compile_kernels
+from quantfactor.statistic import statistics_frame
 from quantfactor.study import Result, Study, Window, join_sentences
 
 _FEWEST_FOR_RULE = 4
@@ -156,9 +157,9 @@ class LatentStudy(Study):
         unsettled = None if prepared.converged else _UNSETTLED
         tables = {"fits": pl.DataFrame([row]), **fit.tables()}
         eigenvalues = window.once("eigenvalues", lambda: panel_eigenvalues(prepared.sample.values))
-        scree = scree_frame(eigenvalues, fit.n_factors, quantile, "panel")
+        leading = statistics_frame(scree(eigenvalues, fit.n_factors, "panel"), quantile)
         return Result(
-            tables | {"statistics": pl.concat([tables["statistics"], scree])},
+            tables | {"statistics": pl.concat([tables["statistics"], leading])},
             keep_factors(fit, window.dates, used),
             +set_aside,
             message=join_sentences(_unobserved(window), fit.message, unsettled),

@@ -1,0 +1,65 @@
+"""Rows on their way to a frame. A window's small frames would cost more than its fit, so they are made by the chunk."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, groupby
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+
+_Columns = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Parts, one below another. Each is a frame, or else a number of rows and their columns.
+
+    Such a column is an array, a list of text, or one value for all the rows. NaN in it becomes null. An array of two
+    dimensions gives each row a list.
+    """
+
+    parts: Sequence[tuple[int, _Columns]]
+
+    @classmethod
+    def of(cls, n_rows: int, /, **columns: Any) -> "Rows":
+        return cls([(n_rows, columns)])
+
+    @classmethod
+    def stack(cls, tables: Iterable["Rows | pl.DataFrame"]) -> "Rows":
+        own = (each.parts if isinstance(each, Rows) else [(len(each), each.to_dict())] for each in tables)
+        return cls([*chain.from_iterable(own)])
+
+    def with_defaults(self, **values: object) -> "Rows":
+        """With one value for each of these columns, in the parts that lack it."""
+        return Rows([(n_rows, {**values, **columns}) for n_rows, columns in self.parts])
+
+    def frame(self) -> pl.DataFrame:
+        """A column that some parts lack is null in those."""
+        frames = [_frame(list(alike)) for _, alike in groupby(self.parts, _layout)]
+        return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal_relaxed", rechunk=True)
+
+
+def _layout(part: tuple[int, _Columns]) -> list[object]:
+    return [
+        (name, cells.dtype, cells.shape[1:]) if isinstance(cells, np.ndarray | pl.Series) else (name, type(cells))
+        for name, cells in part[1].items()
+    ]
+
+
+def _frame(parts: Sequence[tuple[int, _Columns]]) -> pl.DataFrame:
+    owners = pl.Series(np.repeat(np.arange(len(parts), dtype=np.uint32), [n_rows for n_rows, _ in parts]))
+    return pl.DataFrame([_column([own[name] for _, own in parts], owners).alias(name) for name in parts[0][1]])
+
+
+def _column(pieces: list[Any], owners: pl.Series) -> pl.Series:
+    if isinstance(pieces[0], pl.Series):
+        return pl.concat(cast(list[pl.Series], pieces), rechunk=True)
+    if isinstance(pieces[0], list):
+        return pl.Series([*chain.from_iterable(pieces)], dtype=pl.String)
+    if isinstance(pieces[0], np.ndarray):
+        cells = np.concatenate(pieces)
+        flat = pl.Series(cells.ravel(), nan_to_null=True)
+        return flat if cells.ndim == 1 else flat.reshape(cells.shape).arr.to_list()
+    values = pl.Series(pieces)
+    return (values.fill_nan(None) if values.dtype.is_float() else values).gather(owners)

@@ -1,0 +1,41 @@
+"""The tables that a model's stages fill. Two hold in one row what users see as several, which is stored sooner."""
+
+from dataclasses import replace
+
+from .table import Column, Table
+from .tables import TABLES
+
+_RISK = ("quantile", "shortfall", "mean")
+# The measures that each method may forecast.
+FORECAST_MEASURES = {
+    "model": (*_RISK, "level"),
+    "autoregression": ("quantile", "mean", "level"),
+    **dict.fromkeys(("historical", "ewma_normal", "filtered_historical"), _RISK),
+}
+AT_A_QUANTILE = ("quantile", "shortfall")
+ALONG_A_CURVE = ("x", "value", "lower", "upper")
+
+_FORECAST_KEY = ("study", "origin", "date", "entity", "quantile")
+
+RESULTS: dict[str, Table] = {
+    **{name: TABLES[name] for name in ("fits", "factors", "loadings", "slopes", "portfolio_returns", "statistics")},
+    "curves": Table(
+        "A row for each curve, with its points in lists. x ascends.",
+        tuple(
+            replace(each, kind="DOUBLE[]") if each.name in ALONG_A_CURVE else each for each in TABLES["curves"].columns
+        ),
+        ("study", "window_end", "quantile", "characteristic", "factor"),
+    ),
+    "forecasts": Table(
+        "Every method's forecasts, side by side. A mean or level is in just one of an entity's rows.",
+        (
+            *(each for each in TABLES["forecasts"].columns if each.name in (*_FORECAST_KEY, "horizon")),
+            *(
+                Column(f"{method}_{measure}", "DOUBLE", "That method's forecast of that measure, if there is one.")
+                for method, measures in FORECAST_MEASURES.items()
+                for measure in measures
+            ),
+        ),
+        _FORECAST_KEY,
+    ),
+}
