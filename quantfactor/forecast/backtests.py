@@ -41,9 +41,7 @@ def kupiec(n: Floats, hits: Floats, level: float) -> Test:
     """The likelihood ratio for a hit rate of `level`, and the binomial probability of a ratio at least as large."""
     statistics, p_values = _coverage_ratio(n, hits, level), np.empty(len(n))
     for size, own in _groups(n):
-        counts = np.arange(size + 1.0)
-        chances = _log_choose(size, counts) + xlogy(counts, level) + xlogy(size - counts, 1 - level)
-        p_values[own] = _at_least(*_tails(_coverage_ratio(size, counts, level), chances), statistics[own])
+        p_values[own] = _at_least(*_counts(size, level), statistics[own])
     return statistics, p_values
 
 
@@ -98,7 +96,15 @@ def _markov_ratio(n: float | Floats, hits: float | Floats, pairs: Floats, first:
     return np.maximum(2 * (apart - _likeliest(starts + pairs, calm + ends)), 0)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2048)
+def _counts(n: int, level: float) -> tuple[Floats, Floats]:
+    """`_tails` of the coverage ratio over all numbers of hits."""
+    hits = np.arange(n + 1.0)
+    chances = _log_choose(n, hits) + xlogy(hits, level) + xlogy(n - hits, 1 - level)
+    return _tails(_coverage_ratio(n, hits, level), chances)
+
+
+@lru_cache(maxsize=16_384)
 def _arrangements(n: int, hits: int) -> tuple[Floats, Floats]:
     """`_tails` of the Markov ratio over all orders of the hits, counted by their runs and by how they begin and end."""
     runs, first, last = np.indices((min(hits, n - hits + 1), 2, 2), dtype=float).reshape(3, -1)

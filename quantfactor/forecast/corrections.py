@@ -18,9 +18,9 @@ def own_volatility(own: History, ratios: Floats, spreads: Floats) -> Floats:
     `spreads` are the widths that the model gives. `ratios` put each period's returns at today's market volatility.
     The median entity is left as it is, and so is one with no past.
     """
-    present = ~np.isnan(own.returns)
-    sizes = np.abs(np.where(present, own.returns, 0.0) * ratios[:, None]).sum(axis=0)
-    long_run = sizes / np.where(present.any(axis=0), present.sum(axis=0), np.nan)
+    sizes = np.abs(own.returns)
+    sizes *= ratios[:, None]
+    long_run = np.fmax(sizes, 0.0, out=sizes).sum(axis=0) / np.where(own.n_returns > 0, own.n_returns, np.nan)
     gaps = _logarithm(own.volatilities[-1]) + _logarithm(long_run) - 2 * _logarithm(spreads)
     return np.asarray(np.exp(_OWN_POWER * np.nan_to_num(gaps - _median(gaps))))
 
@@ -32,8 +32,11 @@ def recent_hits(everyone: History) -> float:
     """
     if not len(everyone.pool):
         return 1.0
-    counts = np.count_nonzero(~np.isnan(everyone.standardised), axis=1)
-    hits = np.count_nonzero(everyone.standardised < sorted_quantiles(everyone.pool[None], np.array([_WATCHED])), axis=1)
+    bound = sorted_quantiles(everyone.pool[None], len(everyone.pool), np.array([_WATCHED]))
+    counts, hits = (
+        np.array([np.count_nonzero(period) for period in cells])
+        for cells in (~np.isnan(everyone.standardised), everyone.standardised < bound)
+    )
     excess = (hits - _WATCHED * counts) / np.maximum(counts, 1)
     return float(np.exp(_GAIN * (excess * _DECAY ** np.arange(len(excess))[::-1]).sum()))
 

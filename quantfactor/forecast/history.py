@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats, Mask
-from quantfactor.ordering import numbered
+from quantfactor.columns import Floats
+from quantfactor.ordering import Positions, numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,9 @@ class History:
         columns = self.entities.search_sorted(entities).to_numpy()
         return History(entities, self.returns.take(columns, axis=1), self.volatilities.take(columns, axis=1))
 
-    def only(self, wanted: Mask) -> "History":
-        returns, volatilities = (each.compress(wanted, axis=1) for each in (self.returns, self.volatilities))
-        return History(self.entities.filter(wanted), returns, volatilities)
+    @cached_property
+    def n_returns(self) -> Positions:
+        return np.asarray(len(self.returns) - np.isnan(self.returns).sum(axis=0))
 
     @cached_property
     def standardised(self) -> Floats:
@@ -54,4 +54,6 @@ class History:
     @cached_property
     def pool(self) -> Floats:
         """All the standardised returns, ascending."""
-        return np.sort(self.standardised[~np.isnan(self.standardised)])
+        pool = self.standardised[~np.isnan(self.standardised)]
+        pool.sort()
+        return np.asarray(pool)

@@ -69,7 +69,7 @@ def forecast_quantiles(
     is_rivalled = has_benchmarks(own, everyone)
     table = risk_frame({"model": risk}, levels, np.ones(len(x), np.bool_))
     if is_rivalled.any():
-        table = table.hstack(risk_frame(benchmark_risks(own.only(is_rivalled), everyone, levels), levels, is_rivalled))
+        table = table.hstack(risk_frame(benchmark_risks(own, is_rivalled, everyone, levels), levels, is_rivalled))
     if n_alone := len(x) - int(is_rivalled.sum()):
         set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_alone
     entities = own.entities.gather(np.repeat(np.arange(len(x)), len(levels)))

@@ -33,7 +33,11 @@ def spectrum(coefficients: Floats) -> Floats:
     """Descending eigenvalues of the coefficients' covariance, with a missing one at its term's mean."""
     measured, _, _ = _measured(coefficients)
     centred = np.nan_to_num(measured - np.nanmean(measured, axis=0))
-    eigenvalues = np.linalg.svd(centred, compute_uv=False)[: len(measured) - 1] ** 2 / len(measured)
+    return _eigenvalues(np.linalg.svd(centred, compute_uv=False), measured)
+
+
+def _eigenvalues(singular: Floats, measured: Floats) -> Floats:
+    eigenvalues = singular[: len(measured) - 1] ** 2 / len(measured)
     return np.where(eigenvalues > _ROUNDING * np.nanmax(measured**2), eigenvalues, 0.0)
 
 
@@ -54,10 +58,14 @@ def count_by_threshold(eigenvalues: Floats, threshold: float) -> int:
 def principal_components(coefficients: Floats, n_factors: int) -> Components:
     """Equation 10, on periods by terms. Each factor's sign makes its largest loading positive."""
     measured, periods, terms = _measured(coefficients)
-    _check_rank(spectrum(coefficients), n_factors, *measured.shape)
-    filled, converged = _fill(measured, n_factors)
+    filled, converged = measured, True
+    if has_gaps := np.isnan(measured).any():
+        _check_rank(spectrum(coefficients), n_factors, *measured.shape)
+        filled, converged = _fill(measured, n_factors)
     mean = filled.mean(axis=0)
     _, singular, directions = np.linalg.svd(filled - mean, full_matrices=False)
+    if not has_gaps:
+        _check_rank(_eigenvalues(singular, measured), n_factors, *measured.shape)
     leading = directions[:n_factors].T
     leading = leading * np.sign(leading[np.abs(leading).argmax(axis=0), np.arange(n_factors)])
     n_periods, n_terms = coefficients.shape
@@ -99,8 +107,6 @@ def _fill(coefficients: Floats, n_factors: int) -> tuple[Floats, bool]:
     structures exact, and stops a factor that rests on one term from running away where that term is missing.
     """
     missing = np.isnan(coefficients)
-    if not missing.any():
-        return coefficients, True
     filled = np.where(missing, np.nanmean(coefficients, axis=0), coefficients)
     for _ in range(_FILL_PASSES):
         mean = filled.mean(axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.columns import Floats, Mask, zero_missing
 from quantfactor.errors import FitError
 from quantfactor.models.bases import Design
 from quantfactor.models.splines import BSpline
@@ -21,7 +21,7 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     """
     used, set_aside = usable(section)
     terms = design.terms(section.names)
-    x, y = design.matrix(section.regressors[used]), section.values[used]
+    x, y = design.matrix(section.regressors.compress(used, axis=0)), section.values[used]
     check_entities(len(y), len(terms), "regressors", "Use fewer characteristics or a smaller basis.")
     if not x.any():
         raise FitError("every regressor is zero. Keep the intercept, or use characteristics that vary.")
@@ -35,12 +35,19 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
         # Leaving out one of a characteristic's B-splines would change what its other coefficients mean.
         design.basis.check_support(section.names, section.regressors[used])
     # One product per row, so that a quantile's digits do not depend on which others are fitted beside it.
-    residuals = np.array([y - x @ np.nan_to_num(row) for row in coefficients])
-    scale = np.median(np.abs(residuals - np.median(residuals, axis=1, keepdims=True)), axis=1)
+    residuals = np.array([y - x @ row for row in zero_missing(coefficients)])
+    scale = _medians(np.abs(residuals - _medians(residuals)[:, None]))
     dropped = ", ".join(term for term, value in zip(terms, coefficients[0], strict=True) if np.isnan(value))
     message = f"{label(section.date)} has no coefficient for {dropped}: constant or dependent." if dropped else None
     arrays = {"coefficients": coefficients, "loss": loss, "scale": scale}
     return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y), message=message)
+
+
+def _medians(rows: Floats) -> Floats:
+    """numpy's own median selects several values at once, which takes four times as long as one."""
+    half = rows.shape[1] // 2
+    split = np.partition(rows, half, axis=1)
+    return np.asarray(split[:, half] if rows.shape[1] % 2 else (split[:, :half].max(axis=1) + split[:, half]) / 2)
 
 
 def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:

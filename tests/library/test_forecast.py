@@ -63,7 +63,7 @@ def test_a_shortfall_takes_only_its_share_of_a_point_mass():
 
 
 def test_a_samples_own_risk():
-    risk = empirical(np.array([[1, 2, 3, 4, 10, np.nan], [0, 0, 0, 1, 1, 4]]), np.array([0.3, 0.75]))
+    risk = empirical(np.array([[1, 2, 3, 4, 10, np.nan], [0, 0, 0, 1, 1, 4]]), [5, 6], np.array([0.3, 0.75]))
     assert_allclose(risk.quantiles, [[2.2, 4], [0, 1]])
     assert_allclose(risk.shortfalls, [[1.5, 7], [0, 2]])
     assert_allclose(risk.means, [4, 1])
