@@ -47,14 +47,21 @@ class Executor(ABC):
 
     def map(self, step: Callable[..., Outcome], label: str, calls: Iterable[tuple[Any, ...]]) -> Iterator[Outcome]:
         """Each call's outcome, in order. Arguments are drawn only as threads come free, which bounds the memory."""
+        return (pending.result() for pending in self.start(step, label, calls))
+
+    def start(
+        self, step: Callable[..., Outcome], label: str, calls: Iterable[tuple[Any, ...]], singly: bool = False
+    ) -> Iterator[Pending[Outcome]]:
+        """Like `map`, for a caller with other work to do before it waits. `singly` starts no call ahead of its turn."""
         pool = self.workers if self.workers and step in PORTABLE else self
+        n_ahead = 0 if singly else pool.threads
         pending: deque[Pending[Outcome]] = deque()
         for arguments in calls:
             pending.append(pool.submit(Call(step, label, *arguments)))
-            if len(pending) > pool.threads:
-                yield pending.popleft().result()
+            if len(pending) > n_ahead:
+                yield pending.popleft()
         while pending:
-            yield pending.popleft().result()
+            yield pending.popleft()
 
 
 class DirectExecutor(Executor):

@@ -1,8 +1,9 @@
 """Updating a study: its periods, then its windows, then its forecasts."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from datetime import date
+from itertools import zip_longest
 from typing import Any
 
 import polars as pl
@@ -25,6 +26,9 @@ from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
 from .progress import track
+from .summary import Fitted
+
+_PARTS_IN_TURN = 2
 
 
 def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
@@ -49,8 +53,25 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
         return plan_study(name, settings, dataset, calendar, panel, periods, observed, vintages)
 
 
-def fit(job: Job, plan: StudyPlan) -> Counter[str]:
-    """Run each stage's stale work, and count it, and the part of it that was skipped."""
+def fit_all(job: Job, plans: Collection[StudyPlan], counts: Mapping[str, Fitted]) -> Iterator[StudyPlan]:
+    """Yield each plan once it is fitted, with its work in `counts`.
+
+    Studies that hold the GIL would leave all cores but one idle, so they take turns with the others, chunk by chunk.
+    """
+
+    def lane(holds_gil: bool) -> Generator[StudyPlan | None, None, None]:
+        for plan in plans:
+            if plan.study.holds_gil == holds_gil:
+                yield from _fit(job, plan, counts[plan.name])
+                yield plan
+
+    with closing(lane(False)) as threaded, closing(lane(True)) as serial:
+        for turn in zip_longest(threaded, serial):
+            yield from filter(None, turn)
+
+
+def _fit(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[None]:
+    """Run each stage's stale work, and give up the turn before each wait."""
     settings, dates = job.project.studies[plan.name], plan.calendar.dates
     panel = PanelStore(job.connection, settings.dataset)
     store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
@@ -88,22 +109,23 @@ def fit(job: Job, plan: StudyPlan) -> Counter[str]:
             ),
         ),
     }
-    done = Counter[str]()
+    singly = plan.study.holds_gil and not job.executor.workers
     store.begin()
     for stage, (step, arguments) in stages.items():
         stored = store.keys(stage)
         store.remove(stage, list(stored) if job.options.rebuild else plan.obsolete(stage, stored))
-        parts = plan.stale(stage, store.keys(stage), job.n_parts)
-        done[stage] = sum(map(len, parts))
+        parts = plan.stale(stage, store.keys(stage), _PARTS_IN_TURN if singly else job.n_parts)
+        done.pieces[stage] = sum(map(len, parts))
         if parts:
             compile_kernels(plan.study.kernels, job.options.progress)
-        with track(f"{plan.name}: fitting {stage}s", done[stage], job.options.progress) as advance:
-            for batch in job.executor.map(step, plan.name, map(arguments, parts)):
+        with track(f"{plan.name}: fitting {stage}s", done.pieces[stage], job.options.progress) as advance:
+            for pending in job.executor.start(step, plan.name, map(arguments, parts), singly):
+                yield
+                batch = pending.result()
                 store.write(batch, plan.keys[stage])
-                done[f"{stage} skipped"] += sum(result.skipped for result in batch.results.values())
+                done.skipped[stage] += sum(result.skipped for result in batch.results.values())
                 advance(len(batch.results))
     align_signs(job.connection, plan.name, plan.study.aligns_by)
-    return done
 
 
 def _signals(job: Job, study: Study, calendar: Calendar) -> list[Signal]:

@@ -1,8 +1,13 @@
 """Updating a dataset: ingest its files, then validate and rank the periods that they changed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import polars as pl
+
+from quantfactor.columns import KEY
+from quantfactor.derived import PAST
 
 from ..schemas.dataset import FileSettings
 from ..schemas.project import blame, point_to, section
@@ -102,7 +107,6 @@ def _read(
 
 
 def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
-    """Chunks go in order, because each reads the returns that the ones before it stored."""
     with transaction(job.connection):
         store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names)
     stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
@@ -110,9 +114,8 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
     with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:
         checked = job.executor.map(prepare.validate, name, ((plan, periods) for periods in chunks))
         calls = ((periods, *outcome) for periods, outcome in zip(chunks, checked, strict=True))
-        for periods, (rows, tally) in zip(chunks, job.executor.map(prepare.rank, name, calls), strict=True):
-            earlier = store.read(plan.calendar, plan.history(periods), ("value", "total", "weight", "member"))
-            prepared = job.executor.call(prepare.derive, name, plan, periods, rows, tally, earlier)
+        ranked = zip(chunks, job.executor.map(prepare.rank, name, calls), strict=True)
+        for prepared in job.executor.map(prepare.derive, name, _with_history(plan, store, ranked)):
             changed = prepared.changed(stored, ["rows"])
             n_changed += len(changed)
             n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])
@@ -120,5 +123,19 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
             rewritten = prepared.changed(stored, ["rows", "volatility"])
             with transaction(job.connection):
                 store.write(prepared.periods, prepared.rows, rewritten, prepared.tally)
-            advance(len(periods))
+            advance(len(prepared.periods))
     return n_changed, n_revised
+
+
+def _with_history(
+    plan: DatasetPlan, store: PanelStore, chunks: Iterable[tuple[range, tuple[pl.DataFrame, pl.DataFrame]]]
+) -> Iterator[tuple[object, ...]]:
+    """The arguments of `derive`. A chunk reads the returns of those before it, which may not be stored yet."""
+    recent: list[tuple[range, pl.DataFrame]] = []
+    for periods, (rows, tally) in chunks:
+        history = plan.history(periods)
+        recent = [(own, held) for own, held in recent if own.stop > history.start]
+        unchanged = set(history).difference(*(own for own, _ in recent))
+        earlier = [store.read(plan.calendar, unchanged, PAST).select(*KEY, *PAST), *(held for _, held in recent)]
+        yield plan, periods, rows, tally, pl.concat(earlier).filter(pl.col("period") >= history.start)
+        recent.append((periods, rows.select(*KEY, *PAST)))

@@ -14,12 +14,12 @@ from ..warehouse.pruning import prune
 from ..warehouse.publishing import Draft
 from .evaluating import find_yardsticks, update_evaluations
 from .executor import Executor
-from .fitting import fit, plan_work
+from .fitting import fit_all, plan_work
 from .job import Job, Options
 from .loading import Loaded, load
 from .reporting import refresh_report
 from .scoring import update_scores
-from .summary import RunSummary, describe_dataset, describe_study
+from .summary import Fitted, RunSummary, describe_dataset, describe_study
 
 
 def update(project: Project, options: Options, executor: Executor) -> RunSummary:
@@ -30,7 +30,7 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
     n_steps = len(scope) + 1
     with Draft(project.warehouse, options.threads, scope, options.rebuild) as draft, one_blas_thread():
         job = Job(project, options, executor, draft.connection, draft.published)
-        loaded, n_fitted = dict[str, Loaded](), {name: Counter[str]() for name in studies}
+        loaded, n_fitted = dict[str, Loaded](), {name: Fitted() for name in studies}
         for name in datasets:
             loaded[name] = load(job, name)
             executor.report(len(loaded) / n_steps)
@@ -45,7 +45,7 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
         if options.prune:
             pruned = zip(("Dataset", "Study"), prune(job.connection, project.datasets, project.studies), strict=True)
             lines += [f"{kind} {name}: pruned" for kind, names in pruned for name in names]
-        total = sum(n_fitted.values(), Counter[str]())
+        total = sum((each.pieces for each in n_fitted.values()), Counter[str]())
         behind = {name: project.datasets_behind(name) for name in studies}
         run = history.Run(started_at, project.written, total, datasets, behind, executor.flow_run_id, project.as_of)
         run_id = executor.call(publish, project.warehouse.name, draft, run)
@@ -55,7 +55,7 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
 
 
 def _update_studies(
-    job: Job, studies: Sequence[str], loaded: Mapping[str, Loaded], n_fitted: dict[str, Counter[str]]
+    job: Job, studies: Sequence[str], loaded: Mapping[str, Loaded], n_fitted: Mapping[str, Fitted]
 ) -> Iterator[int]:
     """Count each one's work in `n_fitted`, and yield how many are fitted so far.
 
@@ -70,10 +70,10 @@ def _update_studies(
             and (plan := plan_work(job, name, loaded[job.project.studies[name].dataset]))
         }
         yardsticks |= {name: find_yardsticks(job, plan) for name, plan in wave.items()}
-        for name, plan in wave.items():
-            plans[name], n_fitted[name] = plan, fit(job, plan)
-            yield len(plans)
+        for n_done, _ in enumerate(fit_all(job, wave.values(), n_fitted), len(plans) + 1):
+            yield n_done
+        plans |= wave
     for name, plan in plans.items():
         update_scores(job, plan)
-        n_fitted[name]["evaluation"] = update_evaluations(job, plan, yardsticks[name])
+        n_fitted[name].pieces["evaluation"] = update_evaluations(job, plan, yardsticks[name])
         job.store(name).finish(job.study_key(name))

@@ -1,7 +1,7 @@
 """What was read, fitted and skipped, in words."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from quantfactor.errors import first_few
@@ -29,6 +29,14 @@ class RunSummary:
     __repr__ = __str__
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """By stage, the pieces of work that a run did for a study, and how many of those were skipped."""
+
+    pieces: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)
+
+
 def describe_dataset(connection: Connection, name: str, n_changed: int | None = None, n_revised: int = 0) -> str:
     return f"Dataset {name}: " + "\n  ".join(dataset_lines(connection, name, n_changed, n_revised))
 
@@ -49,15 +57,13 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
     ]
 
 
-def describe_study(
-    connection: Connection, name: str, model: str, dataset: str, fitted: Counter[str] | None = None
-) -> str:
+def describe_study(connection: Connection, name: str, model: str, dataset: str, fitted: Fitted | None = None) -> str:
     title, held = f"Study {name} ({model} on {dataset})", study_overview(connection, name)
     if held is None:
         return f"{title}: not run yet"
     totals = [
         count(stage.total - stage.skipped, kind)
-        + ("" if fitted is None else f" ({fitted[kind] - fitted[f'{kind} skipped']:,} computed now)")
+        + ("" if fitted is None else f" ({fitted.pieces[kind] - fitted.skipped[kind]:,} computed now)")
         for kind, stage in held.stages.items()
         if stage.total or kind in ("period", "window")
     ]

@@ -17,6 +17,8 @@ from quantfactor.periods import Frequency
 _NEGLIGIBLE_WEIGHT = 1e-4
 _FEWEST_EWMA_RETURNS = 3
 _LONGEST_SPAN = 10_000
+# What is read of earlier rows.
+PAST = ("value", "total", "weight", "member")
 _TOTAL = pl.coalesce("total", "value")
 
 
@@ -187,7 +189,7 @@ class _Past:
 
     def __init__(self, rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> None:
         self.periods = periods
-        self._known = pl.concat([frame.select(*KEY, "value", "total", "weight", "member") for frame in (rows, earlier)])
+        self._known = pl.concat([frame.select(*KEY, *PAST) for frame in (rows, earlier)])
         entities, self._columns = numbered(self._known["entity"])
         self._shape = len(periods), len(entities)
         self.columns = self._columns[: len(rows)]

@@ -198,6 +198,11 @@ class Study(ABC):
         return ()
 
     @property
+    def holds_gil(self) -> bool:
+        """Whether its fits are mostly small steps in Python, which two threads would take longer over than one."""
+        return False
+
+    @property
     def has_portfolios(self) -> bool:
         """Whether `evaluate` finds the alphas of its `portfolio_returns`."""
         return False

@@ -23,8 +23,8 @@ from .keys import key_of
 from .real_time import Vintage, earliest
 from .series import series_key
 
-# What a window writes for a characteristic at a quantile, which can be ten times what it reads.
-_CELLS_OF_CURVES = 1_000
+# What a window writes for a characteristic at a quantile.
+_CELLS_OF_CURVES = 250
 # What a forecast writes for an entity at a quantile.
 _CELLS_OF_RISK = 20
 

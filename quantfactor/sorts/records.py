@@ -60,9 +60,8 @@ def of_sample(sample: Sample) -> dict[str, Floats]:
     """A row per characteristic: its rank correlation with the return, then its quantiles."""
     rows = np.full((len(sample.keys), 1 + len(_CURVE_STEPS[0])), np.nan)
     known = ~np.isnan(sample.values)
-    returns = rank(sample.values[known])
-    for row, keys in zip(rows, sample.keys, strict=True):
-        signal = rank(keys[known])
+    returns, *signals = rank(np.vstack([sample.values, sample.keys]).compress(known, axis=1))
+    for row, keys, signal in zip(rows, sample.keys, signals, strict=True):
         if (scale := (signal @ signal) * (returns @ returns)) > 0:
             row[0] = signal @ returns / np.sqrt(scale)
         if len(keys):

@@ -65,6 +65,10 @@ class SortStudy(SortSettings, Study):
         return ("values",)
 
     @property
+    def holds_gil(self) -> bool:
+        return self.rule is None
+
+    @property
     def has_portfolios(self) -> bool:
         return True
 
