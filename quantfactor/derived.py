@@ -100,8 +100,8 @@ def _ewma_volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
     present = ~np.isnan(recent)
     weights = spans.ewma_decay ** np.arange(len(recent) - 1, -1, -1.0)
     enough = present[-1] & (np.count_nonzero(present, axis=0) >= _FEWEST_EWMA_RETURNS)
-    total = np.where(enough, np.einsum("t,tn->n", weights, present), np.nan)
-    return np.asarray(np.sqrt(np.einsum("t,tn->n", weights, np.fmax(recent * recent, 0.0)) / total))
+    total, squares = np.where(enough, np.einsum("t,tn->n", weights, present), np.nan), recent * recent
+    return np.asarray(np.sqrt(np.einsum("t,tn->n", weights, np.fmax(squares, 0.0, out=squares)) / total))
 
 
 def _beta(past: Floats, market: Floats, spans: Spans) -> Floats:

@@ -28,8 +28,10 @@ _HEIGHTS = np.diff(_AREAS) / _RISES
 # The integral of one less that function beyond the last point, for a last segment of unit width.
 _BEYOND = math.log1p(math.exp(-_LOGITS[_LAST])) / _RISES[-1]
 
-# Newton's step from within this distance, in logits, leaves an error near its square.
+# A step from within this distance, in logits, leaves a smaller error even if it passes a kink.
 _CLOSE = 1e-9
+# One of this length that passes no kink leaves an error near its cube.
+_SMOOTH = 1e-5
 # At a point mass the distribution jumps over its target, and halving stops at this share of the first bracket.
 _NARROW = 1e-15
 _MOST_STEPS = 200
@@ -112,26 +114,35 @@ def _sort(curves: Floats) -> None:
 
 @strict_step
 def _invert(curves: Floats, target: float, segments: _Segments) -> float:
-    """Newton's method on the logit of the mixture, which is nearly straight, kept inside a shrinking bracket."""
+    """Halley's method on the logit of the mixture, which is nearly straight, kept inside a shrinking bracket.
+
+    It leaves `segments` at the quantile.
+    """
     low, value, high = _own_quantiles(curves, target)
     narrow = _NARROW * max(high - low, abs(low), abs(high))
     last_move = earlier_move = high - low
+    n_passed = _locate(curves, value, segments)
     for _ in range(_MOST_STEPS):
         if high - low <= narrow:
             break
-        below, density = _mixture(curves, value, segments)
-        gap = math.log(below / (1 - below)) - target
-        move = -gap * below * (1 - below) / density
+        below, density, bend, steepness = _mixture(segments)
+        gap, spread = math.log(below / (1 - below)) - target, below * (1 - below)
+        move = -gap * spread / density
+        move /= min(max(1 + move * (bend / density - density * (1 - 2 * below) / spread) / 2, 0.5), 2.0)
         if gap < 0:
             low = value
         else:
             high = value
-        if abs(gap) < _CLOSE and low <= value + move <= high:
-            return value + move
-        if not (low < value + move < high and 2 * abs(move) <= earlier_move):
+        is_close = abs(gap) < _CLOSE and low <= value + move <= high
+        is_sound = is_close or (low < value + move < high and 2 * abs(move) <= earlier_move)
+        if not is_sound:
             move = (low + high) / 2 - value
         earlier_move, last_move = last_move, abs(move)
         value += move
+        n_before, n_passed = n_passed, _locate(curves, value, segments)
+        if is_close or (is_sound and n_passed == n_before and last_move * steepness < _SMOOTH):
+            return value
+    _locate(curves, high, segments)
     return high
 
 
@@ -150,13 +161,16 @@ def _own_quantiles(curves: Floats, target: float) -> tuple[float, float, float]:
 
 
 @strict_step
-def _locate(curves: Floats, value: float, segments: _Segments) -> None:
+def _locate(curves: Floats, value: float, segments: _Segments) -> int:
+    """Move `segments` to `value`, and count the kinks of all the scenarios up to it."""
     points, logits, slopes, gaps = segments
+    total = 0
     for s in range(len(points)):
         n_passed = 0
         for k in range(1, _LAST):
             n_passed += curves[k, s] <= value
         points[s] = n_passed
+        total += n_passed
     for s in range(len(points)):
         start, stop = np.uint64(points[s]), np.uint64(points[s] + 1)
         logits[s], gaps[s] = _LOGITS[start], value - curves[start, s]
@@ -165,27 +179,29 @@ def _locate(curves: Floats, value: float, segments: _Segments) -> None:
         slope = 1 / slopes[s]
         logits[s] = logits[s] + slope * gaps[s] if slope < math.inf else math.copysign(math.inf, gaps[s] + 0.0)
         slopes[s] = slope if slope < math.inf else 0.0
+    return total
 
 
 @step
-def _mixture(curves: Floats, value: float, segments: _Segments) -> tuple[float, float]:
-    """The mixture's probability of at most `value`, and its density there."""
-    _locate(curves, value, segments)
+def _mixture(segments: _Segments) -> tuple[float, float, float, float]:
+    """The mixture's distribution function and its first two derivatives; and the root mean square of the slopes."""
     _, logits, slopes, odds = segments
     for s in range(len(logits)):
         odds[s] = decay(logits[s])
-    below = density = 0.0
+    below = density = bend = squares = 0.0
     for s in range(len(logits)):
         greater = 1 / (1 + odds[s])
-        below += greater * (1.0 if logits[s] > 0 else odds[s])
-        density += slopes[s] * odds[s] * greater * greater
-    return below / len(logits), density / len(logits)
+        share, own = greater * (1.0 if logits[s] > 0 else odds[s]), slopes[s] * odds[s] * greater * greater
+        below += share
+        density += own
+        bend += own * slopes[s] * (1 - 2 * share)
+        squares += slopes[s] * slopes[s]
+    return below / len(logits), density / len(logits), bend / len(logits), math.sqrt(squares / len(logits))
 
 
 @step
 def _deficit(curves: Floats, value: float, segments: _Segments) -> float:
-    """E max(value - X, 0), which is the integral of the distribution function up to `value`."""
-    _locate(curves, value, segments)
+    """E max(value - X, 0), which is the integral of the distribution function up to `value`, where `segments` are."""
     points, logits, slopes, areas = segments
     for s in range(len(points)):
         areas[s] = _AREAS[np.uint64(points[s])]

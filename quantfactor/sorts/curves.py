@@ -36,8 +36,9 @@ def _points(history: History, position: int) -> Floats:
     if axis.cut == "distinct":
         return np.unique(np.concatenate([record[name][:, -1] for record in history.records if name in record]))
     quantiles = history.stack("sample")[:, position, 1:] if history.has("sample") else np.empty((0, 1))
-    quantiles = quantiles[~np.isnan(quantiles[:, 0])]
-    return np.unique(np.concatenate([np.median(quantiles, axis=0) if len(quantiles) else [], axis.points or []]))
+    ordered = np.sort(quantiles[~np.isnan(quantiles[:, 0])], axis=0)
+    medians = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if len(ordered) else []
+    return np.unique(np.concatenate([medians, axis.points or []]))
 
 
 def _figures_at(history: History, position: int, x: Floats) -> Floats:
@@ -45,9 +46,14 @@ def _figures_at(history: History, position: int, x: Floats) -> Floats:
     axis, name = history.recipe.axes[position], f"curve{position}"
     side, blank = side_of(history.recipe, axis), np.full((1, N_FIGURES + 1), np.nan)
     curves = [record.get(name, blank) for record in history.records]
-    starts = np.cumsum([0, *map(len, curves[:-1])])
-    places = np.array([curve[:-1, -1].searchsorted(x, side) for curve in curves])
-    found: Floats = np.concatenate(curves).take(starts[:, None] + places, axis=0)
+    lengths, rows = np.array([len(curve) for curve in curves]), np.concatenate(curves)
+    # An interval's upper edge is passed by the points from `reached` on. No point passes a period's last.
+    reached = x.searchsorted(rows[:, -1], "right" if side == "left" else "left")
+    ends = np.cumsum(lengths)
+    reached[ends - 1] = len(x)
+    cells = np.repeat(np.arange(len(curves)) * (len(x) + 1), lengths) + reached
+    n_passed = np.bincount(cells, minlength=len(curves) * (len(x) + 1)).reshape(len(curves), -1)[:, :-1].cumsum(axis=1)
+    found: Floats = rows.take((ends - lengths)[:, None] + n_passed, axis=0)
     if axis.cut == "distinct":
         found[found[:, :, -1] != x] = np.nan
     return found[:, :, :-1]

@@ -80,6 +80,7 @@ def legs_of(label: str) -> list[tuple[str, int]]:
     return [(head + colon + tail.replace("spread", end), sign) for end, sign in signs]
 
 
+@lru_cache(maxsize=4096)
 def coordinates(label: str) -> tuple[float, ...] | None:
     """A cell's number, or its distinct value, for each characteristic; None for any other label."""
     try:

@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, zero_missing
 from quantfactor.means import centre
 from quantfactor.statistic import Statistic
 
@@ -21,7 +21,7 @@ def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[dat
     volatility = np.sqrt((deviations**2).sum(axis=0) / np.where(n > 1, n - 1, np.nan))
     sharpe = mean / np.where(volatility > 0, volatility, np.nan)
     with np.errstate(divide="ignore"):
-        wealth = np.cumsum(np.log1p(np.maximum(np.nan_to_num(returns), -1)), axis=0)
+        wealth = np.cumsum(np.log1p(np.maximum(zero_missing(returns), -1)), axis=0)
     fall = (wealth - np.maximum(np.maximum.accumulate(wealth, axis=0), 0)).min(axis=0)
     measures = [
         ("volatility", "per_period", volatility),
@@ -30,8 +30,9 @@ def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[dat
     ]
     if per_year := _periods_per_year(dates):
         measures.append(("annual_sharpe_ratio", f"times_root_{per_year}", sharpe * np.sqrt(per_year)))
-    for name, method, values in measures:
-        yield from (Statistic(name, label, float(values[at]), method=method) for label, at in columns.items())
+    for name, method, figures in measures:
+        values = figures.tolist()
+        yield from (Statistic(name, label, values[at], method=method) for label, at in columns.items())
 
 
 def _periods_per_year(dates: Sequence[date | int]) -> int | None:

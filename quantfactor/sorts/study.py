@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 from numpy.typing import NDArray
 
@@ -28,6 +29,8 @@ from quantfactor.study import Result, Study, Window, join_sentences, label, skip
 from quantfactor.windows import Schedule
 
 _REMARKS_KEPT = 3
+_Records = dict[str, dict[str, NDArray[Any]]]
+_parts_of: WeakKeyDictionary[Result, _Records] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +124,7 @@ class SortStudy(SortSettings, Study):
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         if not window.fitted:
             raise FitError("No period could be fitted.")
-        kept = [_by_part(period.arrays) for period in window.periods]
+        kept = [_by_part(period) for period in window.periods]
         statistics, curves, faults = list[Statistic](), [], []
         for position, recipe in enumerate(self.recipes(window.names)):
             try:
@@ -199,11 +202,14 @@ def _period(recipes: Sequence[Recipe], section: CrossSection, parts: Sequence[_P
     return Result(tables, arrays, set_aside, n_entities, _first_few(remarks))
 
 
-def _by_part(arrays: Mapping[str, NDArray[Any]]) -> dict[str, dict[str, NDArray[Any]]]:
-    parts: dict[str, dict[str, NDArray[Any]]] = {}
-    for key, array in arrays.items():
-        owner, _, name = key.rpartition(".")
-        parts.setdefault(owner, {})[name] = array
+def _by_part(period: Result) -> _Records:
+    """Kept while the period is, since many windows hold it."""
+    if (parts := _parts_of.get(period)) is None:
+        parts = {}
+        for key, array in period.arrays.items():
+            owner, _, name = key.rpartition(".")
+            parts.setdefault(owner, {})[name] = array
+        _parts_of[period] = parts
     return parts
 
 
