@@ -52,7 +52,9 @@ def align(
     rows = rows.with_columns(
         *(pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in rows),
         period=calendar.locate(rows["date"]),
-    ).drop_nulls("period")
+    )
+    if rows["period"].has_nulls():
+        rows = rows.drop_nulls("period")
     described = ["weight", *map(raw_column, characteristic_names(rows.columns))]
     facts = ["value", *optional, *described]
     rows, tallies = one_row_per_key(rows, facts, alignment.duplicates, place)

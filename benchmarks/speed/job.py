@@ -29,8 +29,9 @@ def compare(options: Options) -> Lines:
         stages = Counter[str]()
         for owner, stage, spent in re.findall(r"^([a-z]+)\w*: (.*): .* in (.*) s$", (folder / "log").read_text(), re.M):
             stages[f"{owner}: {stage}"] += float(spent)
-    for stage, spent in (*stages.items(), ("the rest", seconds - stages.total())):
-        yield f"{stage:44}{duration(spent):>10}"
+    in_turn = sum(spent for stage, spent in stages.items() if not stage.startswith("sort"))
+    for stage, spent in (*stages.items(), ("the rest", seconds - in_turn)):
+        yield f"{stage:44}{duration(spent):>10}" + ", beside the stages of tails" * stage.startswith("sort")
     if not quantreg.versions():
         yield f"the whole job: {duration(seconds)}"
         return
