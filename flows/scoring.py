@@ -9,7 +9,6 @@ from quantfactor.forecast.return_scores import TESTS
 from quantfactor.forecast.tally import Tally
 
 from ..tasks import score
-from ..tasks.chunks import split
 from ..tasks.keys import key_of
 from ..tasks.schedule import StudyPlan
 from ..tasks.steps import Call
@@ -18,9 +17,6 @@ from ..warehouse.scores import ScoreStore
 from .executor import Pending
 from .job import Job
 from .progress import track
-
-# What scoring an entity reads and writes for each quantile.
-_CELLS_OF_SCORES = 800
 
 
 def update_scores(job: Job, plan: StudyPlan) -> None:
@@ -47,28 +43,33 @@ def update_scores(job: Job, plan: StudyPlan) -> None:
 
 
 def _add_origins(job: Job, plan: StudyPlan, panel: PanelStore, store: ScoreStore, ends: Sequence[int]) -> None:
-    """Only the entities of one chunk have their sums in memory. Each chunk is read while the one before is added."""
+    """Only the entities of one chunk have their sums in memory.
+
+    While a chunk is added, those that left before it are scored, and the next is read.
+    """
     name, dates, levels = plan.name, plan.calendar.dates, np.array(plan.study.forecast_levels)
-    tally, touched = Tally.empty(pl.Series(dtype=pl.String), levels), set[str]()
-    adding: list[Pending[pl.DataFrame]] = []
+    tally, running = Tally.empty(pl.Series(dtype=pl.String), levels), dict[str, Pending[pl.DataFrame]]()
     with track(f"{name}: scoring forecasts", len(ends), job.options.progress) as advance:
         for part in plan.scoring_chunks(ends):
             forecasts = store.forecasts([dates[end] for end in part])
-            entities = forecasts["entity"].unique().sort()
-            seen = panel.values([dates[end + 1] for end in part])
-            added = [each.result() for each in adding]
+            entities, seen = forecasts["entity"].unique().sort(), panel.values([dates[end + 1] for end in part])
+            done = {table: pending.result() for table, pending in running.items()}
+            if "forecast_scores" in done:
+                # One that has come back is scored again later.
+                done["forecast_scores"] = done["forecast_scores"].filter(~pl.col("entity").is_in(entities.implode()))
             left = tally.only(~tally.entities.is_in(entities.implode()).to_numpy())
-            tally = tally.over(
-                entities, store.withdraw(entities.filter(~entities.is_in(tally.entities.implode())), levels)
-            )
-            adding = [job.executor.submit(Call(score.score_origins, name, name, tally, forecasts, seen))]
+            tally = tally.over(entities, store.withdraw(entities, levels))
+            calls = {"period_scores": Call(score.score_origins, name, name, tally, forecasts, seen)}
+            if len(left.entities):
+                calls["forecast_scores"] = Call(score.score_entities, name, name, left)
+            running = {table: job.executor.submit(call) for table, call in calls.items()}
             store.deposit(left)
-            for rows in added:
-                store.add("period_scores", rows)
-            touched.update(entities)
+            for table, rows in done.items():
+                store.add(table, rows)
             advance(len(part))
-        store.add("period_scores", adding[0].result())
+        for table, pending in running.items():
+            store.add(table, pending.result())
+        scores = job.executor.submit(Call(score.score_entities, name, name, tally)) if len(tally.entities) else None
         store.deposit(tally)
-        groups = split(dict.fromkeys(sorted(touched), _CELLS_OF_SCORES * len(levels)), job.executor.threads)
-        for rows in job.executor.map(score.score_entities, name, ((name, store.sums(each, levels)) for each in groups)):
-            store.add("forecast_scores", rows)
+        if scores:
+            store.add("forecast_scores", scores.result())

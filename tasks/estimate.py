@@ -47,7 +47,8 @@ def forecast(
     results, today = {}, _known_at(plan, ends, rows)
     first = plan.windows[ends[0]].start
     if plan.study.forecast_levels:
-        history = History.from_rows(past, range(first, ends[-1] + 1))
+        spans = (range(plan.windows[end].start - first, end + 1 - first) for end in ends)
+        histories = History.from_rows(past, range(first, ends[-1] + 1)).during(spans)
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         day = plan.calendar.dates[end]
         if plan.study.forecasts_series:
@@ -56,8 +57,7 @@ def forecast(
                 window, kept=kept[day].arrays, ahead=plan.calendar.ahead(end, plan.study.horizon), codes=codes
             )
         else:
-            own = history.during(plan.windows[end].start - first, end + 1 - first)
-            given = replace(window, volatility=plan.market(plan.windows[end]), history=own)
+            given = replace(window, volatility=plan.market(plan.windows[end]), history=next(histories))
         results[day] = run_forecast(plan.study, given, today[end])
     return gather(plan, "forecast", results)
 

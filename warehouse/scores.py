@@ -79,20 +79,16 @@ class ScoreStore:
         held = self._ask("SELECT entity FROM qf_internal.tallies WHERE study = $study")["entity"]
         if not (among := held.filter(held.is_in(entities.implode())).to_list()):
             return Tally.empty(entities.clear(), levels)
-        tally = self.sums(among, levels)
+        rows = self._ask(f"SELECT entity, sums FROM qf_internal.tallies WHERE {_AMONG}", entities=among)
         for table in ("qf_internal.tallies", "forecast_scores"):
             self._execute(f"DELETE FROM {table} WHERE {_AMONG}", entities=among)
-        return tally
+        sums = np.frombuffer(b"".join(rows["sums"]), dtype="<f8").reshape(len(rows), -1)
+        return Tally(rows["entity"], levels, np.ascontiguousarray(sums.T))
 
     def deposit(self, tally: Tally) -> None:
         sums = pl.Series([column.tobytes() for column in tally.sums.T.astype("<f8", order="C")], dtype=pl.Binary)
         rows = pl.DataFrame({"entity": tally.entities, "sums": sums}).with_columns(study=pl.lit(self._study))
         self.add("qf_internal.tallies", rows)
-
-    def sums(self, entities: Sequence[str], levels: Floats) -> Tally:
-        rows = self._ask(f"SELECT entity, sums FROM qf_internal.tallies WHERE {_AMONG}", entities=entities)
-        sums = np.frombuffer(b"".join(rows["sums"]), dtype="<f8").reshape(len(rows), -1)
-        return Tally(rows["entity"], levels, np.ascontiguousarray(sums.T))
 
     def _execute(self, statement: str, **parameters: object) -> None:
         self._connection.execute(statement, {"study": self._study, **parameters})

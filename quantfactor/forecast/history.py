@@ -1,5 +1,6 @@
 """Each entity's own returns over a window, beside the volatility known before each."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,11 +31,22 @@ class History:
         returns.ravel()[cells], volatilities.ravel()[cells] = rows["value"].to_numpy(), rows["volatility"].to_numpy()
         return cls(entities, returns[1:], volatilities)
 
-    def during(self, start: int, stop: int) -> "History":
-        part = History(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
-        # Windows overlap, so the cache is filled from the whole.
-        vars(part)["standardised"] = self.standardised[start:stop]
-        return part
+    def during(self, windows: Iterable[range]) -> Iterator["History"]:
+        """Its part in each of the ascending `windows`. A pool is mended from the last, if they differ little."""
+        last, pool = range(0), np.empty(0)
+        for window in windows:
+            start, stop = window.start, window.stop
+            part = History(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
+            vars(part)["standardised"] = self.standardised[start:stop]
+            if (start - last.start) + (stop - last.stop) < len(window) / 4:
+                gone, new = (
+                    _ascending(self.standardised[last.start : start]),
+                    _ascending(self.standardised[last.stop : stop]),
+                )
+                pool = np.delete(pool, pool.searchsorted(gone) + np.arange(len(gone)) - gone.searchsorted(gone))
+                vars(part)["pool"] = np.insert(pool, pool.searchsorted(new), new)
+            last, pool = window, part.pool
+            yield part
 
     def of(self, entities: pl.Series) -> "History":
         """Some of its entities, in their order."""
@@ -54,6 +66,11 @@ class History:
     @cached_property
     def pool(self) -> Floats:
         """All the standardised returns, ascending."""
-        pool = self.standardised[~np.isnan(self.standardised)]
-        pool.sort()
-        return np.asarray(pool)
+        return _ascending(self.standardised)
+
+
+def _ascending(cells: Floats) -> Floats:
+    """Without NaN, and with one kind of zero."""
+    known: Floats = cells[~np.isnan(cells)] + 0.0
+    known.sort()
+    return known

@@ -205,10 +205,12 @@ def _deficit(curves: Floats, value: float, segments: _Segments) -> float:
     points, logits, slopes, areas = segments
     for s in range(len(points)):
         areas[s] = _AREAS[np.uint64(points[s])]
+    for s in range(len(points)):
+        areas[s] = (softplus(logits[s]) - areas[s]) / slopes[s]
     total = 0.0
     for s in range(len(points)):
-        at_mass = max(value - curves[_LAST, s], 0.0)
-        total += (softplus(logits[s]) - areas[s]) / slopes[s] if slopes[s] else at_mass
+        area, at_mass = areas[s], max(value - curves[_LAST, s], 0.0)
+        total += area if slopes[s] else at_mass
     return max((total + _whole_segments(curves, _LAST - 1, value)) / len(points), 0.0)
 
 

@@ -14,7 +14,7 @@ from quantfactor.errors import FitError, check_quantiles
 from quantfactor.forecast.benchmarks import benchmark_risks, has_benchmarks
 from quantfactor.forecast.corrections import own_volatility, recent_hits
 from quantfactor.forecast.inversion import GRID, mixture_risk
-from quantfactor.forecast.risk import risk_frame
+from quantfactor.forecast.risk import risk_columns
 from quantfactor.rows import Rows
 from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
 from quantfactor.study import Result, Window
@@ -67,14 +67,14 @@ def forecast_quantiles(
         risk = risk.times(own_volatility(own, ratios, spreads) * recent_hits(everyone))
 
     is_rivalled = has_benchmarks(own, everyone)
-    table = risk_frame({"model": risk}, levels, np.ones(len(x), np.bool_))
+    columns = risk_columns({"model": risk}, np.ones(len(x), np.bool_))
     if is_rivalled.any():
-        table = table.hstack(risk_frame(benchmark_risks(own, is_rivalled, everyone, levels), levels, is_rivalled))
+        columns |= risk_columns(benchmark_risks(own, is_rivalled, everyone, levels), is_rivalled)
     if n_alone := len(x) - int(is_rivalled.sum()):
         set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_alone
     entities = own.entities.gather(np.repeat(np.arange(len(x)), len(levels)))
     labels = {"date": today.date, "horizon": 1, "entity": entities, "quantile": np.tile(levels, len(x))}
-    rows = Rows.of(len(table), **labels, **table.to_dict())
+    rows = Rows.of(len(entities), **labels, **columns)
     return Result({"forecasts": rows}, set_aside=set_aside, n_entities=len(x))
 
 

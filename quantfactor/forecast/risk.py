@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from quantfactor.columns import Floats, Mask
-from quantfactor.ordering import or_null
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +30,16 @@ def kinds(levels: Floats) -> pl.DataFrame:
     return pl.DataFrame({"measure": measures, "quantile": [*levels.tolist(), *levels.tolist(), None]})
 
 
-def risk_frame(risks: Mapping[str, Risk], levels: Floats, wanted: Mask) -> pl.DataFrame:
+def risk_columns(risks: Mapping[str, Risk], wanted: Mask) -> dict[str, Floats]:
     """Each method's columns of `forecasts`, with a row for each entity and level. The mean is in an entity's first row.
 
-    `risks` are of the `wanted` entities, and the others' rows are null.
+    `risks` are of the `wanted` entities, and NaN is no forecast. So a NaN in them becomes infinite, and is refused.
     """
-    owners = np.where(wanted, np.cumsum(wanted) - 1, -1)[:, None]
-    at_levels = np.where(wanted[:, None], owners * len(levels) + np.arange(len(levels)), -1)
-    by_level = {f"{method}_quantile": risk.quantiles.ravel() for method, risk in risks.items()}
-    by_level |= {f"{method}_shortfall": risk.shortfalls.ravel() for method, risk in risks.items()}
-    means = pl.DataFrame({f"{method}_mean": risk.means for method, risk in risks.items()})
-    firsts = np.where(np.arange(len(levels)) == 0, owners, -1)
-    return pl.DataFrame(by_level)[or_null(at_levels.ravel())].hstack(means[or_null(firsts.ravel())])
+    columns, owners = {}, np.flatnonzero(wanted)
+    for method, risk in risks.items():
+        measures = {"quantile": risk.quantiles, "shortfall": risk.shortfalls, "mean": risk.means[:, None]}
+        for measure, values in measures.items():
+            cells = np.full((len(wanted), risk.quantiles.shape[1]), np.nan)
+            cells[owners, : values.shape[1]] = np.fmin(values, np.inf)
+            columns[f"{method}_{measure}"] = cells.ravel()
+    return columns

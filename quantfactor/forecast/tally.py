@@ -86,7 +86,8 @@ class Tally:
         np.copyto(part["anchor"], scored.quantiles, where=counted & (n_before == 0))
         columns = [np.ones(counted.shape), *part["recent"], scored.quantiles - part["anchor"]]
         columns.append(scored.hits - self.levels[:, None])
-        used = [np.where(counted & (n_before >= N_LAGS), column, 0.0) for column in columns]
+        is_used = counted & (n_before >= N_LAGS)
+        used = [np.where(is_used, column, 0.0) for column in columns]
         for products, row, column in zip(part["products"], *_UPPER, strict=True):
             products += used[row] * used[column]
         part["hits"] += scored.hits

@@ -10,6 +10,7 @@ from quantfactor.forecast.elementary import decay, softplus
 from quantfactor.forecast.history import History
 from quantfactor.forecast.inversion import mixture_risk
 from quantfactor.forecast.mixture import volatility_ratios
+from quantfactor.forecast.risk import Risk, risk_columns
 from tests.naive import GRID, mixture_mean, mixture_quantile
 
 LEVELS = np.array([0.0005, 0.01, 0.05, 0.3, 0.5, 0.97, 0.999])
@@ -86,3 +87,19 @@ def test_the_polynomials_equal_the_c_librarys_functions():
     assert_allclose([decay(x) for x in points], np.exp(-abs(points)), rtol=5e-16)
     assert_allclose([softplus(x) for x in points], np.logaddexp(0, points), rtol=1e-15)
     assert 0 < decay(np.inf) < 1e-300
+
+
+def test_a_mended_pool_equals_a_sorted_one():
+    returns = np.random.default_rng(3).choice([-1.0, -0.0, 0.0, 0.5, 2.0, np.nan], (40, 7))
+    whole = History(pl.Series([*"abcdefg"]), returns, np.full((41, 7), 2.0))
+    windows = [range(20), range(21), range(1, 22), range(3, 24), range(20, 39), range(20, 40)]
+    for window, part in zip(windows, whole.during(windows), strict=True):
+        cells = returns[window] / 2
+        assert part.pool.tolist() == sorted(cells[~np.isnan(cells)])
+
+
+def test_a_forecast_that_is_nan_does_not_pass_for_none():
+    risk = Risk(np.array([[1.0, 2.0]]), np.array([[np.nan, 3.0]]), np.array([4.0]))
+    columns = risk_columns({"model": risk}, np.array([False, True]))
+    np.testing.assert_array_equal(columns["model_shortfall"], [np.nan, np.nan, np.inf, 3])
+    np.testing.assert_array_equal(columns["model_mean"], [np.nan, np.nan, 4, np.nan])
