@@ -58,3 +58,9 @@ def check_quantiles(quantiles: Iterable[float]) -> None:
         if not 0 < level < 1:
             cure = f"Did you mean {level / 100:g}?" if 1 < level < 100 else "Use one such as 0.01 or 0.99 for a tail."
             raise InputError(f"A quantile lies strictly between 0 and 1, and {level:g} does not. {cure}")
+
+
+def too_few(n_entities: int, purpose: str, among: str | None = None) -> FitError:
+    """`purpose` ends the sentence, and may add the cure."""
+    noun, verb = ("entity", "is") if n_entities == 1 else ("entities", "are")
+    return FitError(f"{n_entities} {noun}{f' in {among}' if among else ''} {verb} too few {purpose}")

@@ -46,8 +46,13 @@ def match(left: Positions, right: Positions) -> tuple[Positions, Positions]:
 
 def numbered(entities: pl.Series) -> tuple[pl.Series, Positions]:
     """The distinct entities in order, and the position among them of each."""
-    distinct = entities.unique().sort()
-    return distinct, entities.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
+    distinct = entities.gather(entities.hash().arg_unique()).sort()
+    positions = entities.cast(pl.Enum(distinct), strict=False)
+    if positions.has_nulls():
+        # Hashes are told apart twice as fast as text, but two names may share one.
+        distinct = entities.unique().sort()
+        positions = entities.cast(pl.Enum(distinct))
+    return distinct, positions.to_physical().to_numpy().astype(np.int64)
 
 
 def or_null(positions: Positions) -> pl.Series:

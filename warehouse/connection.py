@@ -47,6 +47,8 @@ def writing(path: Path, threads: int) -> Iterator[Connection]:
         )
         # Trying these on every column costs a fifth of an insert, and they seldom win.
         connection.execute("USE draft; SET disabled_compression_methods = 'alprd,rle,fsst'")
+        # Text then reaches polars in the layout that it uses itself.
+        connection.execute("SET arrow_output_version = '1.4'; SET produce_arrow_string_view = true")
         yield connection
 
 
@@ -92,7 +94,7 @@ def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:
         import pyarrow as pa
 
         # Threads share out an insert by batches.
-        connection.register("incoming", pa.Table.from_batches(rows.to_arrow().to_batches(_ROW_GROUP)))
+        connection.register("incoming", pa.Table.from_batches(pa.table(rows).to_batches(_ROW_GROUP)))
         connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         connection.unregister("incoming")
 

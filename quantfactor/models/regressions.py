@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from quantfactor.columns import Floats, Mask, zero_missing
-from quantfactor.errors import FitError
+from quantfactor.errors import FitError, too_few
 from quantfactor.models.bases import Design
 from quantfactor.models.splines import BSpline
 from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
@@ -58,8 +58,7 @@ def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
 def check_entities(n_entities: int, n_terms: int, noun: str, cure: str) -> None:
     """Refuse a period whose regression would pass through every entity."""
     if n_entities <= n_terms:
-        subject = "1 entity is" if n_entities == 1 else f"{n_entities} entities are"
-        raise FitError(f"{subject} too few for {n_terms} {noun}. {cure}")
+        raise too_few(n_entities, f"for {n_terms} {noun}. {cure}")
 
 
 def redraw(section: CrossSection, design: Design, quantile: float | None, weights: Iterable[Floats]) -> Floats:

@@ -10,7 +10,7 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
-from quantfactor.errors import check_choice
+from quantfactor.errors import check_choice, too_few
 from quantfactor.means import Means, series_means
 from quantfactor.models.bases import CONSTANT
 from quantfactor.panel import Panel, choose_characteristics
@@ -18,7 +18,7 @@ from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
 from quantfactor.sorts.period import lost_slopes
 from quantfactor.sorts.portfolios import check_weights
-from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, too_few, transformed
+from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
 from quantfactor.sorts.settings import Transform, check_lags, frozen, listed, one_each
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
 from quantfactor.study import Result, Study, Window, fit_periods

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError
-from quantfactor.sorts.sample import Sample, too_few
+from quantfactor.errors import FitError, too_few
+from quantfactor.sorts.sample import Sample
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 
 Places = NDArray[np.intp]

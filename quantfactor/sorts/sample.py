@@ -65,12 +65,6 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
     return Sample(ranked, keys, setters, weights, section.values[own], controls, held[own], set_aside)
 
 
-def too_few(n_entities: int, purpose: str, among: str | None = None) -> FitError:
-    """`purpose` ends the sentence, and may add the cure."""
-    noun, verb = ("entity", "is") if n_entities == 1 else ("entities", "are")
-    return FitError(f"{n_entities} {noun}{f' in {among}' if among else ''} {verb} too few {purpose}")
-
-
 def selection(mask: Mask) -> NDArray[np.intp] | slice:
     """An index that picks what `mask` does, and is quicker where it is used several times."""
     return slice(None) if np.count_nonzero(mask) == len(mask) else mask.nonzero()[0]

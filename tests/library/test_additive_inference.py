@@ -79,13 +79,13 @@ def test_f_p_values_are_uniform_for_a_test_of_normal_means():
 
 
 def test_t_and_f_tests_agree_with_their_formulas(fit):
-    assert_allclose(fit.t_test("z2", 1.5).statistic, (fit.factors[:, 2] - 1.5) / fit.std_errors[:, 2])
+    assert_allclose(fit.t_test("z2", 1.5).statistic, (fit.factors[:, 2] - 1.5) / fit.factors_std_error[:, 2])
     assert_allclose(fit.t_test("(level)").p_value, fit.p_values[:, 0])
     matrix = np.array([[0, 1, -1], [1, 0, 0]])
     gaps = fit.factors @ matrix.T - [0, 1.5]
     expected = [g @ np.linalg.inv(matrix @ v @ matrix.T) @ g / 2 for g, v in zip(gaps, fit.covariances, strict=True)]
     assert_allclose(fit.f_test(matrix, [0, 1.5]).statistic, expected)
-    assert_array_equal(fit.p_values < 0.05, abs(fit.factors) > fit.critical_value * fit.std_errors)
+    assert_array_equal(fit.p_values < 0.05, abs(fit.factors) > fit.critical_value * fit.factors_std_error)
 
 
 def test_the_summary_of_tables_4_to_6(fit):

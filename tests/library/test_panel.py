@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import rankdata
 
 from quantfactor import InputError, Panel
+from quantfactor.ordering import numbered
 from quantfactor.periods import Calendar, build_calendar
 from quantfactor.ranks import rank
 from quantfactor.windows import Schedule
@@ -131,3 +132,9 @@ def test_each_row_is_ranked_alone_even_among_values_that_differ_in_the_last_bit(
     expected = rankdata(values, axis=1, nan_policy="omit") / (np.isfinite(values).sum(axis=1, keepdims=True) + 1) - 0.5
     np.testing.assert_array_equal(rank(values), expected)
     np.testing.assert_array_equal(rank(np.asfortranarray(values)), expected)
+
+
+def test_entities_that_share_a_hash_are_told_apart(monkeypatch):
+    monkeypatch.setattr(pl.Series, "hash", lambda names: names.str.len_bytes())
+    distinct, positions = numbered(pl.Series(["b", "cc", "a", "b"]))
+    assert (distinct.to_list(), positions.tolist()) == (["a", "b", "cc"], [1, 2, 0, 1])

@@ -82,14 +82,9 @@ class AdditiveFit:
         return loading_matrix(self.coefficients)
 
     @property
-    def std_errors(self) -> Floats:
+    def factors_std_error(self) -> Floats:
         """Of `factors`. Their ratio has the fixed-b distribution, so an interval takes `critical_value`, not 1.96."""
         return np.sqrt(self.covariances.diagonal(axis1=1, axis2=2))
-
-    @property
-    def factors_std_error(self) -> Floats:
-        """`std_errors`, under the name that the other factor models give it."""
-        return self.std_errors
 
     @property
     def critical_value(self) -> float:
@@ -99,7 +94,7 @@ class AdditiveFit:
     @property
     def p_values(self) -> Floats:
         """Of the t tests that each of `factors` is zero."""
-        return p_values(_divide(self.factors, self.std_errors) ** 2, 1, self.b)
+        return p_values(_divide(self.factors, self.factors_std_error) ** 2, 1, self.b)
 
     def curve(self, name: str, x: ArrayLike) -> Floats:
         """The curve of a characteristic at `x`: ranks, unless the panel came from arrays. Constant beyond the ends."""
@@ -154,7 +149,7 @@ class AdditiveFit:
 
     def factors_frame(self) -> pl.DataFrame:
         """quantile, date, factor, value and std_error. Factor 1 is the level, and j + 1 belongs to characteristic j."""
-        return factor_rows(self.quantile, self.dates, self.factors, self.std_errors).frame()
+        return factor_rows(self.quantile, self.dates, self.factors, self.factors_std_error).frame()
 
     def loadings_frame(self) -> pl.DataFrame:
         """quantile, term, factor, value, and the bootstrap's std_error, without the zeros of `loadings`."""

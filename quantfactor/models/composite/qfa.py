@@ -6,12 +6,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from quantfactor.columns import Floats
+from quantfactor.errors import check_quantiles
 from quantfactor.models.composite.precision import check_loss_estimates, check_loss_variance
 from quantfactor.models.composite.settings import AlternatingSettings, Choice
 from quantfactor.models.latent.components import Alternation, leading_components, normalise
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
-from quantfactor.models.latent.settings import check_one_quantile
 from quantfactor.models.latent.start import clipped
 from quantfactor.panel import Panel
 
@@ -30,7 +30,7 @@ class QFASettings(AlternatingSettings):
     def fit_at(self, sample: Sample, quantile: float | None) -> LatentFit:
         """Minimise the check loss at `quantile`, by default the median, with no intercept."""
         level = _MEDIAN if quantile is None else quantile
-        check_one_quantile(level)
+        check_quantiles([level])
         used, solution, choice = self._estimate(sample, level)
         variance = check_loss_variance(used.values, solution, np.array([level]))
         return self._result(
@@ -62,7 +62,7 @@ class QFA(QFASettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_one_quantile(self.quantile)
+        check_quantiles([self.quantile])
 
     def fit(self, panel: Panel) -> LatentFit:
         return self.fit_at(Sample.of(panel.sections), self.quantile)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.errors import InputError, check_choice, check_count
+from quantfactor.errors import InputError, check_choice, check_count, check_quantiles
 from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
     Design,
@@ -25,7 +25,7 @@ from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.result import Estimates, placed
 from quantfactor.models.latent.sample import Sample
-from quantfactor.models.latent.settings import LatentSettings, check_one_quantile
+from quantfactor.models.latent.settings import LatentSettings
 from quantfactor.panel import Panel
 from quantfactor.statistic import Statistic
 from quantfactor.study import join_sentences
@@ -151,7 +151,7 @@ class InteractiveQuantileSettings(_Settings):
     def fit_at(self, sample: Sample, quantile: float | None) -> InteractiveFit:
         if quantile is None:
             raise InputError("The interactive quantile model needs a quantile. For the mean, use InteractiveMean.")
-        check_one_quantile(quantile)
+        check_quantiles([quantile])
         found = self._solve(sample, quantile)
         errors = quantile_covariance(found.design, found.point, quantile).std_errors(found.point.coef.shape[1])
         if self.method == "bayes":
@@ -193,7 +193,7 @@ class InteractiveQuantile(InteractiveQuantileSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_one_quantile(self.quantile)
+        check_quantiles([self.quantile])
 
     def fit(self, panel: Panel, observed_factors: Any = None) -> InteractiveFit:
         """`observed_factors` is an array, a mapping of names to arrays, or a frame, with a row for each period."""

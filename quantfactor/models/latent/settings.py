@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles
+from quantfactor.errors import FitError, InputError, check_choice, check_count
 from quantfactor.models.latent.sample import Sample
 
 
@@ -54,12 +54,6 @@ class LatentSettings:
             except FitError:
                 continue
         return least, self._fewest_factors
-
-
-def check_one_quantile(quantile: float) -> None:
-    if not is_number(quantile):
-        raise InputError(f"quantile must be one number such as 0.5, not {quantile!r}. Fit each in turn.")
-    check_quantiles([quantile])
 
 
 def is_number(value: object) -> bool:
