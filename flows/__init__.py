@@ -11,13 +11,19 @@ if TYPE_CHECKING:
 
 __all__ = ["run"]
 
+# The allocators of polars and DuckDB give freed memory back within a second, and getting it again for the next chunk
+# costs a twentieth of a run. Each reads its variable as it loads, so a program that has imported it is unaffected.
+_KEEP_MEMORY = {
+    "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000,oversize_threshold:0",
+    "DUCKDB_JE_MALLOC_CONF": "dirty_decay_ms:5000,muzzy_decay_ms:5000",
+}
+
 
 def __getattr__(name: str) -> object:
     if name != "run":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    # polars gives freed memory back to the system at once, and the next chunk then spends a twentieth of a run on
-    # getting it again. It reads this setting as it loads, and sets it itself if it has loaded already.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,oversize_threshold:0")
+    for variable, value in _KEEP_MEMORY.items():
+        os.environ.setdefault(variable, value)
     from .entry import run
 
     return run
