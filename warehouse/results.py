@@ -88,7 +88,7 @@ class StudyStore:
         owner = {"study": pl.lit(self._study), "stage": pl.lit(batch.stage)}
         with transaction(self._connection):
             for name, rows in batch.tables.items():
-                insert(self._connection, _STORAGE[batch.stage][name], rows)
+                insert(self._connection, _STORAGE[batch.stage][name], _with_cells(rows) if name == "curves" else rows)
             insert(self._connection, "qf_internal.work", work.with_columns(**owner))
             insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
@@ -152,6 +152,12 @@ class StudyStore:
 
     def finish(self, key: str) -> None:
         self._connection.execute("UPDATE qf_internal.studies SET key = ? WHERE study = ?", [key, self._study])
+
+
+def _with_cells(curves: pl.DataFrame) -> pl.DataFrame:
+    """DuckDB 1.0 cannot read a stretch of lists that have no cell at all. The view pads a short list with NULL."""
+    blank = pl.lit(pl.Series([[None]], dtype=pl.List(pl.Float64))).first()
+    return curves.filter(pl.col("x").list.len() > 0).with_columns(pl.col("lower", "upper").fill_null(blank))
 
 
 def _pack(result: Result) -> bytes | None:
