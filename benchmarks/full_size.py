@@ -6,7 +6,9 @@ value-weighted decile sorts. Each run is a process of its own, start-up included
 
 import argparse
 import multiprocessing
+import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -95,12 +97,18 @@ def write_csv(folder: Path, n_months: int, n_stocks: int) -> None:
 
 @contextmanager
 def project(write: Callable[[Path, int, int], None], n_months: int, n_stocks: int) -> Iterator[Path]:
-    """Another process writes the data, since a child's peak memory counts from its parent's."""
+    """Another process writes the data, since a child's peak memory counts from its parent's.
+
+    They are then put at rest, so that a run neither shares the disk with their writing nor waits for them to settle.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "quantfactor.toml").write_text(PROJECT + "".join(map(SORT.format, range(10))))
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             pool.apply(write, (folder, n_months, n_stocks))
+        os.sync()
+        for file in folder.iterdir():
+            os.utime(file, (time.time() - 60,) * 2)
         yield folder
 
 
