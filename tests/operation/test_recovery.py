@@ -46,7 +46,7 @@ def kill_a_run(workspace, point):
 
 
 def fail_a_run(workspace, monkeypatch, **options):
-    """Its first study is fitted, and its second fails."""
+    """Its first study stores some work, and its second fails."""
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(SortStudy, "fit_run", lambda *_: 1 / 0)
         workspace.run(**options)
@@ -74,7 +74,8 @@ def test_a_killed_first_run_resumes_from_its_finished_work(tmp_path, whole):
     kill_a_run(workspace, "between a window's rows and its record")
     assert not workspace.warehouse.exists()
     summary = workspace.run()
-    assert (summary.periods_fitted, summary.windows_fitted) == (11, 7)
+    # The studies take turns, so both had stored their periods before either stored a window.
+    assert (summary.periods_fitted, summary.windows_fitted) == (0, 7)
     assert "went on from the work" in str(summary)
     assert_identical(workspace.snapshot(), whole)
 

@@ -141,7 +141,10 @@ def test_a_loss_is_told_as_plainly_as_a_win(workspace):
         ("model", {"hit_rate": 0.09, "coverage_p_value": 0.002}),
     ]
     with duckdb.connect(workspace.warehouse) as connection:
-        connection.execute("INSERT INTO forecasts VALUES ('mean', '2020-01-31', '2020-02-29', 'A', 'mean', NULL, 0, 1)")
+        connection.execute(
+            "INSERT INTO qf_internal.forecasts (study, origin, date, entity, horizon, model_mean) "
+            "VALUES ('mean', '2020-01-31', '2020-02-29', 'A', 1, 0)"
+        )
         for method, metrics in scores:
             for pair in metrics.items():
                 row = "('mean', ?, NULL, 'quantile', 0.05, 1, ?, ?)"
