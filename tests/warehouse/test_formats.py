@@ -15,12 +15,16 @@ from tests.workspace import Workspace, assert_identical
 FORMATS = Path(__file__).with_name("formats")
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=sorted(int(folder.name) for folder in FORMATS.iterdir()))
 def old(request, tmp_path):
     workspace = Workspace(shutil.copytree(FORMATS / str(request.param), tmp_path / "old"))
     workspace.warehouse.write_bytes(gzip.decompress((workspace.folder / "warehouse.duckdb.gz").read_bytes()))
     assert workspace.rows("FROM qf_internal.format") == [(request.param,)]
     return workspace
+
+
+def test_every_earlier_format_has_a_stored_warehouse():
+    assert {int(folder.name) for folder in FORMATS.iterdir()} >= set(range(1, FORMAT_VERSION))
 
 
 def test_an_old_warehouse_is_read_as_it_is(old):
@@ -54,6 +58,7 @@ def test_an_updated_old_warehouse_equals_a_new_one(old):
     assert {name for name, *_ in columns} >= set(TABLES)
 
 
+@pytest.mark.parametrize("old", [1, 2], indirect=True)
 def test_a_column_that_a_user_added_to_a_table_that_becomes_a_view_is_never_dropped(old):
     with duckdb.connect(old.warehouse) as own:
         own.execute("ALTER TABLE forecasts ADD COLUMN answer INTEGER DEFAULT 42")
