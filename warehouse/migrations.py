@@ -1,11 +1,23 @@
-"""Bringing a draft of an older format up to date. The published file changes only if the run succeeds."""
+"""Bringing a draft of an older format up to date. The published file changes only if the run succeeds.
+
+A step spells out the tables of its own format, since today's descriptions of them will change.
+"""
 
 from collections.abc import Callable
 
-from ..schemas.results import ALONG_A_CURVE, FORECAST_MEASURES, RESULTS
 from . import layout
 from .connection import FORMAT_VERSION, Connection, transaction
 from .panels import create_views
+
+_RISK = ("quantile", "shortfall", "mean")
+# The measures that each method forecast in formats 2 and 3.
+_MEASURES = {
+    "model": (*_RISK, "level"),
+    "autoregression": ("quantile", "mean", "level"),
+    "historical": _RISK,
+    "ewma_normal": _RISK,
+    "filtered_historical": _RISK,
+}
 
 
 def migrate(connection: Connection) -> None:
@@ -24,7 +36,7 @@ def _add_horizons(connection: Connection) -> None:
     """Format 1 forecast one period ahead, and had no benchmarks."""
     for table in ("forecasts", "forecast_log"):
         connection.execute(f"ALTER TABLE {table} ADD COLUMN horizon INTEGER; UPDATE {table} SET horizon = 1")
-    empty = ", ".join(f"NULL::DOUBLE AS {method}" for method in FORECAST_MEASURES if method != "model")
+    empty = ", ".join(f"NULL::DOUBLE AS {method}" for method in _MEASURES if method != "model")
     connection.execute(
         f"CREATE TABLE qf_internal.benchmarks AS SELECT * EXCLUDE (value), {empty} FROM forecasts LIMIT 0"
     )
@@ -40,20 +52,19 @@ def _pack_results(connection: Connection) -> None:
         execute(f"ALTER TABLE qf_internal.rows_{number} ADD COLUMN volatility DOUBLE")
         execute(f"COMMENT ON COLUMN qf_internal.rows_{number}.volatility IS 'Private to quantfactor.'")
     execute("ALTER TABLE qf_internal.curves RENAME TO points")
-    for name in ("forecasts", "curves"):
-        layout.create_table(connection, f"qf_internal.{name}", RESULTS[name])
     cells = ", ".join(
         f"max({method}) FILTER (measure = '{measure}') AS {method}_{measure}"
-        for method, measures in FORECAST_MEASURES.items()
+        for method, measures in _MEASURES.items()
         for measure in measures
     )
     both = "SELECT * EXCLUDE (value), value AS model FROM forecasts UNION ALL BY NAME FROM qf_internal.benchmarks"
-    lists = ", ".join(f'list("{name}" ORDER BY x) AS "{name}"' for name in ALONG_A_CURVE)
+    lists = ", ".join(f'list("{name}" ORDER BY x) AS "{name}"' for name in ("x", "value", "lower", "upper"))
     for name, rows, day, columns in (
-        ("forecasts", f"({both})", "origin", f"horizon, {cells}"),
-        ("curves", "qf_internal.points", "window_end", lists),
+        ("forecasts", f"({both})", "origin", f"study, origin, date, entity, quantile, horizon, {cells}"),
+        ("curves", "qf_internal.points", "window_end", f"study, window_end, quantile, characteristic, factor, {lists}"),
     ):
-        own = f"SELECT {', '.join(RESULTS[name].key)}, {columns} FROM {rows} WHERE study = ? AND {day} = ? GROUP BY ALL"
+        execute(f"CREATE TABLE qf_internal.{name} AS SELECT {columns} FROM {rows} WHERE false GROUP BY ALL")
+        own = f"SELECT {columns} FROM {rows} WHERE study = ? AND {day} = ? GROUP BY ALL"
         for piece in execute(f"SELECT DISTINCT study, {day} FROM {rows} ORDER BY ALL").fetchall():
             execute(f"INSERT INTO qf_internal.{name} BY NAME {own}", piece)
     execute("DROP TABLE forecasts; DROP TABLE qf_internal.benchmarks; DROP TABLE qf_internal.points")
