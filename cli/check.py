@@ -1,27 +1,22 @@
 """`quantfactor check`: a file goes through the steps of a run, into a draft that is never published."""
 
 import sys
-import tempfile
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from quantfactor.errors import InputError, first_few
 
-from ..flows.executor import DirectExecutor, usable_cores
-from ..flows.job import Job, Options
-from ..flows.loading import load
 from ..flows.summary import count, dataset_lines
+from ..flows.trial import trial_load
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings, FileSettings, SignalSettings
 from ..schemas.location import PROJECT_FILE
-from ..schemas.project import Project, load_project
+from ..schemas.project import load_project
 from ..sources import Layout, guess_settings
 from ..sources.guess import is_price
 from ..sources.industries import is_industries, read_industries
 from ..tasks.files import Inputs
-from ..warehouse.publishing import Draft
 from ..warehouse.queries import rows_as_read
 from .assignments import UNNAMED, offering_set, parse_assignments
 from .sql import print_csv
@@ -38,21 +33,15 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
     name, settings = _in_project(file, project)
     told = [] if name is None else [f"with the settings of the dataset {name}"]
     settings = {"files": [str(file)]} | settings | parse_assignments(assignments)
-    with offering_set("check"), tempfile.TemporaryDirectory(prefix="quantfactor-") as scratch:
+    with offering_set("check"):
         given = bind(DatasetSettings, settings)
         [(label, path)] = list(Inputs.find(Path(), given).files.items())[:1]
-        alone = {"files": (label,), "fetch": None, "settle_seconds": 0}
-        dataset = given.model_copy(update=alone | ({} if name else _guesses(path, label, given)))
-        trial = Project(Path(PROJECT_FILE), Path(scratch, "check.duckdb"), {name or UNNAMED: dataset}, {}, "")
-        options = Options(threads=usable_cores(), progress=sys.stderr.isatty())
-        with (
-            Draft(trial.warehouse, options.threads) as draft,
-            closing(DirectExecutor(options.threads)) as pool,
-        ):
-            layout = load(Job(trial, options, pool, draft.connection), name or UNNAMED).files[0].layout
-            lines = dataset_lines(draft.connection, name or UNNAMED)
+        dataset = given.model_copy(update={"files": (label,)} | ({} if name else _guesses(path, label, given)))
+        with trial_load({name or UNNAMED: dataset}, sys.stderr.isatty()) as (connection, loaded):
+            layout = loaded[name or UNNAMED].files[0].layout
+            lines = dataset_lines(connection, name or UNNAMED)
             if as_csv:
-                print_csv(rows_as_read(draft.connection, layout.format != "signals"))
+                print_csv(rows_as_read(connection, layout.format != "signals"))
                 sys.stderr.writelines(
                     f"{line}\n" for line in lines if line.startswith(("set aside", "note", "warning"))
                 )

@@ -10,7 +10,7 @@ from quantfactor.periods import Frequency
 
 from .survey import DatasetSurvey, FileSurvey
 
-_WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "quarterly": 40}
+_WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "quarterly": 40, "annual": 20}
 _FEWEST_ENTITIES = 8
 _MOST_CHARACTERISTICS = 40
 _MACRO_WINDOW, _MACRO_ORIGINS = 120, 24

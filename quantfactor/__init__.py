@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from quantfactor.clusters import cluster_entities
     from quantfactor.comparison import canonical_correlations, regress_factors
-    from quantfactor.errors import FitError, InputError, RunError
+    from quantfactor.errors import DataWarning, FitError, InputError, RunError
     from quantfactor.evaluation import evaluate
     from quantfactor.flows import run
     from quantfactor.macro.diffusion import DiffusionIndex
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from quantfactor.solver import quantile_regression
     from quantfactor.sorts import FamaMacBeth, PortfolioSort
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CQFM",
@@ -34,6 +34,7 @@ __all__ = [
     "AdditiveMean",
     "AdditiveQuantile",
     "BSpline",
+    "DataWarning",
     "DiffusionIndex",
     "FamaMacBeth",
     "FitError",
@@ -60,6 +61,7 @@ _HOMES = {
     "AdditiveQuantile": "models.additive",
     "BSpline": "models",
     "CQFM": "models.composite",
+    "DataWarning": "errors",
     "DiffusionIndex": "macro.diffusion",
     "FamaMacBeth": "sorts",
     "FitError": "errors",

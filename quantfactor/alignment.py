@@ -78,6 +78,7 @@ def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         weight=pl.coalesce("weight", "equity"),
         member=anything_known(rows.columns) & pl.col("barred").is_null(),
         total=pl.lit(None, pl.Float64),
+        closed=False,
     )
     return settled.drop("equity", "barred"), barred.agg(n_rows=pl.len().cast(pl.Int64))
 

@@ -5,6 +5,9 @@ A row dated t holds what is known at the end of period t. Its columns are `perio
 `industry`, `member` (in the universe at t), and a raw and a ranked column per characteristic. Prefixes keep a
 characteristic called `value` or `weight` apart from the fixed columns. A missing rank is NaN, and all else that is
 missing is null. Stored rows also have a member's `volatility`, by EWMA.
+
+A row that is `closed` stands in for an entity whose market was closed. It has no value, repeats the weight and
+characteristics of the entity's last row, and is hidden from the public views.
 """
 
 from collections.abc import Iterable

@@ -60,6 +60,7 @@ _DEFAULT_SPANS: dict[Frequency, Spans] = {
     "weekly": Spans(reversal=4, momentum=52, momentum_skip=4, volatility=26, beta=52, ewma_decay=0.94),
     "monthly": Spans(reversal=1, momentum=12, momentum_skip=1, volatility=12, beta=24, ewma_decay=0.90),
     "quarterly": Spans(reversal=1, momentum=4, momentum_skip=1, volatility=8, beta=12, ewma_decay=0.80),
+    "annual": Spans(reversal=1, momentum=1, momentum_skip=0, volatility=5, beta=10, ewma_decay=0.70),
 }
 
 

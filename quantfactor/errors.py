@@ -17,6 +17,10 @@ class RunError(RuntimeError):
     """The network, the disk or another process is at fault, so a later try may succeed. The message says which."""
 
 
+class DataWarning(UserWarning):
+    """Some numbers in the data look wrong. The message gives their count, the worst case and the cure."""
+
+
 def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
     """A sentence that offers the nearest valid name, or else lists the first `most` of them."""
     names = list(valid)

@@ -3,21 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date as Date
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.alignment import Alignment, Values, align, settle
-from quantfactor.columns import Floats, characteristic_names, raw_column, source_column
-from quantfactor.derived import add_derived, choose_spans
+from quantfactor.alignment import Values
+from quantfactor.columns import Floats, source_column
 from quantfactor.duplicates import Duplicates
-from quantfactor.errors import InputError, check_choice, suggest
+from quantfactor.errors import InputError, suggest
 from quantfactor.frames import parse_frame
-from quantfactor.periods import Frequency, Timing, build_calendar
-from quantfactor.ranks import add_ranks
-from quantfactor.sections import CrossSection, Missing, cross_sections, first_period
+from quantfactor.periods import Frequency, Markets, Resample, Timing
+from quantfactor.preparing import FrameSettings, prepare_frame
+from quantfactor.sections import CrossSection, Missing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,50 +108,38 @@ class Panel:
         frequency: Frequency | None = None,
         duplicates: Duplicates = "error",
         missing: Missing = "median",
+        resample: Resample | None = None,
+        calendar: Markets = "auto",
+        stale_after: int | None = None,
+        max_return: float | None = None,
+        exclude: Sequence[Mapping[str, Any]] = (),
     ) -> "Panel":
         """A panel from a long polars or pandas frame, prepared by the same steps and settings as a dataset.
 
         Characteristics (by default every other numeric column) are ranked in their own period and paired with the
         next period's return. The panel begins with the first return that all of them precede.
         """
-        for name, choice, kind in (
-            ("timing", timing, Timing),
-            ("values", values, Values),
-            ("frequency", frequency or "monthly", Frequency),
-            ("duplicates", duplicates, Duplicates),
-            ("missing", missing, Missing),
-        ):
-            check_choice(name, choice, get_args(kind))
-        derive, listed = _listed(derive), None if characteristics is None else _listed(characteristics)
+        settings = FrameSettings(
+            derive=_listed(derive),
+            spans=spans or {},
+            timing=timing,
+            values=values,
+            frequency=frequency,
+            duplicates=duplicates,
+            missing=missing,
+            resample=resample,
+            calendar=calendar,
+            stale_after=stale_after,
+            max_return=max_return,
+            exclude=exclude,
+        )
+        listed = None if characteristics is None else _listed(characteristics)
         parsed = parse_frame(frame, entity, date, value, weight, listed, values)
-        calendar = build_calendar(parsed.lazy(), frequency, timing)
-        everything = range(len(calendar.dates))
-        alignment = Alignment(timing, values, duplicates)
 
         def place(one: dict[str, Any], other: dict[str, Any], column: str) -> str:
             return f"Row {one['line']} and row {other['line']}, column {source_column(column, value, weight)}"
 
-        rows, tally = align(parsed, calendar, everything, alignment, place)
-        rows, _ = settle(rows)
-        if "industry_momentum" in derive:
-            raise InputError("industry_momentum needs a CRSP file and its industries, so derive it in a project.")
-        if derive:
-            chosen = choose_spans(calendar.frequency, dict(spans or {}))
-            rows, _ = add_derived(rows, rows.clear(), everything, derive, chosen)
-        names = characteristic_names(rows.columns)
-        counts = rows.group_by("period").agg(pl.col("value", *map(raw_column, names)).count())
-        by_period = {count["period"]: count for count in counts.iter_rows(named=True)}
-        first = first_period([by_period.get(period, {}) for period in everything], names)
-        if first is None or first == len(everything):
-            raise InputError(
-                f"No return follows a period in which all of {', '.join(names) or 'the values'} exist. "
-                "Give more periods, or fewer characteristics."
-            )
-        sections = cross_sections(
-            add_ranks(rows, everything), everything[first:], calendar.dates[first:], names, missing
-        )
-        exclusions = dict(tally.group_by("reason").agg(pl.col("n_rows").sum()).sort("reason").iter_rows())
-        return cls(tuple(sections), names, calendar.set_aside | exclusions)
+        return cls(*prepare_frame(parsed, settings, place))
 
 
 def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str]) -> tuple[str, ...]:

@@ -12,16 +12,20 @@ import polars as pl
 from quantfactor.columns import anything_known
 from quantfactor.errors import InputError
 
-Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+Resample = Literal["weekly", "monthly", "quarterly", "annual"]
+# The key `calendar`: whether the entities share their trading days, each has its own, or the data are to show which.
+Markets = Literal["auto", "shared", "own"]
 Timing = Literal["same_period", "forward_return", "lagged_characteristics"]
 
-MONTHS: dict[Frequency, int] = {"monthly": 1, "quarterly": 3}
+MONTHS: dict[Frequency, int] = {"monthly": 1, "quarterly": 3, "annual": 12}
 # Days between neighbouring dates, with room for weekends and holidays.
 _GAPS: dict[Frequency, tuple[int, int]] = {
     "daily": (1, 4),
     "weekly": (5, 10),
     "monthly": (24, 38),
     "quarterly": (84, 98),
+    "annual": (350, 380),
 }
 _SAMPLED_ENTITIES = 500
 _STRAY_RATIO = 20
@@ -82,8 +86,8 @@ class Calendar:
 
 def period_end(written: pl.Expr, frequency: Frequency) -> pl.Expr:
     """The last calendar day of a month or quarter; daily and weekly dates stay as they are."""
-    if frequency == "quarterly":
-        written = written.dt.truncate("1q").dt.offset_by("2mo")
+    if (months := MONTHS.get(frequency, 1)) > 1:
+        written = written.dt.truncate(f"{months}mo").dt.offset_by(f"{months - 1}mo")
     return written.dt.month_end() if frequency in MONTHS else written
 
 

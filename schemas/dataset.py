@@ -6,11 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from quantfactor.alignment import Alignment, Values
+from quantfactor.cures import Cures, Excluded
 from quantfactor.derived import check_derived, choose_spans
 from quantfactor.duplicates import Duplicates
 from quantfactor.errors import InputError, check_count
-from quantfactor.periods import Frequency, Timing
+from quantfactor.periods import Frequency, Markets, Resample, Timing
 from quantfactor.sections import Exchange, Missing
+from quantfactor.timestamps import check_timezone
 from quantfactor.transforms import check_code
 
 _LONGEST_CARRY = 10_000
@@ -39,6 +41,13 @@ class TableSettings(Settings):
     date_format: str | None = None
     member: str | None = None
     sheet: str | int | None = None
+    timezone: str | None = None
+
+    @model_validator(mode="after")
+    def _check_timezone(self) -> Self:
+        if self.timezone is not None:
+            check_timezone(self.timezone)
+        return self
 
 
 class FileSettings(TableSettings):
@@ -113,6 +122,11 @@ class DatasetSettings(FileSettings):
     signals: tuple[SignalSettings, ...] = ()
     timing: Timing | None = None
     frequency: Frequency | None = None
+    resample: Resample | None = None
+    calendar: Markets = "auto"
+    stale_after: int | None = None
+    max_return: float | None = None
+    exclude: tuple[Excluded, ...] = ()
     duplicates: Duplicates = "error"
     missing: Missing = "median"
     transform: int | dict[str, int] | None = None
@@ -123,6 +137,7 @@ class DatasetSettings(FileSettings):
     industries: str | None = None
     # These change no result, so they are left out of the keys of work.
     fetch: str | FetchSettings | None = Field(None, repr=False, exclude=True)
+    strict: bool = Field(False, repr=False, exclude=True)
     settle_seconds: float = Field(2.0, repr=False, exclude=True)
 
     @model_validator(mode="after")
@@ -144,6 +159,7 @@ class DatasetSettings(FileSettings):
         if not 0 <= self.settle_seconds <= _LONGEST_SETTLING:
             raise InputError(f"settle_seconds lies between 0 and {_LONGEST_SETTLING:,}, not {self.settle_seconds:g}.")
         Alignment(self.timing or "same_period", self.value_kind)
+        Cures(self.stale_after, self.max_return, self.exclude)
         return self
 
     @property

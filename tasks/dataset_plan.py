@@ -41,6 +41,8 @@ class DatasetPlan:
     sizes: Sequence[int]
     rates: Sequence[float | None] | None
     keys: Sequence[str]
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def stale(self, stored: Mapping[date, Period]) -> list[range]:
         """The periods whose inputs are not those of the `stored` ones, in chunks."""

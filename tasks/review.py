@@ -7,20 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY
-from quantfactor.errors import InputError
 from quantfactor.ranks import rank
 from quantfactor.sections import cross_sections
-from quantfactor.signals import join_signals
 
 from ..warehouse.panels import PanelStore
 from .dataset_plan import DatasetPlan
 from .parsed import ParsedFile, names_in, scan
-from .signal_plan import SignalPlan
+from .signal_match import match_signals
 from .vintages import count_superseded, describe_revisions
 
 # No market's typical return is this large in decimals, and few are this small in percent.
-_TYPICAL_RETURN = {"daily": 0.15, "weekly": 0.25, "monthly": 0.4, "quarterly": 0.6}
+_TYPICAL_RETURN = {"daily": 0.15, "weekly": 0.25, "monthly": 0.4, "quarterly": 0.6, "annual": 1.0}
 _SAMPLED_PERIODS = 8
 # No real signal orders returns nearly this well, and with a dozen pairs chance hardly ever does.
 _FORESIGHT = 0.9
@@ -37,18 +34,18 @@ class Findings:
 def review(plan: DatasetPlan, store: PanelStore) -> Findings:
     set_aside = sum((Counter(file.set_aside) for file in plan.files), Counter(plan.calendar.set_aside))
     set_aside["replaced by a newer vintage"] = count_superseded(plan.files)
-    notes = [*_remarks(plan.all_files), *describe_revisions(plan.files)]
+    notes = [*_remarks(plan.all_files), *describe_revisions(plan.files), *plan.notes]
     if plan.settings.timing is None and plan.alignment.timing != "same_period":
         notes.append(f'the columns of {plan.files[0].label} show timing = "{plan.alignment.timing}"')
     if plan.signals:
         keys = store.read(plan.calendar, range(len(plan.calendar.dates)), ()).sort("period")
         for signal in plan.signals:
-            note, n_unused = _match(plan, signal, keys)
-            notes.append(note)
-            set_aside["signals: no row of that entity and period to join"] += n_unused
+            match = match_signals(signal, plan.calendar, keys)
+            notes.append(str(match))
+            set_aside["signals: no row of that entity and period to join"] += match.n_unused
             for file in signal.files:
                 set_aside.update({f"signals: {reason}": n_rows for reason, n_rows in file.set_aside.items()})
-    warnings = [*_absent(plan), *_implausible(plan), *_foresight(plan, store)]
+    warnings = [*plan.warnings, *_absent(plan), *_implausible(plan), *_foresight(plan, store)]
     return Findings(+set_aside, [*(f"note: {note}" for note in notes), *(f"warning: {each}" for each in warnings)])
 
 
@@ -62,32 +59,6 @@ def _remarks(files: Sequence[ParsedFile]) -> Iterator[str]:
         yield f"{first}{f' and {len(others)} more' if others else ''}: {remark}"
     if len(labels) > _MOST_NOTES:
         yield f"and {len(labels) - _MOST_NOTES} more such notes, which `quantfactor check FILE` shows"
-
-
-def _match(plan: DatasetPlan, signal: SignalPlan, keys: pl.DataFrame) -> tuple[str, int]:
-    """A sentence on the share of the dataset's rows that have a signal row, and how many signal rows went unused."""
-    offered = signal.dated(scan(signal.files)).select(*KEY, "date").collect()
-    distinct = offered.select(KEY).unique().with_row_index("row")
-    used = join_signals(keys, distinct, signal.life)["row"].drop_nulls()
-    label = signal.files[0].label + f" and {len(signal.files) - 1} more" * (len(signal.files) > 1)
-    if used.is_empty():
-        dates = plan.calendar.dates
-        raise InputError(
-            f"No row of {label} matches the dataset on entity and period.\n"
-            f"Its keys look like {_examples(offered)}, from {offered['date'].min()!s} to {offered['date'].max()!s}.\n"
-            f"The dataset's look like {_examples(keys)}, from {dates[0]} to {dates[-1]}.\n"
-            "Name a column of the same identifiers with entity, and check date and timing."
-        )
-    n_unused = len(distinct) - used.n_unique()
-    # Repeats are counted as they are read, and those that start outside the calendar are never read.
-    unread = offered.filter(~pl.col("period").is_between(1 - signal.life, len(plan.calendar.dates) - 1))
-    n_unused += len(unread) - unread.n_unique(KEY)
-    share = f"{len(used):,} of {len(keys):,} rows ({len(used) / len(keys):.1%})"
-    return f'{label} matched {share}, with timing = "{signal.timing}"', n_unused
-
-
-def _examples(rows: pl.DataFrame) -> str:
-    return ", ".join(f'"{entity}"' for entity in rows["entity"].unique().sort().head(3))
 
 
 def _absent(plan: DatasetPlan) -> Iterator[str]:

@@ -24,6 +24,11 @@ class SignalPlan:
     starts: Mapping[date, int]
     life: int
 
+    @property
+    def label(self) -> str:
+        first, *others = self.files
+        return f"{first.label} and {len(others)} more" if others else first.label
+
     def inputs(self, n_periods: int) -> Iterator[tuple[int, str]]:
         """Each period of the calendar, with a name for each batch of signal rows that it may use."""
         for file in self.files:

@@ -70,5 +70,13 @@ def _pack_results(connection: Connection) -> None:
     execute("DROP TABLE forecasts; DROP TABLE qf_internal.benchmarks; DROP TABLE qf_internal.points")
 
 
+def _mark_closures(connection: Connection) -> None:
+    """Format 3 had no row for a day on which an entity's market was closed."""
+    for (number,) in connection.execute("SELECT number FROM qf_internal.datasets").fetchall():
+        table = f"qf_internal.rows_{number}"
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN closed BOOLEAN DEFAULT false")
+        connection.execute(f"COMMENT ON COLUMN {table}.closed IS 'Private to quantfactor.'")
+
+
 # Each makes its version from the one before. `layout.extend` then adds what tables and columns are still missing.
-_STEPS: dict[int, Callable[[Connection], None]] = {2: _add_horizons, 3: _pack_results}
+_STEPS: dict[int, Callable[[Connection], None]] = {2: _add_horizons, 3: _pack_results, 4: _mark_closures}

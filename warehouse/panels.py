@@ -29,6 +29,7 @@ _FIXED: dict[str, Kind] = {
     "industry": "INTEGER",
     "member": "BOOLEAN",
     "volatility": "DOUBLE",
+    "closed": "BOOLEAN",
 }
 _IN_CACHE = 16_384
 
@@ -258,9 +259,10 @@ def create_views(connection: Connection) -> None:
         "SELECT dataset, number, names FROM qf_internal.datasets"
     ).fetchall():
         start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
-        observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table}")
+        observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table} WHERE NOT closed")
         characteristics += [
-            f"{start}, {literal(name)}, z{position}, {_unpacking(position)} FROM {table} WHERE z{position} IS NOT NULL"
+            f"{start}, {literal(name)}, z{position}, {_unpacking(position)} FROM {table} "
+            f"WHERE z{position} IS NOT NULL AND NOT closed"
             for position, name in enumerate(json.loads(names))
         ]
     create_view(connection, "observations", observations)

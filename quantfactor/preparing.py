@@ -1,0 +1,77 @@
+"""A frame's rows through the steps that a project takes, all at once and in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import polars as pl
+
+from quantfactor.alignment import Alignment, Values, align, settle
+from quantfactor.checks import warn_about
+from quantfactor.columns import characteristic_names, raw_column
+from quantfactor.derived import add_derived, choose_spans
+from quantfactor.duplicates import Duplicates, Place
+from quantfactor.errors import InputError, check_choice
+from quantfactor.periods import Frequency, Markets, Resample, Timing, build_calendar
+from quantfactor.ranks import add_ranks
+from quantfactor.sections import CrossSection, Missing, cross_sections, first_period
+
+
+@dataclass(frozen=True)
+class FrameSettings:
+    """The dataset keys that apply to a frame."""
+
+    derive: tuple[str, ...] = ()
+    spans: Mapping[str, int | float] = field(default_factory=dict)
+    timing: Timing = "same_period"
+    values: Values = "returns"
+    frequency: Frequency | None = None
+    duplicates: Duplicates = "error"
+    missing: Missing = "median"
+    resample: Resample | None = None
+    calendar: Markets = "auto"
+    stale_after: int | None = None
+    max_return: float | None = None
+    exclude: Sequence[Mapping[str, Any]] = ()
+
+    def __post_init__(self) -> None:
+        for name, choice, kind in (
+            ("timing", self.timing, Timing),
+            ("values", self.values, Values),
+            ("frequency", self.frequency or "monthly", Frequency),
+            ("duplicates", self.duplicates, Duplicates),
+            ("missing", self.missing, Missing),
+            ("resample", self.resample or "monthly", Resample),
+            ("calendar", self.calendar, Markets),
+        ):
+            check_choice(name, choice, get_args(kind))
+        if "industry_momentum" in self.derive:
+            raise InputError("industry_momentum needs a CRSP file and its industries, so derive it in a project.")
+
+
+def prepare_frame(
+    parsed: pl.DataFrame, settings: FrameSettings, place: Place
+) -> tuple[tuple[CrossSection, ...], tuple[str, ...], dict[str, int]]:
+    """The cross-sections, the names of their characteristics, and the number of rows set aside for each reason."""
+    calendar = build_calendar(parsed.lazy(), settings.frequency, settings.timing)
+    everything = range(len(calendar.dates))
+    alignment = Alignment(settings.timing, settings.values, settings.duplicates)
+    rows, tally = align(parsed, calendar, everything, alignment, place)
+    rows, _ = settle(rows)
+    if settings.derive:
+        spans = choose_spans(calendar.frequency, dict(settings.spans))
+        rows, _ = add_derived(rows, rows.clear(), everything, settings.derive, spans)
+    names = characteristic_names(rows.columns)
+    counts = rows.group_by("period").agg(pl.col("value", *map(raw_column, names)).count())
+    by_period = {count["period"]: count for count in counts.iter_rows(named=True)}
+    first = first_period([by_period.get(period, {}) for period in everything], names)
+    if first is None or first == len(everything):
+        raise InputError(
+            f"No return follows a period in which all of {', '.join(names) or 'the values'} exist. "
+            "Give more periods, or fewer characteristics."
+        )
+    rows = add_ranks(rows, everything)
+    warn_about(rows, calendar, settings.values)
+    sections = cross_sections(rows, everything[first:], calendar.dates[first:], names, settings.missing)
+    exclusions = dict(tally.group_by("reason").agg(pl.col("n_rows").sum()).sort("reason").iter_rows())
+    return tuple(sections), names, calendar.set_aside | exclusions
