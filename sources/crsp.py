@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from . import crsp_rules, names
+from . import crsp_items, crsp_rules, names
 from .columns import Columns
+from .crsp_delisting import CIZ_REASONS, has_reason
 from .layouts import is_jkp, known_timing
 from .roles import Roles, amounts, assign, described, keyed_chunks, nothing
 from .source import Source
@@ -21,27 +22,7 @@ _CAPITALS = (frozenset({"mthcap", "dlycap"}),)
 _CODES = ("shrcd", "exchcd", "siccd", "dlstcd")
 # These stand for no return. They are not applied to prices, where -66.25 and -99 are bid-ask midpoints.
 _NO_RETURN = ("A", "B", "C", "D", "E", "P", "S", "T", "-44", "-55", "-66", "-77", "-88", "-99")
-# CRSP's other numeric items. Some, such as the next price after a delisting, are not known at their row's date.
-_ITEMS = frozenset(
-    "acperm accomp altprc altprcdt ask askhi bid bidlo cfacpr cfacshr compno dclrdt divamt dlamt dlpdt dlprc dlstdt "  # noqa: SIM905
-    "ewretd ewretx exdt facpr facshr hsicig hsicmg mmcnt namedt nameendt nextdt nmsind nsdinx numtrd nwcomp nwperm "
-    "openprc paydt rcrddt shrenddt shrflg spread sprtrn trtscd vol vwretd vwretx delamt deldtprc delnextprc delpermno "
-    "delpermco deldivamt delistingdt hdrsiccd nasdcompno nasdissuno secinfostartdt secinfoenddt securitybegdt "
-    "securityenddt shrstartdt shrfactype delnextdt delamtdt deldlydt nameenddt shareclass shrcls".split()
-)
-_ITEM_PREFIXES = (
-    "mth",
-    "dly",
-    "disamt",
-    "disdiv",
-    "disfac",
-    "disperm",
-    "disseq",
-    "disex",
-    "disdecl",
-    "dispay",
-    "disrec",
-)
+_OUTCOMES = ("adjusted", "imputed", "unresolved")
 
 
 def recognises(columns: Columns) -> bool:
@@ -62,14 +43,12 @@ def read(columns: Columns) -> Source:
     items = _find_items(columns)
     rows = DatedRows(columns.table, columns.date, settings)
     has_equity = settings.weight is None and ("capital" in items or {"price", "shrout"} <= set(items))
-    reserved = {
-        column: "one of CRSP's own items"
-        for column, key in enumerate(columns.keys)
-        if key in _ITEMS or key.startswith(_ITEM_PREFIXES)
-    }
+    reserved = {column: "one of CRSP's own items" for column, key in enumerate(columns.keys) if key in crsp_items.ITEMS}
+    reserved |= {column: "a date or part of one" for column, key in enumerate(columns.keys) if key == "mth"}
     usual = {"value": _RETURNS} if has_equity else {"value": _RETURNS, "weight": names.WEIGHT}
     roles = assign(columns, rows, usual, own=items.values(), reserved=reserved)
-    rules = crsp_rules.Rules.of(columns, set(items), is_ciz=any(key.startswith(("mth", "dly")) for key in columns.keys))
+    value = "" if roles.value is None else columns.keys[roles.value]
+    rules = crsp_rules.Rules.of(columns, set(items), crsp_items.is_ciz(columns.keys, value))
 
     layout = roles.layout("crsp", columns)
     if has_equity:
@@ -86,7 +65,7 @@ def _find_items(columns: Columns) -> dict[str, int]:
     """The columns that the rules read. A return without dividends goes with a delisting return without them."""
     value = names.key(columns.settings.value or "")
     is_retx = value.endswith("retx") or not (value or columns.candidates(_RETURNS[:1]))
-    wanted = {item: (frozenset({item}),) for item in ("shrout", *_CODES, *crsp_rules.FLAGS)}
+    wanted = {item: (frozenset({item}),) for item in ("shrout", "delret", *_CODES, *crsp_rules.FLAGS)}
     wanted |= {"price": _PRICES, "capital": _CAPITALS, "dlret": (frozenset({"dlretx" if is_retx else "dlret"}),)}
     return {item: found[0] for item, ranks in wanted.items() if (found := columns.candidates(ranks))}
 
@@ -104,14 +83,31 @@ class _Reader:
         """Beside the usual columns: `level`, the price; `equity`; `exchange`; `industry`; and `barred`."""
         flags = [column for item, column in self.items.items() if item in crsp_rules.FLAGS]
         numbers = [column for column in self.items.values() if column not in flags]
-        delistings = []
+        delistings: list[pl.DataFrame] = []
+        waiting, reasons = [], []
         for keys, chunk in keyed_chunks(self.rows, self.roles, self.style, set_aside, flags, numbers):
-            facts = self._cells(chunk).with_columns(**keys).select(*keys, "dlret", **self.rules.columns())
-            delistings.append(facts.filter("adjusted").select("entity", "date", imputed=pl.col("dlret").is_null()))
-            set_aside["missing value"] += facts["value"].null_count()
-            unused = ["dlret", "adjusted", *([] if self.has_equity else ["equity"])]
-            yield facts.drop(unused).with_columns(**described(self.rows, self.roles, chunk, self.style))
+            further = described(self.rows, self.roles, chunk, self.style)
+            cells = self._cells(chunk).with_columns(**keys, **further)
+            if any(item in self.items for item in CIZ_REASONS):
+                # CRSP may give the reason on a stock's earlier rows only, and they may come later in the file.
+                reasons.append(cells.filter(has_reason()).group_by("entity", *CIZ_REASONS).agg(pl.col("date").min()))
+                waiting.append(cells.filter(self.rules.delisting.lacks_reason()))
+                cells = cells.filter(~self.rules.delisting.lacks_reason())
+            yield self._batch(cells, list(further), delistings, set_aside)
+        if any(len(cells) for cells in waiting):
+            cells = _with_earlier_reasons(pl.concat(waiting), pl.concat(reasons))
+            yield self._batch(cells, list(further), delistings, set_aside)
         self._remark(pl.concat(delistings).unique())
+
+    def _batch(
+        self, cells: pl.DataFrame, further: list[str], delistings: list[pl.DataFrame], set_aside: Counter[str]
+    ) -> pl.DataFrame:
+        """Apply the rules, and add what became of each delisting to `delistings`."""
+        facts = cells.select("entity", "date", "line", **self.rules.columns())
+        delistings.append(facts.filter(pl.any_horizontal(_OUTCOMES)).select("entity", "date", *_OUTCOMES))
+        set_aside["missing value"] += facts["value"].null_count()
+        unused = _OUTCOMES if self.has_equity else (*_OUTCOMES, "equity")
+        return facts.drop(unused).hstack([cells[name] for name in further])
 
     def _cells(self, chunk: Chunk) -> pl.DataFrame:
         """Every item that the rules read, null where the file lacks it. A code that is no number is unknown."""
@@ -124,6 +120,7 @@ class _Reader:
         cells = {
             "ret": numbers(self.roles.value, coded),
             "dlret": numbers(items.get("dlret"), coded),
+            "delret": numbers(items.get("delret"), coded),
             "price": numbers(items.get("price"), style),
             "shrout": amounts(rows, chunk, items.get("shrout"), style, "number of shares"),
             "capital": amounts(rows, chunk, items.get("capital"), style, "market value"),
@@ -137,12 +134,25 @@ class _Reader:
         return pl.DataFrame(cells)
 
     def _remark(self, delistings: pl.DataFrame) -> None:
-        if len(delistings):
-            counts = f"{len(delistings):,}, of which {delistings['imputed'].sum():,} imputed"
-            remark(self.rows.table, f'delisting returns applied by the rule "{self.rules.delisting}": {counts}')
-        if len(repeated := delistings.filter(pl.col("entity").is_duplicated())):
+        if len(applied := delistings.filter("adjusted")):
+            counts = f"{len(applied):,}, of which {applied['imputed'].sum():,} imputed"
+            remark(self.rows.table, f'delisting returns applied by the rule "{self.rules.delisting.rule}": {counts}')
+        if len(unresolved := delistings.filter("unresolved")):
+            remark(
+                self.rows.table,
+                f"delistings with neither a return nor a reason, so that none is imputed: {len(unresolved):,}, such as "
+                f"PERMNO {unresolved['entity'].min()!s}; merge in DelActionType, DelStatusType, DelReasonType and "
+                "DelPaymentType from CRSP's delisting file",
+            )
+        if len(repeated := applied.filter(pl.col("entity").is_duplicated())):
             remark(
                 self.rows.table,
                 f"PERMNO {repeated['entity'].min()!s} is delisted on several dates; "
                 "delistings must be merged on the date as well as on PERMNO",
             )
+
+
+def _with_earlier_reasons(cells: pl.DataFrame, reasons: pl.DataFrame) -> pl.DataFrame:
+    """Give each row the last reason for delisting that its stock had by its date."""
+    earlier = reasons.sort("date", *CIZ_REASONS)
+    return cells.drop(CIZ_REASONS).sort("date").join_asof(earlier, on="date", by="entity", check_sortedness=False)

@@ -17,6 +17,16 @@ _OTHER_SHARES = {
 }
 _COMMON = {"ShareType": "NS", "SecurityType": "EQTY", "SecuritySubType": "COM", "USIncFlg": "Y", "IssuerType": "CORP"}
 _EXCHANGES = {1: "N", 2: "A", 3: "Q", 4: "R"}
+# What CIZ has in place of each legacy delisting code.
+_DELISTING_ITEMS = ("DelActionType", "DelStatusType", "DelReasonType", "DelPaymentType")
+_DELISTINGS = {
+    231: ("MER", "FPAY", "UNAV", "STK"),
+    331: ("GEX", "FPAY", "UNAV", "STK"),
+    500: ("GDR", "VCL", "UNAV", "PRCF"),
+    552: ("GDR", "VCL", "LP", "PRCF"),
+    574: ("GDR", "VCL", "BKPY", "PRCF"),
+    584: ("GDR", "VCL", "FING", "PRCF"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +39,7 @@ class Crsp:
 
 
 def simulate_crsp(market: Market, seed: int = 0) -> Crsp:
-    """Give each stock a listing, and each exit a delisting. CIZ holds the returns that Shumway's rule imputes."""
+    """Give each stock a listing, and each exit a delisting. The truth is by Shumway's rule."""
     facts = _facts(market.rows, np.random.default_rng(seed))
     truth = facts.select(
         entity=pl.col("permno").cast(pl.String),
@@ -51,7 +61,7 @@ def _facts(rows: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
         share_code=random.choice([10, 11, *_OTHER_SHARES], n, p=[0.2, 0.68, 0.03, 0.03, 0.03, 0.03]),
         exchange=random.choice(list(_EXCHANGES), n, p=[0.4, 0.1, 0.47, 0.03]),
         sic=random.choice([0, *_SIC_CODES], n),
-        exit_code=random.choice([231, 331, 500, 552, 574, 584], n),
+        exit_code=random.choice(list(_DELISTINGS), n),
         exit_return=pl.Series(np.where(random.random(n) < 0.6, random.uniform(-0.9, 0.3, n).round(6), np.nan)),
     ).fill_nan(None)
     rows = rows.join(stocks, on="entity").sort("permno", "date")
@@ -101,7 +111,16 @@ def _legacy(facts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _ciz(facts: pl.DataFrame) -> pl.DataFrame:
-    """MthRet holds the delisting return, which DelRet repeats. A delisting row has lost its flags."""
+    """A delisting row has lost its flags, and its MthRet holds the delisting return only under MthDelFlg A.
+
+    Under G the return came after a gap and is in DelRet alone. Under M it is missing, and CRSP imputes none.
+    """
+    outcome = pl.when(pl.col("exit_return").is_null()).then(pl.lit("M")).otherwise(_any_of("A", "A", "G"))
+    delisting_flag = pl.when("exits").then(outcome).otherwise(pl.lit("N"))
+    reasons = {
+        item: pl.col("exit_code").replace_strict({code: cells[at] for code, cells in _DELISTINGS.items()})
+        for at, item in enumerate(_DELISTING_ITEMS)
+    }
     flags = {flag: pl.lit(value) for flag, value in _COMMON.items()}
     for code, (flag, value) in _OTHER_SHARES.items():
         flags[flag] = pl.when(pl.col("share_code") == code).then(pl.lit(value)).otherwise(flags[flag])
@@ -119,8 +138,10 @@ def _ciz(facts: pl.DataFrame) -> pl.DataFrame:
         MthPrc="price",
         MthCap=pl.col("price") * pl.col("shares"),
         ShrOut=pl.col("shares").cast(pl.Int64),
-        MthRet="total",
+        MthRet=pl.when(delisting_flag == "A").then("total").otherwise("own"),
+        MthDelFlg=delisting_flag,
         DelRet=pl.when("exits").then("exit_return"),
+        **{item: pl.when("exits").then(value) for item, value in reasons.items()},
     )
 
 

@@ -42,6 +42,24 @@ def test_the_simulated_legacy_file_has_every_trap():
     assert len(CRSP.legacy) > len(CRSP.truth)
 
 
+def test_the_simulated_ciz_file_leaves_out_the_delisting_returns_that_crsp_does():
+    rows = CRSP.ciz.with_columns(truth=CRSP.truth["value"])
+    differing = rows.filter(pl.col("MthRet").ne_missing(pl.col("truth")))
+    assert set(rows["MthDelFlg"]) == {"N", "A", "G", "M"}
+    assert set(differing["MthDelFlg"]) == {"G", "M"}
+
+
+@pytest.mark.parametrize("rule", ["bali", "none"])
+def test_both_layouts_give_the_same_returns_under_the_other_rules(tmp_path, rule):
+    legacy, ciz = (
+        read(tmp_path, rows.write_csv(), delisting=rule).frame.select("entity", "date", "value").unique()
+        for rows in (CRSP.legacy, CRSP.ciz)
+    )
+    known = legacy.join(ciz, on=["entity", "date"]).drop_nulls("value")
+    assert len(legacy) == len(ciz)
+    assert_allclose(known["value_right"], known["value"], atol=1e-10)
+
+
 def test_both_layouts_give_the_same_panel_and_it_is_the_truth(layouts):
     legacy, ciz = (layouts[name].snapshot() for name in ("legacy", "ciz"))
     legacy["exclusions"] = legacy["exclusions"].filter(pl.col("reason") != "repeat of an equal row")
@@ -110,6 +128,83 @@ def test_each_delisting_rule(tmp_path, rule, returns):
     reading = read(tmp_path, DELISTINGS, delisting=rule)
     assert reading["value"] == returns
     assert reading["barred"] == ["delisted"] * 5 + [None, "delisted", None]
+
+
+@pytest.mark.parametrize("name", ["mth", "dly_signal", "MthsListed", "dispersion"])
+def test_a_users_column_does_not_make_a_legacy_file_ciz(tmp_path, name):
+    rows = f"PERMNO,date,RET,DLSTCD,DLRET,{name}\n1,20200331,-.5,574,-.9,3\n2,20200331,-.1,552,,3\n"
+    reading = read(tmp_path, rows)
+    assert reading["value"] == [-0.95, -0.37]
+    assert reading.source.layout.characteristics == (() if name == "mth" else (name,))
+
+
+CIZ_DELISTINGS = """PERMNO,MthCalDt,MthRet,MthDelFlg,DelRet,DelActionType,DelStatusType,DelReasonType,DelPaymentType
+1,20200331,-.5,G,-.9,GDR,VCL,BKPY,PRCF
+2,20200331,-.1,M,,GDR,VCL,LP,PRCF
+3,20200331,-.1,M,,GDR,VCL,MTMK,PRCF
+4,20200331,.1,M,,MER,FPAY,UNAV,CASH
+5,20200331,-.88,A,-.7,GDR,VCL,LP,PRCF
+6,20200331,.32,P,.2,MER,FPAY,UNAV,CASH
+7,20200331,-1,V,-1,GDR,VCL,BKPY,PRCF
+8,20200331,,M,,GDR,VCL,UNAV,PRCF
+9,20200331,.1,N,-.9,GDR,VCL,BKPY,PRCF
+"""
+
+
+@pytest.mark.parametrize("name", ["MthRet", "ret"])
+@pytest.mark.parametrize(
+    ("rule", "returns"),
+    [
+        (None, [-0.95, -0.37, -0.37, 0.1, -0.88, 0.32, -1, -0.3, 0.1]),
+        ("bali", [-0.9, -0.3, -1, -1, -0.7, 0.2, -1, -0.3, 0.1]),
+        ("none", [-0.5, -0.1, -0.1, 0.1, -0.6, 0.1, None, None, 0.1]),
+    ],
+)
+def test_each_delisting_rule_in_ciz(tmp_path, rule, returns, name):
+    reading = read(tmp_path, CIZ_DELISTINGS.replace("MthRet", name), delisting=rule)
+    assert reading["value"] == returns
+    assert reading["barred"] == ["delisted"] * 8 + [None]
+
+
+@pytest.mark.parametrize(
+    ("rule", "returns"),
+    [(None, [-0.1, -0.6, -0.3, None]), ("bali", [-0.1, -0.6, -0.3, -1]), ("none", [-0.1, None, None, None])],
+)
+def test_a_daily_delisting_return_has_a_row_of_its_own(tmp_path, rule, returns):
+    rows = """PERMNO,DlyCalDt,DlyRet,DlyDelFlg,DelRet,DelActionType,DelReasonType
+1,20200302,-.1,N,-.6,GDR,LP
+1,20200303,-.6,Y,-.6,GDR,LP
+2,20200303,,Y,,GDR,LP
+3,20200303,,Y,,MER,UNAV
+"""
+    assert read(tmp_path, rows, delisting=rule)["value"] == returns
+
+
+def test_the_reason_for_a_delisting_may_be_on_the_stocks_earlier_rows(tmp_path):
+    rows = """PERMNO,MthCalDt,MthRet,MthDelFlg,DelActionType,DelReasonType,bm
+1,20200331,-.1,M,N/A,N/A,1
+1,20200228,.2,N,GDR,LP,2
+2,20200228,-.1,M,N/A,N/A,3
+2,20200331,.2,N,GDR,LP,4
+"""
+    reading = read(tmp_path, rows)
+    assert reading.frame.sort("line").select("value", "z:bm").rows() == [(-0.37, 1), (0.2, 2), (-0.1, 3), (0.2, 4)]
+    assert "none is imputed: 1, such as PERMNO 2" in reading.source.remarks[-1]
+
+
+@pytest.mark.parametrize(
+    ("absent", "returns", "remark"),
+    [
+        ("MthDelFlg", [-0.5, -0.1], "delisting is not applied, for lack of MthDelFlg"),
+        ("DelRet", [-0.65, -0.37], "for lack of DelRet"),
+        ("^Del.*Type$", [-0.95, -0.1], "merge in DelActionType"),
+    ],
+)
+def test_what_a_ciz_file_lacks_for_the_rule_is_remarked_on(tmp_path, absent, returns, remark):
+    rows = pl.read_csv(CIZ_DELISTINGS.encode()).head(2).select(pl.exclude(absent))
+    reading = read(tmp_path, rows.write_csv(), delisting="shumway")
+    assert reading["value"] == returns
+    assert any(remark in line for line in reading.source.remarks)
 
 
 @pytest.mark.parametrize("prefix", ["Mth", "Dly"])
