@@ -104,9 +104,8 @@ class Delisting:
         if self.rule == "none":
             return pl.when(pl.repeat(False, pl.len())).then("dlret")
         performance = self._code().is_in([float(code) for code in _PERFORMANCE[self.rule]])
-        imputed = pl.when(performance).then(_PERFORMANCE_RETURN)
-        if self.rule == "bali":
-            imputed = imputed.when(~performance).then(-1.0)
+        other = -1.0 if self.rule == "bali" else None
+        imputed = pl.when(performance).then(_PERFORMANCE_RETURN).when(~performance).then(other)
         return pl.when(self._is_left_out()).then(pl.coalesce(self._reported(), imputed))
 
     def _without_delisting(self) -> pl.Expr:
