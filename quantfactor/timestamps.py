@@ -1,10 +1,29 @@
-"""The calendar day of a timestamp."""
+"""The day that a time stamp belongs to.
 
+A daily bar is often stamped with its market's midnight. Written in UTC, a midnight east of Greenwich falls on the
+day before, so that weeks start on Sunday and a month's first day lands in the month before.
+"""
+
+from datetime import time
 from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
 from quantfactor.errors import InputError, suggest
+
+_UTC = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "+00:00")
+# A market for each history of offsets. Of those that fit equally well, the first is suggested.
+_EASTERN_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Asia/Tokyo", "Asia/Shanghai", "Asia/Kolkata", "Australia/Sydney"),
+    *("Africa/Johannesburg", "Europe/Helsinki", "Asia/Jerusalem", "Africa/Cairo", "Africa/Lagos", "Asia/Riyadh"),
+    *("Europe/Moscow", "Europe/Istanbul", "Asia/Tehran", "Asia/Dubai", "Asia/Karachi", "Asia/Kathmandu", "Asia/Dhaka"),
+    *("Asia/Bangkok", "Australia/Adelaide", "Australia/Brisbane", "Pacific/Auckland"),
+)
+# More times of day than this are times of trades, not the midnights of a few markets.
+_MOST_TIMES = 12
+# New York's close, and the noon that programs write so that no zone changes the day.
+_CUSTOMARY_TIMES = {time(12), time(20), time(21)}
+_FRIDAY = 5
 
 
 def check_timezone(timezone: str) -> None:
@@ -17,5 +36,95 @@ def check_timezone(timezone: str) -> None:
 
 
 def local_dates(stamps: pl.Series, timezone: str | None) -> pl.Series:
-    """The day of each timestamp in `timezone`, or else in its own zone."""
-    return (stamps.dt.convert_time_zone(timezone) if timezone else stamps).dt.date()
+    """The date of each stamp: in `timezone` if one is given, and otherwise as written.
+
+    Stamps with no zone are local times already, unless they are plainly the midnights of `timezone` written in UTC.
+    Without `timezone`, stamps that look like such midnights raise an InputError that suggests a zone.
+    """
+    if timezone is None:
+        if zone := midnight_zone(stamps):
+            problem, cure = explain_midnights(zone)
+            raise InputError(f"The dates {problem}. Set {cure}.")
+        return stamps.dt.date()
+    if _zone(stamps) is None and not are_midnights(stamps, timezone):
+        return stamps.dt.date()
+    return _in_zone(stamps, timezone).dt.date()
+
+
+def explain_midnights(zone: str) -> tuple[str, str]:
+    """The problem and the cure, for stamps that `midnight_zone` has found a zone for."""
+    return (
+        f"look like midnights in {zone} written in UTC, which puts each on the day before",
+        f'timezone = "{zone}", or the zone of your market; timezone = "UTC" keeps the days as written',
+    )
+
+
+def midnight_zone(stamps: pl.Series) -> str | None:
+    """A zone whose midnights these stamps seem to be, if taking their dates as written would misplace them."""
+    if _zone(stamps) not in (None, *_UTC):
+        return None
+    stamps = stamps.drop_nulls().unique()
+    times = stamps.dt.time().unique()
+    if len(times) > _MOST_TIMES or not (times > time(10)).any():
+        return None
+    zone = max(_EASTERN_ZONES, key=lambda zone: len(_midnights(stamps, zone)))
+    early = _early_midnights(stamps, zone)
+    if early.is_empty() or _are_closing_times(early) or not _changes_periods(early):
+        return None
+    days = early.dt.weekday()
+    if (days > _FRIDAY).any() and not (days == _FRIDAY).any() and not _are_far_apart(early):
+        return zone
+    # The days of the week do not tell. A local clock would not move with daylight saving time, as UTC's midnights do.
+    clocks = set(early.dt.time())
+    is_utc = _zone(stamps) is not None or len(clocks) > 1
+    return zone if is_utc and not clocks <= _CUSTOMARY_TIMES else None
+
+
+def are_midnights(stamps: pl.Series, timezone: str) -> bool:
+    """Whether stamps with no zone are the midnights of `timezone` in UTC, and not local times such as a 15:00 close."""
+    stamps = stamps.drop_nulls().unique()
+    early = _early_midnights(stamps, timezone)
+    return not early.is_empty() and stamps.dt.time().n_unique() <= _MOST_TIMES and not _are_closing_times(early)
+
+
+def _zone(stamps: pl.Series) -> str | None:
+    return stamps.dtype.time_zone if isinstance(stamps.dtype, pl.Datetime) else None
+
+
+def _in_zone(stamps: pl.Series, zone: str) -> pl.Series:
+    return (stamps if _zone(stamps) else stamps.dt.replace_time_zone("UTC")).dt.convert_time_zone(zone)
+
+
+def _midnights(stamps: pl.Series, zone: str) -> pl.Series:
+    return stamps.filter(_in_zone(stamps, zone).dt.time() == time(0))
+
+
+def _early_midnights(stamps: pl.Series, zone: str) -> pl.Series:
+    """The midnights of `zone` that UTC puts on the day before."""
+    midnights = _midnights(stamps, zone)
+    return midnights.filter(_in_zone(midnights, zone).dt.date() != midnights.dt.date())
+
+
+def _are_closing_times(stamps: pl.Series) -> bool:
+    """Whether the stamps fall on Monday to Friday, but for strays. A Friday's midnight would open a Saturday."""
+    days = stamps.dt.weekday()
+    n_weekend, n_fridays = (days > _FRIDAY).sum(), (days == _FRIDAY).sum()
+    if _are_far_apart(stamps):
+        return not n_weekend and not _are_month_ends(stamps).all()
+    return n_weekend < n_fridays / 2
+
+
+def _changes_periods(stamps: pl.Series) -> bool:
+    """Monthly data are placed by their month, which a day's error changes only at its end."""
+    return not _are_far_apart(stamps) or bool(_are_month_ends(stamps).any())
+
+
+def _are_far_apart(stamps: pl.Series) -> bool:
+    """Whether the data are monthly or rarer. Entities may be dated a few days apart within one month."""
+    months = stamps.dt.date().unique().dt.truncate("1mo")
+    gaps = stamps.dt.date().unique().sort().diff().dt.total_days()
+    return bool((gaps >= 24).sum() >= max(1, (months.n_unique() - 1) / 2))
+
+
+def _are_month_ends(stamps: pl.Series) -> pl.Series:
+    return stamps.dt.date() == stamps.dt.date().dt.month_end()
