@@ -1,12 +1,12 @@
 """Sieve bases: the functions of the characteristics that a cross-section is regressed on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.columns import Floats, Mask
 from quantfactor.errors import InputError, check_count
 
 CONSTANT = "(constant)"
@@ -70,6 +70,13 @@ class Design:
         """Where each characteristic's terms lie. Assumes that all have as many, side by side."""
         size, first = len(self.basis.terms(names[:1])), int(self.intercept)
         return {name: slice(first + at * size, first + (at + 1) * size) for at, name in enumerate(names)}
+
+    def columns(self, names: Sequence[str], positions: Collection[int]) -> Mask:
+        """Marks the terms of the characteristics at `positions` among `names`."""
+        marked, groups = np.zeros(len(self.terms(names)), np.bool_), self.groups(names)
+        for position in positions:
+            marked[groups[names[position]]] = True
+        return marked
 
     def matrix(self, z: Floats) -> Floats:
         return np.hstack([np.ones((len(z), int(self.intercept))), self.basis.expand(z)])

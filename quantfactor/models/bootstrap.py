@@ -10,6 +10,7 @@ from quantfactor.columns import Floats
 from quantfactor.draws import entity_seeds, uniforms
 from quantfactor.models.bases import Design
 from quantfactor.models.components import Components
+from quantfactor.models.reduction import omitted
 from quantfactor.models.regressions import redraw, usable
 from quantfactor.sections import CrossSection
 from quantfactor.study import Window
@@ -44,13 +45,13 @@ class Bootstrap:
     def coefficients(self, window: Window, design: Design, quantile: float | None) -> Floats:
         """Equation 12, as draws by periods by terms. NaN marks a skipped period or an unmeasured term."""
         drawn = np.full((self.n_draws, len(window.periods), len(design.terms(window.names))), np.nan)
-        key = (self, design, quantile)
         for position in window.fitted:
-            section = window.sections[position]
+            section, without = window.sections[position], omitted(window.periods[position])
+            key = (self, design, quantile, without)
             known = _SHARED.setdefault(section, {}) if self.shared else {}
             if key not in known:
                 weights = self.weights(section.entities.filter(usable(section)[0]))
-                known[key] = redraw(section, design, quantile, weights)
+                known[key] = redraw(section, design, quantile, weights, without)
             drawn[:, position] = known[key]
         return drawn
 

@@ -21,14 +21,16 @@ from quantfactor.models.bootstrap import Bootstrap, draw_components
 from quantfactor.models.components import count_by_ratio, count_by_threshold, principal_components, spectrum
 from quantfactor.models.curves import RANK_GRID
 from quantfactor.models.quantile_keys import QuantileKeys
+from quantfactor.models.reduction import without_repeats
 from quantfactor.models.regressions import regress
+from quantfactor.models.repeats import name_repeats
 from quantfactor.models.results import FactorFit, tables_of
 from quantfactor.models.significance import bootstrap_tests
 from quantfactor.models.splines import BSpline, unranked
 from quantfactor.panel import Panel, choose_characteristics
 from quantfactor.sections import CrossSection
 from quantfactor.solver import compile_kernels, compile_reweighting
-from quantfactor.study import Result, Study, Window, fit_periods
+from quantfactor.study import Result, Study, Window, fit_periods, join_sentences
 
 # Theorem 5.1 asks for T ≥ 2(K + 1) periods to choose the count.
 _FEWEST_FOR_RULE = 4
@@ -75,6 +77,7 @@ class _Settings:
         self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
     ) -> FactorFit:
         """Principal components of one row of the periods' regressions, and their bootstrap if there is one."""
+        window, left_out = without_repeats(window, design)
         coefficients = window.stack("coefficients")[:, row]
         n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
         components = principal_components(coefficients, n_factors)
@@ -94,7 +97,7 @@ class _Settings:
             eigenvalues=components.eigenvalues,
             loss=float(np.nansum(window.stack("loss")[:, row])),
             converged=components.converged,
-            message=window.remarks(),
+            message=join_sentences(name_repeats(window, left_out), window.remarks()),
         )
         if draw is None:
             return fit
@@ -254,7 +257,7 @@ class _Study(_Settings, Study):
         if self.reads_sections("window", window.is_newest):
             draw = Bootstrap(self.n_draws, self.seed, shared=self.bootstrap_windows == "all")
         fit = self._factorise(window, self.design, row, quantile, _rank_grid(len(window.names)), draw)
-        return Result(tables_of(fit))
+        return Result(tables_of(fit), message=name_repeats(window, without_repeats(window, self.design)[1]))
 
 
 @dataclass(frozen=True, kw_only=True)

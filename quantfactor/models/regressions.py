@@ -1,46 +1,61 @@
 """One period's regression of returns on a basis of the characteristics: equations 9 and 12 of Chen's QR-PCA."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from quantfactor.columns import Floats, Mask, zero_missing
 from quantfactor.errors import FitError, too_few
 from quantfactor.models.bases import Design
+from quantfactor.models.repeats import REPEATS, find_repeats
 from quantfactor.models.splines import BSpline
 from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
 from quantfactor.solver import independent_columns, quantile_regression, reweighted_regressions
 from quantfactor.study import Result, label
+
+# Begins the names of the arrays of a period's second regression, which leaves out its near repeats.
+REDUCED = "reduced_"
 
 
 def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | None) -> Result:
     """Quantile regressions, or least squares where `quantiles` is None, on the entities that have all the data.
 
     Each array has a row per quantile: `coefficients` (NaN for a term that is constant or dependent in this period),
-    the summed `loss`, and `scale`, the median absolute deviation of the residuals.
+    the summed `loss`, and `scale`, the median absolute deviation of the residuals. A period in which a characteristic
+    nearly repeats another is fitted without it too, for the windows that leave it out.
     """
     used, set_aside = usable(section)
     terms = design.terms(section.names)
-    x, y = design.matrix(section.regressors.compress(used, axis=0)), section.values[used]
+    z, y = section.regressors.compress(used, axis=0), section.values[used]
+    x = design.matrix(z)
     check_entities(len(y), len(terms), "regressors", "Use fewer characteristics or a smaller basis.")
     if not x.any():
         raise FitError("every regressor is zero. Keep the intercept, or use characteristics that vary.")
+    arrays = _solve(x, y, quantiles)
+    is_dropped = np.isnan(arrays["coefficients"][0])
+    if isinstance(design.basis, BSpline) and is_dropped.any():
+        # Leaving out one of a characteristic's B-splines would change what its other coefficients mean.
+        design.basis.check_support(section.names, z)
+    if repeats := find_repeats(z):
+        repeating = design.columns(section.names, repeats[REPEATS][:, 0].tolist())
+        reduced = arrays if is_dropped[repeating].all() else _solve(np.where(repeating, 0.0, x), y, quantiles)
+        arrays = arrays | repeats | {REDUCED + name: array for name, array in reduced.items()}
+    dropped = ", ".join(term for term, is_out in zip(terms, is_dropped, strict=True) if is_out)
+    message = f"{label(section.date)} has no coefficient for {dropped}: constant or dependent." if dropped else None
+    return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y), message=message)
+
+
+def _solve(x: Floats, y: Floats, quantiles: Sequence[float] | None) -> dict[str, Floats]:
     if quantiles is None:
         coefficients = least_squares(x, y)
         loss = np.array([((y - x @ np.nan_to_num(coefficients[0])) ** 2).sum()])
     else:
         fit = quantile_regression(x, y, quantiles)
         coefficients, loss = fit.coef, fit.loss
-    if isinstance(design.basis, BSpline) and np.isnan(coefficients).any():
-        # Leaving out one of a characteristic's B-splines would change what its other coefficients mean.
-        design.basis.check_support(section.names, section.regressors[used])
     # One product per row, so that a quantile's digits do not depend on which others are fitted beside it.
     residuals = np.array([y - x @ row for row in zero_missing(coefficients)])
     scale = _medians(np.abs(residuals - _medians(residuals)[:, None]))
-    dropped = ", ".join(term for term, value in zip(terms, coefficients[0], strict=True) if np.isnan(value))
-    message = f"{label(section.date)} has no coefficient for {dropped}: constant or dependent." if dropped else None
-    arrays = {"coefficients": coefficients, "loss": loss, "scale": scale}
-    return Result(arrays=arrays, set_aside=set_aside, n_entities=len(y), message=message)
+    return {"coefficients": coefficients, "loss": loss, "scale": scale}
 
 
 def _medians(rows: Floats) -> Floats:
@@ -61,10 +76,20 @@ def check_entities(n_entities: int, n_terms: int, noun: str, cure: str) -> None:
         raise too_few(n_entities, f"for {n_terms} {noun}. {cure}")
 
 
-def redraw(section: CrossSection, design: Design, quantile: float | None, weights: Iterable[Floats]) -> Floats:
-    """Draws by terms: a period that `regress` has fitted, under blocks of weights that are draws by usable entities."""
+def redraw(
+    section: CrossSection,
+    design: Design,
+    quantile: float | None,
+    weights: Iterable[Floats],
+    without: Collection[int] = (),
+) -> Floats:
+    """Draws by terms: a period that `regress` has fitted, under blocks of weights that are draws by usable entities.
+
+    `without` are the positions of characteristics to leave out.
+    """
     used, _ = usable(section)
     x, y = design.matrix(section.regressors[used]), section.values[used]
+    x[:, design.columns(section.names, without)] = 0.0
     if quantile is not None:
         return reweighted_regressions(x, y, quantile, weights)
     kept = independent_columns(x)

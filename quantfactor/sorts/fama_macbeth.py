@@ -13,6 +13,7 @@ from quantfactor.display import html_table
 from quantfactor.errors import check_choice, too_few
 from quantfactor.means import Means, series_means
 from quantfactor.models.bases import CONSTANT
+from quantfactor.models.repeats import find_repeats, name_repeats
 from quantfactor.panel import Panel, choose_characteristics
 from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
@@ -21,7 +22,7 @@ from quantfactor.sorts.portfolios import check_weights
 from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
 from quantfactor.sorts.settings import Transform, check_lags, frozen, listed, one_each
 from quantfactor.statistic import Statistic, statistics_frame, tabulate
-from quantfactor.study import Result, Study, Window, fit_periods
+from quantfactor.study import Result, Study, Window, fit_periods, join_sentences
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -127,13 +128,14 @@ class FamaMacBeth:
         message = lost_slopes(section.date, terms, coefficients)
         columns = {"portfolio": terms, "value": coefficients, "n_entities": np.full(len(terms), len(y))}
         rows = pl.DataFrame(columns, nan_to_null=True)
-        arrays = {"slopes": coefficients, "fit": np.array([share, residual])}
+        arrays = {"slopes": coefficients, "fit": np.array([share, residual]), **find_repeats(x.T)}
         return Result({"portfolio_returns": rows}, arrays, set_aside, len(y), message)
 
     def _collect(self, window: Window) -> FamaMacBethFit:
         slopes, shares = window.stack("slopes"), window.stack("fit")[:, 0]
         means = series_means(slopes, self.variance, self.lags)
-        return FamaMacBethFit((CONSTANT, *window.names), window.dates, slopes, shares, window.remarks(), means)
+        message = join_sentences(name_repeats(window), window.remarks())
+        return FamaMacBethFit((CONSTANT, *window.names), window.dates, slopes, shares, message, means)
 
 
 @dataclass(frozen=True)
@@ -165,4 +167,4 @@ class FamaMacBethStudy(FamaMacBeth, Study):
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         statistics = self._collect(window).statistics_frame()
         fits = pl.DataFrame({"loss": [np.nansum(window.stack("fit")[:, 1])], "converged": [True]})
-        return Result({"fits": fits, "statistics": statistics})
+        return Result({"fits": fits, "statistics": statistics}, message=name_repeats(window))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.errors import check_quantiles
+from quantfactor.errors import FitError, check_quantiles
 from quantfactor.models.additive.alternation import Iterate, begin, choose_by_bic, finish
 from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
@@ -18,6 +18,7 @@ from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import Problem
 from quantfactor.models.curves import RANK_GRID
+from quantfactor.models.repeats import name_repeats
 from quantfactor.models.splines import is_as_given
 from quantfactor.panel import Panel
 from quantfactor.study import Window, fit_periods, join_sentences
@@ -66,8 +67,14 @@ def estimate(
     window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
 ) -> AdditiveFit:
     """The whole fit of one window. Its `message` leaves out the window's own remarks."""
-    early, bic = first_iterations(window, candidates, settings, quantile, row, strict=True)
-    fit = finish(early, settings)
+    repeats = name_repeats(window)
+    try:
+        early, bic = first_iterations(window, candidates, settings, quantile, row, strict=True)
+        fit = finish(early, settings)
+    except FitError as error:
+        if repeats is None:
+            raise
+        raise FitError(f"{repeats} {error}") from error
     sample = fit.problem.sample
     if settings.order_by is None:
         keys = first_component(sample.points, sample.shares)
@@ -94,7 +101,7 @@ def estimate(
         bic=bic,
         n_iterations=fit.count,
         converged=fit.change(settings) < settings.tolerance,
-        message=_unmeasured(fit),
+        message=join_sentences(repeats, _unmeasured(fit)),
     )
 
 

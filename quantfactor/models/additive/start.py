@@ -11,6 +11,7 @@ from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, Splines
 from quantfactor.models.additive.steps import Problem, regress
 from quantfactor.models.regressions import check_entities, usable
+from quantfactor.models.repeats import find_repeats
 from quantfactor.sections import CrossSection
 from quantfactor.study import Result, Window
 
@@ -40,7 +41,7 @@ class PeriodRegressions:
         n_terms = 1 + n_curves * (self._candidates[0].size - 1)
         check_entities(len(y), n_terms, "basis terms", "Use fewer characteristics or fewer knots.")
         self._expand(section.regressors[used, :n_curves])
-        arrays = {"distinct": self._distinct}
+        arrays = {"distinct": self._distinct, **find_repeats(self._z)}
         for splines, x in zip(self._candidates, self._designs, strict=True):
             coefficients: Floats = np.full((len(self._quantiles or [None]), n_curves, splines.size), np.nan)
             if len(y) > x.shape[1]:
