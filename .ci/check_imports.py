@@ -15,8 +15,8 @@ OUTSIDE = {
     "pandera": {"schemas"},
     "typer": {"cli"},
 }
-# `quantfactor.run` is loaded on first use, and named here for type checkers alone.
-EXEMPT = {("quantfactor/__init__.py", "quantfactor.flows.run")}
+# `quantfactor.run` and `quantfactor.read` are loaded on first use, and named here for type checkers alone.
+EXEMPT = {("quantfactor/__init__.py", f"quantfactor.flows.{name}") for name in ("read", "run")}
 
 
 def imported(file: Path, root: Path) -> Iterator[tuple[int, str]]:

@@ -1,6 +1,6 @@
 """The update flow: the order of work, and who executes it.
 
-`run` loads on first use, so that `status` does not pay for the pipeline.
+`run` and `read` load on first use, so that `status` does not pay for the pipeline.
 """
 
 import os
@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .entry import run
+    from .reading import read
 
-__all__ = ["run"]
+__all__ = ["read", "run"]
 
 # The allocators of polars and DuckDB give freed memory back within a second, and getting it again for the next chunk
 # costs a twentieth of a run. Each reads its variable as it loads, so a program that has imported it is unaffected.
@@ -20,10 +21,14 @@ _KEEP_MEMORY = {
 
 
 def __getattr__(name: str) -> object:
-    if name != "run":
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     for variable, value in _KEEP_MEMORY.items():
         os.environ.setdefault(variable, value)
+    if name == "read":
+        from .reading import read
+
+        return read
     from .entry import run
 
     return run

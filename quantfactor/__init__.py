@@ -1,6 +1,6 @@
 """Quantile factor models, portfolio sorts and their forecasts.
 
-Names load on first use, so that `import quantfactor` costs nothing and only `run` brings in Prefect and DuckDB.
+Names load on first use, so that `import quantfactor` costs nothing and only `run` and `read` bring in DuckDB.
 docs/python.md lists what is supported. Everything else is internal.
 """
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from quantfactor.comparison import canonical_correlations, regress_factors
     from quantfactor.errors import DataWarning, FitError, InputError, RunError
     from quantfactor.evaluation import evaluate
-    from quantfactor.flows import run
+    from quantfactor.flows import read, run
     from quantfactor.macro.diffusion import DiffusionIndex
     from quantfactor.macro.preparation import Preparation
     from quantfactor.models import QRPCA, BSpline, Linear, Polynomial, RegressedPCA
@@ -52,6 +52,7 @@ __all__ = [
     "cluster_entities",
     "evaluate",
     "quantile_regression",
+    "read",
     "regress_factors",
     "run",
 ]
@@ -83,6 +84,7 @@ _HOMES = {
     "cluster_entities": "clusters",
     "evaluate": "evaluation",
     "quantile_regression": "solver",
+    "read": "flows",
     "regress_factors": "comparison",
     "run": "flows",
 }

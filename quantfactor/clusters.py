@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import ClusterError, kmeans2
 from scipy.special import chdtrc, comb
 
+from quantfactor.by_entity import entity_numbers, groups_of
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
-from quantfactor.panel import as_numbers
 from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
@@ -93,12 +93,15 @@ def cluster_entities(
 
     A column that is empty or constant is dropped; then an entity with a NaN is left out. One whose group is None is
     clustered, but is not in the table. By default there are as many clusters as groups.
+
+    `features` may be a latent-factor fit, for its loadings. Where both name their entities, as a fit, a pandas index
+    and a mapping do, they are matched on the names, and `labels` follows the order of `features`.
     """
     check_count("seed", seed, least=0)
     if n_clusters is not None:
         check_count("n_clusters", n_clusters, least=2)
-    given = [None if group is None or group != group else str(group) for group in groups]
-    matrix = as_numbers("features", features)
+    matrix, entities = entity_numbers("features", features)
+    given = [None if group is None or group != group else str(group) for group in groups_of(groups, entities)]
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or len(matrix) != len(given):
         raise InputError(f"features must have a row for each of the {len(given)} groups, not shape {matrix.shape}.")

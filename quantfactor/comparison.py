@@ -1,7 +1,7 @@
 """What latent factors have in common with other factors.
 
-These are sections 6.2.2 and 6.2.4 of Ando and Bai, "Quantile Co-Movement in Financial Markets". Each takes arrays with
-a row per period, and leaves out a row that has a NaN. See docs/interactive.md.
+These are sections 6.2.2 and 6.2.4 of Ando and Bai, "Quantile Co-Movement in Financial Markets". Each takes fits, dated
+frames, or arrays with a row per period, and leaves out a period that has a NaN. See docs/interactive.md.
 """
 
 from collections.abc import Sequence
@@ -16,9 +16,10 @@ from scipy.special import fdtrc, stdtr
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.joining import join
+from quantfactor.labelled import Labelled, labelled
 from quantfactor.means import bartlett_sum
 from quantfactor.models.latent.least_squares import invert_each
-from quantfactor.panel import as_numbers
 from quantfactor.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCo
 
     The tests take the periods as independent. A series that is constant, or depends on the others, adds nothing.
     """
-    first, second = map(_basis, _shared_rows(factors, others, "others"))
+    first, second = map(_basis, _shared_rows(labelled("factors", factors), labelled("others", others)))
     n_periods, sizes = len(first), np.array([first.shape[1], second.shape[1]])
     if not sizes.all():
         raise FitError("Every series of one set is constant over the shared periods. Give series that vary.")
@@ -165,11 +166,9 @@ def regress_factors(
     """
     if lags is not None:
         check_count("lags", lags, least=0)
-    y, x = _shared_rows(factors, observed, "observed")
-    names = getattr(observed, "columns", None) if names is None else names
-    labels = tuple(f"x{k + 1}" for k in range(x.shape[1])) if names is None else tuple(map(str, names))
-    if not len(set(labels)) == len(labels) == x.shape[1]:
-        raise InputError(f"names must give {x.shape[1]} different names, one per observed series, not {labels}.")
+    series = labelled("observed", observed)
+    y, x = _shared_rows(labelled("factors", factors), series)
+    labels = series.names(names, "observed series")
     _check_periods(len(y), x.shape[1] + 2)
     y, x = _centred(y), _centred(x)
     [inverse], [independent] = invert_each((x.T @ x)[None])
@@ -187,12 +186,11 @@ def regress_factors(
     return FactorRegressions(labels, slopes, errors, p_values, r_squared, lags, len(y))
 
 
-def _shared_rows(factors: ArrayLike, others: ArrayLike, name: str) -> tuple[Floats, Floats]:
-    given = as_numbers("factors", factors), as_numbers(name, others)
-    first, second = (each[:, None] if each.ndim == 1 else each for each in given)
+def _shared_rows(factors: Labelled, others: Labelled) -> tuple[Floats, Floats]:
+    first, second = (each.matrix for each in join(factors, others))
     if first.ndim != 2 or second.ndim != 2 or len(first) != len(second):
         raise InputError(
-            f"factors and {name} must be matrices with a row for each of the same periods, and their shapes are "
+            f"factors and {others.name} must be matrices with a row for each of the same periods, and their shapes are "
             f"{first.shape} and {second.shape}."
         )
     if not first.shape[1] or not second.shape[1]:

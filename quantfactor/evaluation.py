@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_count
-from quantfactor.panel import as_numbers
+from quantfactor.joining import join
+from quantfactor.labelled import Labelled, labelled
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -58,16 +59,19 @@ def evaluate(
     portfolios: ArrayLike | None = None,
     training_periods: int | None = None,
 ) -> Evaluation:
-    """Each argument has a row per period, in one order, and NaN for missing. `portfolios` are excess returns.
+    """Fits, panels and dated frames are joined on their periods; arrays have a row per period, in one order.
 
+    NaN is missing, and `portfolios` are excess returns.
     Each factor is regressed on the mean factors and on the observed ones. The portfolios are explained by the first
     factor, the first two, and so on. Predictions begin after `training_periods`: by default half, and at most 240.
     """
-    own = _matrix("factors", factors)
     if training_periods is not None:
         check_count("training_periods", training_periods, 3)
     given = {"mean_factors": mean_factors, "observed_factors": observed_factors, "portfolios": portfolios}
-    others = {name: _matrix(name, array, len(own)) for name, array in given.items() if array is not None}
+    tables = [labelled(name, data) for name, data in given.items() if data is not None]
+    first, *rest = join(labelled("factors", factors), *tables)
+    own = _matrix(first)
+    others = {table.name: _matrix(table, len(own)) for table in rest}
     if not others:
         raise InputError("There is nothing to compare with. Give mean_factors, observed_factors or portfolios.")
     rows, faults = list[_Row](), []
@@ -185,9 +189,8 @@ def _sizes(columns: Floats) -> Floats:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _matrix(name: str, array: ArrayLike, n_periods: int | None = None) -> Floats:
-    matrix = as_numbers(name, array)
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+def _matrix(table: Labelled, n_periods: int | None = None) -> Floats:
+    name, matrix = table.name, table.matrix
     if matrix.ndim != 2 or not matrix.size or n_periods not in (None, len(matrix)):
         rows = "periods" if n_periods is None else f"the factors' {n_periods} periods"
         raise InputError(f"{name} must be a matrix of {rows} by series, and its shape is {matrix.shape}.")

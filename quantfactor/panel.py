@@ -3,20 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date as Date
+from os import PathLike
 from typing import Any
 
-import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.alignment import Values
-from quantfactor.columns import Floats, source_column
+from quantfactor.arrays import array_sections, wide_sections
+from quantfactor.columns import source_column
 from quantfactor.duplicates import Duplicates
 from quantfactor.errors import InputError, suggest
-from quantfactor.frames import parse_frame
+from quantfactor.frame_cells import is_frame
+from quantfactor.frames import parse_frame, parse_wide
 from quantfactor.periods import Frequency, Markets, Resample, Timing
 from quantfactor.preparing import FrameSettings, prepare_frame
 from quantfactor.sections import CrossSection, Missing
+from quantfactor.timestamps import check_timezone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +26,7 @@ class Panel:
     """Returns by period, each beside the characteristics and weights known before it.
 
     Periods hold only their own entities, so memory follows the rows and not periods times entities. `exclusions`
-    counts, by reason, the rows that `from_frame` set aside.
+    counts, by reason, the rows that were set aside.
     """
 
     sections: tuple[CrossSection, ...]
@@ -65,31 +67,18 @@ class Panel:
     ) -> "Panel":
         """A panel from arrays that are already aligned. Nothing is lagged or ranked, and NaN is missing.
 
-        `y` is T by N; `characteristics` is T by N by M, or N by M if constant; `weights` is T by N, or N.
+        Parameters
+        ----------
+        y : array or frame, T by N
+            The returns. A frame's dates become the panel's, oldest first.
+        characteristics : array, T by N by M; or array or frame, N by M, if they are constant; default None
+        names : list of str, default z1, z2, ...
+        weights : array or frame, T by N; or array or series, N; default None
+
+        Frames and series are matched with a frame `y` on their dates and labels, and are NaN where they have none.
         """
-        values = as_numbers("y", y)
-        if values.ndim != 2 or not values.size:
-            raise InputError(f"y must be a matrix of periods by entities, and its shape is {values.shape}.")
-        n_periods, n_entities = values.shape
-        z = np.empty((n_entities, 0)) if characteristics is None else as_numbers("characteristics", characteristics)
-        if z.shape[:-1] not in (values.shape, (n_entities,)):
-            raise InputError(
-                f"characteristics must have shape ({n_periods}, {n_entities}, M) or ({n_entities}, M), not {z.shape}."
-            )
-        z = np.broadcast_to(z, (*values.shape, z.shape[-1]))
-        labels = tuple(f"z{m + 1}" for m in range(z.shape[2])) if names is None else _listed(names)
-        if not len(set(labels)) == len(labels) == z.shape[2]:
-            raise InputError(f"names must give {z.shape[2]} different names, one per characteristic, not {labels}.")
-        size = np.full(n_entities, np.nan) if weights is None else as_numbers("weights", weights)
-        if size.shape not in (values.shape, (n_entities,)) or (size < 0).any():
-            raise InputError(f"weights must have shape {values.shape} or ({n_entities},), and none may be negative.")
-        size = np.broadcast_to(size, values.shape)
-        entities = pl.Series("entity", np.arange(n_entities)).cast(pl.String)
-        members = np.ones(n_entities, dtype=np.bool_)
-        sections = (
-            CrossSection(t, labels, entities, values[t], members, z[t], z[t], size[t]) for t in range(n_periods)
-        )
-        return cls(tuple(sections), labels)
+        sections = array_sections(y, characteristics, None if names is None else _listed(names), weights)
+        return cls(tuple(sections), sections[0].names)
 
     @classmethod
     def from_frame(
@@ -113,11 +102,23 @@ class Panel:
         stale_after: int | None = None,
         max_return: float | None = None,
         exclude: Sequence[Mapping[str, Any]] = (),
+        timezone: str | None = None,
     ) -> "Panel":
         """A panel from a long polars or pandas frame, prepared by the same steps and settings as a dataset.
 
-        Characteristics (by default every other numeric column) are ranked in their own period and paired with the
-        next period's return. The panel begins with the first return that all of them precede.
+        Characteristics are ranked in their own period and paired with the next period's return. The panel begins
+        with the first return that all of them precede. Numbers that look wrong give a `DataWarning`.
+
+        Parameters
+        ----------
+        frame : polars or pandas frame
+            A row per entity and date. The named levels of a pandas index count as columns.
+        entity, date, value : str, default "entity", "date" and "value"
+        weight : str, default None
+        characteristics : list of str, default every other numeric column that is not named like an identifier
+            True and False are 1 and 0. Columns that are not used may hold anything.
+
+        The other arguments are the dataset keys of docs/project.md.
         """
         settings = FrameSettings(
             derive=_listed(derive),
@@ -134,12 +135,93 @@ class Panel:
             exclude=exclude,
         )
         listed = None if characteristics is None else _listed(characteristics)
-        parsed = parse_frame(frame, entity, date, value, weight, listed, values)
+        if timezone is not None:
+            check_timezone(timezone)
+        parsed = parse_frame(frame, entity, date, value, weight, listed, values, timezone)
 
         def place(one: dict[str, Any], other: dict[str, Any], column: str) -> str:
             return f"Row {one['line']} and row {other['line']}, column {source_column(column, value, weight)}"
 
         return cls(*prepare_frame(parsed, settings, place))
+
+    @classmethod
+    def from_wide(
+        cls,
+        frame: Any,
+        *,
+        date: str | None = None,
+        values: Values = "returns",
+        derive: Sequence[str] = (),
+        spans: Mapping[str, int | float] | None = None,
+        frequency: Frequency | None = None,
+        duplicates: Duplicates = "error",
+        missing: Missing = "median",
+        resample: Resample | None = None,
+        calendar: Markets = "auto",
+        stale_after: int | None = None,
+        max_return: float | None = None,
+        exclude: Sequence[Mapping[str, Any]] = (),
+        timezone: str | None = None,
+    ) -> "Panel":
+        """A panel from a wide polars or pandas frame, prepared by the same steps and settings as a dataset.
+
+        Parameters
+        ----------
+        frame : polars or pandas frame
+            A row per date and a column per entity. NaN is missing.
+        date : str, default the index or the column that holds dates
+        values : "returns" (default), "percent", "prices" or "levels"
+
+        The other arguments are the dataset keys of docs/project.md.
+
+        Examples
+        --------
+        >>> prices = pl.DataFrame({"date": [202401, 202402, 202403], "A": [10, 11, 12], "B": [8, 6, 9]})
+        >>> Panel.from_wide(prices, values="prices")
+        Panel(2 periods, 2024-02-29 to 2024-03-31, names=())
+        """
+        settings = FrameSettings(
+            derive=_listed(derive),
+            spans=spans or {},
+            values=values,
+            frequency=frequency,
+            duplicates=duplicates,
+            missing=missing,
+            resample=resample,
+            calendar=calendar,
+            stale_after=stale_after,
+            max_return=max_return,
+            exclude=exclude,
+        )
+        if timezone is not None:
+            check_timezone(timezone)
+
+        def place(one: dict[str, Any], other: dict[str, Any], _: str) -> str:
+            return f"Row {one['line']} and row {other['line']}"
+
+        return cls(*prepare_frame(parse_wide(frame, date, values, timezone), settings, place))
+
+
+def as_panel(data: Any) -> Panel:
+    """What a model that needs no characteristics is fitted on: a panel, or a wide frame as it is."""
+    if is_frame(data):
+        return Panel(tuple(wide_sections(data)), ())
+    return check_panel(data, "a Panel or a wide frame")
+
+
+def check_panel(data: Any, wanted: str = "a Panel with characteristics") -> Panel:
+    if isinstance(data, Panel):
+        return data
+    if is_frame(data):
+        cure = (
+            "Make one with qf.Panel.from_frame(frame, entity=..., date=..., value=...) from a long frame, or with "
+            'qf.Panel.from_wide(frame, derive=["momentum"]) from a wide one'
+        )
+    elif isinstance(data, str | PathLike):
+        cure = "Read a file with qf.read(path)"
+    else:
+        cure = "Make one with qf.Panel.from_arrays, qf.Panel.from_frame, qf.Panel.from_wide or qf.read"
+    raise InputError(f"This takes {wanted}, and was given {type(data).__name__}. {cure}.")
 
 
 def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str]) -> tuple[str, ...]:
@@ -161,14 +243,3 @@ def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str
 def _listed(names: Sequence[str]) -> tuple[str, ...]:
     """One name stands for a list of one, as in the project file, and not for its letters."""
     return (names,) if isinstance(names, str) else tuple(names)
-
-
-def as_numbers(name: str, array: ArrayLike) -> Floats:
-    try:
-        numbers = np.array(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers, with NaN for missing: {error}.") from error
-    if np.isinf(numbers).any():
-        at = np.argwhere(np.isinf(numbers))[0].tolist()
-        raise InputError(f"{name}{at} is infinite. Correct it, or make it NaN to mark it missing.")
-    return numbers

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, InputError, check_count, check_quantiles
-from quantfactor.panel import as_numbers
+from quantfactor.joining import join
+from quantfactor.labelled import labelled
 from quantfactor.solver import quantile_regression
 from quantfactor.transforms import LAGS, check_code, undo
 
@@ -57,13 +58,15 @@ class DiffusionIndex:
     def forecast(
         self, target: ArrayLike, factors: ArrayLike, *, levels: ArrayLike | None = None, code: int = 1
     ) -> pl.DataFrame:
-        """method, horizon, measure, quantile and value. Every array has a row per period, with NaN for missing.
+        """method, horizon, measure, quantile and value. NaN is missing.
 
+        Fits and dated frames or series are joined on their periods, and the origin is the last period of any of them.
+        Arrays have a row per period, oldest first.
         With the target's `levels` and its transformation `code`, the level is forecast too.
         """
-        y, f = as_numbers("target", target), as_numbers("factors", factors)
-        f = f[:, None] if f.ndim == 1 else f
-        history = None if levels is None else as_numbers("levels", levels)
+        given = {"target": target, "factors": factors} | ({} if levels is None else {"levels": levels})
+        tables = join(*(labelled(name, data) for name, data in given.items()))
+        y, f, history = tables[0].vector, tables[1].matrix, None if levels is None else tables[2].vector
         if y.ndim != 1 or f.ndim != 2 or len(f) != len(y) or (history is not None and history.shape != y.shape):
             raise InputError("target, factors and levels need one row for each period, and target only one column.")
         check_code(code)

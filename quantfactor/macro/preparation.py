@@ -6,6 +6,7 @@ Research". Two-period averaging is that of Ando and Bai, for markets that close 
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +15,7 @@ from quantfactor.columns import Floats, Mask
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.models.latent.components import leading_components, penalty
 from quantfactor.models.latent.sample import Sample, largest_count, varies
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 
 USUAL_RANGES = 10.0
 MOST_PASSES = 50
@@ -62,8 +63,9 @@ class Preparation:
         if self.min_observations is not None:
             check_count("min_observations", self.min_observations)
 
-    def apply(self, panel: Panel) -> Prepared:
-        return self.apply_to(Sample.of(panel.sections, regressors=True))
+    def apply(self, panel: Panel | Any) -> Prepared:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per series."""
+        return self.apply_to(Sample.of(as_panel(panel).sections, regressors=True))
 
     def apply_to(self, sample: Sample) -> Prepared:
         if self.average > 1:

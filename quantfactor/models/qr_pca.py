@@ -27,7 +27,7 @@ from quantfactor.models.repeats import name_repeats
 from quantfactor.models.results import FactorFit, tables_of
 from quantfactor.models.significance import bootstrap_tests
 from quantfactor.models.splines import BSpline, unranked
-from quantfactor.panel import Panel, choose_characteristics
+from quantfactor.panel import Panel, check_panel, choose_characteristics
 from quantfactor.sections import CrossSection
 from quantfactor.solver import compile_kernels, compile_reweighting
 from quantfactor.study import Result, Study, Window, fit_periods, join_sentences
@@ -149,7 +149,7 @@ class _Estimator(_Settings):
             )
 
     def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
-        choose_characteristics(None, panel.names)
+        choose_characteristics(None, check_panel(panel).names)
         design = Design(self.basis.place(panel) if isinstance(self.basis, BSpline) else self.basis, self.intercept)
         quantiles = None if quantile is None else [quantile]
         window = fit_periods(lambda section: regress(section, design, quantiles), panel.sections)

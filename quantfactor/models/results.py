@@ -21,6 +21,7 @@ from quantfactor.models.curves import BAND, by_point, curve_rows
 from quantfactor.models.scree import scree
 from quantfactor.models.significance import BootstrapTest
 from quantfactor.rows import Rows
+from quantfactor.solver.inputs import as_numbers, in_column_order
 from quantfactor.statistic import Statistic, statistic_rows
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ class FactorFit:
 
     def functions(self, z: ArrayLike) -> tuple[Floats, Floats]:
         """The intercept function and the K loading functions, constant included, at rows of characteristics."""
-        points = np.asarray(z, dtype=np.float64)
+        points = as_numbers("z", in_column_order(z, self.names))
         if points.ndim != 2 or points.shape[1] != len(self.names):
             raise InputError(f"z needs a column for each of {', '.join(self.names)}, and its shape is {points.shape}.")
         # As in the regressions, a term that was left out adds nothing.

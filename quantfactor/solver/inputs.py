@@ -2,12 +2,29 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from quantfactor.errors import InputError, check_quantiles
 from quantfactor.solver.compilation import Doubles
+
+
+def matched(**given: Any) -> list[Any]:
+    """The arguments, with their rows matched if they are frames that disagree."""
+    if all(each is None or isinstance(each, np.ndarray | list) for each in given.values()):
+        return list(given.values())
+    # Arrays alone need no polars.
+    from quantfactor.solver.matching import match_rows
+
+    return list(match_rows(given).values())
+
+
+def in_column_order(frame: Any, names: Sequence[str]) -> Any:
+    """A frame whose columns are `names`, with them in that order. Anything else is taken by position."""
+    columns = list(getattr(frame, "columns", ()))
+    return frame[list(names)] if len(columns) == len(names) and set(columns) == set(names) else frame
 
 
 def as_numbers(name: str, values: ArrayLike) -> Doubles:

@@ -43,11 +43,14 @@ def quantile_regression(
     `x` is (n, p), and no intercept is added. `row_quantiles` gives each row its own t, in one fit, in place of
     `quantiles`. Rows of zero weight are left out. Columns that are then zero, or depend on earlier ones, are dropped.
 
+    Frames and series whose dates or labels disagree are joined on them, and only the rows that all have are used.
+
     Where many b give the minimum, the result has the least weighted sum of fitted values; then the least first
     coefficient, the least second, and so on. For an intercept alone that is the lower order statistic.
 
     Raises InputError for NaN, infinity and other bad input, and FitError for fewer rows than columns.
     """
+    x, y, weights, row_quantiles = inputs.matched(x=x, y=y, weights=weights, row_quantiles=row_quantiles)
     matrix = inputs.as_matrix(x)
     n_rows, n_columns = matrix.shape
     if n_columns == 0:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from quantfactor.errors import InputError
 from quantfactor.solver.compilation import Doubles
-from quantfactor.solver.inputs import as_matrix, check_finite
+from quantfactor.solver.inputs import as_matrix, check_finite, in_column_order
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -37,7 +37,7 @@ class QuantileRegressionResult:
 
     def predict(self, x: ArrayLike) -> Doubles:
         """The fitted quantiles (n, Q) at the rows of `x`, which has all p columns. Dropped columns count for zero."""
-        matrix = as_matrix(x)
+        matrix = as_matrix(in_column_order(x, self.names))
         if matrix.shape[1] != len(self.names):
             raise InputError(
                 f"x has {matrix.shape[1]} columns, but the fit has {len(self.names)}. "

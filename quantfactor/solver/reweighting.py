@@ -22,6 +22,7 @@ def reweighted_regressions(x: ArrayLike, y: ArrayLike, quantile: float, weights:
     from growing with the draws. Every draw starts from the unweighted fit, so none depends on another.
     """
     check_quantiles([quantile])
+    x, y = inputs.matched(x=x, y=y)
     matrix = inputs.as_matrix(x)
     point = np.nan_to_num(quantile_regression(matrix, y, quantile).coef[0])
     response = inputs.as_column("y", y, len(matrix))

@@ -14,7 +14,7 @@ from quantfactor.errors import check_choice, too_few
 from quantfactor.means import Means, series_means
 from quantfactor.models.bases import CONSTANT
 from quantfactor.models.repeats import find_repeats, name_repeats
-from quantfactor.panel import Panel, choose_characteristics
+from quantfactor.panel import Panel, check_panel, choose_characteristics
 from quantfactor.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import estimate
 from quantfactor.sorts.period import lost_slopes
@@ -101,6 +101,7 @@ class FamaMacBeth:
         check_lags(self.lags, self.variance)
 
     def fit(self, panel: Panel) -> FamaMacBethFit:
+        check_panel(panel)
         if self.weighting == "value":
             check_weights(panel)
         return self._collect(fit_periods(self.fit_period, panel.select(self.choose(panel.names)).sections))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quantfactor.errors import FitError, InputError
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, check_panel
 from quantfactor.sorts.choice import Table, choose
 from quantfactor.sorts.results import SortFit, SortFits
 from quantfactor.sorts.runs import attempt, sort_sections, tabulate_section
@@ -38,7 +38,7 @@ class PortfolioSort(SortSettings):
         return SortFits({name: fit for name, fit in fits.items() if isinstance(fit, SortFit)}, skipped)
 
     def _recipes_for(self, panel: Panel) -> list[Recipe]:
-        self.choose(panel.names)
+        self.choose(check_panel(panel).names)
         if self.weighting == "value":
             check_weights(panel)
         return self.recipes(panel.names)

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
 from quantfactor.errors import FitError, InputError, check_choice
+from quantfactor.joining import on_dates
+from quantfactor.labelled import as_numbers, labelled
 from quantfactor.models.curves import by_point
-from quantfactor.panel import as_numbers
 from quantfactor.sections import CrossSection
+from quantfactor.solver.inputs import in_column_order
 from quantfactor.sorts import records, runs
 from quantfactor.sorts.alphas import find_alphas
 from quantfactor.sorts.cells import COUNT, N_FIGURES
@@ -116,7 +118,7 @@ class SortFit:
 
     def curve(self, points: ArrayLike) -> pl.DataFrame:
         """Equation 6 at any points, which are rows of a value for each characteristic, with 95% intervals."""
-        d, x = len(self.by), as_numbers("points", points)
+        d, x = len(self.by), as_numbers("points", in_column_order(points, self.by))
         x = x.reshape(-1, d) if x.ndim < 2 and x.size % d == 0 else x
         if x.ndim != 2 or x.shape[1] != d or not x.size or np.isnan(x).any():
             raise InputError(f"points must be rows of {d} numbers, one for each of {', '.join(self.by)}.")
@@ -128,15 +130,15 @@ class SortFit:
         return pl.DataFrame({"point": x.tolist() if d > 1 else x[:, 0], **dict(bands)}, nan_to_null=True)
 
     def alphas(self, factors: ArrayLike, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """Every portfolio's alpha and betas on `factors`, which have a row per period, and the GRS test."""
-        matrix = as_numbers("factors", factors)
-        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        """Every portfolio's alpha and betas on `factors`, and the GRS test.
+
+        A dated frame, a Panel or another fit is joined on its periods. An array needs a row for each of `dates`.
+        """
+        table = on_dates(labelled("factors", factors), self.dates, "the sort")
+        matrix = table.matrix
         if matrix.ndim != 2 or len(matrix) != len(self._periods):
             raise InputError(f"factors must have a row for each of {len(self._periods)} periods, not {matrix.shape}.")
-        names = getattr(factors, "columns", None) if names is None else names
-        terms = [f"x{k + 1}" for k in range(matrix.shape[1])] if names is None else [*map(str, names)]
-        if not len(set(terms)) == len(terms) == matrix.shape[1]:
-            raise InputError(f"names must give {matrix.shape[1]} different names, one per factor, not {terms}.")
+        terms = table.names(names, "factor")
         shown = self._history.reported
         returns = self._history.returns[:, list(shown.values())]
         return statistics_frame(find_alphas(self._recipe.settings, list(shown), returns, matrix, "factors", terms))

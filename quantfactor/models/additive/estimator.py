@@ -20,7 +20,7 @@ from quantfactor.models.additive.steps import Problem
 from quantfactor.models.curves import RANK_GRID
 from quantfactor.models.repeats import name_repeats
 from quantfactor.models.splines import is_as_given
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, check_panel
 from quantfactor.study import Window, fit_periods, join_sentences
 
 
@@ -113,7 +113,7 @@ def on_all_dates(window: Window, by_fitted_period: Floats) -> Floats:
 
 
 def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> AdditiveFit:
-    panel = panel.select(settings.choose(panel.names))
+    panel = check_panel(panel).select(settings.choose(panel.names))
     candidates, quantiles = _candidates(panel, settings), None if quantile is None else [quantile]
     window = fit_periods(PeriodRegressions(candidates, quantiles).fit, panel.sections)
     fit = estimate(window, candidates, settings, quantile, 0)

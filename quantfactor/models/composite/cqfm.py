@@ -19,7 +19,7 @@ from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.settings import is_number
 from quantfactor.models.latent.start import clipped, clipped_start
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 from quantfactor.statistic import Statistic
 
 MOST_QUANTILES = 199
@@ -93,8 +93,9 @@ class CQFMSettings(AlternatingSettings):
 class CQFM(CQFMSettings):
     """The composite quantile factor model: the factors of the mean, for errors that are skewed or heavy-tailed."""
 
-    def fit(self, panel: Panel) -> CompositeFit:
-        return self.fit_at(Sample.of(panel.sections))
+    def fit(self, panel: Panel | Any) -> CompositeFit:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        return self.fit_at(Sample.of(as_panel(panel).sections))
 
 
 def _error_variance(used: Sample, solution: Alternation) -> float:

@@ -4,7 +4,7 @@ See docs/baselines.md.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from quantfactor.models.latent.components import Alternation, Criterion, effecti
 from quantfactor.models.latent.least_squares import alternate_means
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 
 _CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 # A loss under this share of the values' sum of squares is a perfect fit.
@@ -58,8 +58,9 @@ class PCASettings(FactorSettings):
 class PCA(PCASettings):
     """Principal components: the factors of the mean, by least squares."""
 
-    def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_at(Sample.of(panel.sections))
+    def fit(self, panel: Panel | Any) -> LatentFit:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        return self.fit_at(Sample.of(as_panel(panel).sections))
 
 
 def _filled_components(values: Floats, count: int) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Chen, Dolado and Gonzalo, "Quantile Factor Models": the factors of one quantile. See docs/baselines.md."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from quantfactor.models.latent.components import Alternation, leading_components
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.start import clipped
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 
 _MEDIAN = 0.5
 
@@ -64,5 +64,6 @@ class QFA(QFASettings):
         super().__post_init__()
         check_quantiles([self.quantile])
 
-    def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_at(Sample.of(panel.sections), self.quantile)
+    def fit(self, panel: Panel | Any) -> LatentFit:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        return self.fit_at(Sample.of(as_panel(panel).sections), self.quantile)

@@ -4,7 +4,7 @@ The loadings are the leading eigenvectors of the spatial Kendall matrix, and the
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from quantfactor.models.latent.least_squares import common_grams, solve_each
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.start import clipped_start
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 
 # Two rows are identical if their squared distance is under this share of their squared lengths.
 _IDENTICAL = 1e-11
@@ -71,8 +71,9 @@ class RTSSettings(FactorSettings):
 class RTS(RTSSettings):
     """The robust two-step estimator, for factors and errors that are jointly elliptical."""
 
-    def fit(self, panel: Panel) -> LatentFit:
-        return self.fit_at(Sample.of(panel.sections))
+    def fit(self, panel: Panel | Any) -> LatentFit:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        return self.fit_at(Sample.of(as_panel(panel).sections))
 
 
 def kendall_spectrum(values: Floats) -> tuple[Floats, Floats]:

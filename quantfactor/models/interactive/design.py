@@ -1,7 +1,8 @@
 """The regressors of the model y = x'b + f'λ + e, and the one form that its many equivalent parameters are given."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from quantfactor.columns import Floats, Mask
 from quantfactor.errors import InputError
+from quantfactor.joining import on_dates
+from quantfactor.labelled import labelled
 from quantfactor.models.latent.components import normalise
 from quantfactor.models.latent.least_squares import invert_each, own_products
 from quantfactor.models.latent.sample import Sample
-from quantfactor.panel import as_numbers
 
 INTERCEPT = "intercept"
 Normalization = Literal["principal", "triangular"]
@@ -103,23 +105,21 @@ def terms_of(sample: Sample) -> tuple[str, ...]:
     return terms
 
 
-def observed_series(observed: Any, n_periods: int) -> dict[str, Floats]:
-    """The named columns of an array, a mapping or a frame. An array's are x1, x2, ..."""
+def observed_series(observed: Any, dates: Sequence[date | int]) -> dict[str, Floats]:
+    """The named columns of an array, a mapping or a frame, with a value for each date. An array's are x1, x2, ..."""
     if observed is None:
         return {}
-    if isinstance(observed, Mapping) or hasattr(observed, "columns"):
-        names = observed if isinstance(observed, Mapping) else observed.columns
-        for name in names:
-            if np.asarray(observed[name]).dtype.kind in "mM":
-                raise InputError(f'observed_factors has dates in "{name}". Align its rows with the panel, and drop it.')
-        series = {str(name): as_numbers(f'observed_factors["{name}"]', observed[name]) for name in names}
+    n_periods = len(dates)
+    if isinstance(observed, Mapping):
+        tables = {str(name): labelled(f'observed_factors["{name}"]', each) for name, each in observed.items()}
+        series = {name: on_dates(table, dates).vector for name, table in tables.items()}
     else:
-        matrix = np.atleast_2d(as_numbers("observed_factors", observed).T)
-        series = {f"x{number}": column for number, column in enumerate(matrix, 1)}
+        table = on_dates(labelled("observed_factors", observed), dates)
+        series = dict(zip(table.names(None, "observed factor"), table.matrix.swapaxes(0, 1), strict=True))
     for name, column in series.items():
         if column.shape != (n_periods,):
             raise InputError(
                 f'observed_factors must have one row for each of the panel\'s {n_periods} periods, and "{name}" has '
-                f"shape {column.shape}. Align it with panel.dates, with NaN for missing."
+                f"shape {column.shape}. Give it dates, or align it with panel.dates, with NaN for missing."
             )
     return series

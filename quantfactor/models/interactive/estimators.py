@@ -26,7 +26,7 @@ from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.result import Estimates, placed
 from quantfactor.models.latent.sample import Sample
 from quantfactor.models.latent.settings import LatentSettings
-from quantfactor.panel import Panel
+from quantfactor.panel import Panel, as_panel
 from quantfactor.statistic import Statistic
 from quantfactor.study import join_sentences
 
@@ -195,8 +195,11 @@ class InteractiveQuantile(InteractiveQuantileSettings):
         super().__post_init__()
         check_quantiles([self.quantile])
 
-    def fit(self, panel: Panel, observed_factors: Any = None) -> InteractiveFit:
-        """`observed_factors` is an array, a mapping of names to arrays, or a frame, with a row for each period."""
+    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
+        """`panel` may be a wide frame. `observed_factors` is a frame, a panel, an array, or a mapping of series.
+
+        Those with dates are joined on them. The others need a row for each period.
+        """
         return self.fit_at(_sample_of(panel, observed_factors), self.quantile)
 
 
@@ -204,12 +207,13 @@ class InteractiveQuantile(InteractiveQuantileSettings):
 class InteractiveMean(InteractiveMeanSettings):
     """`InteractiveQuantile` with least squares in place of quantile regression. `"ic"` is Bai and Ng's IC_p1."""
 
-    def fit(self, panel: Panel, observed_factors: Any = None) -> InteractiveFit:
+    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
         return self.fit_at(_sample_of(panel, observed_factors))
 
 
-def _sample_of(panel: Panel, observed_factors: Any) -> Sample:
-    return Sample.of(panel.sections, regressors=True, observed=observed_series(observed_factors, len(panel.sections)))
+def _sample_of(data: Any, observed_factors: Any) -> Sample:
+    panel = as_panel(data)
+    return Sample.of(panel.sections, regressors=True, observed=observed_series(observed_factors, panel.dates))
 
 
 def _kept(whole: Sample, used: Sample) -> tuple[list[bool], list[bool]]:

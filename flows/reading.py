@@ -1,0 +1,116 @@
+"""`qf.read`: files as the Panel that a project's studies would be fitted on."""
+
+import os
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from quantfactor.errors import DataWarning, InputError
+from quantfactor.panel import Panel
+from quantfactor.periods import Calendar
+from quantfactor.sections import Missing, cross_sections, first_period
+
+from ..schemas.binding import bind
+from ..schemas.dataset import DatasetSettings
+from ..schemas.location import PROJECT_FILE
+from ..warehouse.overview import dataset_overview
+from ..warehouse.panels import PanelStore
+from .summary import dataset_lines
+from .trial import trial_load
+
+_DATA, _RATES = "read", "risk_free"
+_ONLY_IN_PROJECTS = ("fetch", "strict", "settle_seconds")
+_COLUMNS = ("value", "total", "level", "weight", "exchange", "member")
+
+File = str | os.PathLike[str]
+
+
+def read(path: File | Sequence[File], **settings: Any) -> Panel:
+    """Read files as a project would, and give their panel. Nothing is left on disk.
+
+    Parameters
+    ----------
+    path : path, pattern, or a list of them
+        The dataset's `files`, relative to the working folder.
+    **settings
+        Any other key of a dataset, such as `values`, `derive`, `resample` or `signals`. An item of `signals` may be
+        just a path. The `dataset` of `risk_free` is a path.
+
+    Returns
+    -------
+    Panel
+        It begins with the first return that all its characteristics precede, as a study of them all does.
+
+    Warns
+    -----
+    DataWarning
+        For each finding of the checks on the numbers.
+
+    Examples
+    --------
+    >>> panel = qf.read("prices.csv", values="prices", resample="monthly", derive=["momentum"])  # doctest: +SKIP
+    """
+    datasets = _datasets(path, settings)
+    try:
+        with trial_load(datasets, progress=False) as (connection, _):
+            lines = [line for name in datasets for line in dataset_lines(connection, name)]
+            held = dataset_overview(connection, _DATA)
+            panel = _panel(PanelStore(connection, _DATA), datasets[_DATA].missing, held.set_aside if held else {})
+    except InputError as error:
+        raise type(error)(_without_project(str(error))) from None
+    for line in lines:
+        if line.startswith("warning"):
+            warnings.warn(_without_project(line.removeprefix("warning: ")), DataWarning, stacklevel=2)
+    return panel
+
+
+def _datasets(path: File | Sequence[File], settings: Mapping[str, Any]) -> dict[str, DatasetSettings]:
+    """The dataset, after that of its risk-free rate if it has one."""
+    table = _as_written({**settings, "files": path})
+    if "files" in settings:
+        raise InputError("qf.read takes the files as its first argument. Remove files=.")
+    for key in table:
+        if key in _ONLY_IN_PROJECTS or (key == "vintages" and table[key] == "real_time"):
+            raise InputError(f"{key} = {table[key]!r} belongs to the runs of a project. Remove it from qf.read.")
+    if "signals" in table:
+        items = table["signals"] if isinstance(table["signals"], list) else [table["signals"]]
+        table["signals"] = [{"files": item} if isinstance(item, str) else item for item in items]
+    datasets = {}
+    if isinstance(rates := table.get("risk_free"), dict) and "dataset" in rates:
+        datasets[_RATES] = bind(DatasetSettings, {"files": rates["dataset"]})
+        table["risk_free"] = rates | {"dataset": _RATES}
+    return datasets | {_DATA: bind(DatasetSettings, table)}
+
+
+def _as_written(setting: Any) -> Any:
+    """A Python value as a project file would hold it. None leaves a key unset."""
+    if isinstance(setting, Mapping):
+        return {key: _as_written(value) for key, value in setting.items() if value is not None}
+    if isinstance(setting, list | tuple):
+        return [_as_written(item) for item in setting]
+    return os.fspath(setting) if isinstance(setting, os.PathLike) else setting
+
+
+def _panel(store: PanelStore, missing: Missing, set_aside: Mapping[str, int]) -> Panel:
+    periods, names = store.periods(), store.names
+    calendar = Calendar(store.frequency, tuple(period.date for period in periods))
+    first = first_period([period.counts for period in periods], names)
+    if first is not None and store.kind == "levels" and not names:
+        first = max(first, store.codes.n_lost)
+    if first is None or first >= len(periods):
+        raise InputError(
+            f"No return follows a period in which all of {', '.join(names) or 'the values'} exist. "
+            "Give more periods, or fewer characteristics."
+        )
+    columns = [name for name in _COLUMNS if name != "exchange" or any(each.counts[name] for each in periods)]
+    rows = store.read(calendar, range(first - 1, len(periods)), columns, names, names)
+    sections = cross_sections(rows, range(first, len(periods)), calendar.dates[first:], names, missing)
+    return Panel(tuple(sections), names, dict(set_aside))
+
+
+def _without_project(message: str) -> str:
+    """A message about a project's section, as one about the call."""
+    section = rf"\[datasets\.(?:{_DATA}|{_RATES})\]"
+    message = re.sub(rf"^{re.escape(PROJECT_FILE)}, {section}: ", "", message)
+    return re.sub(section, "the arguments of qf.read", message)
