@@ -49,7 +49,9 @@ def read(path: File | Sequence[File], **settings: Any) -> Panel:
 
     Examples
     --------
-    >>> panel = qf.read("prices.csv", values="prices", resample="monthly", derive=["momentum"])  # doctest: +SKIP
+    >>> _ = Path("prices.csv").write_text("date,A,B\\n2024-01,10,8\\n2024-02,11,7\\n2024-03,12,9")
+    >>> read("prices.csv", values="prices")
+    Panel(2 periods, 2024-02-29 to 2024-03-31, names=())
     """
     datasets = _datasets(path, settings)
     try:

@@ -56,7 +56,8 @@ def labelled(name: str, data: Any) -> Labelled:
         try:
             return replace(wide_table(data), name=name)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from error
+            cure = " Only Panel.from_wide and Panel.from_frame take timezone, so convert these dates first."
+            raise InputError(f"{name}: {error}{cure if 'timezone' in str(error) else ''}") from error
     if hasattr(data, "sections"):
         return _panel_values(name, data.sections)
     if hasattr(data, "dates") and hasattr(data, "factors"):

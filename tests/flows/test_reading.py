@@ -1,13 +1,17 @@
 """`qf.read` gives the panel that a project's studies are fitted on."""
 
+import doctest
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
 import quantfactor as qf
+from quantfactor.flows import reading
 from quantfactor.simulate import simulate_market
 from quantfactor.simulate.crsp import simulate_crsp
 from tests.workspace import month_ends
@@ -91,6 +95,17 @@ def test_a_bad_request_speaks_of_the_call(workspace, settings, message):
     workspace.write(RETURNS)
     with pytest.raises(qf.InputError, match=message):
         qf.read("data.csv", **settings)
+
+
+def test_the_examples_print_what_the_manual_shows(capsys):
+    outcome = doctest.testmod(reading, extraglobs={"Path": Path})
+    assert outcome.attempted and not outcome.failed
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    shown = re.findall(r"```python\n([^`]*)```\n\n```text\n([^`]*)```", page)
+    assert shown
+    for code, printed in shown:
+        exec(code, {})
+        assert capsys.readouterr().out == printed
 
 
 def test_it_needs_no_prefect_and_leaves_no_file(workspace):
