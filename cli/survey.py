@@ -7,8 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from quantfactor.alignment import Values
+from quantfactor.calendars import CalendarRules, build_calendar
 from quantfactor.errors import InputError
-from quantfactor.periods import Frequency, build_calendar, detect_frequency, period_end
+from quantfactor.frequencies import detect_frequency
+from quantfactor.periods import Frequency, period_end
 
 from ..schemas.dataset import DatasetSettings, FileSettings
 from ..sources import Layout, guess_settings, open_source
@@ -120,7 +122,7 @@ def _survey_file(label: str, path: Path, settings: FileSettings, given: DatasetS
 
 def _survey_dataset(files: list[FileSurvey], given: DatasetSettings) -> DatasetSurvey:
     keys = pl.concat(file.keys for file in files)
-    calendar = build_calendar(keys.lazy(), given.frequency, "same_period")
+    calendar = build_calendar(keys.lazy(), CalendarRules(given.frequency))
     versions = keys.group_by("entity", period_end(pl.col("date"), calendar.frequency)).agg(pl.col("cells").n_unique())
     typical = versions.group_by("date").len()["len"].quantile(0.5) or 0
     n_conflicts = 0 if files[0].layout.format == "fred" else int((versions["cells"] > 1).sum())

@@ -77,7 +77,14 @@ def _fit(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[None]:
     store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
     names = [name for name in plan.names if name in panel.names]
     values, ranks = (names * (form in plan.study.forms) for form in ("values", "ranks"))
-    fixed = ("value", "weight", "member", *["level"] * plan.study.forecasts_series, *plan.study.columns(plan.names))
+    fixed = (
+        "value",
+        "weight",
+        "member",
+        "closed",
+        *["level"] * plan.study.forecasts_series,
+        *plan.study.columns(plan.names),
+    )
 
     def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
         found = panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], fixed, values, ranks)

@@ -48,9 +48,15 @@ def anything_known(columns: Iterable[str]) -> pl.Expr:
     return pl.any_horizontal(pl.col(column).is_not_null() for column in facts)
 
 
-def is_barred() -> pl.Expr:
+def is_barred(columns: Iterable[str]) -> pl.Expr:
     """True for a row that a filter keeps out of the universe, as against one that is merely empty."""
-    return ~pl.col("member") & anything_known(["value", "level", "weight"])
+    present = set(columns)
+    is_there = anything_known(present & {"value", "level", "weight"})
+    return ~pl.col("member") & (is_there | pl.col("closed") if "closed" in present else is_there)
+
+
+def within(rows: pl.DataFrame, periods: range) -> pl.DataFrame:
+    return rows.filter(pl.col("period").is_between(periods.start, periods.stop - 1))
 
 
 def zero_missing(values: Floats) -> Floats:

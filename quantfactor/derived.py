@@ -1,17 +1,19 @@
 """Characteristics derived from an entity's past returns, and the market volatility that scales forecasts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY, Floats, characteristic_names, period_slices, raw_column
+from quantfactor.closures import OwnDays
+from quantfactor.columns import KEY, Floats, Mask, characteristic_names, period_slices, raw_column
 from quantfactor.errors import InputError, check_choice, check_count
 from quantfactor.industries import Industry, classify, industry_average
-from quantfactor.ordering import numbered
-from quantfactor.periods import Frequency
+from quantfactor.ordering import Positions, numbered
+from quantfactor.periods import Calendar, Frequency
 
 # An EWMA stops where a return's weight falls below this, so that a revision has a bounded reach.
 _NEGLIGIBLE_WEIGHT = 1e-4
@@ -46,9 +48,14 @@ class Spans:
     def ewma_volatility(self) -> int:
         return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(self.ewma_decay))
 
-    def history(self, names: Sequence[str]) -> int:
-        """How many periods before t the characteristics `names` and the market volatility read."""
-        return self.reach([*names, "ewma_volatility"])
+    def length(self, names: Sequence[str]) -> int:
+        """How many of an entity's own periods, up to t, the characteristics `names` and the market volatility read."""
+        return self.reach([*names, "ewma_volatility"]) + 1
+
+    def history(self, names: Sequence[str], calendar: Calendar) -> int:
+        """How many periods before t hold those. Where markets close, an entity may miss up to half of them."""
+        length = self.length(names)
+        return 2 * length + calendar.closure if calendar.closure else length - 1
 
     def reach(self, names: Sequence[str]) -> int:
         spans: list[int] = [getattr(self, name) - 1 for name in names if name in _FROM_RETURNS]
@@ -72,7 +79,8 @@ def choose_spans(frequency: Frequency, changes: dict[str, int | float]) -> Spans
     return replace(defaults, **changes)  # type: ignore[arg-type]
 
 
-# Each formula takes past returns (periods by entities, oldest first, t last) and the market's over the same periods.
+# Each formula takes past returns (periods by entities, oldest first, t last) and the market's over the same periods:
+# one column, or one for each entity.
 
 
 def _compound(returns: Floats) -> Floats:
@@ -107,8 +115,8 @@ def _ewma_volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
 
 def _beta(past: Floats, market: Floats, spans: Spans) -> Floats:
     recent = market[-spans.beta :]
-    centred = (recent - recent.mean())[:, None]
-    variation = (centred**2).sum() if np.ptp(recent) > 0 else np.nan
+    centred = recent - recent.mean(axis=0)
+    variation = np.where(np.ptp(recent, axis=0) > 0, (centred**2).sum(axis=0), np.nan)
     return np.asarray((centred * past[-spans.beta :]).sum(axis=0) / variation)
 
 
@@ -138,6 +146,7 @@ def check_derived(names: Sequence[str], existing: Sequence[str] = ()) -> None:
 def add_derived(
     rows: pl.DataFrame,
     earlier: pl.DataFrame,
+    calendar: Calendar,
     periods: range,
     names: Sequence[str],
     spans: Spans,
@@ -145,11 +154,11 @@ def add_derived(
 ) -> tuple[pl.DataFrame, Floats]:
     """`rows` with their members' `volatility` and characteristics `names`; and each period's market volatility.
 
-    `earlier` has the rows of the `spans.history(names)` periods before. Each period is computed from a block of its
-    own, so that no digit depends on which other periods share the call. Returns here are total, not excess.
+    `earlier` has the rows of the `spans.history(names, calendar)` periods before. Each period is computed from a
+    block of its own, so that no digit depends on which other periods share the call. Returns are total, not excess.
     """
     check_derived(names, characteristic_names(rows.columns))
-    history = spans.history(names)
+    history = spans.history(names, calendar)
     past = _Past(rows, earlier, range(periods.start - history, periods.stop))
     returns, member = past.matrix(_TOTAL), rows["member"].to_numpy()
     market = np.full(len(returns), np.nan)
@@ -159,13 +168,13 @@ def add_derived(
     formulas = {name: formula for name, formula in _FROM_RETURNS.items() if name in needed}
     derived = {name: np.full(len(rows), np.nan) for name in needed}
     slices = period_slices(rows, periods)
-    for first, period in enumerate(slices):
+    blocks = _Blocks(returns, market, calendar, past.periods, spans.length(names))
+    for position, period in enumerate(slices, history):
         members = period.start + np.flatnonzero(member[period])
-        span = slice(first, first + history + 1)
-        block = returns[span].take(past.columns[members], axis=1)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for name, formula in formulas.items():
-                derived[name][members] = formula(block, market[span], spans)
+        for chosen, own, markets in blocks.ending_at(position, past.columns[members]):
+            with np.errstate(over="ignore", invalid="ignore"):
+                for name, formula in formulas.items():
+                    derived[name][members[chosen]] = formula(own, markets, spans)
     if "size" in names:
         weights = rows["weight"].to_numpy()
         derived["size"] = np.log(np.where(member & (weights > 0), weights, np.nan))
@@ -200,6 +209,40 @@ class _Past:
         at = self._known["period"].to_numpy() - self.periods.start
         matrix[at, self._columns] = self._known.select(cells).to_series().to_numpy()
         return matrix
+
+
+class _Blocks:
+    """The last `length` returns of some entities, beside the market's. An entity's closures are passed over."""
+
+    def __init__(self, returns: Floats, market: Floats, calendar: Calendar, periods: range, length: int) -> None:
+        self._returns, self._market, self._length = returns, market, length
+        self._calendar, self._periods = calendar, periods
+
+    def ending_at(self, period: int, columns: Positions) -> Iterator[tuple[Mask | slice, Floats, Floats]]:
+        """Which of `columns`, their returns and the market's: for those with no closure, and then for the others."""
+        span = slice(period + 1 - self._length, period + 1)
+        market = self._market[span, None]
+        if not self._calendar.closure or not (closes := self._own.is_interrupted(period, columns, self._length)).any():
+            yield slice(None), self._returns[span].take(columns, axis=1), market
+            return
+        yield ~closes, self._returns[span].take(columns[~closes], axis=1), market
+        place = period, columns[closes], 2 * self._length
+        if not np.isnan(market).all():
+            market = self._own.recent(self._own_markets, *place)
+        yield closes, self._own.recent(self._own_returns, *place), market
+
+    @cached_property
+    def _own(self) -> OwnDays:
+        days = self._calendar.days[np.maximum(np.array(self._periods), 0)]
+        return OwnDays(self._returns, days, self._calendar.longest_absence)
+
+    @cached_property
+    def _own_returns(self) -> Floats:
+        return self._own.pack(self._returns, self._length)
+
+    @cached_property
+    def _own_markets(self) -> Floats:
+        return self._own.pack(self._own.spanning(self._market), self._length)
 
 
 def _typical(statistic: Callable[[Floats], np.floating], values: Floats) -> float:

@@ -21,6 +21,10 @@ def one_row_per_key(
     key, rows = pl.struct(KEY), in_order(rows)
     is_repeated = repeats(rows)
     repeated = rows.filter(is_repeated).sort("file", "line")
+    # Vendors add an empty row for a dividend, which says nothing against the period's filled one.
+    is_empty = pl.all_horizontal(pl.col(facts).is_null())
+    is_spare = is_empty & ~is_empty.all().over(KEY)
+    spare, repeated = repeated.filter(is_spare), repeated.filter(~is_spare)
     versions = repeated.unique([*KEY, *facts], keep="first", maintain_order=True)
     conflicts = versions.filter(key.is_duplicated())
     if rule == "error" and not conflicts.is_empty():
@@ -29,6 +33,7 @@ def one_row_per_key(
     differing = repeated.join(conflicts, on=KEY, how="semi", maintain_order="left")
     chosen = {"first": key.is_first_distinct(), "last": key.is_last_distinct()}.get(rule, pl.lit(False))
     tallies = [
+        count_by_period(spare, "empty row beside a filled one of the same period"),
         count_by_period(agreeing.filter(~key.is_first_distinct()), "repeat of an equal row"),
         count_by_period(differing.filter(~chosen), f'conflicting rows of one key (duplicates = "{rule}")'),
     ]

@@ -3,14 +3,13 @@
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import pairwise
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import anything_known
-from quantfactor.errors import InputError
+from quantfactor.ordering import Positions
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 Resample = Literal["weekly", "monthly", "quarterly", "annual"]
@@ -19,27 +18,61 @@ Markets = Literal["auto", "shared", "own"]
 Timing = Literal["same_period", "forward_return", "lagged_characteristics"]
 
 MONTHS: dict[Frequency, int] = {"monthly": 1, "quarterly": 3, "annual": 12}
-# Days between neighbouring dates, with room for weekends and holidays.
-_GAPS: dict[Frequency, tuple[int, int]] = {
-    "daily": (1, 4),
-    "weekly": (5, 10),
-    "monthly": (24, 38),
-    "quarterly": (84, 98),
-    "annual": (350, 380),
-}
-_SAMPLED_ENTITIES = 500
-_STRAY_RATIO = 20
-_LONGEST_GAP_YEARS = 25
+# From a Monday to a Friday, as when a holiday has moved the end of a week.
+_SHORTEST_WEEK = 4
 _NEVER = 10**9
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """The periods of a dataset. Lags count positions in `dates`, which skips no month or quarter."""
+    """The periods of a dataset. Lags count positions in `dates`, which skips no month, quarter or year.
+
+    In daily and weekly data, two rows of an entity that are up to `closure` days apart have no true gap between them.
+    Where the calendar `is_shared`, such a gap is missing data; otherwise the entity's market was closed. From the date
+    `closes_from` on, an absent entity is taken to be closed, and before it to have left. A resampled calendar has the
+    files' own as its `source`.
+    """
 
     frequency: Frequency
     dates: tuple[date, ...]
     set_aside: dict[str, int] = field(default_factory=dict)
+    closure: int = 0
+    is_shared: bool = False
+    closes_from: date | None = None
+    source: "Calendar | None" = None
+
+    @property
+    def bridged(self) -> int:
+        """The most days that one return may span, where other entities traded in between."""
+        return 0 if self.is_shared else self.closure
+
+    @property
+    def longest_absence(self) -> int:
+        """For how many days after an entity's last row the next may still come within a closure."""
+        return max(self.closure - (1 if self.frequency == "daily" else _SHORTEST_WEEK), 0)
+
+    @property
+    def n_carried(self) -> int:
+        """The most periods over which an absent entity stays in the universe."""
+        return self.longest_absence if self.closes_from else 0
+
+    @property
+    def first_carried(self) -> int:
+        return bisect_left(self.dates, self.closes_from or date.max)
+
+    @cached_property
+    def days(self) -> Positions:
+        """Each period's date as a number of days."""
+        return np.array([day.toordinal() for day in self.dates], np.int64)
+
+    def day_of(self, period: pl.Expr) -> pl.Expr:
+        return pl.lit(pl.Series(self.days)).gather(period)
+
+    def holding(self, period: pl.Expr) -> pl.Expr:
+        """The period that holds a period of the `source`; one past the last, if that is not over."""
+        if self.source is None:
+            return period
+        return pl.lit(pl.Series(self.days.searchsorted(self.source.days), dtype=pl.Int32)).gather(period)
 
     def locate(self, written: pl.Series) -> pl.Series:
         """The position of each date as it was written; null for a stray date."""
@@ -76,7 +109,7 @@ class Calendar:
             return self.dates[period + 1]
         last = self.dates[-1]
         if self.frequency in MONTHS:
-            return _shift_months(last, MONTHS[self.frequency])
+            return shift_months(last, MONTHS[self.frequency])
         if self.frequency == "weekly":
             return last + timedelta(weeks=1)
         if any(day.weekday() >= 5 for day in self.dates[-7:]):
@@ -85,85 +118,13 @@ class Calendar:
 
 
 def period_end(written: pl.Expr, frequency: Frequency) -> pl.Expr:
-    """The last calendar day of a month or quarter; daily and weekly dates stay as they are."""
+    """The last calendar day of a month, quarter or year; daily and weekly dates stay as they are."""
     if (months := MONTHS.get(frequency, 1)) > 1:
         written = written.dt.truncate(f"{months}mo").dt.offset_by(f"{months - 1}mo")
     return written.dt.month_end() if frequency in MONTHS else written
 
 
-def build_calendar(rows: pl.LazyFrame, frequency: Frequency | None, timing: Timing) -> Calendar:
-    """The calendar of rows that have an `entity`, a `date` as written and a `value`."""
-    if rows.select("date").head(1).collect().is_empty():
-        raise InputError("There is no row with a value. Check the files and their column settings.")
-    frequency = frequency or detect_frequency(rows)
-    return _regular_calendar(rows, frequency, timing) if frequency in MONTHS else _own_calendar(rows, frequency)
-
-
-def detect_frequency(rows: pl.LazyFrame) -> Frequency:
-    """The frequency that fits most of the gaps between an entity's neighbouring dates."""
-    sampled = rows.select("entity").unique().sort("entity").head(_SAMPLED_ENTITIES)
-    keys = rows.select("entity", "date").join(sampled, on="entity", how="semi").unique().sort("entity", "date")
-    gaps = keys.select(pl.col("date").diff().over("entity").dt.total_days()).collect().to_series().drop_nulls()
-    if gaps.is_empty():
-        gaps = rows.select(pl.col("date").unique().sort().diff().dt.total_days()).collect().to_series().drop_nulls()
-    if gaps.is_empty():
-        # A single date fits any frequency, and the next one to arrive settles it.
-        return "monthly"
-    votes = {name: gaps.is_between(*bounds).sum() for name, bounds in _GAPS.items()}
-    likeliest = max(votes, key=lambda name: votes[name])
-    if not votes[likeliest]:
-        raise InputError(
-            f"The dates are typically {np.median(gaps.to_numpy()):.0f} days apart, which is not daily, weekly, "
-            'monthly or quarterly. Check the dates, or set frequency, such as frequency = "monthly".'
-        )
-    return likeliest
-
-
-def _regular_calendar(rows: pl.LazyFrame, frequency: Frequency, timing: Timing) -> Calendar:
-    """Every month or quarter from the first to the last, and the one beyond that the timing reaches."""
-    written = rows.group_by("date").agg(pl.col("value").count()).collect()
-    seen = written.group_by(period_end(pl.col("date"), frequency)).sum().sort("date")
-    _refuse_long_gaps(seen["date"].to_list())
-    months = MONTHS[frequency]
-    first, last = seen["date"][0], seen["date"][-1]
-    if timing == "lagged_characteristics":
-        first = _shift_months(first, -months)
-    if timing == "forward_return" and seen["value"][-1]:
-        last = _shift_months(last, months)
-    dates = [first]
-    while dates[-1] < last:
-        dates.append(_shift_months(dates[-1], months))
-    return Calendar(frequency, tuple(dates))
-
-
-def _own_calendar(rows: pl.LazyFrame, frequency: Frequency) -> Calendar:
-    """The dataset's own dates, less each that has under a twentieth of the previous period's entities."""
-    known = anything_known(rows.collect_schema().names())
-    sizes = rows.group_by("date").agg(pl.col("entity").filter(known).n_unique(), pl.len()).sort("date").collect()
-    _refuse_long_gaps(sizes["date"].to_list())
-    dates: list[date] = []
-    previous = n_stray = 0
-    for day, n_entities, n_rows in sizes.iter_rows():
-        if n_entities * _STRAY_RATIO < previous:
-            n_stray += n_rows
-        else:
-            dates.append(day)
-            previous = n_entities
-    reason = "stray date: under a twentieth of the previous period's entities"
-    return Calendar(frequency, tuple(dates), {reason: n_stray} if n_stray else {})
-
-
-def _refuse_long_gaps(dates: list[date]) -> None:
-    """A mistyped year would otherwise become the newest period, behind centuries of empty ones."""
-    for before, after in pairwise(dates):
-        if after.year - before.year > _LONGEST_GAP_YEARS:
-            raise InputError(
-                f"No row is dated between {before} and {after}, a gap of over {_LONGEST_GAP_YEARS} years. "
-                "Correct the mistyped date, or make two datasets."
-            )
-
-
-def _shift_months(day: date, months: int) -> date:
+def shift_months(day: date, months: int) -> date:
     """The end of the month that lies `months` after that of `day`."""
     year, month = divmod(day.year * 12 + day.month + months, 12)
     return date(year, month + 1, 1) - timedelta(days=1)

@@ -7,12 +7,15 @@ from typing import Any, get_args
 import polars as pl
 
 from quantfactor.alignment import Alignment, Values, align, settle
+from quantfactor.calendars import CalendarRules, build_calendar
 from quantfactor.checks import warn_about
+from quantfactor.closures import add_stand_ins
 from quantfactor.columns import characteristic_names, raw_column
+from quantfactor.cures import Cures, Excluded
 from quantfactor.derived import add_derived, choose_spans
 from quantfactor.duplicates import Duplicates, Place
 from quantfactor.errors import InputError, check_choice
-from quantfactor.periods import Frequency, Markets, Resample, Timing, build_calendar
+from quantfactor.periods import Frequency, Markets, Resample, Timing
 from quantfactor.ranks import add_ranks
 from quantfactor.sections import CrossSection, Missing, cross_sections, first_period
 
@@ -53,14 +56,22 @@ def prepare_frame(
     parsed: pl.DataFrame, settings: FrameSettings, place: Place
 ) -> tuple[tuple[CrossSection, ...], tuple[str, ...], dict[str, int]]:
     """The cross-sections, the names of their characteristics, and the number of rows set aside for each reason."""
-    calendar = build_calendar(parsed.lazy(), settings.frequency, settings.timing)
+    items = [settings.exclude] if isinstance(settings.exclude, Mapping) else settings.exclude
+    cures = Cures(settings.stale_after, settings.max_return, tuple(map(Excluded.of, items)))
+    alignment = Alignment(settings.timing, settings.values, settings.duplicates, cures=cures)
+    rules = CalendarRules(
+        settings.frequency, settings.timing, settings.resample, settings.calendar, alignment.picks_one
+    )
+    calendar = build_calendar(parsed.lazy(), rules)
+    for fault in cures.unmatched(parsed["entity"].unique() if cures.exclude else (), calendar):
+        raise InputError(fault)
     everything = range(len(calendar.dates))
-    alignment = Alignment(settings.timing, settings.values, settings.duplicates)
     rows, tally = align(parsed, calendar, everything, alignment, place)
-    rows, _ = settle(rows)
+    rows, barred = settle(rows)
+    rows, tally = add_stand_ins(rows, calendar, everything), pl.concat([tally, barred])
     if settings.derive:
         spans = choose_spans(calendar.frequency, dict(settings.spans))
-        rows, _ = add_derived(rows, rows.clear(), everything, settings.derive, spans)
+        rows, _ = add_derived(rows, rows.clear(), calendar, everything, settings.derive, spans)
     names = characteristic_names(rows.columns)
     counts = rows.group_by("period").agg(pl.col("value", *map(raw_column, names)).count())
     by_period = {count["period"]: count for count in counts.iter_rows(named=True)}

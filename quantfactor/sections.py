@@ -9,7 +9,17 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY, Floats, Mask, is_barred, period_slices, rank_column, raw_column, zero_missing
+from quantfactor.columns import (
+    KEY,
+    Floats,
+    Mask,
+    is_barred,
+    period_slices,
+    rank_column,
+    raw_column,
+    within,
+    zero_missing,
+)
 from quantfactor.ordering import Positions, in_order, match, numbered, or_null
 
 Missing = Literal["median", "drop"]
@@ -24,7 +34,8 @@ class CrossSection:
     ranked. Where a study reads only one of the two, that one stands in for the other. An entity that has a return but
     was not in the universe beforehand is present and not a member.
     `levels` are those that the values were made from, and `totals` the returns before a risk-free rate was taken off.
-    Those two and `exchanges` are there only where they were read.
+    `closed` marks the entities that have no return because their market was closed. Those three and `exchanges` are
+    there only where they were read.
     """
 
     date: date | int
@@ -38,6 +49,7 @@ class CrossSection:
     levels: Floats = field(default_factory=lambda: np.empty(0))
     totals: Floats = field(default_factory=lambda: np.empty(0))
     exchanges: pl.Series | None = None
+    closed: Mask | None = None
 
     @property
     def total_returns(self) -> Floats:
@@ -108,6 +120,7 @@ def _pair(
     if missing == "median":
         regressors = zero_missing(regressors)
     labels, exchanges = entities.gather(paired % width), None
+    closed = np.isin(paired, keys[rows["closed"].to_numpy()]) if "closed" in rows and rows["closed"].any() else None
     if "exchange" in rows:
         exchanges = rows["exchange"].gather(or_null(before))
     edges = np.searchsorted(paired, np.arange(len(periods) + 1) * width).tolist()
@@ -124,6 +137,7 @@ def _pair(
             levels=levels[at],
             totals=totals[at],
             exchanges=None if exchanges is None else exchanges[at],
+            closed=None if closed is None else closed[at],
         )
         for day, at in zip(dates, starmap(slice, pairwise(edges)), strict=True)
     ]
@@ -131,8 +145,8 @@ def _pair(
 
 def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) -> list[CrossSection]:
     """With no characteristic to know beforehand, a value needs no earlier row. Only a barred one keeps it out."""
-    barred = rows.filter(is_barred()).select(pl.col("period") + 1, "entity", barred=True)
-    own = rows.filter(pl.col("period").is_between(periods.start, periods.stop - 1)).drop_nulls("value")
+    barred = rows.filter(is_barred(rows.columns)).select(pl.col("period") + 1, "entity", barred=True)
+    own = within(rows, periods).drop_nulls("value")
     own = in_order(own.join(barred, on=KEY, how="left", maintain_order="left"))
     values, members = own["value"].to_numpy(), own["barred"].is_null().to_numpy()
     levels = own["level"].to_numpy() if "level" in own else np.empty(0)

@@ -1,17 +1,81 @@
 """Characteristics from other files, joined to a dataset's rows on entity and period."""
 
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
 import polars as pl
 
 from quantfactor.columns import KEY
+from quantfactor.frequencies import neighbouring_dates
+from quantfactor.periods import Frequency, shift_months
+
+_DAYS_IN_MONTH = 365.25 / 12
 
 
-def join_signals(rows: pl.DataFrame, signals: pl.DataFrame, life: int) -> pl.DataFrame:
-    """Give each of `rows` its entity's newest signal row, if that came into use under `life` periods ago.
+@dataclass(frozen=True, order=True)
+class Interval:
+    """The usual time between an entity's neighbouring rows."""
 
-    `signals` has one row per entity and first `period` of use. A newer row replaces an older one whole, missing cells
-    too. The rows keep their order, and no signal adds a row: the dataset's own files decide who is in it.
+    months: int = 0
+    days: int = 0
+
+    @property
+    def length(self) -> float:
+        return self.months * _DAYS_IN_MONTH + self.days
+
+    def after(self, day: date, times: int) -> date:
+        return shift_months(day, times * self.months) if self.months else day + timedelta(times * self.days)
+
+
+INTERVALS: dict[Frequency, Interval] = {
+    "daily": Interval(days=1),
+    "weekly": Interval(days=7),
+    "monthly": Interval(months=1),
+    "quarterly": Interval(months=3),
+    "annual": Interval(months=12),
+}
+
+
+def usual_interval(rows: pl.LazyFrame) -> Interval | None:
+    """The round interval nearest to the median gap, so that new rows seldom move it. None with no gap at all."""
+    gap = neighbouring_dates(rows).select(pl.col("gap").quantile(0.5, "lower")).item()
+    if gap is None:
+        return None
+    # A weekend makes a daily gap of three days.
+    choices = [*INTERVALS.values(), Interval(months=6)]
+    return INTERVALS["daily"] if gap < 5 else min(choices, key=lambda each: abs(math.log(each.length / gap)))
+
+
+def join_signals(rows: pl.DataFrame, signals: pl.DataFrame) -> pl.DataFrame:
+    """Give each of `rows` its entity's newest signal row, unless that has expired.
+
+    `signals` has one row per entity and first `period` of use, and the period in which it `expires`. A newer row
+    replaces an older one whole, missing cells too. The rows keep their order, and no signal adds a row: the dataset's
+    own files decide who is in it.
     """
-    if life == 1:
-        return rows.join(signals, on=KEY, how="left", maintain_order="left")
-    ordered = signals.sort("period")
-    return rows.join_asof(ordered, on="period", by="entity", tolerance=life - 1, check_sortedness=False)
+    if (signals["expires"] == signals["period"] + 1).all():
+        return rows.join(signals.drop("expires"), on=KEY, how="left", maintain_order="left")
+    joined = rows.join_asof(signals.sort("period"), on="period", by="entity", check_sortedness=False)
+    cells = [name for name in signals.columns if name not in (*KEY, "expires")]
+    return joined.with_columns(pl.when(pl.col("period") < pl.col("expires")).then(pl.col(cells))).drop("expires")
+
+
+def respellings(entities: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """The `known` spelling of each entity that differs from it only in leading zeros, as 1001 does from 001001.
+
+    A number that either side writes in two ways is left alone, since those are then two entities.
+    """
+    own, others = _by_number(entities), _by_number(known)
+    pairs = ((own[number], others[number]) for number in sorted(own.keys() & others.keys()))
+    return {mine[0]: theirs[0] for mine, theirs in pairs if len(mine) == len(theirs) == 1 and mine != theirs}
+
+
+def _by_number(entities: Iterable[str]) -> dict[str, list[str]]:
+    spellings = defaultdict(list)
+    for entity in entities:
+        if entity.isascii() and entity.isdigit():
+            spellings[entity.lstrip("0")].append(entity)
+    return spellings

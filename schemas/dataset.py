@@ -84,14 +84,15 @@ class SignalSettings(TableSettings):
     timing: Literal["same_period", "lagged_characteristics"] | None = None
     duplicates: Duplicates | None = None
     available_after: int = 0
-    expires_after: int = 1
+    expires_after: int | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _check_files(self.files)
         check_count("available_after", self.available_after, 0)
-        check_count("expires_after", self.expires_after)
-        if max(self.available_after, self.expires_after) > _LONGEST_CARRY:
+        if self.expires_after is not None:
+            check_count("expires_after", self.expires_after)
+        if max(self.available_after, self.expires_after or 0) > _LONGEST_CARRY:
             raise InputError(f"available_after and expires_after are at most {_LONGEST_CARRY:,} periods.")
         return self
 
@@ -147,7 +148,7 @@ class DatasetSettings(FileSettings):
         if "industry_momentum" in self.derive and self.industries is None:
             raise InputError('industry_momentum needs industries. Add industries = "Siccodes38.txt", from French.')
         if self.spans and self.frequency:
-            choose_spans(self.frequency, self.spans)
+            choose_spans(self.resample or self.frequency, self.spans)
         elif self.spans:
             # The frequency is not known yet, so a span that is left out must not clash with one that is set.
             choose_spans("daily", {"momentum_skip": 0, "momentum": 10_000} | self.spans)
@@ -158,9 +159,12 @@ class DatasetSettings(FileSettings):
             raise InputError(f"min_price must be a price of zero or more, not {self.min_price}.")
         if not 0 <= self.settle_seconds <= _LONGEST_SETTLING:
             raise InputError(f"settle_seconds lies between 0 and {_LONGEST_SETTLING:,}, not {self.settle_seconds:g}.")
-        Alignment(self.timing or "same_period", self.value_kind)
-        Cures(self.stale_after, self.max_return, self.exclude)
+        Alignment(self.timing or "same_period", self.parsing.value_kind, cures=self.cures)
         return self
+
+    @property
+    def cures(self) -> Cures:
+        return Cures(self.stale_after, self.max_return, self.exclude)
 
     @property
     def parsing(self) -> FileSettings:

@@ -7,7 +7,8 @@ from datetime import date, timedelta
 import polars as pl
 
 from quantfactor.errors import InputError
-from quantfactor.periods import MONTHS, Frequency, detect_frequency, period_end
+from quantfactor.frequencies import detect_frequency
+from quantfactor.periods import MONTHS, Frequency, period_end
 
 from .parsed import ParsedFile, scan
 from .vintages import newest_first

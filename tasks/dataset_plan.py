@@ -1,16 +1,18 @@
 """What a dataset's parsed files and settings add up to: its calendar, and what each period is built from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
 
 from quantfactor.alignment import Alignment
+from quantfactor.calendars import CalendarRules, build_calendar, describe_calendar
 from quantfactor.derived import Spans, check_derived, choose_spans
 from quantfactor.errors import InputError, suggest
 from quantfactor.industries import Industry
-from quantfactor.periods import Calendar, build_calendar
+from quantfactor.periods import Calendar
+from quantfactor.signals import respellings
 from quantfactor.transforms import Codes
 
 from ..schemas.dataset import DatasetSettings, RiskFree
@@ -18,7 +20,7 @@ from ..warehouse.panels import PanelStore, Period
 from .as_of import cut_files
 from .chunks import runs, split
 from .keys import period_keys
-from .parsed import ParsedFile, agreed, names_in, scan, timing_of
+from .parsed import ParsedFile, agreed, entities_in, names_in, scan, timing_of
 from .signal_plan import SignalPlan, plan_signals
 from .vintages import newest_codes, supersede
 
@@ -52,7 +54,7 @@ class DatasetPlan:
 
     def history(self, periods: range) -> range:
         """The periods before `periods` whose returns their derived characteristics read."""
-        return range(periods.start - self.spans.history(self.settings.derive), periods.start)
+        return range(periods.start - self.spans.history(self.settings.derive, self.calendar), periods.start)
 
     @property
     def all_files(self) -> list[ParsedFile]:
@@ -82,48 +84,97 @@ def plan_dataset(
     files = supersede(files)
     alignment = alignment_of(settings, files)
     _check_transform(settings, files)
-    calendar = build_calendar(scan(files), settings.frequency, alignment.timing)
-    if as_of:
-        # A forward return belongs to the period after its row's.
-        dates = tuple(day for day in calendar.dates if day <= as_of)
-        calendar = Calendar(calendar.frequency, dates, calendar.set_aside | {"not known by the --as-of date": n_later})
+    calendar = _calendar(settings, files, alignment, as_of, n_later)
     spans = choose_spans(calendar.frequency, settings.spans)
+    entities = entities_in(files) if settings.signals or settings.exclude else []
     signals = [
-        plan_signals(each, group, calendar, settings.duplicates)
+        plan_signals(each, group, calendar, settings.duplicates, entities)
         for each, group in zip(settings.signals, signal_files, strict=True)
     ]
     own = _characteristics([files, *signal_files])
     check_derived(settings.derive, own)
     rates = _rates(settings.risk_free, risk_free, calendar, alignment) if settings.risk_free and risk_free else None
 
-    days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
-    period_of = dict(days.with_columns(period=calendar.locate(days["date"])).drop_nulls().iter_rows())
-    written: list[list[date]] = [[] for _ in calendar.dates]
-    for day, period in period_of.items():
-        written[period].append(day)
-    inputs = [(day, [repr(rates and rates[period])]) for period, day in enumerate(calendar.dates)]
-    sizes = [0] * len(inputs)
-    for file in files:
-        for day in file.dates.keys() & period_of.keys():
-            inputs[period_of[day]][1].append(file.key)
-            sizes[period_of[day]] += file.dates[day]
-    for signal in signals:
-        for period, key in signal.inputs(len(inputs)):
-            inputs[period][1].append(key)
-
-    reach = alignment.reach(range(1))
+    written, sizes, inputs = _by_period(calendar, files, signals, rates)
+    reach = alignment.reach(range(1), calendar)
+    before = spans.history(settings.derive, calendar) + calendar.n_carried - reach.start
     common = (
         settings.model_dump(exclude={"files", "missing", "vintages"}),
         alignment,
-        calendar.frequency,
+        (calendar.frequency, calendar.source and calendar.source.frequency, calendar.is_shared),
         own,
         industries,
     )
-    keys = period_keys(common, inputs, spans.history(settings.derive) - reach.start, reach.stop - 1)
+    keys = period_keys(common, inputs, before, reach.stop - 1)[: len(calendar.dates)]
     names = (*own, *settings.derive)
-    return DatasetPlan(
+    plan = DatasetPlan(
         settings, files, signals, industries, alignment, calendar, spans, names, written, sizes, rates, keys
     )
+    notes = [*describe_calendar(calendar), *(note for signal in signals for note in signal.notes)]
+    warnings = [*_respelled(files), *settings.cures.unmatched(entities, calendar)]
+    return replace(plan, notes=notes, warnings=[*warnings, *(each for signal in signals for each in signal.warnings)])
+
+
+def _calendar(
+    settings: DatasetSettings, files: Sequence[ParsedFile], alignment: Alignment, as_of: date | None, n_later: int
+) -> Calendar:
+    """CRSP has a row for each day that a stock is listed, so a stock that is absent is never just closed."""
+    is_crsp = all(file.layout.format == "crsp" for file in files)
+    markets = "shared" if is_crsp and settings.calendar == "auto" else settings.calendar
+    ended = as_of if n_later else None
+    rules = CalendarRules(settings.frequency, alignment.timing, settings.resample, markets, alignment.picks_one, ended)
+    calendar = build_calendar(scan(files), rules)
+    if as_of is None:
+        return calendar
+    # A forward return belongs to the period after its row's.
+    dates = tuple(day for day in calendar.dates if day <= as_of)
+    return replace(calendar, dates=dates, set_aside=calendar.set_aside | {"not known by the --as-of date": n_later})
+
+
+def _by_period(
+    calendar: Calendar, files: Sequence[ParsedFile], signals: Sequence[SignalPlan], rates: Sequence[float | None] | None
+) -> tuple[list[list[date]], list[int], list[tuple[date, list[str]]]]:
+    """Each period's dates as written, its number of rows, and the names of its inputs.
+
+    Resampled data have one more period here, the one that is not over: its rows may hold lagged characteristics.
+    """
+    ends = [*calendar.dates, date.max] if calendar.source else list(calendar.dates)
+    days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
+    located = days.with_columns(period=(calendar.source or calendar).locate(days["date"])).drop_nulls()
+    period_of = dict(located.with_columns(period=calendar.holding(pl.col("period"))).iter_rows())
+    written: list[list[date]] = [[] for _ in ends]
+    for day, period in period_of.items():
+        written[period].append(day)
+    inputs = [(end, [repr(written[period])]) for period, end in enumerate(ends)]
+    for period in range(calendar.first_carried, len(calendar.dates)):
+        inputs[period][1].append("carries closed entities")
+    for period, rate in enumerate(rates or ()):
+        inputs[period][1].append(repr(rate))
+    sizes = [0] * len(inputs)
+    for file in files:
+        for day in sorted(file.dates.keys() & period_of.keys()):
+            inputs[period_of[day]][1].append(file.key)
+            sizes[period_of[day]] += file.dates[day]
+    for signal in signals:
+        for period, key in signal.inputs(len(calendar.dates)):
+            inputs[period][1].append(key)
+    return written, sizes[: len(calendar.dates)], inputs
+
+
+def _respelled(files: Sequence[ParsedFile]) -> Iterator[str]:
+    """Files that are named for their tickers are left out, since 0001 and 000001 may be on two exchanges."""
+    if len(files) < 2 or files[0].layout.format == "ticker":
+        return
+    by_file = scan(files).select("file", "entity").unique().collect().sort("entity").partition_by("file", as_dict=True)
+    known: set[str] = set()
+    for (position,), own in sorted(by_file.items()):
+        for written, earlier in respellings(own["entity"], known).items():
+            yield (
+                f'{files[position].label} has the entity "{written}" and an earlier file has "{earlier}", so they are '
+                "read as two. If they are one, write identifiers with the same leading zeros in every file."
+            )
+            return
+        known.update(own["entity"])
 
 
 def _count_rows(*groups: Sequence[ParsedFile]) -> int:
@@ -156,13 +207,15 @@ def alignment_of(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alig
     if settings.transform is not None and values != "levels":
         raise InputError(f"transform applies to levels, and {files[0].label} holds {values}. Remove it.")
     if isinstance(settings.transform, int):
-        return Alignment(timing, values, settings.duplicates, Codes(settings.transform))
-    return Alignment(timing, values, settings.duplicates, Codes(own=newest_codes(files) | (settings.transform or {})))
+        codes = Codes(settings.transform)
+    else:
+        codes = Codes(own=newest_codes(files) | (settings.transform or {}))
+    return Alignment(timing, values, settings.duplicates, codes, settings.cures)
 
 
 def _check_transform(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
     if isinstance(settings.transform, dict):
-        series = scan(files).select(pl.col("entity").unique().sort()).collect()["entity"].to_list()
+        series = entities_in(files)
         for name in settings.transform.keys() - set(series):
             raise InputError(f'transform names "{name}", which is no series here. {suggest(name, series)}')
 
@@ -191,7 +244,7 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
     if store.frequency != calendar.frequency:
         raise InputError(
             f'This dataset is {calendar.frequency}, and its risk-free dataset "{settings.dataset}" is '
-            f"{store.frequency}. Use a {calendar.frequency} file of rates."
+            f"{store.frequency}. Use a {calendar.frequency} file of rates, or resample the more frequent of the two."
         )
     if settings.entity not in (available := store.entities()):
         advice = suggest(settings.entity, available)

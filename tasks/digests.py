@@ -23,8 +23,8 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
         for columns in (described, ["value", "total", "level", "industry"])
     )
     member, has_value = rows["member"].to_numpy(), ~np.isnan(others[0])
-    has_level, barred = ~np.isnan(others[2]), rows.select(is_barred()).to_series().to_numpy()
-    volatility = rows["volatility"].to_numpy()
+    has_level, barred = ~np.isnan(others[2]), rows.select(is_barred(rows.columns)).to_series().to_numpy()
+    volatility, closed = rows["volatility"].to_numpy(), rows["closed"].to_numpy()
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
     has_exchange, periods_described = rows["exchange"].is_not_null().to_numpy(), []
     for at in period_slices(rows, periods):
@@ -32,6 +32,8 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
         digests = {column: _digest(numbers) for column, numbers in zip(described, known, strict=True)}
         digests["members"] = entities.digest(at, member)
         digests["value"] = _digest(others[0, at][has_value[at]]) + entities.digest(at, has_value)
+        if closed[at].any():
+            digests["value"] += entities.digest(at, closed)
         digests["level"] = _digest(others[2, at][has_level[at]]) + entities.digest(at, has_level)
         digests["total"] = _digest(others[1, at][has_value[at]])
         digests["exchange"] = exchanges.digest(at, member)

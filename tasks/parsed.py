@@ -23,7 +23,7 @@ class ParsedFile:
     """What parsing found. `dates` counts the rows of each date as it was written.
 
     `superseded` has, for each series that a newer vintage also holds, the date from which that one's values count.
-    Rows dated after `until` are left out.
+    Rows dated after `until` are left out. `spellings` maps a signal file's entities to the dataset's spelling.
     """
 
     label: str
@@ -37,6 +37,7 @@ class ParsedFile:
     remarks: list[str]
     superseded: dict[str, date] = field(default_factory=dict)
     until: date | None = None
+    spellings: dict[str, str] = field(default_factory=dict)
 
 
 def names_in(files: Sequence[ParsedFile]) -> tuple[str, ...]:
@@ -76,8 +77,14 @@ def scan(files: Sequence[ParsedFile], dates: Sequence[date] | None = None) -> pl
             if file.superseded:
                 until = pl.col("entity").replace_strict(file.superseded, default=date.max, return_dtype=pl.Date)
                 rows = rows.filter(pl.col("date") < until)
+            if file.spellings:
+                rows = rows.with_columns(pl.col("entity").replace(file.spellings))
             parts.append(rows)
     return pl.concat(parts, how="diagonal")
+
+
+def entities_in(files: Sequence[ParsedFile]) -> list[str]:
+    return scan(files).select(pl.col("entity").unique().sort()).collect()["entity"].to_list()
 
 
 def locator(files: Sequence[ParsedFile]) -> Place:

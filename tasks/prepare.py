@@ -7,6 +7,8 @@ from datetime import date
 import polars as pl
 
 from quantfactor.alignment import align, settle, subtract_rates
+from quantfactor.closures import add_stand_ins
+from quantfactor.columns import within
 from quantfactor.derived import add_derived
 from quantfactor.ranks import add_ranks
 from quantfactor.signals import join_signals
@@ -38,21 +40,25 @@ def validate(plan: DatasetPlan, periods: range) -> tuple[pl.DataFrame, pl.DataFr
     """The rows of `periods`, one per entity and dated by when they were known, and a tally of those set aside."""
     from ..schemas.frames import check_rows
 
-    reach = plan.alignment.reach(periods)
+    # A stand-in repeats a row from before its closure, signals and all.
+    calendar = plan.calendar
+    needed = range(max(periods.start - calendar.n_carried, 0), periods.stop)
+    reach = plan.alignment.reach(needed, calendar)
     dates = [day for days in plan.written[max(reach.start, 0) : reach.stop] for day in days]
-    rows, tally = align(scan(plan.files, dates).collect(), plan.calendar, periods, plan.alignment, locator(plan.files))
+    rows, tally = align(scan(plan.files, dates).collect(), calendar, needed, plan.alignment, locator(plan.files))
     tallies = [tally]
     for signal in plan.signals:
-        signals, tally = signal.read(periods)
-        rows = join_signals(rows, signals, signal.life)
+        signals, tally = signal.read(needed)
+        rows = join_signals(rows, signals)
         tallies.append(tally)
     rows, tally = settle(rows)
     tallies.append(tally)
+    rows = within(add_stand_ins(rows, calendar, periods), periods)
     if plan.rates is not None:
         rows, tally = subtract_rates(rows, plan.rates)
         tallies.append(tally)
     check_rows(rows, plan.calendar.dates)
-    return rows, pl.concat(tallies)
+    return rows, within(pl.concat(tallies), periods)
 
 
 def rank(periods: range, rows: pl.DataFrame, tally: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -65,7 +71,7 @@ def derive(
 ) -> Prepared:
     """Derive and rank the other characteristics. `earlier` has the rows of `plan.history(periods)`."""
     industries = [industry for each in plan.industries.values() for industry in each]
-    rows, volatility = add_derived(rows, earlier, periods, plan.settings.derive, plan.spans, industries)
+    rows, volatility = add_derived(rows, earlier, plan.calendar, periods, plan.settings.derive, plan.spans, industries)
     records = [
         Period(plan.calendar.dates[period], plan.keys[period], digests, counts, float(market))
         for period, (digests, counts), market in zip(periods, describe_periods(rows, periods), volatility, strict=True)

@@ -43,7 +43,7 @@ class Vintage:
         return cross_sections(settle(aligned)[0], periods, calendar.dates[periods.start : periods.stop], (), "drop")
 
     def _serves(self, calendar: Calendar, periods: range) -> pl.Expr:
-        reach = self.alignment.reach(periods)
+        reach = self.alignment.reach(periods, calendar)
         days = pl.Series(list(self.file.dates), dtype=pl.Date)
         return pl.col("date").is_in(
             days.filter(calendar.locate(days).is_between(reach.start, reach.stop - 1)).implode()
@@ -52,6 +52,8 @@ class Vintage:
 
 def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calendar: Calendar) -> list[Vintage]:
     """Oldest first."""
+    if settings.resample:
+        raise InputError('vintages = "real_time" reads each file at its own frequency. Remove resample, or vintages.')
     for file in files:
         if file.layout.format != "fred":
             raise InputError(

@@ -42,7 +42,7 @@ def _read(key: str, series: Series, calendar: Calendar, store: PanelStore) -> di
     if store.frequency != calendar.frequency:
         raise InputError(
             f'{key} names the {store.frequency} dataset "{series.dataset}", and this study is '
-            f"{calendar.frequency}. Use a {calendar.frequency} file."
+            f"{calendar.frequency}. Use a {calendar.frequency} file, or resample the more frequent of the two."
         )
     available = store.entities()
     names = sorted(set(series.entities or [name for name in available if name != "RF" or len(available) == 1]))

@@ -31,9 +31,9 @@ class Match:
 
 def match_signals(signal: SignalPlan, calendar: Calendar, keys: pl.DataFrame) -> Match:
     """`keys` has the period and entity of each of the dataset's rows, sorted by period. No match is an error."""
-    offered, dates = signal.dated(scan(signal.files)).select(*KEY, "date").collect(), calendar.dates
-    distinct = offered.select(KEY).unique().with_row_index("row")
-    used = join_signals(keys, distinct, signal.life)["row"].drop_nulls()
+    offered, dates = signal.dated(scan(signal.files)).select(*KEY, "expires", "date").collect(), calendar.dates
+    distinct = offered.group_by(KEY).agg(pl.col("expires").max()).with_row_index("row")
+    used = join_signals(keys, distinct)["row"].drop_nulls()
     if used.is_empty():
         raise InputError(
             f"No row of {signal.label} matches the dataset on entity and period.\n"
@@ -43,7 +43,7 @@ def match_signals(signal: SignalPlan, calendar: Calendar, keys: pl.DataFrame) ->
         )
     n_unused = len(distinct) - used.n_unique()
     # Repeats are counted as they are read, and those that start outside the calendar are never read.
-    unread = offered.filter(~pl.col("period").is_between(1 - signal.life, len(dates) - 1))
+    unread = offered.filter((pl.col("expires") <= 0) | (pl.col("period") >= len(dates)))
     n_unused += len(unread) - unread.n_unique(KEY)
     return Match(signal.label, signal.timing, len(keys), len(used), len(offered), n_unused)
 

@@ -1,7 +1,7 @@
-"""When each row of some signal files comes into use in a dataset's calendar, and the reading of those rows."""
+"""When each row of some signal files is in use in a dataset's calendar, and the reading of those rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
@@ -9,20 +9,30 @@ import polars as pl
 from quantfactor.columns import KEY, raw_column
 from quantfactor.duplicates import Duplicates, one_row_per_key
 from quantfactor.periods import MONTHS, Calendar, Timing
+from quantfactor.signals import INTERVALS, Interval, respellings, usual_interval
 
 from ..schemas.dataset import SignalSettings
-from .parsed import ParsedFile, locator, names_in, scan, timing_of
+from .keys import key_of
+from .parsed import ParsedFile, entities_in, locator, names_in, scan, timing_of
+
+# A signal of a lower frequency outlasts one value that is late or missing, and no more.
+_INTERVALS_SERVED = 2
 
 
 @dataclass(frozen=True)
 class SignalPlan:
-    """`starts` has the first period of use of each date as it was written. A row serves for `life` periods."""
+    """`uses` has the periods that each date, as it was written, may serve.
+
+    If the files' frequency `is_higher` than the dataset's, each period takes its last values.
+    """
 
     files: Sequence[ParsedFile]
     timing: Timing
     duplicates: Duplicates
-    starts: Mapping[date, int]
-    life: int
+    uses: Mapping[date, range]
+    is_higher: bool
+    notes: Sequence[str]
+    warnings: Sequence[str]
 
     @property
     def label(self) -> str:
@@ -33,31 +43,76 @@ class SignalPlan:
         """Each period of the calendar, with a name for each batch of signal rows that it may use."""
         for file in self.files:
             for day in sorted(file.dates):
-                for period in range(max(self.starts[day], 0), min(self.starts[day] + self.life, n_periods)):
-                    yield period, f"{file.key}{day}"
+                for period in range(max(self.uses[day].start, 0), min(self.uses[day].stop, n_periods)):
+                    yield period, f"{file.key}{day}{self.is_higher}"
 
     def dated(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        return rows.with_columns(period=pl.col("date").replace_strict(dict(self.starts), return_dtype=pl.Int32))
+        starts = {day: periods.start for day, periods in self.uses.items()}
+        stops = {day: periods.stop for day, periods in self.uses.items()}
+        day = pl.col("date")
+        return rows.with_columns(
+            period=day.replace_strict(starts, return_dtype=pl.Int32),
+            expires=day.replace_strict(stops, return_dtype=pl.Int32),
+        )
 
     def read(self, periods: range) -> tuple[pl.DataFrame, pl.DataFrame]:
         """One row per entity and start, for all that `periods` may use; and a tally of repeats that start in them."""
-        dates = [day for day, start in self.starts.items() if periods.start - self.life < start < periods.stop]
+        dates = [day for day, used in self.uses.items() if used.start < periods.stop and periods.start < used.stop]
         columns = [raw_column(name) for name in names_in(self.files)]
-        rows = self.dated(scan(self.files, dates)).collect()
+        rows = self.dated(scan(self.files, dates)).filter(pl.col("date").is_in(dates)).collect()
+        rows, tally = self._last_of_each_period(rows, columns) if self.is_higher else self._distinct(rows, columns)
+        tally = tally.with_columns(pl.col("period").clip(0), reason="signals: " + pl.col("reason"))
+        return rows.select(*KEY, "expires", *columns), tally.filter(pl.col("period") >= periods.start)
+
+    def _distinct(self, rows: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
         rows, tallies = one_row_per_key(rows, columns, self.duplicates, locator(self.files))
-        tally = pl.concat(tallies).with_columns(pl.col("period").clip(0), reason="signals: " + pl.col("reason"))
-        return rows.select(*KEY, *columns), tally.filter(pl.col("period") >= periods.start)
+        return rows, pl.concat(tallies)
+
+    def _last_of_each_period(self, rows: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Only rows of one date are duplicates, so each date is first a period of its own."""
+        rows, tally = self._distinct(rows.with_columns(period=pl.col("date").to_physical()), columns)
+        rows = self.dated(rows.lazy()).collect().sort("date")
+        tally = self.dated(tally.lazy().with_columns(date=pl.col("period").cast(pl.Date))).collect()
+        lasts = rows.group_by(KEY).agg(pl.col("expires").last(), pl.col(columns).drop_nulls().last())
+        return lasts, tally.drop("date", "expires")
 
 
 def plan_signals(
-    settings: SignalSettings, files: Sequence[ParsedFile], calendar: Calendar, duplicates: Duplicates
+    settings: SignalSettings,
+    files: Sequence[ParsedFile],
+    calendar: Calendar,
+    duplicates: Duplicates,
+    entities: Sequence[str],
 ) -> SignalPlan:
-    timing = settings.timing or timing_of(files)
+    """`entities` are the dataset's own."""
+    timing, label, notes, warnings = settings.timing or timing_of(files), files[0].label, [], []
+    if spellings := respellings(entities_in(files), entities):
+        files = [replace(file, spellings=spellings, key=key_of(file.key, spellings)) for file in files]
+        written, meant = next(iter(spellings.items()))
+        notes.append(f'{label}: {len(spellings):,} entities match but for leading zeros, as "{written}" does "{meant}"')
+    period = INTERVALS[calendar.frequency]
+    interval = usual_interval(scan(files)) or period
     days = sorted({day for file in files for day in file.dates})
     known = days
     if calendar.frequency not in MONTHS and all(day.day == 1 for day in days):
         # These name their months. Taking them for days would use January's figure on the first of January.
         known = pl.Series(days).dt.month_end().to_list()
-    delay = settings.available_after - (timing == "lagged_characteristics")
-    starts = {day: calendar.first_after(moment) + delay for day, moment in zip(days, known, strict=True)}
-    return SignalPlan(files, timing, settings.duplicates or duplicates, starts, settings.expires_after)
+    # A lagged row of a higher frequency was known only one of its own steps sooner.
+    delay = settings.available_after - (timing == "lagged_characteristics" and interval >= period)
+    starts = [calendar.first_after(day) + delay for day in known]
+    stops = [start + (settings.expires_after or 1) for start in starts]
+    if settings.expires_after is None and interval > period:
+        stops = [calendar.first_after(interval.after(day, _INTERVALS_SERVED)) + delay for day in known]
+        notes.append(f"{label} has a lower frequency, so each row serves until the entity's next; see expires_after")
+    if interval > period and not settings.available_after and _are_first_days(days, interval):
+        warnings.append(
+            f"{label} dates its rows by the first day of each {interval.months} months, and they are used from that "
+            "month on. If they describe those months, that looks ahead: date them by their last day, or set "
+            "available_after."
+        )
+    uses = {day: range(start, stop) for day, start, stop in zip(days, starts, stops, strict=True)}
+    return SignalPlan(files, timing, settings.duplicates or duplicates, uses, interval < period, notes, warnings)
+
+
+def _are_first_days(days: Sequence[date], interval: Interval) -> bool:
+    return interval.months > 1 and all(day.day == 1 and (day.month - 1) % interval.months == 0 for day in days)

@@ -1,7 +1,8 @@
 """Holding portfolios over time: annual formations, overlapping cohorts, drifting weights and turnover.
 
 A *cohort* is the portfolios of one formation. Its weights drift with total returns, and an entity leaves it at its
-first missing return. A portfolio's return is the equal average over the cohorts held (Jegadeesh and Titman).
+first missing return, unless its market was closed. A portfolio's return is the equal average over the cohorts held
+(Jegadeesh and Titman).
 """
 
 import math
@@ -92,6 +93,8 @@ class _Book:
         counted = self._form(section, codes) if forms else None
         returns, growth = np.full((2, self._n), np.nan)
         returns[codes], growth[codes] = section.values, np.maximum(1 + section.total_returns, 0)
+        if section.closed is not None:
+            growth[codes[section.closed]] = 1
         cohorts = [each for each in self._cohorts if isinstance(each, _Cohort)]
         earlier, self._labels = self._labels, ()
         if not cohorts:

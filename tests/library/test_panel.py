@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import rankdata
 
 from quantfactor import InputError, Panel
+from quantfactor.calendars import CalendarRules, build_calendar
 from quantfactor.ordering import numbered
-from quantfactor.periods import Calendar, build_calendar
+from quantfactor.periods import Calendar
 from quantfactor.ranks import rank
 from quantfactor.windows import Schedule
 from tests.workspace import month_ends
@@ -104,7 +105,7 @@ def test_arrays_are_taken_as_they_are():
 )
 def test_the_frequency_is_recognised(every, frequency):
     rows = pl.LazyFrame({"date": pl.date_range(date(2020, 1, 1), date(2022, 1, 1), every, eager=True), "entity": "A"})
-    assert build_calendar(rows.with_columns(value=0.0), None, "same_period").frequency == frequency
+    assert build_calendar(rows.with_columns(value=0.0), CalendarRules()).frequency == frequency
 
 
 def test_a_mistyped_year_is_refused():

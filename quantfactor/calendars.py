@@ -1,0 +1,185 @@
+"""Building a dataset's calendar from the dates of its rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from quantfactor.columns import anything_known
+from quantfactor.errors import InputError
+from quantfactor.frequencies import check_frequency, detect_frequency, is_higher
+from quantfactor.periods import MONTHS, Calendar, Frequency, Markets, Resample, Timing, period_end, shift_months
+
+STRAY = "stray date: under a twentieth of the previous period's entities"
+# The most days between two rows of an entity whose market was closed. Taiwan's new year takes 13.
+_LONGEST_CLOSURE: dict[Frequency, int] = {"daily": 14, "weekly": 10}
+_STRAY_RATIO = 20
+_CLOSED_RATIO = 10
+_LONGEST_GAP_YEARS = 25
+_FRIDAY = 4
+
+
+@dataclass(frozen=True)
+class CalendarRules:
+    """The keys `frequency`, `resample` and `calendar` (here `markets`), and the timing.
+
+    `picks_one` is explained at `check_frequency`. Every period that ends by `ended` is known to be over.
+    """
+
+    frequency: Frequency | None = None
+    timing: Timing = "same_period"
+    resample: Resample | None = None
+    markets: Markets = "auto"
+    picks_one: bool = False
+    ended: date | None = None
+
+
+def build_calendar(rows: pl.LazyFrame, rules: CalendarRules) -> Calendar:
+    """The calendar of rows that have an `entity`, a `date` as written and a `value`."""
+    if rows.select("date").head(1).collect().is_empty():
+        raise InputError("There is no row with a value. Check the files and their column settings.")
+    if rules.frequency:
+        check_frequency(rows, rules.frequency, rules.picks_one)
+    frequency = rules.frequency or detect_frequency(rows)
+    if rules.resample and is_higher(rules.resample, frequency):
+        raise InputError(
+            f'resample is "{rules.resample}", and the data are {frequency}. It can only lower the frequency: remove it.'
+        )
+    if frequency in MONTHS:
+        calendar = _regular_calendar(rows, frequency, rules.timing)
+    else:
+        calendar = _trading_calendar(rows, frequency, rules)
+    # Weeks are converted even to weeks, since markets end them on different days.
+    if rules.resample is None or (rules.resample == frequency and frequency in MONTHS):
+        return calendar
+    return _resampled(rows, calendar, rules.resample, rules.ended)
+
+
+def describe_calendar(calendar: Calendar) -> Iterator[str]:
+    """What a user may not expect of it."""
+    if calendar.source:
+        yield f"resampled from {calendar.source.frequency} data"
+    if calendar.closes_from and calendar.frequency == "daily":
+        yield (
+            f"entities trade on different days, so from {calendar.closes_from} one that is absent for under "
+            f'{calendar.closure} days is taken to be closed; if they share one market, set calendar = "shared"'
+        )
+    if STRAY in calendar.set_aside and not calendar.is_shared:
+        yield 'dates with very few entities are set aside; if their markets were open, set calendar = "own"'
+
+
+def _regular_calendar(rows: pl.LazyFrame, frequency: Frequency, timing: Timing) -> Calendar:
+    """Every month, quarter or year from the first to the last, and the one beyond that the timing reaches."""
+    written = rows.group_by("date").agg(pl.col("value").count()).collect()
+    seen = written.group_by(period_end(pl.col("date"), frequency)).sum().sort("date")
+    _refuse_long_gaps(seen["date"].to_list())
+    months = MONTHS[frequency]
+    first, last = seen["date"][0], seen["date"][-1]
+    if timing == "lagged_characteristics":
+        first = shift_months(first, -months)
+    if timing == "forward_return" and seen["value"][-1]:
+        last = shift_months(last, months)
+    return Calendar(frequency, _every(months, first, last))
+
+
+def _every(months: int, first: date, last: date) -> tuple[date, ...]:
+    dates = [first]
+    while dates[-1] < last:
+        dates.append(shift_months(dates[-1], months))
+    return tuple(dates)
+
+
+def _trading_calendar(rows: pl.LazyFrame, frequency: Frequency, rules: CalendarRules) -> Calendar:
+    """The dataset's own dates, less strays. Each date is judged by the dates up to it, so nothing looks ahead."""
+    known = anything_known(rows.collect_schema().names())
+    entities = pl.col("entity").hash().filter(known).unique()
+    by_date = rows.group_by("date").agg(entities, pl.len()).sort("date").collect()
+    _refuse_long_gaps(by_date["date"].to_list())
+    closure = _LONGEST_CLOSURE[frequency]
+    attendance = _Attendance(by_date["entity"].explode().drop_nulls().unique().sort(), closure)
+    n_stray, closes_from = 0, None
+    for day, present, n_rows in zip(*by_date.get_columns(), strict=True):
+        if attendance.is_stray(present, rules):
+            n_stray += n_rows
+            continue
+        shows_closure = attendance.add(day, present)
+        if closes_from is None and (rules.markets == "own" or (rules.markets == "auto" and shows_closure)):
+            closes_from = day
+    set_aside = {STRAY: n_stray} if n_stray else {}
+    return Calendar(frequency, tuple(attendance.dates), set_aside, closure, rules.markets == "shared", closes_from)
+
+
+class _Attendance:
+    """When each entity was last seen, and which have come back from a closure, as dates are added in order."""
+
+    def __init__(self, entities: pl.Series, closure: int) -> None:
+        self.dates: list[date] = []
+        self._entities, self._closure = entities.to_numpy(), closure
+        self._last_seen = np.zeros(len(entities), np.int64)
+        self._has_own_days = np.zeros(len(entities), np.bool_)
+        self._n_previous = self._n_usual = 0
+
+    def is_stray(self, present: pl.Series, rules: CalendarRules) -> bool:
+        """A date with few entities is a stray, unless they are known to trade on other days than the rest."""
+        if not self._is_thin(present):
+            return False
+        if present.is_empty():
+            return True
+        if rules.markets == "own" or rules.resample:
+            return False
+        return rules.markets == "shared" or self._has_own_days[self._locate(present)].mean() < 0.5
+
+    def add(self, day: date, present: pl.Series) -> bool:
+        """Whether the day shows a closure: an entity comes back from one, or several go missing together."""
+        at, today = self._locate(present), day.toordinal()
+        seen, yesterday = self._last_seen[at], self.dates[-1].toordinal() if self.dates else today
+        is_back = (seen < yesterday) & (today - seen <= self._closure)
+        n_missing = self._n_previous - np.count_nonzero(seen == yesterday)
+        shows_closure = is_back.any() or (n_missing > 1 and n_missing * _CLOSED_RATIO >= self._n_previous)
+        self._has_own_days[at[is_back]] = True
+        self._last_seen[at], self._n_previous = today, len(present)
+        self._n_usual = self._n_usual if self._is_thin(present) else len(present)
+        self.dates.append(day)
+        return bool(shows_closure)
+
+    def _is_thin(self, present: pl.Series) -> bool:
+        return len(present) * _STRAY_RATIO < self._n_usual
+
+    def _locate(self, present: pl.Series) -> np.ndarray:
+        return self._entities.searchsorted(present.to_numpy())
+
+
+def _resampled(rows: pl.LazyFrame, source: Calendar, frequency: Resample, ended: date | None) -> Calendar:
+    """The longer periods that are over: those that the next date to be expected would not fall in."""
+    if frequency == "weekly":
+        ends = tuple(dict.fromkeys(day + timedelta((_FRIDAY - day.weekday()) % 7) for day in source.dates))
+    else:
+        first, last = pl.select(period_end(pl.lit(pl.Series(source.dates).gather([0, -1])), frequency)).to_series()
+        ends = _every(MONTHS[frequency], first, last)
+    sizes = rows.group_by("date").len().collect()
+    sizes = sizes.with_columns(period=source.locate(sizes["date"])).drop_nulls()
+    expected = source.following(sizes.select(pl.col("period").max()).item())
+    dates = tuple(end for end in ends if end < expected or (ended and end <= ended))
+    if not dates:
+        raise InputError(
+            f"The data end on {source.dates[-1]}, so their first {frequency} period, to {ends[0]}, is not over. "
+            "Add later rows, or remove resample."
+        )
+    set_aside = dict(source.set_aside)
+    if n_waiting := int(sizes.filter(pl.col("date") > dates[-1])["len"].sum()):
+        set_aside[f"in a {frequency} period that is not over"] = n_waiting
+    closure = source.closure if frequency == "weekly" else 0
+    return replace(source, frequency=frequency, dates=dates, set_aside=set_aside, closure=closure, source=source)
+
+
+def _refuse_long_gaps(dates: list[date]) -> None:
+    """A mistyped year would otherwise become the newest period, behind centuries of empty ones."""
+    for before, after in pairwise(dates):
+        if after.year - before.year > _LONGEST_GAP_YEARS:
+            raise InputError(
+                f"No row is dated between {before} and {after}, a gap of over {_LONGEST_GAP_YEARS} years. "
+                "Correct the mistyped date, or make two datasets."
+            )
