@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from quantfactor.columns import KEY
-from quantfactor.frequencies import neighbouring_dates
+from quantfactor.frequencies import GAPS, neighbouring_dates
 from quantfactor.periods import Frequency, shift_months
 
 _DAYS_IN_MONTH = 365.25 / 12
@@ -40,13 +40,15 @@ INTERVALS: dict[Frequency, Interval] = {
 
 
 def usual_interval(rows: pl.LazyFrame) -> Interval | None:
-    """The round interval nearest to the median gap, so that new rows seldom move it. None with no gap at all."""
-    gap = neighbouring_dates(rows).select(pl.col("gap").quantile(0.5, "lower")).item()
-    if gap is None:
+    """The round interval near the median gap, so that new rows seldom move it. None if the dates show no such."""
+    gaps = neighbouring_dates(rows)["gap"]
+    if len(gaps) < 2:
         return None
-    # A weekend makes a daily gap of three days.
-    choices = [*INTERVALS.values(), Interval(months=6)]
-    return INTERVALS["daily"] if gap < 5 else min(choices, key=lambda each: abs(math.log(each.length / gap)))
+    gap = gaps.sort()[(len(gaps) - 1) // 2]
+    if gap <= GAPS["daily"][1]:
+        return INTERVALS["daily"]
+    nearest = min([*INTERVALS.values(), Interval(months=6)], key=lambda each: abs(math.log(each.length / gap)))
+    return nearest if gap < 1.5 * INTERVALS["annual"].length else None
 
 
 def join_signals(rows: pl.DataFrame, signals: pl.DataFrame) -> pl.DataFrame:
