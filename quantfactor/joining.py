@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError
+from quantfactor.frequencies import detect_frequency
 from quantfactor.labelled import Labelled, real_dates
-from quantfactor.periods import MONTHS, Frequency, detect_frequency, period_end
+from quantfactor.periods import MONTHS, Frequency, period_end
 
 Positions = NDArray[np.int64]
 
