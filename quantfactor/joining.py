@@ -78,7 +78,7 @@ def number_periods(tables: Sequence[Labelled]) -> tuple[Frequency | None, list[l
 def frequency_of(dates: Sequence[date]) -> Frequency | None:
     """None for dates that fit no frequency."""
     try:
-        return detect_frequency(pl.LazyFrame({"date": list(dates)}).with_columns(entity=pl.lit("")))
+        return detect_frequency(pl.LazyFrame({"date": list(dates)}).with_columns(entity=pl.lit(""), value=0.0))
     except InputError:
         return None
 
