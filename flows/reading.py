@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from quantfactor.errors import DataWarning, InputError
@@ -69,7 +69,13 @@ def read(path: File | Sequence[File], **settings: Any) -> Panel:
 
 def _datasets(path: File | Sequence[File], settings: Mapping[str, Any]) -> dict[str, DatasetSettings]:
     """The dataset, after that of its risk-free rate if it has one."""
-    table = _as_written({**settings, "files": path})
+    paths = list(path) if isinstance(path, list | tuple | Iterator) else [path]
+    if not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError(
+            f"qf.read takes a path, a pattern or a list of them, and was given {type(path).__name__}. "
+            "For a frame, use qf.Panel.from_frame or qf.Panel.from_wide."
+        )
+    table = _as_written({**settings, "files": paths})
     if "files" in settings:
         raise InputError("qf.read takes the files as its first argument. Remove files=.")
     for key in table:
@@ -115,4 +121,5 @@ def _without_project(message: str) -> str:
     """A message about a project's section, as one about the call."""
     section = rf"\[datasets\.(?:{_DATA}|{_RATES})\]"
     message = re.sub(rf"^{re.escape(PROJECT_FILE)}, {section}: ", "", message)
+    message = message.replace("relative to the project file", "relative to the working folder")
     return re.sub(section, "the arguments of qf.read", message)

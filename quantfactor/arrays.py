@@ -13,7 +13,7 @@ from quantfactor.columns import Floats
 from quantfactor.errors import InputError
 from quantfactor.frame_cells import is_frame, is_pandas
 from quantfactor.joining import check_labels, first_repeat, number_periods, on_dates, period_ends, positions, take
-from quantfactor.labelled import Labelled, index_labels, labelled
+from quantfactor.labelled import Labelled, as_given, index_labels, labelled
 from quantfactor.sections import CrossSection
 
 
@@ -53,13 +53,13 @@ def wide_sections(frame: Any) -> list[CrossSection]:
     if is_pandas(frame) and frame.index.nlevels > 1:
         raise InputError(f"The frame's index has several levels. {cure}")
     try:
-        table = labelled("The frame", frame)
+        table = replace(as_given(frame), name="The frame")
         if table.dates is not None:
             number_periods([table])
     except InputError as error:
         raise InputError(f"{error} {cure}") from error
-    if table.columns is None or not table.values.size:
-        raise InputError(f"The frame has no rows, or is a single series. {cure}")
+    if table.columns is None:
+        raise InputError(f"A single series is no panel. {cure}")
     shape = table.values.shape
     return _sections(table, table.columns, (), np.empty((*shape, 0)), np.full(shape, np.nan))
 
@@ -101,13 +101,10 @@ def _weights(weights: Any, y: Any, table: Labelled) -> Floats:
     if not is_frame(weights) or (is_pandas(weights) and weights.ndim == 1):
         return _by_entity("weights", weights, entities)
     own = labelled("weights", weights)
-    values = own.values
-    if is_pandas(weights) and is_pandas(y) and (own.dates is None or table.dates is None):
-        rows = (tuple(map(str, frame.index)) for frame in (weights, y))
-        if index_labels(weights.index) and index_labels(y.index):
-            values = _on_labels("weights", values, *rows)
-        elif own.dates is not None:
-            values = on_dates(own, range(len(table.values)), "y").values
+    if is_pandas(weights) and is_pandas(y) and weights.index.equals(y.index):
+        values = own.values
+    elif is_pandas(weights) and is_pandas(y) and own.dates is None:
+        values = _on_labels("weights", own.values, index_labels(weights.index), index_labels(y.index))
     else:
         values = on_dates(own, table.dates or range(len(table.values)), "y").values
     return _on_labels("weights", values.T, _column_labels(weights, own), entities).T

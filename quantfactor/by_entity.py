@@ -8,7 +8,7 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError, first_few
-from quantfactor.frame_cells import FrameColumns, identifiers, is_frame, is_pandas, numbers
+from quantfactor.frame_cells import FrameColumns, identifiers, is_frame, is_pandas, numbers, with_plain_names
 from quantfactor.joining import check_labels, positions
 from quantfactor.labelled import as_numbers, index_labels, label_text
 
@@ -20,7 +20,7 @@ def entity_numbers(name: str, data: Any) -> tuple[Floats, Labels]:
     """An array, a frame or a latent-factor fit's loadings. A frame's labels are its index, or its column of text."""
     if hasattr(data, "entities") and hasattr(data, "loadings"):
         return as_numbers(name, data.loadings), tuple(data.entities)
-    if not is_frame(data) or not len(columns := dict(FrameColumns(data))):
+    if not is_frame(data) or not len(columns := dict(FrameColumns(with_plain_names(data)))):
         return as_numbers(name, data), None
     labels = index_labels(data.index) if is_pandas(data) else None
     worded = [key for key, column in columns.items() if key == "entity" or _holds_words(column)]

@@ -73,6 +73,14 @@ class FrameColumns(Mapping[str, pl.Series]):
         return len(self._positions)
 
 
+def with_plain_names(frame: Any) -> Any:
+    """A pandas frame whose column names repeat, or have several levels, with a name of its own for each column."""
+    if not is_pandas(frame) or frame.ndim == 1 or (frame.columns.nlevels == 1 and frame.columns.is_unique):
+        return frame
+    repeats = zip(frame.columns, frame.columns.duplicated(), strict=True)
+    return frame.set_axis([f"{name}.{at}" if again else str(name) for at, (name, again) in enumerate(repeats)], axis=1)
+
+
 def from_pandas(name: str, column: Any) -> pl.Series:
     """A pandas series as a polars one. Cells of mixed types become text."""
     if str(column.dtype).startswith("period"):

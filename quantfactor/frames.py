@@ -23,7 +23,7 @@ _DOUBTFUL = {
     "another form of the return": re.compile(
         r"(?:mth|dly|dl|del|log|ln|ex|excess|adj|total)?ret(?:urns?)?(?:x|exc|excess|adj|local|pct)?"
     ),
-    "a code": re.compile(r"h?sic(?:cd|\d)?|naics|gics|shrcd|exchcd|dlstcd"),
+    "a code": re.compile(r"h?sic(?:cd|\d)?|naics|gics|gsector|ggroup|gind|gsubind|shrcd|exchcd|dlstcd"),
     "a date or part of one": re.compile(r"date|yyyy(?:mm(?:dd)?)?|f?year|month|quarter"),
 }
 _NO_PRICE = "is not a positive price. Correct it, or make it missing"

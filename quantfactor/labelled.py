@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError
-from quantfactor.frame_cells import FrameColumns, dates, from_pandas, holds_dates, is_frame, is_pandas, numbers
+from quantfactor.frame_cells import (
+    FrameColumns,
+    dates,
+    from_pandas,
+    holds_dates,
+    is_frame,
+    is_pandas,
+    numbers,
+    with_plain_names,
+)
 from quantfactor.sections import CrossSection
 
 _DATE_NAME = re.compile(
@@ -20,6 +29,7 @@ _DATE_NAME = re.compile(
     r"week|day|period|time|datum|fecha|unnamed: 0|",
     re.IGNORECASE,
 )
+_UNNAMED = "(the index)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +64,9 @@ def labelled(name: str, data: Any) -> Labelled:
     """Series with a row per period: an array, a frame, a Panel's values, or a fit's factors."""
     if is_frame(data):
         try:
-            return replace(wide_table(data), name=name)
+            return replace(as_given(with_plain_names(data)), name=name)
         except InputError as error:
-            cure = " Only Panel.from_wide and Panel.from_frame take timezone, so convert these dates first."
-            raise InputError(f"{name}: {error}{cure if 'timezone' in str(error) else ''}") from error
+            raise InputError(f"{name}: {error}") from error
     if hasattr(data, "sections"):
         return _panel_values(name, data.sections)
     if hasattr(data, "dates") and hasattr(data, "factors"):
@@ -66,6 +75,16 @@ def labelled(name: str, data: Any) -> Labelled:
     if not values.ndim:
         raise InputError(f"{name} must have a row for each period. Give an array or a frame, not {data!r}.")
     return Labelled(name, values)
+
+
+def as_given(frame: Any) -> Labelled:
+    """`wide_table`, for a caller that has no `timezone` to advise."""
+    try:
+        return wide_table(frame)
+    except InputError as error:
+        if "timezone" not in str(error):
+            raise
+        raise InputError(f"{error} Panel.from_wide takes timezone; elsewhere, convert the dates first.") from error
 
 
 def wide_table(frame: Any, date: str | None = None, timezone: str | None = None, years: bool = False) -> Labelled:
@@ -78,6 +97,8 @@ def wide_table(frame: Any, date: str | None = None, timezone: str | None = None,
     if is_pandas(frame) and frame.ndim == 2 and frame.columns.nlevels > 1:
         raise InputError('The frame has several levels of columns. Choose one field, as in frame["Close"].')
     columns = dict(FrameColumns(frame))
+    if not any(map(len, columns.values())):
+        raise InputError("The frame is empty. Give a row for each period, and a column for each series.")
     written = _take_dates(frame, columns, date, years)
     days = None if written is None else dates(written, timezone)
     if days is not None and {"factor", "value"} <= set(columns):
@@ -122,7 +143,7 @@ def as_numbers(name: str, array: ArrayLike) -> Floats:
 def _take_dates(frame: Any, columns: dict[str, pl.Series], date: str | None, years: bool) -> pl.Series | None:
     """The dates as written, if the frame has any. Every column that holds them is taken out of `columns`."""
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)] if is_pandas(frame) else []
-    index = [from_pandas(str(level.name or "index"), level.to_series()) for level in levels]
+    index = [from_pandas(str(level.name or _UNNAMED), level.to_series()) for level in levels]
     if date is None:
         found = [level for level in index if holds_dates(level, years or bool(_DATE_NAME.fullmatch(level.name)))]
     else:

@@ -30,7 +30,11 @@ def match_rows(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{' and '.join(frames)} share no row label. {_CURE}.")
     shared, matched = [key for key in keys[0] if key in common], dict(given)
     for table, own in zip(tables, keys, strict=True):
-        matched[table.name] = (table.values if table.name == "x" else table.vector)[positions(own, shared)]
+        rows = positions(own, shared)
+        if _are_dated(tables):
+            matched[table.name] = (table.values if table.name == "x" else table.vector)[rows]
+        else:  # A column of years is a regressor here.
+            matched[table.name] = frames[table.name].iloc[rows]
     return matched
 
 

@@ -97,6 +97,11 @@ def test_a_bad_request_speaks_of_the_call(workspace, settings, message):
         qf.read("data.csv", **settings)
 
 
+def test_a_frame_is_not_a_path():
+    with pytest.raises(qf.InputError, match="from_frame"):
+        qf.read(RETURNS)
+
+
 def test_the_examples_print_what_the_manual_shows(capsys):
     outcome = doctest.testmod(reading, extraglobs={"Path": Path})
     assert outcome.attempted and not outcome.failed

@@ -174,6 +174,14 @@ def test_row_numbers_go_by_position_unless_they_are_the_same_in_another_order():
         qf.quantile_regression(x, y.sort_values())
 
 
+def test_no_series_is_lost_to_its_name():
+    assert qf.regress_factors(FIT, OBSERVED.set_axis(["index", "year"], axis=1)).names == ("index", "year")
+    twice = OBSERVED.set_axis(["a", "a"], axis=1)
+    assert_array_equal(qf.regress_factors(FIT, twice).slopes, qf.regress_factors(FIT, OBSERVED).slopes)
+    x, y = OBSERVED.assign(year=INDEX.year).set_axis(LABELS["text"]), WIDE["A"].set_axis(LABELS["text"])
+    assert_array_equal(qf.quantile_regression(x, y[::-1]).coef, qf.quantile_regression(x.to_numpy(), y.to_numpy()).coef)
+
+
 def test_a_prediction_takes_columns_by_name():
     fit = qf.quantile_regression(OBSERVED, WIDE["A"], names=["mkt", "smb"])
     assert_array_equal(fit.predict(OBSERVED[["smb", "mkt"]]), fit.predict(OBSERVED.to_numpy()))
