@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 
 import polars as pl
 
@@ -76,15 +77,20 @@ def plan_dataset(
     as_of: date | None,
 ) -> DatasetPlan:
     _check_formats(settings, files)
-    n_later = 0
+    n_later, ended = 0, None
     if as_of:
+        ended = as_of if any(day > as_of for file in files for day in file.dates) else None
         n_later = _count_rows(files, *signal_files)
         files, signal_files = cut_files(files, signal_files, settings.frequency, as_of)
         n_later -= _count_rows(files, *signal_files)
     files = supersede(files)
     alignment = alignment_of(settings, files)
     _check_transform(settings, files)
-    calendar = _calendar(settings, files, alignment, as_of, n_later)
+    calendar = _calendar(settings, files, alignment, ended)
+    if as_of:
+        # A forward return belongs to the period after its row's.
+        dates, later = tuple(day for day in calendar.dates if day <= as_of), {"not known by the --as-of date": n_later}
+        calendar = replace(calendar, dates=dates, set_aside=calendar.set_aside | later)
     spans = choose_spans(calendar.frequency, settings.spans)
     entities = entities_in(files) if settings.signals or settings.exclude else []
     signals = [
@@ -116,19 +122,13 @@ def plan_dataset(
 
 
 def _calendar(
-    settings: DatasetSettings, files: Sequence[ParsedFile], alignment: Alignment, as_of: date | None, n_later: int
+    settings: DatasetSettings, files: Sequence[ParsedFile], alignment: Alignment, ended: date | None
 ) -> Calendar:
     """CRSP has a row for each day that a stock is listed, so a stock that is absent is never just closed."""
     is_crsp = all(file.layout.format == "crsp" for file in files)
     markets = "shared" if is_crsp and settings.calendar == "auto" else settings.calendar
-    ended = as_of if n_later else None
     rules = CalendarRules(settings.frequency, alignment.timing, settings.resample, markets, alignment.picks_one, ended)
-    calendar = build_calendar(scan(files), rules)
-    if as_of is None:
-        return calendar
-    # A forward return belongs to the period after its row's.
-    dates = tuple(day for day in calendar.dates if day <= as_of)
-    return replace(calendar, dates=dates, set_aside=calendar.set_aside | {"not known by the --as-of date": n_later})
+    return build_calendar(scan(files), rules)
 
 
 def _by_period(
@@ -255,4 +255,11 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
             f"The risk-free rate shares no date with the returns, which run from {calendar.dates[0]} to "
             f"{calendar.dates[-1]}. Use a file of rates that covers them."
         )
-    return [series.get(day) for day in calendar.dates]
+    rates = [series.get(day) for day in calendar.dates]
+    if calendar.closes_from:
+        # The rate's own market closes too. Its next value covers those days, so they earn nothing themselves.
+        known = [period for period, rate in enumerate(rates) if rate is not None]
+        for before, after in pairwise(known):
+            if calendar.days[after] - calendar.days[before] <= calendar.closure:
+                rates[before + 1 : after] = [0.0] * (after - before - 1)
+    return rates

@@ -213,3 +213,12 @@ def test_weeks_that_a_holiday_ends_early_cost_no_return(tmp_path):
     assert_allclose(
         of(load(tmp_path, early), "")[0]["value"].drop_nulls(), as_returns(early).sort("entity", "date")["ret"]
     )
+
+
+def test_a_holiday_of_the_risk_free_rate_costs_foreign_stocks_no_return(workspace):
+    rates = prices({"US": 1}).select("date", RF=0.0001)
+    datasets = {"stocks": {"files": ["data.csv"], "risk_free": {"dataset": "rates"}}, "rates": {"files": ["rates.csv"]}}
+    workspace.write(as_returns(prices())).write(rates, "rates.csv").configure_all(datasets, {}).run()
+    own = as_returns(prices()).filter(entity="DE0")
+    expected = own["ret"] - 0.0001 * ~own["date"].is_in(HOLIDAYS["US"])
+    assert_allclose(of(workspace, "DE")[0]["value"], expected, rtol=1e-12)
