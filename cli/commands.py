@@ -138,6 +138,9 @@ def run(
     allow_shrink: Annotated[
         bool, typer.Option("--allow-shrink", help="Accept files that have lost periods or most of their rows.")
     ] = False,
+    accept_findings: Annotated[
+        bool, typer.Option("--accept-findings", help="Publish a strict dataset although it has new findings.")
+    ] = False,
 ) -> None:
     """Bring the warehouse up to date, fitting only what changed."""
     from ..flows import run as run_project
@@ -152,6 +155,7 @@ def run(
         dask=dask,
         prune=prune,
         allow_shrink=allow_shrink,
+        accept_findings=accept_findings,
     )
     print(summary)
 

@@ -30,6 +30,7 @@ def run(
     dask: str | None = None,
     prune: bool = False,
     allow_shrink: bool = False,
+    accept_findings: bool = False,
 ) -> RunSummary:
     """Bring a project's warehouse up to date, and return what was read, fitted and skipped.
 
@@ -40,7 +41,7 @@ def run(
     settings = load_project(Path(project), read_as_of(as_of))
     threads = usable_cores() if threads is None else threads
     studies = (study,) if isinstance(study, str) else tuple(study or ())
-    options = Options(studies, rebuild, threads, progress, dask, prune, allow_shrink)
+    options = Options(studies, rebuild, threads, progress, dask, prune, allow_shrink, accept_findings)
     datasets, _ = options.select(settings)
     with attempt(settings.warehouse):
         check_files(settings, datasets)

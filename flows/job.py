@@ -26,6 +26,7 @@ class Options:
     dask: str | None = None
     prune: bool = False
     allow_shrink: bool = False
+    accept_findings: bool = False
 
     def __post_init__(self) -> None:
         check_count("threads", self.threads)

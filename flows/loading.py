@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -16,6 +17,7 @@ from ..tasks import ingest, prepare
 from ..tasks.chunks import split
 from ..tasks.dataset_plan import DatasetPlan, plan_dataset
 from ..tasks.files import Inputs, describe_changes
+from ..tasks.findings import store_findings
 from ..tasks.keys import dataset_key, key_of
 from ..tasks.parsed import ParsedFile, names_in
 from ..tasks.refresh import refresh
@@ -24,6 +26,7 @@ from ..tasks.settling import settle
 from ..tasks.shrinkage import check_shrinkage
 from ..warehouse import overview
 from ..warehouse.connection import transaction
+from ..warehouse.findings import histories
 from ..warehouse.panels import PanelStore
 from .job import Job
 from .progress import track
@@ -64,13 +67,14 @@ def load(job: Job, name: str) -> Loaded:
         plan = plan_dataset(settings, files, signals, industries, rates, job.project.as_of)
     with point_to(name):
         n_changed, n_revised = _prepare(job, name, plan, store)
-        findings = review(plan, store)
+        reviewed = review(plan, store, partial(histories, job.connection, name))
     if not job.options.allow_shrink:
         with blame(job.project.file, "datasets", name):
             _check_losses(job, name, plan, inputs)
     key = dataset_key(settings, inputs.hashes, rates_key)
     with transaction(job.connection):
-        store.finish(key, plan.sources(inputs.hashes), findings.set_aside, findings.notes)
+        store.finish(key, plan.sources(inputs.hashes), reviewed.set_aside, reviewed.notes)
+        store_findings(job.connection, name, reviewed.findings)
     return Loaded(n_changed, n_revised, files)
 
 

@@ -7,9 +7,11 @@ from quantfactor.blas import one_blas_thread
 
 from ..schemas.project import Project
 from ..tasks.evaluate import Yardsticks
+from ..tasks.findings import refuse_new_findings, review_studies
 from ..tasks.publish import publish
 from ..tasks.schedule import StudyPlan
 from ..warehouse import history
+from ..warehouse.overview import dataset_names
 from ..warehouse.pruning import prune
 from ..warehouse.publishing import Draft
 from .evaluating import find_yardsticks, update_evaluations
@@ -36,6 +38,12 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
             executor.report(len(loaded) / n_steps)
         for n_done in _update_studies(job, studies, loaded, n_fitted):
             executor.report((len(loaded) + n_done) / n_steps)
+
+        for name in dataset_names(job.connection):
+            review_studies(job.connection, name, project.studies)
+        if not options.accept_findings:
+            strict = [name for name in datasets if project.datasets[name].strict]
+            refuse_new_findings(job.connection, job.published, strict)
 
         lines = ["This run went on from the work of one that did not finish."] * draft.is_resumed
         lines += [describe_dataset(job.connection, name, one.n_changed, one.n_revised) for name, one in loaded.items()]

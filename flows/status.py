@@ -14,6 +14,7 @@ from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, study_key
 from ..warehouse.connection import Connection, reading
 from ..warehouse.failures import Failure, last_failure
+from ..warehouse.findings import warnings_of
 from ..warehouse.history import last_run, readings_under
 from ..warehouse.locking import is_running
 from ..warehouse.overview import dataset_names, dataset_overview, study_keys, study_overview
@@ -98,7 +99,16 @@ def _describe(connection: Connection, outline: Project, tables: Tables) -> list[
 
 def _covered(connection: Connection) -> dict[str, Any]:
     datasets = {
-        name: {"first": held.first, "last": held.last, "n_periods": held.n_periods, "n_rows": held.n_rows}
+        name: {
+            "first": held.first,
+            "last": held.last,
+            "n_periods": held.n_periods,
+            "n_rows": held.n_rows,
+            "warnings": [
+                {"check": check, "n_findings": n_findings, "message": message}
+                for check, n_findings, message in warnings_of(connection, name)
+            ],
+        }
         for name in dataset_names(connection)
         if (held := dataset_overview(connection, name))
     }

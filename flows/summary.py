@@ -7,6 +7,7 @@ from pathlib import Path
 from quantfactor.errors import first_few
 
 from ..warehouse.connection import Connection
+from ..warehouse.findings import warnings_of
 from ..warehouse.overview import dataset_overview, study_overview
 
 _NAMES_SHOWN = 12
@@ -54,6 +55,7 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
         *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
         *[f"{count(n_revised, 'value')} revised since the last run"] * bool(n_revised),
         *held.notes,
+        *(f"warning: {message}" for _, _, message in warnings_of(connection, name)),
     ]
 
 

@@ -60,11 +60,12 @@ def update_flow(
     dask: str | None = None,
     prune: bool = False,
     allow_shrink: bool = False,
+    accept_findings: bool = False,
 ) -> RunSummary:
     """Bring the warehouse of a quantfactor project up to date."""
     try:
         settings, threads = load_project(Path(project), as_of), usable_cores() if threads is None else threads
-        options = Options(tuple(studies or ()), rebuild, threads, progress, dask, prune, allow_shrink)
+        options = Options(tuple(studies or ()), rebuild, threads, progress, dask, prune, allow_shrink, accept_findings)
         runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=threads)
         with attempt(settings.warehouse, _WAIT_FOR_RUN_SECONDS), dask_workers(dask, threads, True) as workers, runner:
             summary = update(settings, options, PrefectExecutor(threads, workers, runner))

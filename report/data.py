@@ -1,6 +1,6 @@
 """A dataset's section: entities over time, missing shares, and the rows set aside."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,7 +12,7 @@ from .catalogue import Dataset
 from .source import Answer, Source
 from .words import count, listing, only, sentences, share, whole
 
-_MOST_NAMES, _MOST_REASONS = 12, 25
+_MOST_NAMES, _MOST_REASONS, _MOST_FINDINGS = 12, 25, 10
 # With more entities than this, those with the fewest values are just the short-lived ones.
 _MOST_SERIES = 500
 _SHARP_FALL, _SHARP_RISE, _MUCH_SET_ASIDE = 0.2, 0.25, 0.1
@@ -27,6 +27,8 @@ class Coverage:
     missing: Answer
     by_series: bool
     set_aside: Answer
+    warnings: Sequence[str]
+    findings: Answer | None
 
 
 def find_coverage(source: Source, dataset: Dataset) -> Coverage:
@@ -69,10 +71,26 @@ def find_coverage(source: Source, dataset: Dataset) -> Coverage:
         """,
         name=dataset.name,
     )
-    return Coverage(dataset, entities, missing, by_series, set_aside)
+    return Coverage(dataset, entities, missing, by_series, set_aside, *_find_findings(source, dataset))
+
+
+def _find_findings(source: Source, dataset: Dataset) -> tuple[list[str], Answer | None]:
+    """The warnings, and the findings behind them. A warehouse of format 3 has neither table."""
+    if not set(source.ask("SHOW TABLES").rows["name"]) >= {"data_checks", "data_warnings"}:
+        return [], None
+    lines = source.ask('SELECT message FROM data_warnings WHERE dataset = $name ORDER BY "check", 1', name=dataset.name)
+    findings = source.ask(
+        """
+        SELECT "check", entity, date, value, message FROM data_checks WHERE dataset = $name
+        ORDER BY "check", date DESC, entity, message
+        """,
+        name=dataset.name,
+    )
+    return lines.rows["message"].to_list(), findings
 
 
 def data_concerns(coverage: Coverage) -> Iterator[str]:
+    yield from coverage.warnings
     *_, before, newest = [0, *coverage.entities.rows["with a value"]]
     if newest < (1 - _SHARP_FALL) * before:
         yield f"Its newest period has {count(newest, 'value')}, and the one before had {whole(before)}."
@@ -100,6 +118,8 @@ def data_blocks(coverage: Coverage) -> Iterator[Block]:
         caption = "An entity in the universe is ranked, and used in the next period's fits."
         yield Picture("Entities over time", caption, entities, entities_over_time(entities.rows))
     yield from _missing(coverage)
+    if coverage.findings:
+        yield _findings(coverage.findings)
     yield _set_aside(coverage.set_aside)
 
 
@@ -118,6 +138,13 @@ def _missing(coverage: Coverage) -> Iterator[Block]:
         only(min(len(gaps), _MOST_NAMES), len(gaps), f"{several} with gaps: those with the most"),
     )
     yield Picture("Missing values", caption, coverage.missing, missing_shares(gaps.head(_MOST_NAMES), one))
+
+
+def _findings(answer: Answer) -> Block:
+    shown = answer.rows.group_by("check", maintain_order=True).head(_MOST_FINDINGS)
+    caption = sentences("What looks wrong.", only(len(shown), len(answer.rows), "findings: each check's newest"))
+    columns = [Column("check", "Check"), Column("message", "Finding")]
+    return table("Checks on the numbers", caption, answer, columns, shown.iter_rows(named=True))
 
 
 def _set_aside(answer: Answer) -> Block:

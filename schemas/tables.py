@@ -10,6 +10,9 @@ _WINDOW_END = Column("window_end", "DATE", "The window's last period. The row us
 _QUANTILE = Column("quantile", "DOUBLE", "The quantile fitted; NULL for mean models and sorts.")
 _STD_ERROR = Column("std_error", "DOUBLE", "The standard error; NULL where the study computes none.")
 _RUN = Column("run_id", "INTEGER", "The run's number, counted from 1.", True)
+_CHECK = Column(
+    "check", "VARCHAR", "Such as 'split', 'spike' or 'stale'. The name is reserved in SQL, so quote it.", True
+)
 _SOURCE = (
     _DATASET,
     Column("path", "VARCHAR", "The file, as the project file reaches it.", True),
@@ -252,6 +255,29 @@ TABLES: dict[str, Table] = {
             Column("study", "VARCHAR", "The study that left the rows out; NULL if they were set aside on loading."),
             Column("reason", "VARCHAR", "Why.", True),
             Column("n_rows", "BIGINT", "How many rows or cells.", True),
+        ),
+    ),
+    "data_checks": Table(
+        "What looks wrong in each dataset: a row per finding, up to the worst 1,000 of each check.",
+        (
+            _DATASET,
+            _CHECK,
+            Column(
+                "entity", "VARCHAR", "The stock or series; or the characteristic or study. NULL for a whole dataset."
+            ),
+            Column("date", "DATE", "The observation's period, or the first of a run; NULL if it has no one date."),
+            Column("value", "DOUBLE", "What was measured: a return, a run's length, a correlation or a share."),
+            Column("message", "VARCHAR", "What was found, and the cure.", True),
+        ),
+        ("dataset", "check", "entity", "date", "message"),
+    ),
+    "data_warnings": Table(
+        "The warnings that a run prints: one for each kind of finding in a dataset.",
+        (
+            _DATASET,
+            _CHECK,
+            Column("n_findings", "BIGINT", "How many there are, with those that data_checks has no room for.", True),
+            Column("message", "VARCHAR", "The worst case, its cure and the count.", True),
         ),
     ),
     **SUMMARIES,

@@ -1,14 +1,17 @@
 """A last look at a loaded dataset: what was set aside, how well its signals matched, and what looks wrong."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from quantfactor.ranks import rank
-from quantfactor.sections import cross_sections
+from quantfactor.checks.dataset import check_dataset
+from quantfactor.checks.findings import Case, Findings, collect_written, counted, quoted
+from quantfactor.checks.losses import Join, check_joins
+from quantfactor.checks.subject import HISTORY, Subject
+from quantfactor.errors import first_few
 
 from ..warehouse.panels import PanelStore
 from .dataset_plan import DatasetPlan
@@ -16,37 +19,66 @@ from .parsed import ParsedFile, names_in, scan
 from .signal_match import match_signals
 from .vintages import count_superseded, describe_revisions
 
-# No market's typical return is this large in decimals, and few are this small in percent.
-_TYPICAL_RETURN = {"daily": 0.15, "weekly": 0.25, "monthly": 0.4, "quarterly": 0.6, "annual": 1.0}
-_SAMPLED_PERIODS = 8
-# No real signal orders returns nearly this well, and with a dozen pairs chance hardly ever does.
-_FORESIGHT = 0.9
-_FEWEST_PAIRS = 12
+Histories = Callable[[Sequence[str]], Iterable[pl.DataFrame]]
+
 _MOST_NOTES = 10
+_ADJUSTED_FORMATS = ("crsp", "french")
 
 
 @dataclass(frozen=True)
-class Findings:
+class Review:
     set_aside: Counter[str]
     notes: list[str]
+    findings: list[Findings]
 
 
-def review(plan: DatasetPlan, store: PanelStore) -> Findings:
+def review(plan: DatasetPlan, store: PanelStore, histories: Histories) -> Review:
+    """`histories` gives some columns of all the stored rows, in batches of whole entities."""
     set_aside = sum((Counter(file.set_aside) for file in plan.files), Counter(plan.calendar.set_aside))
     set_aside["replaced by a newer vintage"] = count_superseded(plan.files)
-    notes = [*_remarks(plan.all_files), *describe_revisions(plan.files), *plan.notes]
+    notes, joins = [*_remarks(plan.all_files), *describe_revisions(plan.files), *plan.notes], []
     if plan.settings.timing is None and plan.alignment.timing != "same_period":
         notes.append(f'the columns of {plan.files[0].label} show timing = "{plan.alignment.timing}"')
     if plan.signals:
-        keys = store.read(plan.calendar, range(len(plan.calendar.dates)), ()).sort("period")
+        keys = store.read(plan.calendar, range(len(plan.calendar.dates)), ("closed",))
+        keys = keys.filter(~pl.col("closed")).drop("closed").sort("period")
         for signal in plan.signals:
             match = match_signals(signal, plan.calendar, keys)
             notes.append(str(match))
+            joins.append(Join(names_in(signal.files), match.n_rows, match.n_matched, match.n_offered, match.n_unused))
             set_aside["signals: no row of that entity and period to join"] += match.n_unused
             for file in signal.files:
                 set_aside.update({f"signals: {reason}": n_rows for reason, n_rows in file.set_aside.items()})
-    warnings = [*plan.warnings, *_absent(plan), *_implausible(plan), *_foresight(plan, store)]
-    return Findings(+set_aside, [*(f"note: {note}" for note in notes), *(f"warning: {each}" for each in warnings)])
+    absent = list(_absent(plan))
+    explained = {name for join in joins if join.matches_little for name in join.names}
+    subject = _subject(plan, store, histories, explained | {case["entity"] for case in absent})
+    findings = [*check_dataset(subject), *check_joins(joins), *collect_written("absent_column", absent)]
+    findings += collect_written("no_risk_free", _without_rates(plan))
+    for warning in plan.warnings:
+        # The same warning with another count or date is no news.
+        case = {"key": re.sub(r"\d[\d,.]*", "#", warning), "severity": 1.0, "message": warning}
+        findings += collect_written("setting", [case])
+    if any(each.check in ("units", "impossible_return") for each in findings):
+        notes += _files_in_other_units(plan, subject)
+    return Review(+set_aside, [f"note: {note}" for note in notes], findings)
+
+
+def _subject(plan: DatasetPlan, store: PanelStore, histories: Histories, explained: set[str]) -> Subject:
+    calendar = plan.calendar
+    written = {file.layout.values or plan.settings.parsing.value_kind for file in plan.files}
+    return Subject(
+        calendar=calendar,
+        values="percent" if written == {"percent"} else plan.alignment.values,
+        names=plan.names,
+        counts=[period.counts for period in store.periods()],
+        histories=lambda: (rows.with_columns(period=calendar.locate(rows["date"])) for rows in histories(HISTORY)),
+        read=lambda periods: store.read(calendar, periods, ("value", "weight", "member", "closed"), plan.names),
+        derive=plan.settings.derive,
+        spans=plan.spans,
+        in_project=True,
+        is_adjusted=all(file.layout.format in _ADJUSTED_FORMATS for file in plan.files),
+        explained=explained,
+    )
 
 
 def _remarks(files: Sequence[ParsedFile]) -> Iterator[str]:
@@ -61,59 +93,35 @@ def _remarks(files: Sequence[ParsedFile]) -> Iterator[str]:
         yield f"and {len(labels) - _MOST_NOTES} more such notes, which `quantfactor check FILE` shows"
 
 
-def _absent(plan: DatasetPlan) -> Iterator[str]:
+def _absent(plan: DatasetPlan) -> Iterator[Case]:
     for files in (plan.files, *(signal.files for signal in plan.signals)):
-        lacking = [
-            (file.label, name) for name in names_in(files) for file in files if name not in file.layout.characteristics
-        ]
-        for label, name in lacking[:1]:
-            more = f" ({len(lacking) - 1:,} more like it)" if len(lacking) > 1 else ""
-            yield f'{label} has no characteristic "{name}", which other files have, so it is missing there{more}.'
-    gaps = [
-        day
-        for day, rate, size in zip(plan.calendar.dates, plan.rates or (), plan.sizes, strict=False)
-        if rate is None and size
-    ]
-    if gaps:
-        yield f"{len(gaps):,} periods have no risk-free rate and so no excess returns; the last is {gaps[-1]}."
+        for name in names_in(files):
+            if lacking := sorted(file.label for file in files if name not in file.layout.characteristics):
+                message = (
+                    f"{first_few(lacking, 1)} has no characteristic {quoted(name)}, which other files have, so it is "
+                    "missing there. Add the column, or leave it out of characteristics."
+                )
+                yield {"entity": name, "value": len(lacking), "severity": len(lacking), "message": message}
 
 
-def _implausible(plan: DatasetPlan) -> Iterator[str]:
-    """File by file, since one in other units would hide among the rest."""
-    if plan.alignment.values != "returns":
-        return
-    size = pl.col("value").abs().filter(pl.col("value") != 0)
-    sizes = scan(plan.files).select("file", "value").group_by("file")
-    found = sizes.agg(typical=size.median(), least=pl.col("value").min(), n=(pl.col("value") < -1).sum()).collect()
-    large = found.filter(pl.col("typical") > _TYPICAL_RETURN[plan.calendar.frequency]).sort("file")
-    for file, typical, least, _ in large.head(1).iter_rows():
-        kinds = 'percent or prices. If so, set values = "percent" or "prices"'
-        guess = kinds if least > 0 else 'percent. If so, set values = "percent"'
-        yield f"{plan.files[file].label}: returns whose median size is {typical:.3g} look like {guess}."
-    for file, _, least, n in found.filter(pl.col("n") > 0).sort("file").head(int(large.is_empty())).iter_rows():
-        yield (
-            f"{plan.files[file].label} has returns below -100% ({n:,}, down to {least:g}). "
-            "If they are codes, list them under missing_values."
+def _without_rates(plan: DatasetPlan) -> Iterator[Case]:
+    periods = zip(plan.calendar.dates, plan.rates or (), plan.sizes, strict=False)
+    if gaps := [day for day, rate, size in periods if rate is None and size]:
+        message = (
+            f"There is no risk-free rate, and so no excess return, in {counted(len(gaps), 'period')}; the last is "
+            f"{gaps[-1]}. Use a file of rates that covers them."
         )
+        yield {"date": gaps[0], "value": len(gaps), "severity": 1.0, "message": message}
 
 
-def _foresight(plan: DatasetPlan, store: PanelStore) -> Iterator[str]:
-    """Characteristics that order entities just as the next period's returns do, in a sample of periods."""
-    names, dates = plan.names[: len(plan.names) - len(plan.settings.derive)], plan.calendar.dates
-    if not names or len(dates) < 2 or plan.alignment.values == "levels":
-        return
-    sampled = np.unique(np.linspace(1, len(dates) - 1, _SAMPLED_PERIODS).astype(int)).tolist()
-    read = [period - lag for period in sampled for lag in (0, 1)]
-    rows = store.read(plan.calendar, read, ("value", "weight", "member"), names)
-    sections = [cross_sections(rows, range(at, at + 1), [dates[at]], names, "drop")[0] for at in sampled]
-    for column, name in enumerate(names):
-        pairs = [np.column_stack([each.characteristics[:, column], each.values]) for each in sections]
-        known = [pair[~np.isnan(pair).any(axis=1)] for pair in pairs]
-        signal, outcome = (np.concatenate([rank(pair[:, side]) for pair in known]) for side in (0, 1))
-        scale = np.sqrt((signal @ signal) * (outcome @ outcome))
-        freedom = sum(max(len(pair) - 1, 0) for pair in known)
-        if freedom >= _FEWEST_PAIRS - 1 and abs(signal @ outcome) > _FORESIGHT * scale:
-            yield (
-                f'"{name}" looks ahead: its rank correlation with the next return is {signal @ outcome / scale:.2f}. '
-                "Check timing, or leave it out of characteristics."
-            )
+def _files_in_other_units(plan: DatasetPlan, subject: Subject) -> list[str]:
+    """Findings name entities and periods, whichever files hold them. This says which files to open."""
+    if len(plan.files) == 1:
+        return []
+    size = pl.col("value").abs().filter(pl.col("value") != 0)
+    is_large = (size > subject.limits.percent).mean() > 0.5
+    files = scan(plan.files).group_by("file").agg(is_large=is_large).filter("is_large").collect()["file"]
+    if not 0 < len(files) < len(plan.files):
+        return []
+    labels = sorted(plan.files[file].label for file in files)
+    return [f"the returns in {first_few(labels, 3)} are far larger than those in the other files"]

@@ -21,6 +21,8 @@ _STORED = (
     "runs",
     "sources",
     "source_log",
+    "data_checks",
+    "data_warnings",
 )
 _INTERNAL = {
     "format": Table.private("The warehouse's format version.", version="INTEGER"),
@@ -67,6 +69,14 @@ _INTERNAL = {
         date="DATE",
         reason="VARCHAR",
         n_rows="BIGINT",
+    ),
+    "findings": Table.private(
+        "What identifies each finding, also those that data_checks has no room for. Each check's worst is at 0.",
+        dataset="VARCHAR",
+        check="VARCHAR",
+        position="BIGINT",
+        key="VARCHAR",
+        message="VARCHAR",
     ),
     "signs": Table.private(
         "The sign that aligns each factor with the previous window's.",

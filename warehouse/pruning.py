@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from . import findings
 from .connection import Connection, transaction
 from .layout import OF_STUDIES
 from .overview import dataset_names, study_keys
@@ -17,4 +18,5 @@ def prune(connection: Connection, datasets: Collection[str], studies: Collection
             connection.execute(f"DELETE FROM {table} WHERE list_contains(?::VARCHAR[], study)", [old_studies])
         for name in old_datasets:
             PanelStore(connection, name).drop()
+            findings.forget(connection, name)
     return old_datasets, old_studies

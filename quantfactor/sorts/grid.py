@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, too_few
-from quantfactor.sorts.sample import Sample
+from quantfactor.sections import NO_CHARACTERISTIC
+from quantfactor.sorts.sample import NO_LOG, Sample
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 
 Places = NDArray[np.intp]
@@ -22,6 +23,7 @@ Side = Literal["left", "right"]
 
 _MOST_DISTINCT = 100
 _FEW_EDGES = 50
+_NOT_A_MEMBER = "not in the universe in the previous period"
 # Keeps 0.3 times 10 from falling below 3.
 _ROUNDING = 1e-9
 
@@ -89,7 +91,7 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
     An additive sort has no cells but the first characteristic's intervals.
     """
     if sample.n_setters < max(counts):
-        cure = "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
+        cure = _why_so_few(recipe, sample, max(counts))
         raise too_few(sample.n_setters, f"for {max(counts)} portfolios. {cure}", recipe.settings.breakpoints_from)
     rulers, places, cells = list[Ruler](), list[Places](), np.empty(0, np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
@@ -112,6 +114,23 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
             if math.prod(each.count for each in rulers) > MOST_PORTFOLIOS:
                 raise FitError(f"the sort has over {MOST_PORTFOLIOS:,} portfolios. Cut fewer characteristics by value.")
     return Grid(tuple(rulers)), places, cells
+
+
+def _why_so_few(recipe: Recipe, sample: Sample, count: int) -> str:
+    """Fewer portfolios are the cure only where the period would have too few entities even if none were lost."""
+    names = " and ".join(axis.name for axis in recipe.axes)
+    causes = {
+        NO_CHARACTERISTIC: f"lacked {names} in the period before. Supply it, or sort by something that more have.",
+        NO_LOG: f"had a value of {names} that has no logarithm. Use another transform.",
+        _NOT_A_MEMBER: "had a return, but no row in the universe in the period before. Check that period's data.",
+    }
+    lost = {reason: sample.set_aside.get(reason, 0) for reason in causes}
+    if len(sample.values) < count <= len(sample.values) + sum(lost.values()):
+        reason = max(lost, key=lost.__getitem__)
+        return f"Another {lost[reason]:,} {causes[reason]}"
+    if not len(sample.values):
+        return "The period before has no data."
+    return "Give fewer percentiles." if recipe.settings.percentiles else "Lower n_portfolios."
 
 
 def breakpoints(ordered: Floats, steps: Places, count: int | Places, cut: Cut) -> Floats:

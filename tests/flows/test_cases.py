@@ -77,7 +77,10 @@ def test_a_month_with_one_stock_is_skipped_and_the_others_run(workspace):
     assert workspace.rows("SELECT month(date) FROM factors ORDER BY 1") == [(2,), (5,), (6,), (7,)]
     [(status, message)] = workspace.rows("SELECT status, message FROM fits WHERE study = 's'")
     assert status == "ok"
-    skip = "2020-04-30 was skipped: 1 entity is too few for 5 portfolios. Lower n_portfolios."
+    skip = (
+        "2020-04-30 was skipped: 1 entity is too few for 5 portfolios. "
+        "Another 29 had a return, but no row in the universe in the period before. Check that period's data."
+    )
     assert message == f"{skip} 2020-03-31 has no spread. A portfolio that it needs is empty."
     assert skip in str(summary)
 

@@ -146,7 +146,7 @@ def test_excess_returns_are_stored_and_total_returns_are_derived_from(workspace)
         0.1875
     ] * 7 + [None]
     assert workspace.rows("SELECT DISTINCT value FROM characteristics") == [(0.25,)]
-    assert "no risk-free rate and so no excess returns; the last is 2020-08-31" in str(summary)
+    assert "no risk-free rate, and so no excess return, in 1 period; the last is 2020-08-31" in str(summary)
 
     with_rates(workspace, RATES + "202008,  1.00, 12.50\n")
     assert "dataset stocks" in str(status(workspace.project))

@@ -1,0 +1,162 @@
+"""Returns that no trading made: a jump by the ratio of a split, and a spike that the next return reverses.
+
+Sizes here are those of log returns, so that a doubling and a halving are equally large.
+"""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from quantfactor.checks.findings import Case, Findings, collect, exclusion
+from quantfactor.checks.histories import Histories
+from quantfactor.checks.subject import Subject
+from quantfactor.columns import Floats, Mask
+
+_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+_SMALLEST = math.log(1.33)
+_DOUBLE = math.log(2)
+# Real returns are this large so seldom that each deserves a look, whatever its ratio and whatever the market did.
+_HUGE = math.log(8.5)
+# A split leaves an ordinary return on top of its ratio. In median sizes, most are under the first and nearly all under
+# the second.
+_USUALLY, _AT_MOST = 3.5, 5.5
+# A jump that is less than a doubling has to be this many times its entity's median size.
+_FAR = 15
+_NEIGHBOURS, _FEWEST_NEIGHBOURS = 12, 3
+# Real jumps thin out as a power of their ratio: those of twice the ratio are an eighth as common.
+_TAIL = 3
+_FALSE_SHARE = 0.2
+_PENNY = 0.1
+
+
+def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
+    """The returns that are far larger than their entity's others, each with what is needed to judge it."""
+    returns = returns.where(returns.values > -1)
+    is_move = returns.values != 0
+    moves, places = returns.where(is_move), np.flatnonzero(is_move)
+    logs = np.log1p(moves.values)
+    sizes = np.abs(logs)
+    at = np.flatnonzero(sizes > _SMALLEST)
+    # The next move is left out, since it may be the other half of a spike.
+    before = moves.median_near(sizes, at, range(-_NEIGHBOURS, 0), _FEWEST_NEIGHBOURS)
+    after = moves.median_near(sizes, at, range(2, _NEIGHBOURS + 2), _FEWEST_NEIGHBOURS)
+    usual = np.nan_to_num(np.fmax(before, after), nan=subject.limits.ordinary)
+    stands_out = (sizes[at] >= subject.limits.jump * usual) & ~_is_tick(moves.levels[at], moves.values[at])
+    at, usual = places[at[stands_out]], usual[stands_out]
+    following = np.minimum(at + 1, len(returns) - 1)
+    is_last = (following == at) | returns.is_first[following]
+    return returns.cases(
+        at,
+        level=returns.levels[at],
+        usual=usual,
+        next_value=np.where(is_last, np.nan, returns.values[following]),
+        next_period=returns.periods[following],
+    ).fill_nan(None)
+
+
+def judge_jumps(jumps: pl.DataFrame, in_turmoil: Mask, subject: Subject) -> list[Findings]:
+    """The spikes and splits among `jumps`. `in_turmoil` says of each period whether its whole market moved."""
+    change, back, usual = pl.col("value").log1p(), pl.col("next_value").log1p(), pl.col("usual")
+    size, left = change.abs(), (change + back).abs()
+    is_far = size >= _FAR * usual
+    doubles_back = (pl.min_horizontal(size, back.abs()) >= _DOUBLE) & (3 * left <= pl.max_horizontal(size, back.abs()))
+    is_spike = (doubles_back | (is_far & (left <= _AT_MOST * usual))).fill_null(False)
+    jumps = subject.dated(jumps).with_columns(severity=size, is_far=is_far, is_spike=is_spike)
+    jumps = jumps.filter(pl.Series(~in_turmoil[jumps["period"].to_numpy()]) | (size >= _HUGE))
+    spikes = jumps.filter("is_spike")
+    reversals = spikes.select("entity", period="next_period")
+    spikes, others = (
+        each.join(reversals, on=["entity", "period"], how="anti")
+        for each in (spikes, jumps.filter(~pl.col("is_spike")))
+    )
+    if subject.is_adjusted:
+        # Such a vendor has also looked into its own spikes, and thousands of small companies have some real ones.
+        spikes = spikes.filter(size >= _HUGE)
+    bound = _bound(spikes, subject)
+    found = collect("spike", spikes, lambda case: _describe_spike(case, bound, subject))
+    if subject.is_adjusted:
+        return found
+    return found + collect("split", _splits(others, subject), lambda case: _describe_split(case, subject))
+
+
+def _splits(jumps: pl.DataFrame, subject: Subject) -> pl.DataFrame:
+    """The jumps that are huge, or nearer to a split's ratio than the dataset's real jumps would come by chance."""
+    # An entity that falls and is never heard of again has failed.
+    has_failed = pl.col("next_value").is_null() & (pl.col("period") < len(subject.calendar.dates) - 1)
+    jumps = jumps.filter(~(has_failed & (pl.col("value") < 0)))
+    sizes, usual, falls = jumps["severity"].to_numpy(), jumps["usual"].to_numpy(), jumps["value"].to_numpy() < 0
+    ratios = _RATIOS[np.abs(sizes[:, None] - np.log(_RATIOS)).argmin(axis=1)]
+    distances = np.abs(sizes - np.log(ratios))
+    # Three for two is a common split, but news often costs a third too. The next return is then seldom ordinary.
+    stays_calm = jumps["next_value"].fill_null(0).abs().to_numpy() <= _USUALLY * usual
+    is_near = (distances <= _USUALLY * usual) & ((ratios >= 2) | (falls & stays_calm & jumps["is_far"].to_numpy()))
+    matches = is_near | ((ratios >= 2) & (distances <= _AT_MOST * usual))
+    seems_real = ~is_near & (sizes < _HUGE)
+    # A volatile entity's smaller jumps do not stand out, so each of its large ones stands for several.
+    unseen = np.maximum(subject.limits.jump * usual - _SMALLEST, 0)
+    n_real = np.exp(_TAIL * unseen)[seems_real].sum()
+    # Half of the real jumps go each way. This is how many of them are expected as near to the ratio as each jump is.
+    density = n_real / 2 * _TAIL * (math.exp(_SMALLEST) / ratios) ** _TAIL
+    if len(usual):
+        # Volatile entities have more than their share.
+        density *= (usual / np.median(usual)).clip(0.5, 2) ** 2
+    by_chance = density * 2 * np.maximum(distances, usual)
+    is_split = sizes >= _HUGE
+    for direction in (falls, ~falls):
+        for ratio in np.unique(ratios[matches & direction]):
+            hits = np.flatnonzero(matches & direction & (ratios == ratio))
+            is_split[hits] |= _are_discoveries(by_chance[hits])
+    return jumps.with_columns(ratio=pl.Series(np.where(matches, ratios, np.nan), nan_to_null=True)).filter(is_split)
+
+
+def _are_discoveries(by_chance: Floats) -> Mask:
+    """Benjamini and Hochberg's rule: the most hits, nearest first, of which chance explains only a small share."""
+    ordered = np.sort(by_chance)
+    passing = ordered[ordered <= _FALSE_SHARE * np.arange(1, len(ordered) + 1)]
+    return np.asarray(by_chance <= passing.max(initial=-1))
+
+
+def _is_tick(prices: Floats, returns: Floats) -> Mask:
+    """Whether a price of a few pennies moved by just one or two of its smallest steps."""
+    earlier = prices / (1 + returns)
+    low = np.minimum(prices, earlier)
+    steps = np.abs(prices - earlier) / 10 ** np.floor(np.log10(low) + 1e-9)
+    return np.asarray((low < _PENNY) & (np.isclose(steps, 1) | np.isclose(steps, 2)))
+
+
+def _bound(spikes: pl.DataFrame, subject: Subject) -> float | None:
+    """A `max_return` that few real returns pass, if one sets aside the first half of every spike."""
+    bounds = (3.0, 0.9) if subject.calendar.frequency in ("daily", "weekly") else (3.0,)
+    return next((bound for bound in bounds if (spikes["value"].abs() > bound).all()), None)
+
+
+def _the_jump(case: Case) -> str:
+    prices = ""
+    if case["level"] is not None:
+        prices = f" (from {case['level'] / (1 + case['value']):.6g} to {case['level']:.6g})"
+    return f"{case['entity']} on {case['date']} has a return of {case['value']:+,.1%}{prices}"
+
+
+def _describe_spike(case: Case, bound: float | None, subject: Subject) -> str:
+    days = [case["date"]]
+    if subject.values != "prices":
+        days.append(subject.calendar.dates[case["next_period"]])
+    for_all = f", or max_return = {bound:g} for every such spike" if bound else ""
+    return (
+        f"{_the_jump(case)}, and the next one, {case['next_value']:+,.1%}, reverses it, as after one wrong price. "
+        f"Correct the data, or set {exclusion(subject.in_project, case['entity'], *days)}{for_all}."
+    )
+
+
+def _describe_split(case: Case, subject: Subject) -> str:
+    if case["ratio"] is None or case["ratio"] >= 100:
+        event = "a split or a change of unit"
+    elif case["value"] > 0:
+        event = f"a reverse split of 1 for {case['ratio']:g}"
+    else:
+        event = "a split of 3 for 2" if case["ratio"] < 2 else f"a split of {case['ratio']:g} for 1"
+    return (
+        f"{_the_jump(case)}, which looks like {event} in unadjusted prices. If so, use adjusted prices or the "
+        f"vendor's own returns, or set {exclusion(subject.in_project, case['entity'], case['date'])}."
+    )
