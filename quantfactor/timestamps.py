@@ -72,7 +72,7 @@ def midnight_zone(stamps: pl.Series) -> str | None:
     if early.is_empty() or _are_closing_times(early) or not _changes_periods(early):
         return None
     days = early.dt.weekday()
-    if (days > _FRIDAY).any() and not (days == _FRIDAY).any() and not _are_far_apart(early):
+    if len(days) > 2 and (days > _FRIDAY).any() and not (days == _FRIDAY).any() and not _are_far_apart(early):
         return zone
     # The days of the week do not tell. A local clock would not move with daylight saving time, as UTC's midnights do.
     clocks = set(early.dt.time())

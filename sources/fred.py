@@ -16,15 +16,14 @@ from . import long, names, wide
 from .columns import Columns
 from .source import Source
 from .tabular.dates import SPREADSHEET_ZERO, could_be_date
+from .tabular.levels import FRED_CODE_ROWS
 from .tabular.rows import Stretch
 from .tabular.table import Table, column_name, quoted, remark
 
 GRAPH_FACT = "a graph download, which has no transformation codes"
-_FIRST_YEAR = 1959
 _MOST_HEADER_ROWS = 20
 # A header of DATE says little, so only a file as narrow as a graph is asked for more evidence.
 _MOST_GRAPH_SERIES = 12
-_CODE_ROWS = {"transform", "transformation", "tcode", "tcodes"}
 _CODE_CURE = "Give each series a code from 1 (the level) to 7 in that row, or download the file again"
 _SERIES_ID = re.compile(r"[A-Z][A-Z0-9_]*", re.IGNORECASE)
 # Much-used series and families of them. None could be a ticker, which rules out GDP, PCE and DFF.
@@ -35,7 +34,6 @@ _WELL_KNOWN = re.compile(
     re.IGNORECASE,
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?: .*)?")
-_MONTH_AND_SHORT_YEAR = re.compile(r"[A-Za-z]{3}([- ])\d\d")
 
 _Rows = dict[int, list[str]]
 
@@ -43,7 +41,7 @@ _Rows = dict[int, list[str]]
 def recognises(columns: Columns) -> bool:
     """Whether the file has the header of FRED-MD or FRED-QD, or is surely a graph download."""
     settings, date = columns.settings, _date_column(columns)
-    if not _CODE_ROWS.isdisjoint(map(names.key, columns.sample(date)[:_MOST_HEADER_ROWS])):
+    if not FRED_CODE_ROWS.isdisjoint(map(names.key, columns.sample(date)[:_MOST_HEADER_ROWS])):
         return True
     if settings.names_long_columns or settings.values not in (None, "levels"):
         return False
@@ -57,7 +55,7 @@ def read(columns: Columns) -> Source:
     table, settings, date = columns.table, columns.settings, _date_column(columns)
     above = _header_rows(table, date)
     filled = {line: cells for line, cells in above.items() if any(cells)}
-    code_rows = {line: cells for line, cells in filled.items() if names.key(cells[date]) in _CODE_ROWS}
+    code_rows = {line: cells for line, cells in filled.items() if names.key(cells[date]) in FRED_CODE_ROWS}
     is_database = bool(code_rows) or columns.keys[date] == "sasdate"
     if is_database:
         outside = Counter({"further header row": len(filled) - len(code_rows), "empty row": len(above) - len(filled)})
@@ -74,7 +72,7 @@ def read(columns: Columns) -> Source:
     if is_database:
         codes = _codes(table, code_rows, series)
         facts: tuple[str, ...] = (f"transformation codes from {table.origin.position} {min(code_rows)}",)
-        batches = partial(_database_batches, table, batches, "%y" in (pattern or ""))
+        batches = partial(_database_batches, table, batches)
     else:
         codes, facts = dict.fromkeys(series, 1), (GRAPH_FACT,)
     return Source(table, replace(layout, format="fred", values="levels", codes=codes, facts=facts), batches)
@@ -152,8 +150,6 @@ def _codes(table: Table, rows: _Rows, series: dict[str, int]) -> dict[str, int]:
 
 def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | None:
     """FRED dates a period by a first day, so in 2/1/1959 and 01.02.1959 alike the part that stays 1 is the day."""
-    if is_database and (named := next(filter(None, map(_MONTH_AND_SHORT_YEAR.fullmatch, cells)), None)):
-        return f"%b{named[1]}%y"
     serials = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{5}", cell)]
     if len(serials) > 2 and all((SPREADSHEET_ZERO + timedelta(serial)).day == 1 for serial in serials):
         remark(table, "the dates are read as spreadsheet serial numbers, which makes them first days of months")
@@ -162,8 +158,8 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
     if not dates:
         return None
     mark, year = dates[0][2], "%Y" if len(dates[0][4]) == 4 else "%y"
-    # A graph may be daily, and may start in any century: a few days of one January must not pass for months.
-    if not is_database and (year == "%y" or len({date[4] for date in dates}) == 1):
+    # A graph may be daily: a few days of one January must not pass for months.
+    if not is_database and len({date[4] for date in dates}) == 1:
         return None
     for day, order in ((3, ("%m", "%d")), (1, ("%d", "%m"))):
         if sum(int(date[day]) == 1 for date in dates) > 0.7 * len(dates):
@@ -177,15 +173,11 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
 
 
 def _database_batches(
-    table: Table, read: Callable[[Counter[str]], Iterator[pl.DataFrame]], has_short_years: bool, set_aside: Counter[str]
+    table: Table, read: Callable[[Counter[str]], Iterator[pl.DataFrame]], set_aside: Counter[str]
 ) -> Iterator[pl.DataFrame]:
-    """Undo one thing that spreadsheets do to these dates, and refuse another."""
+    """Refuse dates whose day and month a spreadsheet has swapped."""
     date = pl.col("date")
     for batch in read(set_aside):
-        if has_short_years:
-            remark(table, f"years of two digits are read as {_FIRST_YEAR} to {_FIRST_YEAR + 99}")
-            is_late = date.dt.year() >= _FIRST_YEAR + 100
-            batch = batch.with_columns(pl.when(is_late).then(date.dt.offset_by("-100y")).otherwise(date).alias("date"))
         swapped = batch.filter((date.dt.month() == 1).all() & date.dt.day().is_between(2, 12))
         if swapped["date"].n_unique() > 1:
             raise table.origin.error(

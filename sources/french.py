@@ -121,7 +121,7 @@ def read(columns: Columns) -> Source:
         raise columns.error(problem, "Move the dates back to the first column, or download the file again")
     outline = _outline(table)
     block = _choose(table, outline.blocks, settings.block)
-    _check(table, block, outline.blocks)
+    _check(table, block)
 
     lines = range(block.lines[0], block.lines[-1] + 1)
     outside = Counter(kind for line, kind in outline.others.items() if line not in lines)
@@ -209,7 +209,7 @@ def _words(text: str) -> list[str]:
 
 
 def _choose(table: Table, blocks: list[_Block], choice: str | int | None) -> _Block:
-    """By number, by the whole title, or by words that only one title has; a block that can be read comes first."""
+    """By number, by the whole title, or by words that only one title has; annual blocks come last."""
     if choice is None:
         return blocks[0]
     wanted = _words(str(choice))
@@ -228,14 +228,10 @@ def _choose(table: Table, blocks: list[_Block], choice: str | int | None) -> _Bl
     raise table.origin.error(problem, _listing(table, blocks))
 
 
-def _check(table: Table, block: _Block, blocks: list[_Block]) -> None:
+def _check(table: Table, block: _Block) -> None:
     line, header = block.header or (table.header_line, table.names)
     if not block.lines:
         raise table.origin.error(f"block {block.number} has names but no rows", "Download the file again", line=line)
-    if block.frequency == "annual":
-        readable = [other for other in blocks if other.frequency != "annual"]
-        cure = _listing(table, readable) if readable else "Use a file of monthly, weekly or daily data"
-        raise table.origin.error(f"block {block.number} is annual, and annual data are not read", cure, line=line)
     if len(header) != len(table.names):
         problem = f"block {block.number} has {len(header)} columns, and the first has {len(table.names)}"
         raise table.origin.error(problem, "Save this block, with its title, as a file of its own", line=line)

@@ -1,13 +1,15 @@
-"""The bytes of a file, streamed out of a gzip file or a zip archive if that is where they are."""
+"""The bytes of a file, streamed out of a compressed file or a zip archive if that is where they are."""
 
+import bz2
 import gzip
+import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any
 
 from quantfactor.errors import InputError
 
@@ -24,15 +26,17 @@ _PAPERS = re.compile(
     r"(?:^|/)(?:read[-_ ]?me|licen[cs]e|copying|notice|changelog|codebook|citation|manifest)(?![a-z])[^/]*$"
     r"|\.(?:pdf|md|rst|rtf|docx?|html?|xml|json|png|jpe?g|log|do|sas|r|py|m|md5|sha\d+)$"
 )
+COMPRESSED: dict[Kind, Callable[[IO[bytes]], Any]] = {Kind.GZIP: gzip.open, Kind.BZIP2: bz2.open, Kind.XZ: lzma.open}
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _ENCRYPTED = 0x1
 _UNPACK_FIRST = "Unpack it first, and give the path of the file inside"
 
 
 def unpacked(
-    path: Path, origin: Origin, member: str | None, remarks: list[str], sizes: tuple[int, int]
+    path: Path, origin: Origin, member: str | None, remarks: list[str], sizes: tuple[int, int], kind: Kind = Kind.TEXT
 ) -> Iterator[tuple[bytes, bool]]:
     """Yield pieces, the first and the later ones of the two `sizes`, and whether each is the last."""
-    packing = "gzip file"
+    packing = "file"
     try:
         with ExitStack() as stack:
             stream: IO[bytes]
@@ -44,9 +48,10 @@ def unpacked(
                 entry = _choose(archive, member, origin, remarks)
                 check_entries([entry], origin)
                 stream, start = stack.enter_context(archive.open(entry)), entry.header_offset
-            if _peek(stream) is Kind.GZIP:
-                stream, is_packed = cast(IO[bytes], gzip.GzipFile(fileobj=stream)), True
-            if is_packed and (inner := _peek(stream)) is not Kind.TEXT:
+            if (compression := _peek(stream)) in COMPRESSED:
+                packing = packing if is_packed else compression.value.split(" ", 1)[1]
+                stream, is_packed = COMPRESSED[compression](stream), True
+            if is_packed and (inner := _peek(stream)) is not kind:
                 raise origin.error(f"the {packing} holds {inner.value}, and only text is read packed", _UNPACK_FIRST)
             size, total = sizes[0], 0
             while True:
@@ -59,10 +64,21 @@ def unpacked(
                 if len(piece) < size:
                     return
                 size = sizes[1]
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise damaged(packing, origin) from error
     except OSError as error:
+        if error.errno is None:  # gzip and bzip2 report damage so.
+            raise damaged(packing, origin) from error
         raise origin.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
+
+
+def inner_kind(file: IO[bytes], compression: Kind) -> Kind:
+    """The kind of what a compressed file holds. Damage is left for reading to report."""
+    file.seek(0)
+    try:
+        return _peek(COMPRESSED[compression](file))
+    except (*_DAMAGE, OSError):
+        return Kind.TEXT
 
 
 @contextmanager

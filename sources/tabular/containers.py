@@ -5,12 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...schemas.dataset import FileSettings
-from .archives import open_zip
+from .archives import COMPRESSED, inner_kind, open_zip
 from .parquet import ParquetTable
+from .rfiles import RTable
 from .sheet import SheetTable
 from .signatures import Kind, kind_of
+from .split_dates import MERGED, is_year_name, with_one_date
+from .stacked import with_one_header
 from .statistical import StatisticalTable
-from .table import Origin, Table, check_names
+from .table import Origin, Table, check_names, check_width, fold
 from .text import TextTable
 
 _SAVE_AS = "Save or unpack the data as CSV, Parquet or an .xlsx workbook"
@@ -26,22 +29,34 @@ _DOCUMENTS = {
 
 def open_table(path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> Table:
     """Read the header. `names_date` says whether a name is that of a date column, which tells a header from a title."""
-    kind, members = _inspect(path, origin)
-    table: Table
-    if _WORKBOOK in members:
-        table = SheetTable(path, settings, origin, names_date)
-    elif document := next((what for member, what in _DOCUMENTS.items() if member in members), None):
-        raise origin.error(f"this is {document}", _SAVE_AS)
-    elif kind in (Kind.TEXT, Kind.GZIP, Kind.ZIP):
-        table = TextTable(path, settings, origin, names_date)
-    elif kind is Kind.PARQUET:
-        table = ParquetTable(path, origin)
-    elif kind in (Kind.STATA, Kind.SAS, Kind.XPORT):
-        table = StatisticalTable(path, kind, settings, origin)
-    else:
-        raise origin.error(f"this is {kind.value}", _SAVE_AS)
+
+    def marks_header(name: str) -> bool:
+        """The settings may name the column into which a year and a month are merged."""
+        return names_date(name) or (fold(settings.date or "") == MERGED and is_year_name(name))
+
+    table = _open_container(path, settings, origin, marks_header)
+    check_width(table)
+    levels = table.levels if isinstance(table, TextTable | SheetTable) else ()
+    table = with_one_header(table, levels, settings, names_date)
     check_names(table)
-    return table
+    return with_one_date(table, settings, names_date)
+
+
+def _open_container(path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> Table:
+    kind, members = _inspect(path, origin)
+    if _WORKBOOK in members:
+        return SheetTable(path, settings, origin, names_date)
+    if document := next((what for member, what in _DOCUMENTS.items() if member in members), None):
+        raise origin.error(f"this is {document}", _SAVE_AS)
+    if kind in (Kind.TEXT, Kind.ZIP, *COMPRESSED):
+        return TextTable(path, settings, origin, names_date)
+    if kind is Kind.PARQUET:
+        return ParquetTable(path, origin)
+    if kind in (Kind.STATA, Kind.SAS, Kind.XPORT):
+        return StatisticalTable(path, kind, settings, origin)
+    if kind is Kind.R:
+        return RTable(path, settings, origin)
+    raise origin.error(f"this is {kind.value}", _SAVE_AS)
 
 
 def _inspect(path: Path, origin: Origin) -> tuple[Kind, list[str]]:
@@ -51,6 +66,8 @@ def _inspect(path: Path, origin: Origin) -> tuple[Kind, list[str]]:
             raise origin.error("this is a folder or a pipe, not a file", "Give the path of a CSV or Parquet file")
         with path.open("rb") as file:
             kind = kind_of(file.read(512))
+            if kind in COMPRESSED and inner_kind(file, kind) is Kind.R:
+                return Kind.R, []
             if kind is not Kind.ZIP:
                 return kind, []
             with open_zip(file, origin) as archive:

@@ -1,6 +1,5 @@
-"""Dates in the spellings that people and programs use. A period with no day is its last day; a time is dropped."""
+"""A column of dates. A period with no day is its last day."""
 
-import calendar
 import re
 import statistics
 from collections.abc import Iterator
@@ -9,37 +8,29 @@ from functools import cached_property
 
 import polars as pl
 
+from quantfactor.timestamps import are_midnights, explain_midnights, local_dates, midnight_zone
+
+from . import centuries
+from .spellings import (
+    EITHER_ORDER,
+    LONGEST_DATE,
+    YEARS,
+    bare,
+    by_pattern,
+    clock,
+    could_be_date,
+    day_of,
+    has_short_year,
+    is_written_date,
+    unambiguous,
+)
 from .table import AmbiguityError, Table, column_name, quoted, remark
 
-YEARS = range(1600, 2201)
-SPREADSHEET_ZERO = date(1899, 12, 30)
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
+__all__ = ["SPREADSHEET_ZERO", "YEARS", "DateColumn", "could_be_date", "is_written_date"]
 
-_TIME = re.compile(
-    r"(?:t|,?\s+|(?<=\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
-    r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d(?::?\d\d)?)?$|(?<=\d{8})t\d{4,6}z?$|(?<=-\d\d-\d\d)(?:z|[+-]\d\d:\d\d)$"
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_Y, _M, _D = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_NAME, _GAP = r"(?P<name>[a-z]{3,9})", r"[-/., ]*"
-_SPELLINGS = [
-    re.compile(pattern)
-    for pattern in (
-        rf"{_Y}[-/. 年]\s?{_M}[-/. 月]\s?{_D}[.日]?",
-        rf"{_Y}(?P<month>\d\d)(?P<day>\d\d)?(?:[.,]0+)?",
-        rf"{_Y}(?:[-/.:](?=\d\d)|[-/]|[- ]?m){_M}",
-        rf"{_M}[-/.]{_Y}",
-        rf"{_Y}[-/.: ]?q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4])[-/ ]?{_Y}",
-        rf"(?P<quarter>[1-4])q[-/ ]?{_Y}",
-        rf"(?:{_D}{_GAP})?{_NAME}{_GAP}{_Y}",
-        rf"{_NAME}{_GAP}{_D}[-/., ]+{_Y}",
-        rf"{_Y}{_GAP}{_NAME}(?:{_GAP}{_D})?",
-    )
-]
-_EITHER_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
-_SHORT_YEAR = re.compile(r"\d\d?([-/.])\d\d?\1\d\d|(?:\d\d?[- ]?)?([a-z]{3})[- ]?\d\d")
+SPREADSHEET_ZERO = date(1899, 12, 30)
+# Over a year of days: enough to show the days of the week and both sides of daylight saving time.
+_ENOUGH_STAMPS = 400
 _COUNT = re.compile(r"(-?\d{1,5})(?:[.,]\d+)?")
 
 # The values of date_format that name a count of days or months instead of a pattern.
@@ -55,49 +46,6 @@ def _count(text: str) -> re.Match[str] | None:
     return None if re.fullmatch(r"\d\d\.\d{4}", text) else _COUNT.fullmatch(text)
 
 
-def _bare(cell: str) -> str:
-    if re.fullmatch(r"(?:19|20)([,.\s])\d{3}\1\d{3}", cell):  # 20200131, as a spreadsheet groups a number.
-        return re.sub(r"\D", "", cell)
-    return _TIME.sub("", _WEEKDAY.sub("", " ".join(cell.lower().split()).lstrip("'")))
-
-
-def _day(year: int, month: int, day: int | None = None) -> date | None:
-    if year not in YEARS or not 1 <= month <= 12:
-        return None
-    last = calendar.monthrange(year, month)[1]
-    return date(year, month, day or last) if day is None or 1 <= day <= last else None
-
-
-def _unambiguous(text: str) -> date | None:
-    for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(text):
-            part = match.groupdict()
-            month = (
-                _MONTHS.get(part["name"], 0) if "name" in part else int(part.get("month") or 3 * int(part["quarter"]))
-            )
-            return _day(int(part["year"]), month, int(part["day"]) if part.get("day") else None)
-    return None
-
-
-def _has_short_year(text: str) -> bool:
-    match = _SHORT_YEAR.fullmatch(text)
-    return match is not None and (match[2] is None or match[2] in _MONTHS)
-
-
-def is_written_date(cell: str) -> bool:
-    """Whether a cell is a date and could not be a number."""
-    if len(cell) > 60 or re.fullmatch(r"-?\d*[.,]?\d*", cell):
-        return False
-    text = _bare(cell)
-    return bool(_unambiguous(text) or _EITHER_ORDER.fullmatch(text)) or _has_short_year(text)
-
-
-def could_be_date(cell: str) -> bool:
-    """Whether a cell is a date in some spelling, among them whole numbers large enough to count days or months."""
-    count = re.fullmatch(r"(\d{3,5})(?:[.,]0+)?", cell)
-    return is_written_date(cell) or _unambiguous(cell) is not None or count is not None
-
-
 def _is_pattern(text: str) -> bool:
     """A day with no month is the slip of writing %M, the minute, for %m."""
     return bool(re.search("%[YyG]", text)) and ("%d" not in text or bool(re.search("%[mbB]", text)))
@@ -106,8 +54,8 @@ def _is_pattern(text: str) -> bool:
 class DateColumn:
     """Parses one column, each distinct cell once. What a cell alone cannot tell is settled from the whole column."""
 
-    def __init__(self, table: Table, column: int, date_format: str | None) -> None:
-        self._table, self._column, self._format = table, column, date_format
+    def __init__(self, table: Table, column: int, date_format: str | None, timezone: str | None = None) -> None:
+        self._table, self._column, self._format, self._timezone = table, column, date_format, timezone
         self._known: dict[str, date | None] = {}
         if date_format and not _is_pattern(date_format) and date_format not in _DAY_ZERO | _MONTHS_PER_STEP:
             raise table.origin.error(
@@ -121,33 +69,89 @@ class DateColumn:
         distinct = cells.drop_nulls().unique(maintain_order=True).to_list()
         if len(self._known) > 1_000_000:  # Cells with times of day need never repeat.
             self._known.clear()
-        for cell in distinct:
-            if cell not in self._known:
-                try:
-                    self._known[cell] = self._parse(cell.strip()) if len(cell.strip()) <= 60 else None
-                except _UndecidedError as undecided:
-                    problem, cure, provisional = undecided.args
-                    line, name = lines.filter(cells == cell)[0], column_name(self._table, self._column)
-                    cure = f"In {self._table.origin.section}, set {cure}"
-                    message = self._table.origin.message(f"{quoted(cell)} {problem}", cure, line=line, column=name)
-                    raise AmbiguityError(message, {"date_format": provisional}) from None
+        new = {cell: self._written(cell, cells, lines) for cell in distinct if cell not in self._known}
+        self._known |= new | self._local_days(new, cells, lines)
         dates = pl.Series([self._known[cell] for cell in distinct], dtype=pl.Date)
         return cells.replace_strict(pl.Series(distinct, dtype=pl.String), dates, default=None, return_dtype=pl.Date)
 
+    def _written(self, cell: str, cells: pl.Series, lines: pl.Series) -> date | None:
+        try:
+            return self._parse(cell)
+        except _UndecidedError as undecided:
+            problem, cure, provisional = undecided.args
+            line = lines.filter(cells == cell)[0]
+            raise self._ambiguity(f"{quoted(cell)} {problem}", cure, line, {"date_format": provisional}) from None
+
+    def _ambiguity(self, problem: str, cure: str, line: int, provisional: dict[str, str]) -> AmbiguityError:
+        origin, name = self._table.origin, column_name(self._table, self._column)
+        message = origin.message(problem, f"In {origin.section}, set {cure}", line=line, column=name)
+        return AmbiguityError(message, provisional)
+
+    def _local_days(self, days: dict[str, date | None], cells: pl.Series, lines: pl.Series) -> dict[str, date]:
+        """The days, in the zone of the settings, of those cells that are moments in time and not local times."""
+        stamps = _stamps(days)
+        if self._timezone is None:
+            evening = stamps.filter(pl.col("offset").fill_null(0) == 0, pl.col("clock").dt.hour() >= 10)
+            if len(evening) and (zone := self._midnight_zone):
+                problem, cure = explain_midnights(zone)
+                first = evening["cell"][0]
+                line = lines.filter(cells == first)[0]
+                raise self._ambiguity(f"dates such as {quoted(first)} {problem}", cure, line, {"timezone": zone})
+            return {}
+        if stamps["offset"].has_nulls() and not self._are_in_utc:
+            stamps = stamps.drop_nulls("offset")
+        moments = stamps.select(pl.col("clock") - pl.duration(seconds=pl.col("offset").fill_null(0))).to_series()
+        local = local_dates(moments.dt.replace_time_zone("UTC"), self._timezone)
+        return dict(zip(stamps["cell"], local, strict=True))
+
+    @cached_property
+    def _first_stamps(self) -> pl.DataFrame:
+        days: dict[str, date | None] = {}
+        for chunk in self._table.chunks([self._column]):
+            cells = chunk.columns[self._column]
+            distinct = cells.drop_nulls().unique(maintain_order=True)
+            days |= {cell: self._written(cell, cells, chunk.lines) for cell in distinct if cell not in days}
+            if len(days) >= _ENOUGH_STAMPS:
+                break
+        return _stamps(days)
+
+    @cached_property
+    def _midnight_zone(self) -> str | None:
+        """London's winter is written with +00:00 too, so a column with any other offset is in local time."""
+        clocks, offsets = self._first_stamps["clock"], self._first_stamps["offset"]
+        if (offsets != 0).any():
+            return None
+        return midnight_zone(clocks if offsets.has_nulls() else clocks.dt.replace_time_zone("UTC"))
+
+    @cached_property
+    def _are_in_utc(self) -> bool:
+        """Whether the times that have no offset are UTC's."""
+        clocks = self._first_stamps.filter(pl.col("offset").is_null())["clock"]
+        if self._timezone is None or not are_midnights(clocks, self._timezone):
+            return False
+        remark(self._table, f"the times have no offset, and are read as midnights in {self._timezone} written in UTC")
+        return True
+
     def _parse(self, cell: str) -> date | None:
-        text = _bare(cell)
+        cell = cell.strip()
+        if len(cell) > LONGEST_DATE:
+            return None
+        text = bare(cell)
         if self._format and "%" in self._format:
             # One setting serves every file of a dataset, so ISO dates are read under any pattern.
             is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d", text) and not self._format.startswith("%Y-")
-            return _by_pattern(cell, self._format) or (_unambiguous(text) if is_iso else None)
+            day = by_pattern(cell, self._format)
+            if day and "%y" in self._format:
+                return self._in_century(day.year % 100, day.month, day.day if "%d" in self._format else None)
+            return day or (unambiguous(text) if is_iso else None)
         if match := _count(text):
             unit = self._format or self._unit
             if unit in _ASSUMED and not self._format:
                 remark(self._table, f"the dates are read as {_ASSUMED[unit]}; set date_format if they are not")
             if unit != "years":
-                return _counted(int(match[1]), unit) if unit else _unambiguous(text)
-            return _day(int(text), 12) if text.isdigit() else _unambiguous(text) or _whole_year(text)
-        if match := _EITHER_ORDER.fullmatch(text):
+                return _counted(int(match[1]), unit) if unit else unambiguous(text)
+            return day_of(int(text), 12) if text.isdigit() else unambiguous(text) or _whole_year(text)
+        if match := EITHER_ORDER.fullmatch(text):
             first, mark, second, year = int(match[1]), match[2], int(match[3]), int(match[4])
             day_first = self._day_first
             if day_first is None and first != second and 0 < first <= 12 and 0 < second <= 12:
@@ -156,16 +160,67 @@ class DateColumn:
                     problem = "may have the day or the month first, and no date in the column tells which"
                     raise _UndecidedError(problem, f'date_format = "{day_month}" or "{month_day}"', day_month)
                 remark(self._table, "dates with points are read as day.month.year; set date_format if they are not")
-            return _day(year, first, second) if day_first is False else _day(year, second, first)
-        if _has_short_year(text):
-            pattern = _short_year_pattern(text, self._day_first)
-            cure = f'date_format, such as "{pattern}", which reads 69 to 99 as 1969 to 1999 and the rest as 2000 on'
-            raise _UndecidedError("has a year of two digits", cure, pattern)
-        return _unambiguous(text)
+            return day_of(year, first, second) if day_first is False else day_of(year, second, first)
+        if has_short_year(text):
+            part = self._short_parts(text)
+            return self._in_century(part["y"], part["m"], part.get("d"))
+        return unambiguous(text)
+
+    def _short_parts(self, text: str) -> dict[str, int]:
+        """The year, month and any day of a cell such as 1/31/95, under the keys y, m and d."""
+        numbers = centuries.parts(text)
+        orders = ["my"] if len(numbers) == 2 else self._short_orders
+        if len(orders) > 1:
+            patterns = [centuries.pattern_of(text, order) for order in orders]
+            problem = "has a year of two digits, and no date in the column tells the order of its parts"
+            raise _UndecidedError(problem, "date_format = " + " or ".join(map(quoted, patterns)), patterns[0])
+        order = "dmy" if orders == ["mdy"] and re.search(r"[^\W\d]", text) else orders[0]
+        return dict(zip(order, numbers, strict=True))
+
+    @cached_property
+    def _short_orders(self) -> list[str]:
+        """The orders that the parts of dates such as 20/01/31 may be in. The year is last unless that fits worse."""
+        texts = {text for cells in self._distinct() for text in cells if has_short_year(text)}
+        cells = [numbers for numbers in map(centuries.parts, texts) if len(numbers) == 3]
+        if self._day_first is False:
+            usual = ["mdy"]
+        elif self._day_first or not any(re.fullmatch(r"[\d/-]+", text) for text in texts):
+            usual = ["dmy"]
+        else:
+            usual = ["dmy", "mdy"]
+        year_last, year_first = centuries.span(cells, usual[0]), centuries.span(cells, "ymd")
+        if year_first is None:
+            return usual
+        if year_last is None:
+            return ["ymd"]
+        firsts = {numbers[0] for numbers in cells}
+        are_usual_days = firsts == {1} or min(firsts) >= 28
+        return [*usual, "ymd"] if year_first < year_last and not are_usual_days else usual
+
+    def _in_century(self, year: int, month: int, day: int | None) -> date | None:
+        return day_of(centuries.in_century(year, month, self._last_year), month, day)
+
+    @cached_property
+    def _last_year(self) -> int:
+        """The latest year that two digits may stand for."""
+        written: set[str] = set()
+        for chunk in self._table.chunks([self._column]):
+            written.update(chunk.columns[self._column].drop_nulls().unique().str.strip_chars())
+        if self._format and "%" in self._format:
+            years = {day.year % 100 for cell in written if (day := by_pattern(cell, self._format))}
+        else:
+            years = {self._short_parts(text)["y"] for text in map(bare, written) if has_short_year(text)}
+        if (latest := centuries.last_year(years)) is None:
+            problem = "the years have two digits and span a century or more, so some stand for two years"
+            cure = "Export the dates with years of four digits"
+            raise self._table.origin.error(problem, cure, column=column_name(self._table, self._column))
+        full = [centuries.in_century(year, 1, latest) for year in years]
+        remark(self._table, f"years of two digits are read as {min(full)} to {max(full)}")
+        return latest
 
     def _distinct(self) -> Iterator[list[str]]:
         for chunk in self._table.chunks([self._column]):
-            yield [_bare(cell) for cell in chunk.columns[self._column].drop_nulls().unique() if len(cell) <= 200]
+            yield [bare(cell) for cell in chunk.columns[self._column].drop_nulls().unique() if len(cell) <= 200]
 
     @cached_property
     def _day_first(self) -> bool | None:
@@ -208,35 +263,24 @@ class _UndecidedError(Exception):
     """The problem, the setting that decides, and one value of date_format that reads the column."""
 
 
+def _stamps(days: dict[str, date | None]) -> pl.DataFrame:
+    """Each dated cell that has a time: its clock as written, and its offset in seconds, if any."""
+    rows = []
+    for cell, day in days.items():
+        if day and (time := clock(cell)):
+            rows.append((cell, datetime(day.year, day.month, day.day) + timedelta(seconds=time[0]), time[1]))
+    return pl.DataFrame(rows, schema={"cell": pl.String, "clock": pl.Datetime, "offset": pl.Int64}, orient="row")
+
+
 def _whole_year(text: str) -> date | None:
-    return _day(int(text[:4]), 12) if re.fullmatch(r"\d{4}[.,]0+", text) else None
+    return day_of(int(text[:4]), 12) if re.fullmatch(r"\d{4}[.,]0+", text) else None
 
 
 def _counted(count: int, unit: str) -> date | None:
     if unit in _MONTHS_PER_STEP:
         years, month = divmod((count + 1) * _MONTHS_PER_STEP[unit] - 1, 12)
-        return _day(1960 + years, month + 1)
+        return day_of(1960 + years, month + 1)
     if unit == "spreadsheet" and count <= 60:  # Zero is a blank, and spreadsheets miscount up to February 1900.
         return None
     day = _DAY_ZERO[unit] + timedelta(count)
     return day if day.year in YEARS else None
-
-
-def _by_pattern(cell: str, pattern: str) -> date | None:
-    for text in (cell, _bare(cell), cell.removesuffix(".0")):
-        try:
-            moment = datetime.strptime(text, pattern)
-        except (ValueError, re.error):
-            continue
-        if re.search("%[djaAwu]", pattern):
-            return _day(moment.year, moment.month, moment.day)
-        return _day(moment.year, moment.month if re.search("%[mbB]", pattern) else 12)
-    return None
-
-
-def _short_year_pattern(text: str, day_first: bool | None) -> str:
-    """The pattern that a cell such as 1/31/95, 31jan95 or jan-95 most likely follows."""
-    if re.search("[a-z]", text):
-        return re.sub(r"^\d+", "%d", re.sub("[a-z]+", "%b", text[:-2])) + "%y"
-    mark = text[-3]
-    return mark.join(("%d", "%m", "%y") if day_first or (day_first is None and mark == ".") else ("%m", "%d", "%y"))

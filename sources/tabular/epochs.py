@@ -1,11 +1,16 @@
-"""Stata and SAS store a date as a count from January 1960. Only the column's display format says of what."""
+"""The dates of typed files as text.
+
+Stata and SAS store a date as a count from January 1960. Only the column's display format says of what.
+"""
 
 import re
+from datetime import time
 
 import polars as pl
 
 _DAYS_BEFORE_1970 = 3653
 _FURTHEST_DAY = 500_000
+_MILLISECONDS_PER_DAY = 86_400_000
 _STATA_PER_DAY = {"d": 1, "c": 86_400_000, "C": 86_400_000}
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 _SAS_SECONDS = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|DT[A-Z]|NLDATM|EURDFDT|(?:[BE]|IS)8601(?:D[NTXZ]|LX)")
@@ -40,6 +45,16 @@ def sas_dates(counts: pl.Series, display: str) -> pl.Series | None:
     return _days(counts, 1) if _SAS_DAYS.match(display.upper()) else None
 
 
+def stamp_text(stamps: pl.Series) -> pl.Series:
+    """Time stamps as a CSV file would hold them, so that one rule finds their days."""
+    distinct = stamps.drop_nulls().unique()
+    if isinstance(stamps.dtype, pl.Datetime) and stamps.dtype.time_zone:
+        pattern = "%Y-%m-%d %H:%M:%S%:z"
+    else:
+        pattern = "%Y-%m-%d" if (distinct.dt.time() == time(0)).all() else "%Y-%m-%d %H:%M:%S"
+    return stamps.replace_strict(distinct, distinct.dt.to_string(pattern), default=None, return_dtype=pl.String)
+
+
 def last_months(counts: pl.Series, n_months: int, first_year: int) -> pl.Series:
     """As text, the last month of each period of `n_months`. Period 0 begins `first_year`."""
     last = (counts + 1) * n_months - 1
@@ -51,4 +66,5 @@ def _days(counts: pl.Series, per_day: int) -> pl.Series:
     whole = counts.floor().cast(pl.Int64, strict=False)
     days = whole // per_day - _DAYS_BEFORE_1970
     days = days.set((days.abs() > _FURTHEST_DAY).fill_null(False), None)
-    return days.cast(pl.Date).cast(pl.String).fill_null(counts.cast(pl.String))
+    milliseconds = days * _MILLISECONDS_PER_DAY + whole % per_day * (_MILLISECONDS_PER_DAY // per_day)
+    return stamp_text(milliseconds.cast(pl.Datetime("ms"))).fill_null(counts.cast(pl.String))

@@ -4,19 +4,18 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .dates import is_written_date
-from .numbers import is_number
+from .levels import FRED_CORNER, MOST_LEVELS, Row, names_in_first_row, rows_under
+from .spellings import could_be_date, is_written_date
 from .table import Origin, quoted
+from .vocabulary import describes, is_date_name
 
 DELIMITERS = ",;\t|"
 LINES_SEARCHED = 200
 _CELLS_SEARCHED = 50
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t|]*', re.IGNORECASE)
 _COMPACT_DATE = re.compile(r"\d{6}|\d{8}")
-# FRED-MD has rows of codes, and at times of words, between this cell's row and the data.
-_FRED_CORNER = "sasdate"
 
 
 @dataclass(frozen=True)
@@ -27,28 +26,21 @@ class Header:
     names: list[str]
     line: int
     last_line: int
+    """Where the last row of headers ends."""
     widths: frozenset[int]
     """The numbers of cells that a row may have: one per name, or as many as the file pads its rows to."""
     titles: list[str]
     n_empty: int
-    """With `titles`, the rows above the header."""
-
-
-@dataclass(frozen=True)
-class _Row:
-    line: int
-    last_line: int
-    width: int
-    cells: list[str]
-    """Trimmed, and without the empty ones at the end."""
+    """The empty rows above `last_line`."""
+    levels: tuple[Row, ...] = ()
+    """The rows that may say what the columns hold: this one, those under it, and the titles of several cells."""
+    n_further: int = 0
+    """How many rows of headers are under the names."""
 
     @property
-    def has_date(self) -> bool:
-        return any(map(is_written_date, self.cells[:_CELLS_SEARCHED]))
-
-    @property
-    def has_number(self) -> bool:
-        return any(map(is_number, self.cells[:_CELLS_SEARCHED]))
+    def set_aside(self) -> Counter[str]:
+        counts = {"title above the table": len(self.titles), "further header row": self.n_further}
+        return Counter(counts | {"empty row": self.n_empty})
 
 
 def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[str], bool], origin: Origin) -> Header:
@@ -73,13 +65,18 @@ def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[s
     if not found:
         cure = f"A table has a date column and at least one more. If it has, set delimiter in {origin.section}"
         raise origin.error(f"no row of column names was found in the first {LINES_SEARCHED} lines", cure)
-    return max(found, key=lambda reading: reading[0])[1]
+    _, header, filled = max(found, key=lambda reading: reading[0])
+    if names := names_in_first_row(filled):
+        row = replace(filled[0], cells=names)
+        widths = frozenset({len(names), row.width})
+        return Header(header.delimiter, names, row.line, row.line - 1, widths, [], row.line - 1, (row,))
+    return _with_levels(header, filled, names_date)
 
 
 def _reading(
     lines: list[str], delimiter: str, names_date: Callable[[str], bool]
-) -> tuple[tuple[bool, int, int], Header] | None:
-    """The header under one delimiter, after a score for it."""
+) -> tuple[tuple[bool, int, int], Header, list[Row]] | None:
+    """The header under one delimiter, between a score for it and the filled rows."""
     filled = _filled_rows(lines, delimiter)
     rows = [row for row in filled if len(row.cells) > 1]
     if not rows:
@@ -92,10 +89,40 @@ def _reading(
     titles = filled[: filled.index(header)]
     n_empty = header.line - 1 - sum(row.last_line - row.line + 1 for row in titles)
     texts = [f"{delimiter} ".join(row.cells) for row in titles]
-    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, texts, n_empty)
+    return score, Header(delimiter, header.cells, header.line, header.last_line, widths, texts, n_empty), filled
 
 
-def _filled_rows(lines: list[str], delimiter: str) -> list[_Row]:
+def _with_levels(header: Header, filled: list[Row], names_date: Callable[[str], bool]) -> Header:
+    """Take in the rows of headers under the names, and the columns that have data and no name."""
+    at = len(header.titles)
+    under = rows_under(filled[at], filled[at + 1 :], names_date)
+    end = at + 1 + len(under)
+    levels = [row for row in filled[:at] if len(row.cells) > 1][-MOST_LEVELS:] + filled[at:end]
+    first = filled[end] if end < len(filled) else filled[at]
+    # Where each security has its own dates, its name may stand over those, with a blank over its prices.
+    dated = [could_be_date(cell) for cell in filter(None, first.cells[:_CELLS_SEARCHED])]
+    has_pairs = dated[0] and sum(dated) > 1 and any("" in row.cells[1:] for row in filled[at:end])
+    if not under and not has_pairs and not describes(header.names[0]):
+        return replace(header, levels=tuple(levels))
+
+    aligned = [row for row in levels if row.width == first.width]
+    reach = max(len(row.cells) for row in [*aligned, *filled[at : end + 1 if has_pairs else end]])
+    widths = {width for width in (*header.widths, *(row.width for row in filled[at:end])) if width >= reach}
+    # yfinance names the date in a last row of its own, which makes the rows above it titles.
+    n_titles = end - 1 if under and is_date_name(under[-1].cells[0]) else at
+    return replace(
+        header,
+        names=header.names + [""] * (reach - len(header.names)),
+        last_line=filled[end - 1].last_line,
+        widths=frozenset({reach, *widths}),
+        titles=[f"{header.delimiter} ".join(row.cells) for row in filled[:n_titles]],
+        n_empty=filled[end - 1].last_line - sum(row.last_line - row.line + 1 for row in filled[:end]),
+        levels=tuple(levels),
+        n_further=end - 1 - n_titles,
+    )
+
+
+def _filled_rows(lines: list[str], delimiter: str) -> list[Row]:
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=delimiter != " ")
     rows, line = [], 1
     try:
@@ -104,17 +131,17 @@ def _filled_rows(lines: list[str], delimiter: str) -> list[_Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(_Row(line, reader.line_num, len(row), cells))
+                rows.append(Row(line, reader.line_num, len(row), cells))
             line = reader.line_num + 1
     except csv.Error:
         pass  # An overlong cell: either this is the wrong delimiter, or reading the rows will report it.
     return rows
 
 
-def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
+def _choose(rows: list[Row], names_date: Callable[[str], bool]) -> Row:
     """The fullest row above the data that names a date column; failing that, the last full row of words above it."""
     reach = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    above: list[_Row] = []
+    above: list[Row] = []
     n_data = 0
     for row in rows:
         if not row.has_date:
@@ -122,7 +149,7 @@ def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
         n_data += len(row.cells) >= reach and (row.has_date or row.has_number)
         if n_data > 3:  # Not at the first: "Exported,2020-01-31" and a header of PERMNOs both look like data.
             break
-    if named := [row for row in above if any(map(names_date, row.cells)) or row.cells[0].lower() == _FRED_CORNER]:
+    if named := [row for row in above if any(map(names_date, row.cells)) or row.cells[0].lower() == FRED_CORNER]:
         return max(named, key=lambda row: len(row.cells))
     for row in rows[:3]:  # Dates across the top: no format reads that, but the message can then say so.
         if len(row.cells) >= max(reach, 3) and all(map(is_written_date, row.cells[1:_CELLS_SEARCHED])):
@@ -134,6 +161,8 @@ def _choose(rows: list[_Row], names_date: Callable[[str], bool]) -> _Row:
             return row
     for row in above:
         after = following.get(row.line)
-        if len(row.cells) >= reach and after and (after.has_date or after.has_number):
+        # Tickers over pairs of columns leave the last cells empty.
+        is_spaced = "" in row.cells[1:] and after is not None and could_be_date(after.cells[0])
+        if (len(row.cells) >= reach or is_spaced) and after and (after.has_date or after.has_number):
             return row
     return rows[0]

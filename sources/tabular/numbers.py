@@ -6,7 +6,15 @@ from functools import lru_cache
 
 import polars as pl
 
-MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#n/a n/a", "#na", "n.a.", "<na>", "nan", "-nan", "null", "none"})
+MISSING = frozenset(
+    {"", ".", "na", "n/a", "#n/a", "#n/a n/a", "#na", "n.a.", "<na>", "nan", "-nan", "null", "none"}
+    # The Federal Reserve's "no data", Bloomberg's for a field that a security lacks, and #N/A in other languages.
+    | {"nd", "#n/a field not applicable", "#nv", "#n/d", "#n/b"}
+)
+# As programs write them, and as spreadsheets do in German, French, Spanish, Italian, Portuguese, Dutch and others.
+_TRUE = "true wahr vrai verdadero vero verdadeiro waar sant sand sann tosi prawda истина"
+_FALSE = "false falsch faux falso onwaar falskt falsk usann epätosi fałsz ложь"
+_FLAGS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
 
 _CURRENCY = "[$€£¥]"
 _MINUS = "[\u2212\u2013\u2010\u2011]"
@@ -36,12 +44,41 @@ def filled(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
     return cells.filter(~_are_missing(cells, missing_values))
 
 
+def are_empty(cells: pl.Series) -> pl.Series:
+    """Which cells hold nothing, or a customary word for nothing."""
+    if cells.dtype != pl.String:
+        return cells.is_nan().fill_null(True)
+    return _are_missing(cells.str.strip_chars(), ()).fill_null(True)
+
+
 def non_numbers(cells: pl.Series) -> pl.Series:
     """Those of these filled cells that do not look like numbers."""
     if cells.dtype != pl.String:
         return pl.Series(dtype=pl.String)
     others = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
+    if are_flags(others):
+        return others.clear()
     return others.filter(~others.str.contains(f"(?i)^(?:{_LOOKS_NUMERIC.pattern})$"))
+
+
+def is_flag(cell: str) -> bool:
+    """Whether a cell says True or False."""
+    return cell.lower() in _FLAGS
+
+
+def are_flags(cells: pl.Series) -> bool:
+    """Whether there are filled cells, and all say True or False."""
+    if cells.dtype != pl.String or cells.is_empty() or not is_flag(cells[0]):
+        return False
+    return all(map(is_flag, cells.unique()))
+
+
+def without_point(digits: pl.Series) -> pl.Series:
+    """Write 1.234 as 1234e-3, which is the same number among text of either decimal mark."""
+    pattern = r"^(?<whole>-?\d+)\.(?<fraction>\d+)(?:e(?<power>[-+]?\d+))?(?<sign>%?)$"
+    whole, fraction, power, sign = digits.str.extract_groups(pattern).struct.unnest().get_columns()
+    power = power.fill_null("0").cast(pl.Int64) - fraction.str.len_bytes().cast(pl.Int64)
+    return (whole + fraction + "e" + power.cast(pl.String) + sign).fill_null(digits)
 
 
 def readable(cells: pl.Series, decimal: str) -> pl.Series:
@@ -80,6 +117,9 @@ class NumberStyle:
             text = cells.gather(rest).str.strip_chars()
             is_filled = ~_are_missing(text, self.missing_values)
             rest, text = rest.filter(is_filled), text.filter(is_filled)
+        # Among other numbers than 0 and 1, True is a slip.
+        if len(rest) and not percent and are_flags(text) and numbers.drop_nulls().drop_nans().is_in([0.0, 1.0]).all():
+            return numbers.scatter(rest, text.str.to_lowercase().replace_strict(_FLAGS)), rest.clear()
         if len(rest):
             parsed = _decorated(text, self.decimal, percent)
             numbers, rest = numbers.scatter(rest, parsed), rest.filter(parsed.is_null())

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from quantfactor.errors import InputError
 
-from .epochs import last_months
+from .epochs import last_months, stamp_text
 from .table import Chunk, Origin, typed_cells
 
 CELLS_PER_CHUNK = 4_000_000
@@ -81,7 +81,7 @@ class ParquetTable:
         if series.dtype.is_float():
             series = series.fill_nan(None)
         elif series.dtype == pl.Datetime:
-            series = series.dt.date()
+            return stamp_text(series)
         elif series.dtype.is_nested() or series.dtype == pl.Duration:
             return series.is_not_null().replace_strict({True: f"<{array.type}>"}, default=None, return_dtype=pl.String)
         elif series.dtype == pl.Binary:

@@ -12,8 +12,9 @@ import polars as pl
 from quantfactor.errors import InputError
 
 from ...schemas.dataset import FileSettings
-from .dates import DateColumn, is_written_date
+from .dates import DateColumn
 from .numbers import NumberStyle, filled, is_missing, is_number, readable
+from .spellings import is_written_date
 from .table import AmbiguityError, Chunk, Table, column_name, fold, quoted, remark
 
 MOST_NOTES = 1000
@@ -38,11 +39,9 @@ class Stretch:
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         for chunk in self._table.chunks(text, numbers):
-            start = int((chunk.lines < self._lines.start).sum())
-            height = int((chunk.lines < self._lines.stop).sum()) - start
-            columns = {column: cells.slice(start, height) for column, cells in chunk.columns.items()}
             misfits = (line for line in chunk.misfits if line in self._lines)
-            yield replace(chunk, lines=chunk.lines.slice(start, height), columns=columns, misfits=misfits)
+            is_inside = chunk.lines.is_between(self._lines.start, self._lines.stop, closed="left")
+            yield replace(chunk.only(is_inside), misfits=misfits)
 
 
 class DatedRows:
@@ -50,8 +49,7 @@ class DatedRows:
 
     def __init__(self, table: Table, date: int, settings: FileSettings) -> None:
         self.table, self.date, self.settings = table, date, settings
-        self._dates = DateColumn(table, date, settings.date_format)
-        self._header = [fold(name) for name in table.names]
+        self._dates = DateColumn(table, date, settings.date_format, settings.timezone)
 
     def chunks(
         self, text: Sequence[int] = (), numbers: Sequence[int] = (), set_aside: Counter[str] | None = None
@@ -64,23 +62,25 @@ class DatedRows:
         n_rows = 0
         for chunk in self.table.chunks([self.date, *text], numbers):
             dates = self._dates.parse(chunk.columns[self.date], chunk.lines)
-            undated = chunk.lines.filter(dates.is_null())
-            tally["empty row"] += chunk.n_empty
-            for line in heapq.merge(undated, chunk.misfits):
+            rows = dates.is_null().arg_true()
+            # The first undated row of each line, in order of the lines.
+            undated = dict(reversed(list(zip(chunk.lines.gather(rows), rows, strict=True))))
+            header = chunk.written_names or self.table.names
+            tally.update({"empty row": chunk.n_empty, "missing value": chunk.n_missing})
+            for line in heapq.merge(sorted(undated), chunk.misfits):
                 cells = [cell.strip() for cell in chunk.cells(line)]
+                date = (chunk.columns[self.date][undated[line]] or "").strip() if line in undated else None
                 if not any(cells):
                     tally["empty row"] += 1
-                elif self._is_header(cells):
+                elif _is_header(cells, header):
                     tally["repeated header"] += 1
-                elif self._is_note(cells) and len(notes) < MOST_NOTES:
-                    notes.append((line, self._fault(line, cells, line in undated)))
+                elif _is_note(cells, date) and len(notes) < MOST_NOTES:
+                    notes.append((line, self._fault(line, cells, date, len(header))))
                     first_note = first_note or " ".join(filter(None, cells))
                 else:
-                    raise notes[0][1] if notes else self._fault(line, cells, line in undated)
-            if len(undated):
-                keep = dates.is_not_null()
-                columns = {column: cells.filter(keep) for column, cells in chunk.columns.items()}
-                dates, chunk = dates.filter(keep), replace(chunk, lines=chunk.lines.filter(keep), columns=columns)
+                    raise notes[0][1] if notes else self._fault(line, cells, date, len(header))
+            if undated:
+                dates, chunk = dates.drop_nulls(), chunk.only(dates.is_not_null())
             if len(dates):
                 if notes and notes[0][0] < chunk.lines[-1]:
                     raise notes[0][1]
@@ -146,10 +146,11 @@ class DatedRows:
         height = len(chunk.lines)
         index, row = divmod(bad[(bad % height).arg_min() or 0], height)
         line, column = chunk.lines[row], columns[index]
-        problem, cure = explain(chunk.cells(line)[column].strip())
+        problem, cure = explain(chunk.cell(row, column))
         if len(bad) > 1:
             problem += f" ({'' if chunk.is_last else 'at least '}{len(bad) - 1:,} more like it)"
-        raise self.table.origin.error(problem, cure, line=line, column=column_name(self.table, column))
+        name = column_name(self.table, column) + ("" if chunk.owners is None else f" of {chunk.owners[row]}")
+        raise self.table.origin.error(problem, cure, line=line, column=name)
 
     def _not_a_number(self, cell: str, style: NumberStyle) -> tuple[str, str]:
         section = self.table.origin.section
@@ -162,30 +163,14 @@ class DatedRows:
             return problem, f"Write every number with the same mark, or set decimal in {section}"
         return f"{quoted(cell)} is not a number", cure
 
-    def _is_header(self, cells: list[str]) -> bool:
-        # Files joined end to end repeat the byte-order mark too.
-        names = [fold(cell.removeprefix("\ufeff").strip('"')) for cell in cells]
-        return names[: len(self._header)] == self._header and not any(names[len(self._header) :])
-
-    def _is_note(self, cells: list[str]) -> bool:
-        """A labelled total, or words. A row of data that is cut off or has a bad date is neither."""
-        first, *others = (cell for cell in cells if cell)
-        if len(cells) == len(self._header) and re.match(r"\d{6}|\d+[-/.]\d+[-/.]", cells[self.date]):
-            return False
-        if re.match(r"[^\d:]+:( |$)", first):
-            return True
-        if _SUMMARY.match(first):  # Total is also a company.
-            return not any(re.match(r"\d+[-/]\d+[-/]", cell) for cell in others)
-        has_data = is_written_date(first) or any(is_number(cell) or cell[0].isdigit() for cell in others)
-        return bool(_PROSE.search(first)) and not has_data
-
-    def _fault(self, line: int, cells: list[str], fits: bool) -> InputError:
-        origin, width = self.table.origin, len(self._header)
-        is_words = not any(is_number(cell) or re.match(r"\d", cell) for cell in cells)
-        if is_words and (line - 1 == self.table.header_line if fits else self._is_note(cells)):
+    def _fault(self, line: int, cells: list[str], cell: str | None, width: int) -> InputError:
+        """What is wrong with a line. `cell` is its date, or None if the line has too many or too few cells."""
+        origin = self.table.origin
+        is_words = not any(is_number(word) or re.match(r"\d", word) for word in cells)
+        if is_words and (_is_note(cells, cell) or (cell is not None and sum(map(bool, cells)) > 1)):
             problem = f"the row holds words where data should be: {quoted(' '.join(filter(None, cells)))}"
-            return origin.error(problem, "Remove it: a table has one row of names, then only data", line=line)
-        if not fits:
+            return origin.error(problem, "Remove it: names and units go above the data, and notes below", line=line)
+        if cell is None:
             cure = (
                 "Add the missing cells or remove the line; if it is the last, the file may be cut off"
                 if len(cells) < width
@@ -193,7 +178,7 @@ class DatedRows:
             )
             problem = f"the row has {len(cells)} cell{'s' * (len(cells) > 1)}, and the header has {width}"
             return origin.error(problem, cure, line=line)
-        cell, name = cells[self.date], column_name(self.table, self.date)
+        name = column_name(self.table, self.date)
         if is_missing(cell):
             return origin.error("the date is missing", "Fill it in, or remove the row", line=line, column=name)
         pattern = self.settings.date_format
@@ -202,6 +187,25 @@ class DatedRows:
             problem += " with the day and month in the order of the other dates"
         cure = f'Correct the cell, or set date_format in {origin.section} to a pattern such as "%d/%m/%Y"'
         return origin.error(problem, cure, line=line, column=name)
+
+
+def _is_header(cells: list[str], header: list[str]) -> bool:
+    # Files joined end to end repeat the byte-order mark too.
+    names = [fold(cell.removeprefix("\ufeff").strip('"')) for cell in cells]
+    return names[: len(header)] == list(map(fold, header)) and not any(names[len(header) :])
+
+
+def _is_note(cells: list[str], date: str | None) -> bool:
+    """A labelled total, or words. A row of data that is cut off or has a bad date is neither."""
+    first, *others = (cell for cell in cells if cell)
+    if re.match(r"\d{6}|\d+[-/.]\d+[-/.]", date or ""):
+        return False
+    if re.match(r"[^\d:]+:( |$)", first):
+        return True
+    if _SUMMARY.match(first):  # Total is also a company.
+        return not any(re.match(r"\d+[-/]\d+[-/]", cell) for cell in others)
+    has_data = is_written_date(first) or any(is_number(cell) or cell[0].isdigit() for cell in others)
+    return bool(_PROSE.search(first)) and not has_data
 
 
 def _locate(chunk: Chunk, columns: Sequence[int], cell: str) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """One sheet of a workbook as a table."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile, zip_longest
@@ -13,15 +12,14 @@ import polars as pl
 from quantfactor.errors import InputError
 
 from ...schemas.dataset import FileSettings
-from .dates import could_be_date, is_written_date
 from .header import LINES_SEARCHED, Header, find_header
-from .stacked import unstack
+from .numbers import without_point
+from .spellings import could_be_date, is_written_date
 from .table import Chunk, Origin, fold, listing, quoted
 from .workbook import NUMBER, Row, filled_rows, open_sheets
 
 CELLS_PER_BLOCK = 500_000
 _ABOUT = re.compile(r"read[-_ ]?me", re.IGNORECASE)
-_PARTS = rf"^{NUMBER}(?<whole>-?\d+)\.(?<fraction>\d+)(?:e(?<power>[-+]\d+))?(?<sign>%?)$"
 
 
 class SheetTable:
@@ -42,7 +40,8 @@ class SheetTable:
         self.names = header.names + [""] * (len(self._columns) - len(header.names))
         self.header_line: int | None = header.line
         self.titles = header.titles
-        self.set_aside = Counter({"title above the table": len(self.titles), "empty row": header.n_empty})
+        self.set_aside = header.set_aside
+        self.levels = header.levels
         self._n_empty = self._rows[-1] - header.last_line - len(self._rows) if len(self._rows) else 0
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
@@ -60,12 +59,10 @@ def _shown(cell: str | None) -> str:
 
 
 def _numbers(cells: pl.Series) -> pl.Series:
-    """Among text, the number 1.234 is written 1234e-3, which is the same whichever decimal mark the text has."""
-    if (cells.str.starts_with(NUMBER) & ~cells.str.ends_with("%")).all():
-        return cells.str.strip_prefix(NUMBER).cast(pl.Float64)
-    whole, fraction, power, sign = cells.str.extract_groups(_PARTS).struct.unnest().get_columns()
-    power = power.fill_null("0").cast(pl.Int64) - fraction.str.len_bytes().cast(pl.Int64)
-    return (whole + fraction + "e" + power.cast(pl.String) + sign).fill_null(cells.str.strip_prefix(NUMBER))
+    is_number, bare = cells.str.starts_with(NUMBER), cells.str.strip_prefix(NUMBER)
+    if (is_number & ~cells.str.ends_with("%")).all():
+        return bare.cast(pl.Float64)
+    return without_point(bare).zip_with(is_number.fill_null(False), bare)
 
 
 def _gather(rows: Iterable[Row], least_width: int) -> tuple[pl.Series, list[pl.Series]]:
@@ -106,7 +103,7 @@ def _header(sheet: Any, top: dict[int, list[str]], origin: Origin, names_date: C
     width = max(map(len, top.values()))
     rows = ([*top.get(number, []), *[""] * width][:width] for number in range(1, max(top) + 1))
     lines = [",".join('"' + cell.replace('"', '""') + '"' for cell in cells) for cells in rows]
-    return find_header(unstack(lines, origin), ",", names_date, origin)
+    return find_header(lines, ",", names_date, origin)
 
 
 def _named(sheets: list[Any], wanted: str | int, origin: Origin) -> Any:

@@ -14,6 +14,7 @@ class Kind(Enum):
     STATA = "a Stata file"
     SAS = "a SAS file"
     XPORT = "a SAS transport file"
+    R = "an R data file"
     CPORT = "a SAS CPORT file"
     OLD_EXCEL = "an Excel workbook in the old .xls format, or one with a password"
     SPSS = "an SPSS file"
@@ -35,6 +36,8 @@ _SIGNATURES = {
     Kind.STATA: rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     Kind.SAS: rb"\x00{12}\xc2\xea\x81\x60",
     Kind.XPORT: rb"HEADER RECORD\*{7}LIB",
+    # A workspace, and then one object in each of R's three forms.
+    Kind.R: rb"RD[XBA][23]\r?\n[XBA]\r?\n|X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}|A\r?\n[23]\r?\n\d{6}\r?\n",
     Kind.CPORT: rb"\*\*COMPRESSED\*\*",
     Kind.OLD_EXCEL: rb"\xd0\xcf\x11\xe0",
     Kind.SPSS: rb"\$FL[23]@",

@@ -1,30 +1,249 @@
-"""The three rows that yfinance writes as a header: the fields, the ticker, and the name of the date column."""
+"""Give one row of names to a table that has several rows of headers, or a column of dates for each security."""
 
-import csv
-import io
+import ast
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
-from .table import Origin, listing
+from ...schemas.dataset import FileSettings
+from . import vocabulary as words
+from .date_columns import date_columns, may_have_several
+from .grids import UNNAMED_FIELD, Series, asked_for, present
+from .levels import FRED_CORNER, LOST_FORMULA, Row
+from .numbers import is_number
+from .reshaped import Computed, Selection, in_percent
+from .series import Level, fields_and_entities, identifying, split, split_affixes
+from .spellings import is_written_date
+from .split_dates import is_year_name
+from .table import Table, first_cells, fold, listing, remark
+from .text import TextTable
 
-_FIRST_CELL = re.compile(r'"?(?:price|ticker)"?([,;\t|])', re.IGNORECASE)
+# What Datastream and Bloomberg write for a security that they do not know.
+_FAILED = re.compile(r"#ERROR|\$\$ER|#N/A (?:Invalid|Sec)", re.IGNORECASE)
+_RETURN = re.compile(r"(?<![a-z])(?:ret|returns?)(?![a-z])", re.IGNORECASE)
+
+# A row of headers: its line, and a cell for each column of the table.
+_Written = tuple[int | None, list[str]]
 
 
-def unstack(lines: list[str], origin: Origin) -> list[str]:
-    """The same number of lines, with such a header turned into two titles and one row of names."""
-    if len(lines) < 3 or not (match := _FIRST_CELL.match(lines[0])):
-        return lines
+def with_one_header(
+    table: Table, levels: Sequence[Row], settings: FileSettings, names_date: Callable[[str], bool]
+) -> Table:
+    """The table itself if one row names its columns, and otherwise a plain table made from it."""
+    asked, width = asked_for(settings), len(table.names)
+    if settings.format == "french" or fold(table.names[0]) == FRED_CORNER:
+        return table
+    if levels and levels[-1].cells[0] == LOST_FORMULA:
+        remark(table, f"{table.origin.position} {levels[-1].line} is left out: it shows {LOST_FORMULA} for its date")
+        levels = levels[:-1]
+    rows = [(row.line, row.cells + [""] * (width - len(row.cells))) for row in levels if len(row.cells) <= width]
+    written: list[_Written] = list(rows)
+    if len(rows) < 2:
+        written = [(table.header_line, table.names)]
+        if asked.isdisjoint(map(fold, table.names)):
+            written = _from_tuples(table.names) or written
+    if len(written) == 1 and not may_have_several(table.names) and not _has_joined_names(table.names):
+        return table
+    return _Heading(table, written, settings, names_date).resolve()
+
+
+def _from_tuples(names: list[str]) -> list[_Written] | None:
+    """pandas writes a column's several names as one: ('Close', 'IBM')."""
+    if sum(name.startswith("(") for name in names) < max(1, len(names) - 1):
+        return None
     try:
-        *levels, index = ([cell.strip() for cell in next(csv.reader([line], delimiter=match[1]))] for line in lines[:3])
-    except csv.Error:
-        return lines
-    rows = {cells[0].casefold(): cells[1:] for cells in levels if cells}
-    if set(rows) != {"price", "ticker"} or not index or not index[0] or any(index[1:]):
-        return lines
-    tickers = list(dict.fromkeys(filter(None, rows["ticker"])))
-    if len(tickers) > 1:
-        problem = f"the header has a row of fields and a row of several tickers ({listing(tickers)})"
-        cure = 'Save one file per ticker, or one field for all of them, as data["Close"].to_csv(...) does'
-        raise origin.error(problem, cure, line=1)
-    names = io.StringIO()
-    csv.writer(names, delimiter=match[1], lineterminator="").writerow([index[0], *rows["price"]])
-    return ["Price", " ".join(["Ticker", *tickers]), names.getvalue(), *lines[3:]]
+        parsed = [ast.literal_eval(name) if name.startswith("(") else (name,) for name in names]
+    except (ValueError, SyntaxError, TypeError):
+        return None
+    if not all(isinstance(parts, tuple) for parts in parsed):
+        return None
+    depth = max(map(len, parsed))
+    return [(None, [str(parts[at]).strip() if at < len(parts) else "" for parts in parsed]) for at in range(depth)]
+
+
+def _has_joined_names(names: list[str]) -> bool:
+    """Whether the names beside a first or last column of dates each hold a security and a field."""
+    levels = [Level("", tuple(cells)) for cells in (names[1:], names[:-1]) if cells]
+    return any(len(split(level)) > 1 or split_affixes(level) is not None for level in levels)
+
+
+def _may_stand_in(level: Level, repeating: Level) -> bool:
+    """Whether a row may name the series, alone or in part, in place of one that repeats a name."""
+    is_labelled = words.is_row_label(level.label)
+    return is_labelled or not level.is_distinct or (not level.label and repeating.n_distinct == 1)
+
+
+class _Heading:
+    """The rows of headers, and what stands under each column of them."""
+
+    def __init__(
+        self, table: Table, written: list[_Written], settings: FileSettings, names_date: Callable[[str], bool]
+    ) -> None:
+        self.table, self.settings, self.names_date = table, settings, names_date
+        self.written = [(line, ["" if words.is_blank(cell) else cell for cell in cells]) for line, cells in written]
+        self.sample = first_cells(table)
+        self._lift_tickers()
+        self.above: list[tuple[str, ...]] = list(zip(*(cells for _, cells in self.written), strict=True))
+        self.dates = date_columns(table.names, self.above, self.sample)
+        self.failed = [
+            at for at, cells in enumerate(self.above) if any(map(_FAILED.match, [*cells, *self.sample[at][:1]]))
+        ]
+        self.columns = [at for at in range(len(table.names)) if at not in self.dates and self._holds_series(at)]
+
+    def _lift_tickers(self) -> None:
+        """Tickers that stand alone in their columns, each left of its first date, make a row of headers."""
+        lone = [
+            column
+            for column, (cells, beside) in enumerate(pairwise(self.sample))
+            if len(cells) > 1 and cells[0] and not any(cells[1:]) and not is_number(cells[0])
+            if not is_written_date(cells[0]) and is_written_date(beside[0])
+        ]
+        if len(lone) > 1:
+            tickers = [""] * len(self.sample)
+            for column in lone:
+                tickers[column + 1], self.sample[column] = self.sample[column][0], []
+                for _, cells in self.written:
+                    cells[column] = ""
+            self.written.insert(0, (None, tickers))
+
+    def _holds_series(self, column: int) -> bool:
+        """Not a blank between two blocks, a failed request, or the Bundesbank's remarks on the series to its left."""
+        if column in self.failed or (len(self.dates) > 1 and self._date_of(column) in self.failed):
+            return False
+        if any(cell.endswith("_FLAGS") for cell in self.above[column]):
+            return False
+        return any(self.above[column]) or any(self.sample[column])
+
+    def _date_of(self, column: int) -> int:
+        return max((date for date in self.dates if date < column), default=self.dates[0])
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the row just above the data gives each column a name of its own, and not a unit."""
+        line, cells = self.written[-1]
+        level = Level(cells[0], tuple(cells[at] for at in self.columns))
+        is_names = line is not None and line == self.table.header_line
+        return is_names and len(self.dates) < 2 and not self.failed and level.is_distinct and not level.describes
+
+    def resolve(self) -> Table:
+        if not self.columns:
+            return self.table
+        levels = self._levels()
+        grid = fields_and_entities(self._split(levels), asked_for(self.settings)) if self.dates else None
+        if grid and self._belie(grid[0]):
+            grid = None
+        if self.is_settled or (len(self.written) == 1 and len(self.dates) < 2):
+            return self._settled(levels[-1], grid)
+        if isinstance(self.table, TextTable) and self.dates:
+            # A line may stop after its date on a day with no data, or where the securities to its right have ended.
+            self.table.admit([1, *(width for date in self.dates[1:] for width in (date - 1, date))])
+        if self.failed:
+            numbers = ", ".join(str(column + 1) for column in self.failed[:10])
+            remark(self.table, f"columns that hold the vendor's error in place of data are left out: {numbers}")
+        if grid:
+            fields, entities = grid
+            if entities.n_distinct == 1 and len(self.dates) == 1 and not fields.is_derived:
+                return self._named(fields)
+            return self._long(entities.cells, fields.cells)
+        names = self._names(levels)
+        if len(self.dates) > 1:
+            if names is None:
+                problem = "there are several columns of dates, and no row names a security for each"
+                cure = "Put each security's name above its columns"
+                raise self.table.origin.error(problem, cure, line=self.table.header_line)
+            return self._long(names.cells, [UNNAMED_FIELD] * len(self.columns))
+        return self.table if names is None else self._named(names)
+
+    def _belie(self, fields: Level) -> bool:
+        """Whether the header says prices, and the numbers are returns that someone has worked out under it."""
+        if any(words.price_rank(field) is None for field in fields.cells):
+            return False
+        numbers = [cell for column in self.columns for cell in self.sample[column] if is_number(cell)]
+        return sum(cell.startswith("-") for cell in numbers) > max(2, len(numbers) / 10)
+
+    def _levels(self) -> list[Level]:
+        """Each row over the series. Where each has its own dates, what stands above those makes a row too."""
+        levels = []
+        for line, cells in self.written:
+            label = cells[self.dates[0]] if self.dates else ""
+            if len(self.dates) > 1:
+                over_dates = tuple(cells[self._date_of(column)] for column in self.columns)
+                if len(set(over_dates)) > 1 and not any(map(words.is_date_name, over_dates)):
+                    levels.append(Level("", over_dates, line))
+                    label = ""
+            levels.append(Level(label, self._unmerged(cells), line))
+        return levels
+
+    def _unmerged(self, cells: list[str]) -> tuple[str, ...]:
+        """A merged cell has its text in its first column only, and spans no column of dates."""
+        filled: list[str] = []
+        for at, column in enumerate(self.columns):
+            is_spanned = at and self.dates and self._date_of(column) == self._date_of(self.columns[at - 1])
+            filled.append(cells[column] or (filled[-1] if is_spanned else ""))
+        return tuple(filled)
+
+    def _split(self, levels: list[Level]) -> list[Level]:
+        parts = [part for level in levels for part in split(level)]
+        if len(parts) == len(levels) and (affixed := split_affixes(levels[-1])):
+            return [*levels[:-1], *affixed]
+        return parts
+
+    def _settled(self, names: Level, grid: tuple[Level, Level] | None) -> Table:
+        """The names stand. Other rows, or parts of the names, may still say that the numbers are prices."""
+        settings = self.settings
+        names_a_column = not asked_for(settings).isdisjoint(map(fold, names.cells))
+        if grid is None or settings.format not in ("auto", "long") or names_a_column:
+            return self.table
+        fields, entities = grid
+        if entities.line != names.line or not any(map(words.is_value, fields.cells)):
+            return self.table
+        if entities.is_distinct:
+            is_one_price = len(self.columns) == 1 and not fields.is_derived
+            return self.table if is_one_price else self._long(names.cells, fields.cells)
+        return self._long(entities.cells, fields.cells)
+
+    def _names(self, levels: list[Level]) -> Level | None:
+        """The row that names the date names the series too. A repeat in it may be a slip, which no title may hide."""
+        for level, (_, cells) in zip(levels, self.written, strict=False):
+            if len(self.dates) < 2 and any(map(self.names_date, cells)):
+                own = replace(level, cells=tuple(cells[column] for column in self.columns))
+                if own.is_distinct and not own.describes:
+                    return own
+                if cells is self.written[-1][1] and all(own.cells) and not own.describes:
+                    return identifying([each for each in levels if _may_stand_in(each, own)])
+        return identifying(levels)
+
+    def _date_name(self) -> str:
+        cells = [cell for cell in self.above[self.dates[0]] if cell]
+        asked = [cell for cell in cells if fold(cell) == fold(self.settings.date or "")]
+        usual = [cell for cell in cells if words.is_date_name(cell) or is_year_name(cell)]
+        return (asked or usual[-1:] or ["Date"])[0]
+
+    def _long(self, entities: Sequence[str], fields: Sequence[str]) -> Table:
+        series = [
+            Series(column, self._date_of(column), entity, field)
+            for column, entity, field in zip(self.columns, entities, fields, strict=True)
+        ]
+        return present(self.table, self._date_name(), series, self.settings)
+
+    def _named(self, names: Level) -> Table:
+        table = self.table
+        place = "the header" if names.line is None else f"{table.origin.position} {names.line}"
+        if not all(map(words.is_field, names.cells)):
+            remark(table, f"of several rows of headers, the names are taken from {place}: {listing(names.cells, 3)}")
+        columns: list[tuple[str, int | Computed]] = [(self._date_name(), date) for date in self.dates]
+        columns += [(name, self._in_units(at)) for name, at in zip(names.cells, self.columns, strict=True)]
+        return Selection(table, columns)
+
+    def _in_units(self, column: int) -> int | Computed:
+        """Returns over a unit of percent are read so. Other numbers in percent may be rates, which are levels."""
+        if self.settings.values in ("levels", "prices") or not any(map(words.is_percent, self.above[column])):
+            return column
+        is_wide = bool(self.dates) and all(any(map(words.is_percent, self.above[at])) for at in self.columns)
+        if any(map(_RETURN.search, [*self.above[column], *(self.table.titles if is_wide else ())])):
+            remark(self.table, "the returns are read as percent, which the header gives as their unit")
+            return in_percent(column)
+        if is_wide and self.settings.values is None:
+            remark(self.table, 'the header says percent: set values = "percent" for returns, or "levels" for rates')
+        return column

@@ -14,7 +14,7 @@ from ...schemas.dataset import FileSettings
 from .archives import damaged
 from .epochs import sas_dates, stata_dates
 from .signatures import Kind
-from .table import Chunk, Origin, quoted, remark, typed_cells
+from .table import Chunk, Origin, number_text, quoted, remark, typed_cells
 
 # The first chunk is often all that is read. The rest are large because SAS files are scanned from the top for each.
 FIRST_CELLS = 200_000
@@ -101,11 +101,11 @@ class StatisticalTable:
             return dates
         if labels := self._labels.get(name):
             remark(self, f"column {quoted(name)} is read by its value labels, not by its codes")
-            return _text(numbers).replace(labels)
+            return number_text(numbers).replace(labels)
         if storage == "float":  # Single precision holds 0.054 as 0.0540000014; its shortest digits are what was meant.
             shortest = numbers.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
             numbers = numbers.zip_with((numbers == numbers.floor()).fill_null(True), shortest)
-        return _text(numbers) if as_text else numbers
+        return number_text(numbers) if as_text else numbers
 
 
 def _iconv_name(encoding: str | None) -> str | None:
@@ -114,10 +114,6 @@ def _iconv_name(encoding: str | None) -> str | None:
         return encoding and codecs.lookup(encoding).name.replace("euc_", "euc-").replace("iso8859", "iso-8859")
     except (LookupError, ValueError):
         return encoding
-
-
-def _text(numbers: pl.Series) -> pl.Series:
-    return numbers.cast(pl.String).str.strip_suffix(".0")
 
 
 def _encoded(labels: dict[Any, str]) -> dict[str, str]:

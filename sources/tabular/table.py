@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import polars as pl
@@ -58,6 +58,25 @@ class Chunk:
     n_empty: int = 0
     """How many rows were left out for being empty."""
     is_last: bool = False
+    written_names: list[str] | None = None
+    """If the table has been reshaped, the names that its lines stand under. `cells` gives a line as it is written."""
+    owners: pl.Series | None = None
+    """If a line gives a row for each of several entities, the entity of each row."""
+    n_missing: int = 0
+    """How many such rows were left out for having a date and nothing else."""
+
+    def cell(self, row: int, column: int) -> str:
+        """One cell as a message shows it. `row` counts from the chunk's start."""
+        if self.written_names is None:
+            return self.cells(self.lines[row])[column].strip()
+        value = self.columns[column][row]
+        return str(value).removesuffix(".0") if isinstance(value, float) else (value or "").strip()
+
+    def only(self, keep: pl.Series) -> "Chunk":
+        """The rows marked in `keep`."""
+        columns = {column: cells.filter(keep) for column, cells in self.columns.items()}
+        owners = None if self.owners is None else self.owners.filter(keep)
+        return replace(self, lines=self.lines.filter(keep), columns=columns, owners=owners)
 
 
 class Table(Protocol):
@@ -98,6 +117,20 @@ def typed_cells(columns: dict[int, pl.Series], width: int, first: int, row: int)
     return ["" if values.get(column) is None else str(values[column]) for column in range(width)]
 
 
+def number_text(numbers: pl.Series) -> pl.Series:
+    """Numbers as an export would write them: a whole one has no point."""
+    return numbers.cast(pl.String).str.strip_suffix(".0")
+
+
+def first_cells(table: Table, height: int = 100) -> list[list[str]]:
+    """The trimmed cells of the first rows, by column."""
+    columns = range(len(table.names))
+    for chunk in table.chunks(columns):
+        if len(chunk.lines):
+            return [[(cell or "").strip() for cell in chunk.columns[column].head(height)] for column in columns]
+    return [[] for _ in columns]
+
+
 def remark(table: Table, assumption: str) -> None:
     """Tell the user once, however often the table is read."""
     if assumption not in table.remarks:
@@ -114,14 +147,17 @@ def column_name(table: Table, column: int) -> str:
     return table.names[column] or str(column + 1)
 
 
-def check_names(table: Table) -> None:
-    """Refuse too many columns, and a name that appears twice."""
+def check_width(table: Table) -> None:
     if len(table.names) > MOST_COLUMNS:
         raise table.origin.error(
             f"there are {len(table.names):,} columns, and the limit is {MOST_COLUMNS:,}",
             "Split the columns over several files, or write one row per entity and date",
             line=table.header_line,
         )
+
+
+def check_names(table: Table) -> None:
+    """Refuse a name that appears twice."""
     seen: dict[str, int] = {}
     for column, name in enumerate(table.names):
         if name and (first := seen.setdefault(fold(name), column)) != column:

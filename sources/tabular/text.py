@@ -1,8 +1,8 @@
 """Delimited text as a table, parsed a block of bytes at a time."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,13 +14,13 @@ from ...schemas.dataset import FileSettings
 from .decoding import UndecodableError, text_pieces
 from .header import LINES_SEARCHED, find_header
 from .records import Records, split_records
-from .stacked import unstack
 from .table import LONGEST_LINE, Chunk, Origin
 
 # Only the spellings that programs write by the million; the rest take the slower way through text.
 _COMMON_MISSING = ["NA", ".", "N/A", "#N/A", "null", "NULL"]
 _FAILED_COLUMN = re.compile(r"at column '(\d+)'")
 _RETRIES = 4
+_FEWEST_LINES = 5
 
 
 class TextTable:
@@ -30,12 +30,17 @@ class TextTable:
         self.origin = origin
         self.remarks: list[str] = []
         self._path, self._encoding, self._member = path, settings.encoding, settings.member
-        self._header = find_header(unstack(self._first_lines(), origin), settings.delimiter, names_date, origin)
+        self._header = find_header(self._first_lines(), settings.delimiter, names_date, origin)
         self.names = self._header.names
         self.header_line: int | None = self._header.line
         self.titles = self._header.titles
         self.delimiter: str | None = self._header.delimiter
-        self.set_aside = Counter({"title above the table": len(self.titles), "empty row": self._header.n_empty})
+        self.set_aside = self._header.set_aside
+        self.levels = self._header.levels
+
+    def admit(self, widths: Iterable[int]) -> None:
+        """Take rows of these few cells for whole, with the rest empty."""
+        self._header = replace(self._header, widths=self._header.widths.union(widths))
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         header = self._header
@@ -60,7 +65,7 @@ class TextTable:
         """Two stray quotes, such as ditto marks, make valid CSV in which one cell swallows the rows between them."""
         for row in np.flatnonzero(np.diff(records.lines, append=records.next_line) > 1):
             lines = records.data[records.bounds[row] : records.bounds[row + 1]].splitlines()
-            if all(line.count(records.delimiter.encode()) + 1 in self._header.widths for line in lines):
+            if all(line.count(records.delimiter.encode()) + 1 in self._header.widths - {1} for line in lines):
                 first = int(records.lines[row])
                 problem = f"a quote opens a cell that takes in the rows down to line {first + len(lines) - 1}"
                 raise self.origin.error(problem, "Remove the stray quotes", line=first)
@@ -82,7 +87,7 @@ class TextTable:
         start = b""
         for piece, is_last in self._pieces():
             start += piece + b"\n" * is_last
-            if start.count(b"\n") > 3:
+            if start.count(b"\n") > _FEWEST_LINES:
                 break
             if len(start) - start.rfind(b"\n") > LONGEST_LINE:
                 problem = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"

@@ -70,7 +70,7 @@ def _text(cell: Any) -> str | None:
     """A number has every stored digit, however few the sheet shows."""
     value = cell.value
     if isinstance(value, date):
-        return value.isoformat()[:10]
+        return str(value).removesuffix(" 00:00:00")
     if type(value) not in (int, float):
         return str(value).replace(NUMBER, "").strip() or None
     digits = repr(value).removesuffix(".0")

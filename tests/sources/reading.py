@@ -49,6 +49,11 @@ class Files:
     def read(self, content: str | bytes | pl.DataFrame, **settings: Any) -> Reading:
         return read_path(self.write(content), FileSettings(**settings))
 
+    def as_guessed(self, content: str | bytes | pl.DataFrame, **settings: Any) -> tuple[FileSettings, Reading]:
+        """The settings that `init` would write, and the reading under them."""
+        guessed = self.guess(content, **settings)
+        return guessed, read_path(self.path, guessed)
+
     def refusal(self, content: str | bytes | pl.DataFrame, **settings: Any) -> str:
         with pytest.raises(InputError) as caught:
             self.read(content, **settings)

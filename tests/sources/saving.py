@@ -1,5 +1,6 @@
 """The bytes of archives, workbooks and statistical files, as the usual libraries write them."""
 
+import csv
 import io
 import tempfile
 import zipfile
@@ -35,6 +36,11 @@ def workbook(hidden: Sequence[str] = (), **sheets: Sequence[Sequence[Any]]) -> b
                     sheet.cell(number, column, cell)
     book.save(content)
     return content.getvalue()
+
+
+def in_workbook(text: str) -> bytes:
+    """The cells of a CSV file, as text in a sheet."""
+    return workbook(a=[[cell or None for cell in row] for row in csv.reader(io.StringIO(text))])
 
 
 def edited(content: bytes, old: bytes, new: bytes) -> bytes:

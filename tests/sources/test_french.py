@@ -33,6 +33,7 @@ def test_every_line_is_counted(files):
         ("equal weighted monthly", 2, "returns", [0.033, 0.044, 0.055]),
         ("Equal-weight", 2, "returns", [0.033, 0.044, 0.055]),
         ("value weighted monthly", 1, "returns", [0.011, -0.023, 0.0007]),
+        ("annual", 3, "returns", [0.12, 0.13]),
         ("firms", 4, "levels", [12, 0, 13, 4]),
         ("prior returns", 5, "levels", [0.25, 0.5, 0.75]),
     ],
@@ -51,7 +52,6 @@ def test_a_block_is_chosen_by_number_or_words(files, block, number, kind, values
         (6, "there is no block 6"),
         ("median", 'there is no block "median"'),
         ("returns", 'block = "returns" fits 3 blocks'),
-        ("annual", "line 20: block 3 is annual"),
     ],
 )
 def test_a_bad_choice_lists_the_blocks(files, block, expected):

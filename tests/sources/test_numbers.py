@@ -1,6 +1,8 @@
+import polars as pl
 import pytest
 
 from tests.sources.reading import HEADER
+from tests.sources.saving import workbook
 
 
 def column(*cells: str, delimiter: str = ",") -> str:
@@ -71,3 +73,16 @@ def test_the_mark_is_taken_from_far_down_the_file(files, small_pieces):
 
 def test_mixed_marks_are_refused(files):
     assert '"0,5" is not a number where the decimal mark is "."' in files.refusal(column("0.5", "0.25", "0,5"))
+
+
+@pytest.mark.parametrize("words", [("True", "False"), ("TRUE", "FALSE"), ("WAHR", "FALSCH"), ("VRAI", "FAUX")])
+def test_true_and_false_are_one_and_zero_but_a_ticker_stays(files, words):
+    text = "id,date,ret,nyse\nTRUE,202001,.1,{}\nFALSE,202001,.1,{}\nC,202001,.1,\n".format(*words)
+    reading = files.read(text)
+    assert (reading["entity"], reading["z:nyse"]) == (["TRUE", "FALSE", "C"], [1, 0, None])
+
+
+def test_typed_true_and_false_are_one_and_zero(files):
+    columns = {"id": ["A", "B", "C"], "date": ["202001"] * 3, "ret": [0.1] * 3, "nyse": [True, False, None]}
+    assert files.read(pl.DataFrame(columns))["z:nyse"] == [1, 0, None]
+    assert files.read(workbook(a=[list(columns), *zip(*columns.values(), strict=True)]))["z:nyse"] == [1, 0, None]

@@ -1,8 +1,10 @@
 """One table, saved in the ways that people and programs save it."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -22,6 +24,8 @@ SAVED = {
     "windows-1252": CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "gzip in two members": gzip.compress(CLEAN[:20].encode(), mtime=0) + gzip.compress(CLEAN[20:].encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -111,6 +115,8 @@ def test_what_the_csv_module_writes_comes_back_exactly(files, small_pieces, rows
         (b"PK\x03\x04" + bytes(40), "the zip archive or workbook is cut off or damaged"),
         (bytes(range(1, 256)), "this is a binary file"),
         (SAVED["gzip"][:-9], "the gzip file is cut off or damaged"),
+        (SAVED["bzip2"][:-9], "the bzip2 archive is cut off or damaged"),
+        (SAVED["xz"][:-9], "the xz archive is cut off or damaged"),
         ("id date ret\na 202001 0.1\n", "set delimiter in [datasets.stocks]"),
         ("a,2020-01-31,.1\nb,2020-01-31,.2\n", 'line 1: the date "2020-01-31" stands where a column name should'),
         (HEADER + "a,202001,0,5\nb,202001,0,5\n", "line 2: the row has 4 cells, and the header has 3"),
@@ -118,7 +124,7 @@ def test_what_the_csv_module_writes_comes_back_exactly(files, small_pieces, rows
         (CLEAN + "Appl", "line 4: the row has 1 cell, and the header has 3"),
         (CLEAN + "MAX,20201331,.2\n", 'line 4, column date: "20201331" is not a date'),
         (CLEAN + "Second block\nb,2020-01-31,.2\n", "line 4: the row holds words where data should be"),
-        (HEADER + ",,percent\na,202001,5\n", 'line 2: the row holds words where data should be: "percent"'),
+        (CLEAN + ",,in percent\na,202001,5\n", 'line 4: the row holds words where data should be: "in percent"'),
         (HEADER + 'a,202001,1\n"b,202001,2\n', "line 3: a quote opens a cell and is not closed"),
         (HEADER + '"a,202001,1\nb,202001,2\nc",202001,3\n', "line 2: a quote opens a cell that takes in the rows"),
     ],

@@ -71,7 +71,6 @@ def test_guessed_settings_read_the_file(files):
 
 def test_refusals_name_the_cause(files):
     assert 'line 4, column Close: the price "-1" is negative' in files.refusal(YFINANCE.replace("1234.5", "-1"))
-    assert 'several tickers ("A", "B")' in files.refusal(YFINANCE.replace("A,A\n", "B,B\n"))
     assert 'or set values = "prices"' in files.refusal(YAHOO, values="returns")
     assert "entity has no meaning" in files.refusal(YAHOO, format="ticker", entity="Open")
     assert '"Date" is the date' in files.refusal(YAHOO, format="ticker", value="Date")

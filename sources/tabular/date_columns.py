@@ -1,0 +1,78 @@
+"""Find the columns of dates in a table that starts with one, and that may have one for each security."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from . import vocabulary as words
+from .numbers import is_missing, is_number
+from .spellings import could_be_date, is_written_date, unambiguous
+from .table import fold
+
+_SERIALS = range(10_000, 80_000)
+
+
+def may_have_several(names: list[str]) -> bool:
+    """Whether the names alone leave room for a second column of dates, so that the cells must be looked at."""
+    n_marks = sum(words.is_blank(name) or any(map(words.is_date_name, _words(name))) for name in names)
+    return len(names) > 3 and (n_marks > 1 or len(set(map(fold, names))) < len(names))
+
+
+def date_columns(names: list[str], above: Sequence[Sequence[str]], sample: list[list[str]]) -> list[int]:
+    """No column if the table does not start with dates; several only if each heads columns of numbers."""
+    used = [column for column, cells in enumerate(sample) if any(cells) or any(above[column])]
+    if not used:
+        return []
+    first = used[0]
+    is_index = words.is_blank(names[-1]) or words.is_date_name(names[-1])  # pandas puts it last in Parquet.
+    if is_index and _are_dates(sample[-1], is_written_date) and not _are_dates(sample[first], is_written_date):
+        return [len(names) - 1]
+    # 10001 before a column of dates is a PERMNO, not a count of days.
+    has_rival = any(words.is_date_name(names[at]) or _are_dates(sample[at][:5], is_written_date) for at in used[1:3])
+    is_named = any(map(words.is_date_name, above[first]))
+    if not _are_dates(sample[first], is_written_date if has_rival and not is_named else could_be_date):
+        return []
+    dates = [first, *(at for at in used[1:] if _is_further_date(at, above, sample))]
+    ends = [*dates[1:], len(names)]
+    blocks = [[at for at in used if start < at < end] for start, end in zip(dates, ends, strict=True)]
+    days = [cell for cell in sample[first] if could_be_date(cell)]
+    if not all(blocks) or len(set(days)) < 0.75 * len(days):
+        return [first]
+    own = [names[at] for at in used]
+    is_plain = not any(words.is_blank(names[at]) for block in blocks for at in block)
+    if is_plain and len(set(map(fold, own))) == len(own) and not _are_named_alike(names, dates, blocks):
+        return [first]
+    return dates
+
+
+def _are_dates(cells: list[str], looks_dated: Callable[[str], bool]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return sum(map(looks_dated, filled)) >= len(filled) / 2 > 0
+
+
+def _is_further_date(column: int, above: Sequence[Sequence[str]], sample: list[list[str]]) -> bool:
+    """Numbers such as 43861 are dates only if they are in order, and the header does not give them a field."""
+    cells = [cell for cell in sample[column] if not is_missing(cell)]
+    is_named = any(words.is_date_name(word) for cell in above[column] for word in _words(cell))
+    if not any(map(is_number, cells)):
+        return is_named or _are_dates(cells, is_written_date)
+    if _are_dates(cells, is_written_date):
+        return True
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and (int(cell) in _SERIALS or unambiguous(cell))]
+    if len(numbers) < len(cells) or numbers not in (sorted(set(numbers)), sorted(set(numbers), reverse=True)):
+        return False
+    beside = above[column + 1] if column + 1 < len(above) else ("last",)
+    return is_named or not above[column][-1] or not beside[-1]
+
+
+def _are_named_alike(names: list[str], dates: list[int], blocks: list[list[int]]) -> bool:
+    """Whether the dates have one name, but for a number or a security's. A date of payment or report has another."""
+    stems = set()
+    for date, block in zip(dates, blocks, strict=True):
+        own = {word for column in block for word in _words(names[column])}
+        rest = [] if words.is_blank(names[date]) else [word for word in _words(names[date]) if word not in own]
+        stems.add(tuple(word for word in rest if not words.is_date_name(word)))
+    return len(stems) == 1
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=Date)", " ", name).casefold())
