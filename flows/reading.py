@@ -21,7 +21,7 @@ from .trial import trial_load
 
 _DATA, _RATES = "read", "risk_free"
 _ONLY_IN_PROJECTS = ("fetch", "strict", "settle_seconds")
-_COLUMNS = ("value", "total", "level", "weight", "exchange", "member")
+_COLUMNS = ("value", "total", "level", "weight", "exchange", "member", "closed")
 
 File = str | os.PathLike[str]
 

@@ -1,7 +1,7 @@
 """The panel that every estimator takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date as Date
 from os import PathLike
 from typing import Any
@@ -12,7 +12,7 @@ from quantfactor.alignment import Values
 from quantfactor.arrays import array_sections, wide_sections
 from quantfactor.columns import source_column
 from quantfactor.duplicates import Duplicates
-from quantfactor.errors import InputError, suggest
+from quantfactor.errors import InputError, check_choice, suggest
 from quantfactor.frame_cells import is_frame
 from quantfactor.frames import parse_frame, parse_wide
 from quantfactor.periods import Frequency, Markets, Resample, Timing
@@ -145,24 +145,7 @@ class Panel:
         return cls(*prepare_frame(parsed, settings, place))
 
     @classmethod
-    def from_wide(
-        cls,
-        frame: Any,
-        *,
-        date: str | None = None,
-        values: Values = "returns",
-        derive: Sequence[str] = (),
-        spans: Mapping[str, int | float] | None = None,
-        frequency: Frequency | None = None,
-        duplicates: Duplicates = "error",
-        missing: Missing = "median",
-        resample: Resample | None = None,
-        calendar: Markets = "auto",
-        stale_after: int | None = None,
-        max_return: float | None = None,
-        exclude: Sequence[Mapping[str, Any]] = (),
-        timezone: str | None = None,
-    ) -> "Panel":
+    def from_wide(cls, frame: Any, *, date: str | None = None, timezone: str | None = None, **settings: Any) -> "Panel":
         """A panel from a wide polars or pandas frame, prepared by the same steps and settings as a dataset.
 
         Parameters
@@ -170,9 +153,10 @@ class Panel:
         frame : polars or pandas frame
             A row per date and a column per entity. NaN is missing.
         date : str, default the index or the column that holds dates
-        values : "returns" (default), "percent", "prices" or "levels"
-
-        The other arguments are the dataset keys of docs/project.md.
+        timezone : str, default None
+        **settings
+            The other dataset keys that `from_frame` takes and that name no column, such as `values`, `derive` and
+            `resample`.
 
         Examples
         --------
@@ -180,26 +164,18 @@ class Panel:
         >>> Panel.from_wide(prices, values="prices")
         Panel(2 periods, 2024-02-29 to 2024-03-31, names=())
         """
-        settings = FrameSettings(
-            derive=_listed(derive),
-            spans=spans or {},
-            values=values,
-            frequency=frequency,
-            duplicates=duplicates,
-            missing=missing,
-            resample=resample,
-            calendar=calendar,
-            stale_after=stale_after,
-            max_return=max_return,
-            exclude=exclude,
-        )
+        for key in settings:
+            check_choice("A setting of from_wide", key, [each.name for each in fields(FrameSettings)])
+        given = {key: value for key, value in settings.items() if value is not None}
+        given["derive"] = _listed(given.get("derive", ()))
+        chosen = FrameSettings(**given)
         if timezone is not None:
             check_timezone(timezone)
 
         def place(one: dict[str, Any], other: dict[str, Any], _: str) -> str:
             return f"Row {one['line']} and row {other['line']}"
 
-        return cls(*prepare_frame(parse_wide(frame, date, values, timezone), settings, place))
+        return cls(*prepare_frame(parse_wide(frame, date, chosen.values, timezone), chosen, place))
 
 
 def as_panel(data: Any) -> Panel:

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
@@ -70,6 +72,22 @@ def test_a_fit_on_a_fred_file_equals_a_projects(workspace):
     workspace.write("\n".join(lines)).configure({"macro": study}).run()
     prepared = qf.Preparation().apply(qf.read(workspace.folder / "data.csv"))
     assert_same_factors(workspace, qf.PCA(n_factors=2).fit(prepared.panel))
+
+
+def test_a_file_and_its_frame_give_a_projects_sort_across_a_closure(workspace):
+    days = pd.bdate_range("2021-01-04", periods=30, name="date")
+    prices = pd.DataFrame(np.random.default_rng(0).normal(1, 0.01, (30, 12)).cumprod(axis=0), days).add_prefix("S")
+    prices.iloc[[9, 20], :6] = np.nan
+    settings, sort = {"values": "prices", "derive": ["reversal"], "spans": {"reversal": 2}}, {"n_portfolios": 2}
+    workspace.write(prices.to_csv()).configure(
+        {"sort": {"model": "sort", "by": ["reversal"], **sort}}, **settings
+    ).run()
+    stored = workspace.frame("SELECT date, portfolio, value FROM portfolio_returns ORDER BY 1, 2")
+    for panel in (qf.read("data.csv", **settings), qf.Panel.from_wide(prices, **settings)):
+        assert any(section.closed is not None and section.closed.any() for section in panel.sections)
+        own = qf.PortfolioSort(**sort).fit(panel).returns_frame().sort("date", "portfolio")
+        assert own["date"].to_list() == stored["date"].to_list()
+        assert_allclose(own["value"], stored["value"], atol=1e-14)
 
 
 def test_a_finding_is_a_warning_and_its_cure_is_an_argument(workspace, recwarn):

@@ -109,6 +109,11 @@ def test_wide_prices_give_returns_and_what_derives_from_them():
     assert_allclose(panel.sections[0].column("reversal"), WIDE.iloc[1].sort_index(), atol=1e-12)
 
 
+def test_a_wide_frame_is_resampled():
+    panel = qf.Panel.from_wide(WIDE, resample="quarterly")
+    assert_allclose(values_of(panel)[WIDE.columns], (1 + WIDE).resample("QE").prod() - 1, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("frame", "settings", "message"),
     [
@@ -117,6 +122,7 @@ def test_wide_prices_give_returns_and_what_derives_from_them():
         (WIDE.abs().assign(C=[1, 1, 0] * 8), {"values": "prices"}, "Row 2, column C: 0.0 is not a positive price"),
         (pd.concat({"Close": WIDE, "Open": WIDE}, axis=1), {}, r'frame\["Close"\]'),
         (WIDE.to_numpy(), {}, "from_arrays"),
+        (WIDE, {"resampel": "annual"}, 'Did you mean "resample"'),
     ],
 )
 def test_a_bad_wide_frame_is_refused(frame, settings, message):
