@@ -122,4 +122,5 @@ def _without_project(message: str) -> str:
     section = rf"\[datasets\.(?:{_DATA}|{_RATES})\]"
     message = re.sub(rf"^{re.escape(PROJECT_FILE)}, {section}: ", "", message)
     message = message.replace("relative to the project file", "relative to the working folder")
+    message = re.sub(r'\{ entity = (".*?"), date = ([\d-]+) \}', r'{"entity": \1, "date": "\2"}', message)
     return re.sub(section, "the arguments of qf.read", message)

@@ -1,5 +1,6 @@
 """`qf.read` gives the panel that a project's studies are fitted on."""
 
+import ast
 import doctest
 import re
 import subprocess
@@ -113,6 +114,16 @@ def test_a_bad_request_speaks_of_the_call(workspace, settings, message):
     workspace.write(RETURNS)
     with pytest.raises(qf.InputError, match=message):
         qf.read("data.csv", **settings)
+
+
+def test_the_advised_exclusion_is_python_and_removes_the_spike(workspace):
+    prices = pd.DataFrame({"A": [10, 10.1, 1020, 10.3, 10.2], "B": [5, 5.1, 5.2, 5.1, 5]}, month_ends(5))
+    workspace.write(prices.rename_axis("date").to_csv())
+    with pytest.warns(qf.DataWarning, match="exclude") as caught:
+        qf.read("data.csv", values="prices")
+    advised = ast.literal_eval(re.search(r"exclude = (\[.*?\])", str(caught[0].message))[1])
+    panel = qf.read("data.csv", values="prices", exclude=advised)
+    assert max(np.abs(section.values).max() for section in panel.sections) < 0.03
 
 
 def test_a_frame_is_not_a_path():
