@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from quantfactor.errors import InputError, first_few
+from quantfactor.errors import InputError
 
 from ..flows.summary import count, dataset_lines
 from ..flows.trial import trial_load
@@ -13,17 +13,17 @@ from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings, FileSettings, SignalSettings
 from ..schemas.location import PROJECT_FILE
 from ..schemas.project import load_project
-from ..sources import Layout, guess_settings
-from ..sources.guess import is_price
+from ..sources import Layout
 from ..sources.industries import is_industries, read_industries
 from ..tasks.files import Inputs
 from ..warehouse.queries import rows_as_read
 from .assignments import UNNAMED, offering_set, parse_assignments
+from .layouts import describe_columns
 from .sql import print_csv
 
 # The settings that bear on one file's own rows. The others join it to other files.
-_OWN = {*FileSettings.model_fields, "timing", "frequency", "duplicates", "transform"}
-_NAMES_SHOWN = 12
+_OWN = {*FileSettings.model_fields, "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
+_OWN |= {"stale_after", "max_return", "exclude"}
 
 
 def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_csv: bool) -> None:
@@ -35,8 +35,8 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
     settings = {"files": [str(file)]} | settings | parse_assignments(assignments)
     with offering_set("check"):
         given = bind(DatasetSettings, settings)
-        [(label, path)] = list(Inputs.find(Path(), given).files.items())[:1]
-        dataset = given.model_copy(update={"files": (label,)} | ({} if name else _guesses(path, label, given)))
+        label = next(iter(Inputs.find(Path(), given).files))
+        dataset = given.model_copy(update={"files": (label,)})
         with trial_load({name or UNNAMED: dataset}, sys.stderr.isatty()) as (connection, loaded):
             layout = loaded[name or UNNAMED].files[0].layout
             lines = dataset_lines(connection, name or UNNAMED)
@@ -47,7 +47,7 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
                 )
             else:
                 title = f'{label}: format "{layout.format}", holding {_holds(layout, dataset)}'
-                print(title, *told, *_columns(layout), *layout.facts, *lines, sep="\n  ")
+                print(title, *told, *describe_columns(layout), *layout.facts, *lines, sep="\n  ")
 
 
 def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, Any]]:
@@ -68,26 +68,8 @@ def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, An
     return None, {}
 
 
-def _guesses(path: Path, label: str, given: DatasetSettings) -> dict[str, Any]:
-    """The columns that `init` would choose. Units are never guessed from the numbers: a warning says what they seem."""
-    guessed = guess_settings(path, label=label, settings=given.parsing)
-    if guessed.format != "long":
-        return {"format": guessed.format, "date": guessed.date}
-    kind = given.values or ("prices" if is_price(guessed.value or "") and guessed.values == "prices" else None)
-    return {key: getattr(guessed, key) for key in ("format", "entity", "date", "value", "weight")} | {"values": kind}
-
-
 def _holds(layout: Layout, dataset: DatasetSettings) -> str:
     return "characteristics" if layout.format == "signals" else layout.values or dataset.parsing.value_kind
-
-
-def _columns(layout: Layout) -> list[str]:
-    roles = {role: getattr(layout, role) for role in ("entity", "date", "value", "weight")}
-    lines = ["columns: " + ", ".join(f'{role} "{name}"' for role, name in roles.items() if name)] * any(roles.values())
-    for why in dict.fromkeys(layout.ignored.values()):
-        unused = [name for name, reason in layout.ignored.items() if reason == why]
-        lines.append(f"not used ({why}): {first_few(unused, _NAMES_SHOWN)}")
-    return lines
 
 
 def _show_industries(file: Path, as_csv: bool) -> None:

@@ -4,7 +4,9 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Sequence
+import sys
+import textwrap
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,19 @@ from typing import Any
 from quantfactor.errors import InputError
 
 from ..flows.summary import count
+from ..flows.trial import trial_load
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings
 from ..schemas.location import PROJECT_FILE
 from ..tasks.files import find_files
 from .assignments import offering_set, parse_assignments
-from .proposal import Section, propose_dataset, propose_studies
+from .coverage import Coverage, measure
+from .layouts import describe_columns
+from .proposal import Section, derivable, offers, preparing, reading
+from .studies import propose_studies
 from .survey import DatasetSurvey, survey
 
+Settings = dict[str, Any]
 _REMARKS = {
     "values": '"returns" (decimal) | "percent" | "prices" | "levels"',
     "weight": "for value weights",
@@ -32,6 +39,12 @@ _REMARKS = {
     "block": "a number, or words of its title; `quantfactor check FILE` lists them",
     "transform": "1 level, 2 difference, 4 log, 5 difference of logs; or by series, as { GDP = 5 }",
     "risk_free": "for excess returns",
+    "resample": '"weekly" | "monthly" | "quarterly" | "annual"; then run init again with --set, to size the studies',
+    "stale_after": "periods of an unchanged price, after which an entity leaves the universe until it moves",
+    "max_return": "sets aside larger returns; 3.0 is 300%",
+    "exclude": "observations to set aside, by entity, date or both",
+    "strict": "a new finding of the data checks stops a scheduled run",
+    "standardize": "in each window, so that no series counts for more by its units",
     "window": 'periods | "expanding" | "full"',
     "step": "every k-th window end",
     "n_factors": "remove it to choose the number from each window's data",
@@ -57,6 +70,10 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
         raise InputError(f"--project names the data file {project}. Give the project file a name of its own.")
     with offering_set("init"):
         datasets = _named(survey(files, given))
+        # With stocks beside factors or macro series, the user's settings are meant for the stocks.
+        has_stocks = any(dataset.is_of_stocks for dataset in datasets.values())
+        changed = {name: changes if each.is_of_stocks or not has_stocks else {} for name, each in datasets.items()}
+        prepared, coverages = _try_out(datasets, changed)
 
     def paths(labels: list[str]) -> list[str]:
         """A pattern stays one where all its files belong together, so that later files join them."""
@@ -67,18 +84,21 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
     lines.append('warehouse = "warehouse.duckdb"')
     lines.append('# report = "report.html"  # refreshes the report after each run')
     told, is_blocked = [f"Wrote {project}"], False
-    n_of_stocks = sum(dataset.is_of_stocks for dataset in datasets.values())
     for name, dataset in datasets.items():
-        # With stocks beside factors or macro series, the user's settings are meant for the stocks.
-        section = propose_dataset(dataset, changes if dataset.is_of_stocks or not n_of_stocks else {}, datasets, paths)
+        coverage = coverages[name]
+        section = Section(reading(dataset, paths) | prepared[name] | changed[name], offers(name, dataset, coverages))
         lines += _lines(f"datasets.{name}", section)
-        told += _describe(dataset, name, section.chosen)
-        is_blocked |= bool(dataset.n_conflicts) and "duplicates" not in section.chosen
+        told.append(_describe(dataset, name, coverage, section.chosen))
+        is_blocked |= bool(coverage.n_conflicts) and "duplicates" not in section.chosen
         prefix = "" if name == "stocks" or len(datasets) == 1 else f"{name}_"
-        for study, settings in propose_studies(dataset, name, section.chosen).items():
+        studies = propose_studies(name, dataset, coverage)
+        for study, settings in studies.sections.items():
             lines += _lines(f"studies.{prefix}{study}", settings)
             by = "".join(f", by {each}" for each in settings.chosen.get("by", ()))
             told.append(f"Study {prefix}{study}: {settings.chosen['model']} on {name}{by}")
+        if studies.reason:
+            told.append(studies.reason)
+            lines += ["", *textwrap.wrap(told[-1], 118, initial_indent="# ", subsequent_indent="# ")]
     try:
         project.parent.mkdir(parents=True, exist_ok=True)
         project.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -87,6 +107,31 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
     flag = "" if project == Path(PROJECT_FILE) else f" --project {shlex.quote(str(project))}"
     first = f"set duplicates in {project}, then " if is_blocked else ""
     return "\n".join([*told, f"Next: {first}quantfactor run{flag}"])
+
+
+def _try_out(
+    datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, Settings]
+) -> tuple[dict[str, Settings], dict[str, Coverage]]:
+    """Load the datasets, and choose `derive` and `transform`. They are loaded again only if those are not as tried."""
+    tried = {name: {"derive": names} if (names := derivable(each)) else {} for name, each in datasets.items()}
+    coverages = _load(datasets, {name: tried[name] | changed[name] for name in datasets})
+    prepared = {name: preparing(each, coverages[name], changed[name]) for name, each in datasets.items()}
+    again = [name for name in datasets if prepared[name] | changed[name] != tried[name] | changed[name]]
+    if any("risk_free" in changed[name] for name in again):
+        again = list(datasets)
+    if again:
+        coverages |= _load(datasets, {name: prepared[name] | changed[name] for name in again})
+    return prepared, coverages
+
+
+def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, Settings]) -> dict[str, Coverage]:
+    """Conflicting rows do not stop the trial, so that the user can be told how many there are."""
+    trial = {
+        name: bind(DatasetSettings, {"duplicates": "first"} | reading(datasets[name], list) | settings[name])
+        for name in sorted(settings, key=lambda name: "risk_free" in settings[name])
+    }
+    with trial_load(trial, sys.stderr.isatty()) as (connection, loaded):
+        return {name: measure(connection, name, loaded[name].files) for name in settings}
 
 
 def _named(datasets: Sequence[DatasetSurvey]) -> dict[str, DatasetSurvey]:
@@ -133,28 +178,30 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _describe(dataset: DatasetSurvey, name: str, settings: dict[str, Any]) -> list[str]:
+def _describe(dataset: DatasetSurvey, name: str, coverage: Coverage, settings: Settings) -> str:
     first = dataset.files[0]
     lines = [
         f"Dataset {name}: {count(len(dataset.files), first.layout.format + ' file')} of {first.values}, "
-        f"{count(dataset.n_periods, f'{dataset.frequency} period')} "
-        f"with about {count(dataset.n_entities, 'entity', 'entities')} each"
+        f"{count(coverage.n_periods, f'{coverage.frequency} period')} "
+        f"with about {count(coverage.n_entities, 'entity', 'entities')} each"
     ]
     for files, signal in zip(dataset.signals, settings.get("signals", ()), strict=False):
         n_names = count(len(files[0].layout.characteristics), "characteristic")
         lines.append(f'signals: {n_names} from {files[0].label}, with timing = "{signal.get("timing")}"')
-    if first.layout.ignored:
-        lines.append(f"columns not used: {', '.join(first.layout.ignored)}")
+    lines += describe_columns(first.layout)
+    if first.values == "levels" and "transform" in settings:
+        lines.append("check: transform takes differences of the series that trend or wander. Change any that you know.")
     if settings.get("timing") == "forward_return":
         lines.append(f'check: "{first.layout.value or "the value"}" is taken as the next period\'s return.')
-    elif first.layout.format == "long" and "timing" not in settings:
+    elif first.layout.format == "long" and first.values in ("returns", "percent") and "timing" not in settings:
         lines.append(
             f'check: "{first.layout.value}" is taken as the value of its row\'s own period. '
             'If it is the next period\'s return, set timing = "forward_return".'
         )
-    if dataset.n_conflicts and "duplicates" not in settings:
+    lines += [*coverage.notes, *coverage.warnings]
+    if coverage.n_conflicts and "duplicates" not in settings:
         lines.append(
-            f"before you run: {count(dataset.n_conflicts, 'entity-period')} with conflicting rows. "
+            f"before you run: {count(coverage.n_conflicts, 'entity-period')} with conflicting rows. "
             'Correct them, or set duplicates = "drop", "first" or "last".'
         )
-    return ["\n  ".join(lines)]
+    return "\n  ".join(lines)

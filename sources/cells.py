@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from quantfactor.alignment import Values
+
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
 from .tabular.table import Chunk, Table, quoted, remark
@@ -40,10 +42,10 @@ def remark_on_entities(table: Table, entities: pl.Series) -> None:
 
 
 def values(
-    rows: DatedRows, chunk: Chunk, columns: Sequence[int], style: NumberStyle, set_aside: Counter[str]
+    rows: DatedRows, chunk: Chunk, columns: Sequence[int], style: NumberStyle, kind: Values, set_aside: Counter[str]
 ) -> tuple[pl.Series, int]:
     """The values of columns of one type, end to end, and how many the file leaves missing."""
-    kind, section = rows.settings.value_kind, rows.table.origin.section
+    section = rows.table.origin.section
     numbers = rows.numbers(chunk, columns, style, percent=kind == "percent")
     n_missing = numbers.null_count()
     if kind == "prices":

@@ -10,11 +10,13 @@ from quantfactor.errors import InputError, suggest
 
 from ..schemas.dataset import FileSettings
 from . import names
+from .meaning.profile import Profile
 from .tabular.dates import could_be_date, is_written_date
 from .tabular.numbers import is_missing, is_number
-from .tabular.table import Table, fold, quoted
+from .tabular.table import AmbiguityError, Table, fold, quoted
 
 SAMPLE_ROWS = 2000
+_MOST_CANDIDATES = 8
 _PARTS_OF_YEAR = (frozenset({"month", "mm", "quarter", "qtr", "week"}),)
 
 
@@ -44,18 +46,39 @@ class Columns:
                 return found
         return []
 
+    @cached_property
+    def terms(self) -> list[str]:
+        return names.terms(self.table.names)
+
+    def matching(self, ranks: names.Ranks, among: Collection[int]) -> list[int]:
+        """As `candidates`, but failing those, a usual name may have a unit or a prefix beside it."""
+        found = ([column for column in sorted(among) if self.terms[column] in rank] for rank in ranks)
+        return self.candidates(ranks, among) or next(filter(None, found), [])
+
+    @cached_property
+    def profile(self) -> Profile:
+        """What the columns hold, from many more rows than `sample` has."""
+        return Profile(self.table, self.date, self.settings)
+
+    def undecided(self, problem: str, cure: str, provisional: dict[str, str]) -> AmbiguityError:
+        return AmbiguityError(self.table.origin.message(problem, cure, line=self.table.header_line), provisional)
+
     def only(self, found: list[int], setting: str) -> int:
         """The one column found for a setting."""
         section = self.table.origin.section
         if not found:
             cure = f"{suggest('', filter(None, self.table.names))} Name it with {setting} in {section}"
-            if setting == "value" and self.settings.value_kind != "prices" and self.candidates(names.PRICE):
+            if setting == "value" and self.settings.value_kind != "prices" and names.PRICES & set(self.terms):
                 cure += ', or set values = "prices"'
             raise self.error(f"no column has a usual name for the {setting}", cure)
         if len(found) > 1:
-            first, second = (quoted(self.table.names[column]) for column in found[:2])
-            cure = f"Set {setting} = {first} or {setting} = {second} in {section}"
-            raise self.error(f"both {first} and {second} could be the {setting}", cure)
+            shown = [quoted(self.table.names[column]) for column in found[:_MOST_CANDIDATES]]
+            which = f"both {shown[0]} and {shown[1]}" if len(found) == 2 else f"any of {', '.join(shown)}"
+            which += f" and {len(found) - len(shown):,} more" if len(found) > len(shown) else ""
+            cure = f"Set {setting} = {shown[0]} or {setting} = {shown[1]} in {section}"
+            if len(found) > 2:
+                cure = f"Name the right one with {setting} in {section}"
+            raise self.undecided(f"{which} could be the {setting}", cure, {setting: self.table.names[found[0]]})
         return found[0]
 
     @cached_property
@@ -85,7 +108,11 @@ class Columns:
         if not self.candidates(names.DATE, found) and (dates := list(filter(is_written_date, header[:50]))):
             cure = "Start the file with a row of column names, and let the dates run down a column"
             raise self.error(f"the date {quoted(dates[0])} stands where a column name should", cure)
-        return found or self.candidates(names.DATE)
+        return found or self.candidates(names.DATE) or self._written_dates()
+
+    def _written_dates(self) -> list[int]:
+        """The columns of dates under names that say nothing."""
+        return [column for column in range(min(len(self.keys), 200)) if self._mostly_dates(column, True)]
 
     def sample(self, column: int) -> list[str]:
         """The trimmed cells of a column in the first rows."""

@@ -9,8 +9,9 @@ import polars as pl
 from . import crsp_items, crsp_rules, names
 from .columns import Columns
 from .crsp_delisting import CIZ_REASONS, has_reason
-from .layouts import is_jkp, known_timing
-from .roles import Roles, amounts, assign, described, keyed_chunks, nothing
+from .meaning.layouts import is_jkp, known_timing
+from .meaning.roles import Roles, assign
+from .roles import amounts, described, keyed_chunks, nothing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
@@ -41,7 +42,7 @@ def read(columns: Columns) -> Source:
             f'Remove values from {columns.table.origin.section}, or set format = "long"',
         )
     items = _find_items(columns)
-    rows = DatedRows(columns.table, columns.date, settings)
+    rows = columns.profile.rows
     has_equity = settings.weight is None and ("capital" in items or {"price", "shrout"} <= set(items))
     reserved = {column: "one of CRSP's own items" for column, key in enumerate(columns.keys) if key in crsp_items.ITEMS}
     reserved |= {column: "a date or part of one" for column, key in enumerate(columns.keys) if key == "mth"}

@@ -1,18 +1,20 @@
 """The formats, and the choice among them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from ..schemas.dataset import FileSettings
 from . import crsp, fred, french, long, names, signals, ticker, wide
 from .columns import Columns
+from .meaning.shapes import choose_shape
 from .source import Source
 from .tabular.containers import open_table
 from .tabular.table import Origin, fold
 
 
 class Format(Protocol):
-    """A module that reads one format."""
+    """A module that reads a vendor's format, which it knows by that format's own columns."""
 
     def recognises(self, columns: Columns) -> bool: ...
 
@@ -20,24 +22,21 @@ class Format(Protocol):
 
 
 # Asked in this order under format = "auto", so the most particular comes first.
-FORMATS: dict[str, Format] = {
-    "french": french,
-    "fred": fred,
-    "crsp": crsp,
-    "signals": signals,
-    "ticker": ticker,
-    "long": long,
-    "wide": wide,
-}
+FORMATS: dict[str, Format] = {"french": french, "fred": fred, "crsp": crsp, "signals": signals}
+_SHAPES = {"ticker": ticker.read, "long": long.read, "wide": wide.read}
 
 
 def open_source(path: Path, settings: FileSettings, *, label: str, section: str) -> Source:
     """Work out how a file is laid out. Messages call it `label`, and say that its settings are in `section`."""
-    columns = open_columns(path, settings, Origin(label, section))
-    name = recognise(columns)
-    if name is None:
-        raise wide.unclear(columns)
-    return FORMATS[name].read(columns)
+    return read(open_columns(path, settings, Origin(label, section)))
+
+
+def read(columns: Columns) -> Source:
+    name, reason = recognise(columns)
+    source = FORMATS[name].read(columns) if name in FORMATS else _SHAPES[name](columns)
+    if reason:
+        source.layout = replace(source.layout, reasons=(f'format "{name}": {reason}', *source.layout.reasons))
+    return source
 
 
 def open_columns(path: Path, settings: FileSettings, origin: Origin) -> Columns:
@@ -49,8 +48,11 @@ def open_columns(path: Path, settings: FileSettings, origin: Origin) -> Columns:
     return Columns(open_table(path, settings, origin, names_date), settings)
 
 
-def recognise(columns: Columns) -> str | None:
-    """The format that the settings give, or else the first that recognises the file."""
+def recognise(columns: Columns) -> tuple[str, str | None]:
+    """The format that the settings give; or else the one that the file shows, and how."""
     if columns.settings.format != "auto":
-        return columns.settings.format
-    return next((name for name, reader in FORMATS.items() if reader.recognises(columns)), None)
+        return columns.settings.format, None
+    for name, reader in FORMATS.items():
+        if reader.recognises(columns):
+            return name, "it has that format's own columns"
+    return choose_shape(columns)

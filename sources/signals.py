@@ -9,8 +9,9 @@ import polars as pl
 
 from . import names
 from .columns import Columns
-from .layouts import is_gkx, is_jkp, is_osap, known_timing
-from .roles import Roles, assign, described, keyed_chunks, nothing, value_columns
+from .meaning.layouts import is_gkx, is_jkp, is_osap, known_timing
+from .meaning.roles import Roles, assign
+from .roles import described, keyed_chunks, nothing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
@@ -20,12 +21,15 @@ from .tabular.table import Chunk
 def recognises(columns: Columns) -> bool:
     """Whether the file has a published layout, and nothing that could be its value."""
     settings = columns.settings
-    has_value = settings.value or value_columns(columns, names.VALUE[settings.value_kind])
-    return not has_value and (is_osap(columns) or is_gkx(columns) or is_jkp(columns))
+    if settings.value or columns.candidates(names.VALUE[settings.value_kind]):
+        return False
+    if settings.value_kind in ("returns", "percent") and any(map(names.is_later_return, columns.table.names)):
+        return False
+    return is_osap(columns) or is_gkx(columns) or is_jkp(columns)
 
 
 def read(columns: Columns) -> Source:
-    rows = DatedRows(columns.table, columns.date, columns.settings)
+    rows = columns.profile.rows
     roles = assign(columns, rows, {})
     if not roles.characteristics:
         cure = f"List the columns to use under characteristics in {columns.table.origin.section}"

@@ -32,6 +32,14 @@ class Layout:
     """The transformation code of each series, where the file gives one."""
     facts: tuple[str, ...] = ()
     """What else `check` tells of how the file is read."""
+    reasons: tuple[str, ...] = ()
+    """Why the format, the columns and the units were chosen, where no setting gave them."""
+    suggested: dict[str, str] = field(default_factory=dict)
+    """Settings that the evidence favours, but too weakly to assume. `init` writes them out for the user to see."""
+    passed_over: str | None = None
+    """The column that has the best name for the entity, if this file's rows showed that it will not do alone."""
+    is_computed: bool = False
+    """Whether the value is worked out from the column `value`, so that naming that column would read it otherwise."""
 
 
 class Source:

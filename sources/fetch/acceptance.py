@@ -10,7 +10,6 @@ from quantfactor.errors import InputError
 from ...schemas.dataset import FileSettings
 from ..formats import open_source
 from ..fred import GRAPH_FACT
-from ..guess import guess_settings
 from ..industries import is_industries, read_industries
 from ..tabular.table import AmbiguityError
 from .addresses import DATABASE, FRENCH, GRAPH, INDUSTRIES, Wanted
@@ -36,7 +35,7 @@ def _contents(path: Path, label: str) -> Contents:
     """Read a whole file. Where it is ambiguous, either reading shows that it is sound."""
     if is_industries(path):
         return Contents(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
-    settings, is_dated = guess_settings(path, label=label), True
+    settings, is_dated = FileSettings(), True
     while True:
         try:
             return _tally(path, label, settings, is_dated)

@@ -1,5 +1,6 @@
 import pytest
 
+from quantfactor.errors import InputError
 from quantfactor.sources.names import is_later_return
 
 
@@ -33,8 +34,8 @@ def test_given_settings_are_kept(files):
 
 
 def test_an_unclear_date_order_is_left_to_the_user(files):
-    guess = files.guess("date,A\n01/02/2020,0.01\n")
-    assert (guess.format, guess.date_format) == ("wide", None)
+    with pytest.raises(InputError, match="date_format"):
+        files.guess("date,A\n01/02/2020,0.01\n")
 
 
 def test_later_returns_are_told_from_earlier_ones():

@@ -115,7 +115,7 @@ def test_an_empty_weight_setting_means_none(files):
         (HEADER + "a,202001,.1\n", {"value": "id", "entity": "id"}, '"id" is both the entity and the value'),
         (HEADER + "a,202001,.1\n", {"characteristics": ["ret", "RET"]}, '"RET" is listed twice'),
         ("id,ticker,date,ret\n1,a,202001,.1\n", {}, 'both "id" and "ticker" could be the entity'),
-        ("ticker,date,close\na,202001,10\n", {}, 'or set values = "prices"'),
+        ("ticker,date,close\na,202001,10\n", {"values": "returns"}, 'or set values = "prices"'),
         ("id,date,ret,RET\na,202001,.1,.2\n", {}, 'columns 3 and 4 are both called "RET"'),
         ("id,year,week,ret\na,2020,1,.1\n", {}, 'the date is split over the columns "year" and "week"'),
     ],

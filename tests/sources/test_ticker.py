@@ -3,8 +3,9 @@ import gzip
 import pytest
 
 from quantfactor.schemas.dataset import FileSettings
-from quantfactor.sources import open_source, ticker
+from quantfactor.sources import open_source
 from quantfactor.sources.formats import open_columns
+from quantfactor.sources.meaning.shapes import is_of_one_security
 from quantfactor.sources.tabular.table import Origin
 from tests.sources.saving import workbook
 
@@ -91,4 +92,4 @@ def test_refusals_name_the_cause(files):
     ],
 )
 def test_long_and_wide_files_are_not_taken(files, text, settings):
-    assert not ticker.recognises(open_columns(files.write(text), FileSettings(**settings), Origin("A.csv", "")))
+    assert not is_of_one_security(open_columns(files.write(text), FileSettings(**settings), Origin("A.csv", "")))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from .tabular.numbers import filled, non_numbers
-from .tabular.rows import DatedRows
+from ..tabular.numbers import filled, non_numbers
+from ..tabular.rows import DatedRows
 
 ENOUGH_CELLS = 500
 

@@ -1,0 +1,107 @@
+"""What a dataset holds once it is loaded, as far as `init` needs it to choose studies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from quantfactor.columns import raw_column
+from quantfactor.periods import MONTHS, Calendar, Frequency, period_end
+
+from ..flows.summary import dataset_lines
+from ..tasks.parsed import ParsedFile, scan
+from ..warehouse.connection import Connection
+from ..warehouse.overview import dataset_overview
+from ..warehouse.panels import PanelStore
+
+Counts = NDArray[np.int64]
+# A cross-section of this many entities supports a regression on two characteristics.
+BROAD = 8
+_PERIODS_SAMPLED = 8
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The counts run over the periods. `rows` has each period, entity and value."""
+
+    frequency: Frequency
+    dates: Sequence[date]
+    rows: pl.DataFrame
+    n_values: Counts
+    n_explained: Mapping[str, Counts]
+    """For each characteristic, about how many entities have it in the period before, and have a value."""
+    n_distinct: Mapping[str, int]
+    """The most different values that each characteristic has in one of a few periods."""
+    n_conflicts: int
+    warnings: Sequence[str]
+    notes: Sequence[str]
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.dates)
+
+    @property
+    def first_broad(self) -> int:
+        """The first period with enough entities, after any in which a few series run alone."""
+        sustained = np.sort(self.n_values)[-max(min(self.n_periods // 4, 24), 1)]
+        return int(np.argmax(self.n_values >= min(BROAD, max(0.75 * sustained, 1))))
+
+    @property
+    def n_thin(self) -> int:
+        """How many periods have values before the first broad one."""
+        return int(np.count_nonzero(self.n_values[: self.first_broad]))
+
+    @property
+    def n_entities(self) -> int:
+        """The count of a typical period, from the first broad one on."""
+        counts = self.n_values[self.first_broad :]
+        return int(np.median(counts[counts > 0])) if counts.any() else 0
+
+
+def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> Coverage:
+    """Measure a dataset of a trial load, in which conflicting rows were set aside."""
+    store, held = PanelStore(connection, name), dataset_overview(connection, name)
+    periods = store.periods()
+    calendar = Calendar(store.frequency, tuple(period.date for period in periods))
+    rows = store.read(calendar, range(len(periods)), ("value", "member"))
+    valued = rows.drop_nulls("value").select("period", "entity", "value")
+    members = rows.filter("member").select("entity", period=pl.col("period") + 1)
+    n_values, n_members, n_staying = (
+        np.bincount(each["period"].to_numpy(), minlength=len(periods) + 1)[: len(periods)]
+        for each in (valued, members, valued.join(members, on=["period", "entity"], how="semi"))
+    )
+    n_explained, n_distinct = {}, {}
+    sampled = np.unique(np.linspace(0, len(periods) - 1, _PERIODS_SAMPLED).astype(int)).tolist()
+    sample = store.read(calendar, sampled, (), store.names).group_by("period")
+    distinct = sample.agg(pl.col(raw_column(each)).drop_nulls().n_unique().name.keep() for each in store.names)
+    for each in store.names:
+        before = np.array([0, *(period.counts[raw_column(each)] for period in periods[:-1])])
+        n_explained[each] = before * n_staying // np.maximum(n_members, 1)
+        n_distinct[each] = int(distinct[raw_column(each)].to_numpy().max())
+
+    lines = dataset_lines(connection, name)
+    has_conflicts = held is not None and any(reason.startswith("conflicting") for reason in held.set_aside)
+    return Coverage(
+        store.frequency,
+        calendar.dates,
+        valued,
+        n_values,
+        n_explained,
+        n_distinct,
+        max(_count_conflicts(files, store.frequency), 1) if has_conflicts else 0,
+        [line for line in lines if line.startswith("warning")],
+        [line for line in lines if line.startswith("note")],
+    )
+
+
+def _count_conflicts(files: Sequence[ParsedFile], frequency: Frequency) -> int:
+    """How many entity-periods have rows that differ. Rows that are resampled conflict only on one date."""
+    n_dates = len({day for file in files for day in file.dates})
+    n_months = len({(day.year, day.month) for file in files for day in file.dates})
+    day = period_end(pl.col("date"), frequency) if frequency in MONTHS and n_dates < 4 * n_months else pl.col("date")
+    cells = pl.struct(pl.exclude("entity", "date", "line", "file")).hash()
+    versions = scan(files).select("entity", day, cells=cells).group_by("entity", "date").agg(pl.col("cells").n_unique())
+    return int(versions.filter(pl.col("cells") > 1).select(pl.len()).collect().item())

@@ -1,0 +1,172 @@
+"""The studies that `init` proposes for a dataset, or the reason why it supports none."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from quantfactor.periods import Frequency
+
+from .coverage import BROAD, Counts, Coverage
+from .proposal import Section, has_codes
+from .survey import DatasetSurvey
+
+_WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "quarterly": 40, "annual": 20}
+_MOST_CHARACTERISTICS = 40
+_FEWEST_TO_SORT = 4
+_FEWEST_SERIES, _FEWEST_PERIODS = 3, 5
+_MANY_SERIES = 50
+_MOST_THIN_PERIODS = 5
+_MACRO_WINDOW, _MACRO_ORIGINS = 120, 24
+# Enough origins for scores to mean something, and few enough for a first run of about a minute.
+_MACRO_YEARS, _MOST_WINDOWS = 10, 120
+
+
+@dataclass(frozen=True)
+class Studies:
+    """`reason` says why there is no study, or why these are not the usual ones."""
+
+    sections: dict[str, Section]
+    reason: str | None = None
+
+
+def propose_studies(name: str, dataset: DatasetSurvey, coverage: Coverage) -> Studies:
+    """A tail model and a sort where there are characteristics and enough entities; otherwise latent factors."""
+    if dataset.files[0].values == "levels":
+        return _latent(name, dataset, coverage, None)
+    if coverage.n_thin > _MOST_THIN_PERIODS and coverage.n_entities < _MANY_SERIES:
+        first = coverage.dates[coverage.first_broad]
+        return _latent(name, dataset, coverage, f"a sort would skip the periods before {first}, with their few series")
+    usable = _usable(dataset, coverage)
+    if not usable:
+        reason = f"a sort needs {_FEWEST_TO_SORT} entities with a characteristic that varies, and their next returns"
+        if not dataset.own_names:
+            reason = f"a sort on past returns needs {BROAD} entities a period, for 5 periods"
+        return _latent(name, dataset, coverage, reason)
+    sections = {"sort": _sort(name, dataset, coverage, usable)}
+    if tails := _tails(name, coverage, usable):
+        return Studies({"tails": tails} | sections)
+    return Studies(sections, f"No model of the tails on {name}: it needs {BROAD} entities a period, for 3 periods.")
+
+
+def _usable(dataset: DatasetSurvey, coverage: Coverage) -> list[str]:
+    """The characteristics that vary, and that do not keep a study waiting for most of the data."""
+    derived = [name for name in coverage.n_explained if name not in dataset.own_names]
+    # Of hundreds of published signals, the first few are as good as any, and worse than the derived ones.
+    own = dataset.own_names if len(dataset.own_names) <= _MOST_CHARACTERISTICS or not derived else []
+    lengths = {
+        name: int((coverage.n_explained[name] >= _FEWEST_TO_SORT).sum())
+        for name in (*own, *derived)
+        if name in coverage.n_explained and coverage.n_distinct[name] > 1
+    }
+    longest = max(lengths.values(), default=0)
+    return [name for name, length in lengths.items() if length and (name in derived or 2 * length >= longest)]
+
+
+def _breadth(counts: Counts) -> tuple[int, int]:
+    """The entities of a typical period, and those that nine periods in ten have."""
+    present = counts[counts > 0]
+    return (int(np.median(present)), int(np.quantile(present, 0.1))) if len(present) else (0, 0)
+
+
+def _sort(name: str, dataset: DatasetSurvey, coverage: Coverage, usable: list[str]) -> Section:
+    """By momentum, or else the first characteristic that is no flag."""
+    graded = [each for each in usable if coverage.n_distinct[each] > 2] or usable
+    by = "momentum" if "momentum" in usable else graded[0]
+    typical, least = _breadth(coverage.n_explained[by][coverage.first_broad :])
+    most = min(typical // 5, least, coverage.n_distinct[by])
+    sort = {
+        "dataset": name,
+        "model": "sort",
+        "by": [by],
+        "n_portfolios": next((n for n in (10, 5, 3) if n <= most), 2),
+        "weighting": "value" if dataset.files[0].layout.weight else "equal",
+        "turnover": True,
+    }
+    return Section(sort)
+
+
+def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
+    """A missing characteristic ranks in the middle, so the best-covered one shows how many entities a fit has."""
+    covered = np.max([coverage.n_explained[each] for each in usable], axis=0)
+    typical, least = _breadth(covered[coverage.first_broad :])
+    names = usable[: min(typical // 4, max(least - 2, 1), _MOST_CHARACTERISTICS)]
+    if typical < BROAD:
+        return None
+    begins = max(int(np.argmax(coverage.n_explained[each] > 0)) for each in names)
+    fitted = begins + np.flatnonzero(covered[begins:] > len(names) + 1)
+    if len(fitted) < 3:
+        return None
+    window = _WINDOWS[coverage.frequency]
+    n_factors = 2 if len(fitted) > 4 else 1
+    tails: dict[str, Any] = {
+        "dataset": name,
+        "model": "qr_pca",
+        "characteristics": names,
+        "quantiles": [0.05, 0.5, 0.95],
+        "window": window if len(fitted) > window else "expanding",
+    }
+    if fitted[0] > begins:
+        tails["start"] = coverage.dates[fitted[window - 1 if len(fitted) > window else n_factors + 1]]
+    tails |= {"n_factors": n_factors, "forecast": {"quantiles": [0.01, 0.05]}}
+    return Section(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
+
+
+def _latent(name: str, dataset: DatasetSurvey, coverage: Coverage, no_sort: str | None) -> Studies:
+    """CQFM on the periods that have most of the series. For levels it forecasts them too."""
+    first = coverage.first_broad
+    n_periods = int(np.flatnonzero(coverage.n_values)[-1]) + 1 - first if coverage.n_values.any() else 0
+    value = pl.col("value")
+    series = coverage.rows.filter(pl.col("period") >= first).group_by("entity")
+    is_full = pl.len() >= max(_FEWEST_PERIODS, min(n_periods, _MACRO_WINDOW) // 3)
+    n_series = min(
+        int(series.agg(ok=is_full & (value.std() > 1e-9 * value.abs().max()))["ok"].sum()), coverage.n_entities
+    )
+    if n_series < _FEWEST_SERIES:
+        needs = f"latent factors need {_FEWEST_SERIES} series that vary over {_FEWEST_PERIODS} periods"
+        reasons = f"{no_sort}, and {needs}" if no_sort else needs
+        return Studies({}, f"No study on {name}: {reasons}. The project only loads its data.")
+
+    is_levels = dataset.files[0].values == "levels"
+    study: dict[str, Any] = {
+        "dataset": name,
+        "model": "cqfm",
+        "n_factors": max(min(n_series // 4, n_periods // 10, 6), 1),
+    }
+    if not is_levels:
+        study |= _windows_of_returns(coverage, n_periods)
+        return Studies({"factors": Section(study)}, f"No sort on {name}: {no_sort}.")
+    study |= _windows_of_levels(coverage, n_periods)
+    if not has_codes(dataset):
+        study["standardize"] = True
+    lags = 4 if n_periods >= _MACRO_WINDOW // 3 else 1
+    study["forecast"] = {"lags": lags, "horizons": [1]} if n_periods >= 12 else False
+    return Studies({"outlook": Section(study, {"vintages": "newest"})})
+
+
+def _windows_of_returns(coverage: Coverage, n_periods: int) -> dict[str, Any]:
+    window, first = min(_WINDOWS[coverage.frequency], n_periods), coverage.first_broad
+    if window == n_periods and not coverage.n_thin:
+        return {"window": "full"}
+    windows: dict[str, Any] = {"window": window}
+    if coverage.n_thin:
+        windows["start"] = coverage.dates[first + window - 1]
+    if (step := -(-(n_periods - window + 1) // _MOST_WINDOWS)) > 1:
+        windows["step"] = step
+    return windows
+
+
+def _windows_of_levels(coverage: Coverage, n_periods: int) -> dict[str, Any]:
+    if n_periods < _MACRO_WINDOW // 3 and not coverage.n_thin:
+        return {"window": "full"}
+    # Differences use up the first two periods.
+    window = min(max(min(_MACRO_WINDOW, n_periods - _MACRO_ORIGINS), _MACRO_WINDOW // 4), n_periods - 2)
+    starts = [coverage.dates[coverage.first_broad + window - 1]] if coverage.n_thin else []
+    if n_periods > 2 * _MACRO_WINDOW:
+        is_frequent = coverage.frequency in ("daily", "weekly")
+        starts.append(
+            coverage.dates[-_MOST_WINDOWS] if is_frequent else date(coverage.dates[-1].year - _MACRO_YEARS, 1, 1)
+        )
+    return {"window": window} | ({"start": max(starts)} if starts else {})

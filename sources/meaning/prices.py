@@ -1,0 +1,73 @@
+"""What the numbers alone show of prices: which columns form a bar, and which column is their return."""
+
+from collections.abc import Collection, Sequence
+
+import polars as pl
+
+from .. import names
+from ..columns import Columns
+from .units import median, typical
+
+_FEWEST_PAIRS = 3
+_FEWEST_BARS = 10
+_WIDEST_SEARCH = 16
+
+
+def are_twins(columns: Columns, one: int, other: int) -> bool:
+    """Whether two columns stay as close to each other as the prices of one bar do."""
+    ratios = columns.profile.numbers(one) / columns.profile.numbers(other)
+    gaps = (ratios.filter(ratios.is_finite() & (ratios != 0)) - 1).abs()  # Zero marks a day with no trade.
+    return len(gaps) >= _FEWEST_PAIRS and median(gaps) < 0.05 and (gaps < 0.3).sum() >= 0.95 * len(gaps)
+
+
+def is_like_volume(columns: Columns, column: int, key: Sequence[int]) -> bool:
+    """Large, never negative, and far from its last value, unlike a market value or an item of the accounts."""
+    numbers = columns.profile.numbers(column)
+    steps = (numbers / _previous(columns, column, key) - 1).abs().drop_nulls().drop_nans()
+    return len(steps) >= _FEWEST_BARS and typical(numbers) > 50 and not (numbers < 0).any() and median(steps) > 0.15
+
+
+def unnamed_bar(columns: Columns, among: Collection[int]) -> tuple[int, int] | None:
+    """The open and the close, in either order: two prices that cross each other between a high and a low."""
+    if not 4 <= len(among) <= _WIDEST_SEARCH:
+        return None
+    numbers = {column: columns.profile.numbers(column) for column in sorted(among)}
+    prices = [column for column, each in numbers.items() if each.count() >= _FEWEST_BARS and (each > 0).all()]
+    for first in prices:
+        bar = [column for column in prices if are_twins(columns, column, first)]
+        highs = [high for high in bar if all((numbers[high] >= numbers[each]).all() for each in bar)]
+        lows = [low for low in bar if all((numbers[low] <= numbers[each]).all() for each in bar)]
+        inner = [column for column in bar if column not in (*highs, *lows)]
+        if highs and lows and len(inner) == 2:
+            rise = (numbers[inner[0]] - numbers[inner[1]]).drop_nulls()
+            if min((rise > 0).sum(), (rise < 0).sum()) >= 0.15 * len(rise):
+                return inner[0], inner[1]
+    return None
+
+
+def closing(columns: Columns, pair: tuple[int, int], key: Sequence[int]) -> list[int]:
+    """Of an open and a close, the close is the one that the other starts from in the next bar. Both, if unclear."""
+
+    def jump(close: int, open_: int) -> float:
+        return median((columns.profile.numbers(open_) / _previous(columns, close, key) - 1).abs())
+
+    one, other = jump(*pair), jump(*reversed(pair))
+    return [pair[0]] if one < 0.7 * other else [pair[1]] if other < 0.7 * one else list(pair)
+
+
+def scale_against(columns: Columns, returns: int, price: int, key: Sequence[int]) -> int | None:
+    """1 if a column is the price's return, 100 if it is that in percent. Dividends and a few splits do not hide it."""
+    given = columns.candidates((names.PREVIOUS_CLOSE,))
+    for previous in (_previous(columns, price, key), *map(columns.profile.numbers, given)):
+        ratios = (columns.profile.numbers(returns) / (columns.profile.numbers(price) / previous - 1)).drop_nulls()
+        ratios = ratios.filter(ratios.is_finite())
+        for scale in (1, 100):
+            if ratios.is_between(0.8 * scale, 1.25 * scale).sum() >= max(_FEWEST_PAIRS, 0.6 * len(ratios)):
+                return scale
+    return None
+
+
+def _previous(columns: Columns, column: int, key: Sequence[int]) -> pl.Series:
+    profile = columns.profile
+    rows = pl.DataFrame({"entity": profile.entities(key), "date": profile.dates, "number": profile.numbers(column)})
+    return rows.select(pl.col("number").shift().over("entity", order_by="date")).to_series()

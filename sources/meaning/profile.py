@@ -1,0 +1,161 @@
+"""What each column holds, measured once on a bounded sample of the rows."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import islice
+
+import polars as pl
+
+from ...schemas.dataset import FileSettings
+from ..cells import NO_ENTITY
+from ..tabular.numbers import NumberStyle, filled, readable
+from ..tabular.rows import DatedRows
+from ..tabular.table import Table
+
+_MOST_CELLS = 1_000_000
+_FEWEST_ROWS = 60
+_MOST_CHUNKS = 2
+_MOST_KEYS = 3_000_000
+_ENOUGH_NUMBERS = 20
+# Vendors' codes for a missing number, which would pass for the column's scale.
+_MISSING_CODES = [-55.0, -66.0, -77.0, -88.0, -99.0, -99.99, -999.0, -9999.0]
+
+
+class Profile:
+    """Nothing is read until it is asked for, so a file whose names settle everything costs nothing.
+
+    The sample is the top of the file, which may hold one date or one entity. So what only the whole file can show,
+    such as whether a key is unique, comes from `keys`, and a column that is empty at the top from `further`.
+    """
+
+    def __init__(self, table: Table, date: int, settings: FileSettings) -> None:
+        self.rows = DatedRows(table, date, settings)
+        self._table, self._settings = table, settings
+        self._numbers: dict[int, pl.Series] = {}
+        self._keys: dict[tuple[int, ...], pl.DataFrame] = {}
+
+    @property
+    def dates(self) -> pl.Series:
+        return self._sample[0]
+
+    def text(self, column: int) -> pl.Series:
+        """The trimmed cells, null where there is none."""
+        return _trimmed(pl.concat(part.cast(pl.String) for part in self._sample[1][column]))
+
+    def numbers(self, column: int) -> pl.Series:
+        """The cells as numbers, null where they are none."""
+        if column not in self._numbers:
+            self._numbers[column] = pl.concat(map(self._parse, self._sample[1][column]))
+        return self._numbers[column]
+
+    def is_numeric(self, column: int) -> bool:
+        return 2 * self.numbers(column).count() > len(filled(self.text(column), self._settings.missing_values))
+
+    def is_whole(self, column: int) -> bool:
+        numbers = self.numbers(column).drop_nulls()
+        return bool(((numbers == numbers.floor()) & (numbers >= 0)).all())
+
+    def is_label(self, column: int) -> bool:
+        """Whether the column holds text or whole numbers, as one of identifiers does."""
+        return self.text(column).count() > 0 and (not self.is_numeric(column) or self.is_whole(column))
+
+    def sampled_keys(self, columns: Sequence[int]) -> pl.DataFrame:
+        """The date, and a hash of the cells of each column under its position."""
+        return pl.DataFrame({"date": self.dates} | {str(column): _hashed(self.text(column)) for column in columns})
+
+    def keys(self, columns: Sequence[int]) -> pl.DataFrame:
+        """As `sampled_keys`, for the first few million rows."""
+        if self._sample[2]:
+            return self.sampled_keys(columns)
+        if tuple(columns) not in self._keys:
+            parts: list[pl.DataFrame] = []
+            for dates, chunk in self.rows.chunks(columns):
+                hashes = {str(column): _hashed(_trimmed(chunk.columns[column])) for column in columns}
+                parts.append(pl.DataFrame({"date": dates} | hashes))
+                if sum(map(len, parts)) >= _MOST_KEYS:
+                    break
+            self._keys[tuple(columns)] = pl.concat(parts)
+        return self._keys[tuple(columns)]
+
+    def entities(self, key: Sequence[int]) -> pl.Series:
+        """A number for each row's entity. With no `key`, the file holds one."""
+        if not key:
+            return pl.repeat(0, len(self.dates), eager=True)
+        return self.sampled_keys(key).drop("date").hash_rows()
+
+    def long(self, column: int, key: Sequence[int]) -> pl.DataFrame:
+        """The series, date and number of a long file's column. If it is empty at the top, later rows serve."""
+        rows = pl.DataFrame({"series": self.entities(key), "date": self.dates, "number": self.numbers(column)})
+        if rows["number"].count() < _ENOUGH_NUMBERS and not self._sample[2]:
+            rows = self._further(column, key)
+        return rows.drop_nulls("number")
+
+    def wide(self, columns: Sequence[int]) -> pl.DataFrame:
+        """The same for a wide file, whose series are its columns."""
+        parts, start = [], 0
+        for cells in zip(*(self._sample[1][column] for column in columns), strict=True):
+            dates = self.dates.slice(start, len(cells[0]))
+            start += len(dates)
+            for dtype in {each.dtype for each in cells}:
+                alike = {column: each for column, each in zip(columns, cells, strict=True) if each.dtype == dtype}
+                place = pl.int_range(len(dates) * len(alike), eager=True)
+                part = {
+                    "series": pl.Series(list(alike)).gather(place // max(len(dates), 1)),
+                    "date": dates.gather(place % max(len(dates), 1)),
+                    "number": self._parse(pl.concat(alike.values())),
+                }
+                parts.append(pl.DataFrame(part).drop_nulls("number"))
+        return pl.concat(parts)
+
+    def _further(self, column: int, key: Sequence[int]) -> pl.DataFrame:
+        parts = []
+        for dates, chunk in self.rows.chunks([column, *key]):
+            keys = pl.DataFrame({"none": dates.is_null()} | {str(each): chunk.columns[each] for each in key})
+            part = {"series": keys.hash_rows(), "date": dates, "number": self._parse(chunk.columns[column])}
+            parts.append(pl.DataFrame(part).drop_nulls("number"))
+            if sum(map(len, parts)) >= _ENOUGH_NUMBERS:
+                break
+        return pl.concat(parts)
+
+    def _parse(self, cells: pl.Series) -> pl.Series:
+        numbers = self._style.parse(cells)[0]
+        return numbers.set((numbers.is_in(_MISSING_CODES) | numbers.is_infinite()).fill_null(False), None)
+
+    @cached_property
+    def _style(self) -> NumberStyle:
+        """The decimal mark that reads more of the cells. Where that is in doubt, reading the file will ask."""
+        missing = self._settings.missing_values
+        written = [parts[0] for parts in islice(self._sample[1].values(), 100) if parts[0].dtype == pl.String]
+        if self._settings.decimal or not written:
+            return NumberStyle(self._settings.decimal or ".", missing)
+        cells = pl.concat(written).drop_nulls()
+        cells = cells.gather_every(len(cells) // 5000 + 1).str.strip_chars()
+        has_commas = cells.str.contains(",", literal=True).any()
+        is_comma = has_commas and readable(cells, ",").sum() > readable(cells, ".").sum()
+        return NumberStyle("," if is_comma else ".", missing)
+
+    @cached_property
+    def _sample(self) -> tuple[pl.Series, dict[int, list[pl.Series]], bool]:
+        """The dates, each column's cells chunk by chunk, and whether that is the whole file."""
+        every = [column for column in range(len(self._table.names)) if column != self.rows.date]
+        room = max(_FEWEST_ROWS, _MOST_CELLS // len(self._table.names))
+        chunks = self.rows.chunks(numbers=every) if self._table.delimiter is None else self.rows.chunks(every)
+        days: list[pl.Series] = []
+        cells: dict[int, list[pl.Series]] = {column: [] for column in every}
+        for dates, chunk in chunks:
+            days.append(dates.head(room))
+            for column in every:
+                cells[column].append(chunk.columns[column].head(room))
+            room -= len(dates)
+            if room <= 0 or (len(days) == _MOST_CHUNKS and not chunk.is_last):
+                return pl.concat(days), cells, False
+        return pl.concat(days), cells, True
+
+
+def _trimmed(cells: pl.Series) -> pl.Series:
+    cells = cells.str.strip_chars()
+    return cells.set(cells.is_in(NO_ENTITY).fill_null(False), None)
+
+
+def _hashed(cells: pl.Series) -> pl.Series:
+    return cells.hash().set(cells.is_null(), None)

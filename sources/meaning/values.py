@@ -1,0 +1,199 @@
+"""The value column of a long file or of one security's file, and its units."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from .. import names
+from ..columns import Columns
+from ..tabular.table import fold, quoted
+from . import layouts, prices, units
+from .units import Units
+
+
+@dataclass(frozen=True)
+class Value:
+    """A price is multiplied by the column `times` and divided by `over`. `caution` is told on every run."""
+
+    column: int
+    units: Units
+    reason: str | None = None
+    caution: str | None = None
+    times: int | None = None
+    over: int | None = None
+    is_log: bool = False
+
+    @property
+    def factors(self) -> list[int]:
+        return [column for column in (self.times, self.over) if column is not None]
+
+
+def named_value(columns: Columns, column: int, key: Sequence[int]) -> Value:
+    """The column that the settings name is read as it is written. Only its units may be left to find."""
+    name = columns.table.names[column]
+    caution = f"{quoted(name)} is read as simple returns; leave out value to have log returns converted"
+    return Value(column, _units(columns, column, key), caution=caution if names.is_log_return(name) else None)
+
+
+def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) -> Value:
+    """The column with the best name for a return or a price, or else the one whose numbers can only be one."""
+    listed = {fold(name) for name in columns.settings.characteristics or ()}
+    found = by_name(columns, free, is_long=bool(key))
+    if key and found and columns.settings.values is None and found == columns.matching(names.CLOSES, free):
+        changes = _percent_changes(columns, free)
+        found = [column for column in changes if prices.scale_against(columns, column, found[0], key)][:1] or found
+    found = [column for column in found if fold(columns.table.names[column]) not in listed] or found
+    if not found and not key and len(free) == 1 and names.BAR.isdisjoint(columns.terms[at] for at in free):
+        return Value(min(free), _units(columns, min(free), key), "it is the only column beside the date")
+    if not found:
+        return _by_contents(columns, [at for at in sorted(free) if fold(columns.table.names[at]) not in listed], key)
+    column = columns.only(found, "value")
+    value, name = Value(column, _units(columns, column, key), "a usual name"), columns.table.names[column]
+    closes = columns.matching(names.CLOSES, free)
+    if value.units.read_as == "prices" and column in closes:
+        return _adjusted(columns, value, is_alone=not key)
+    if names.is_log_return(name):
+        return replace(value, is_log=True, caution=f"{quoted(name)} holds log returns, which are made simple ones")
+    if closes and value.units.kind in ("returns", "percent"):
+        close = quoted(columns.table.names[closes[0]])
+        return replace(value, reason=f"the file's own return, which a split does not upset as it may {close}")
+    return value
+
+
+def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[int]:
+    """The columns with the best name for a value of the kind that the settings give, or of any kind."""
+    kind, header = columns.settings.values, columns.table.names
+    # In a price bar, "value" is the value traded.
+    plain = columns.matching(names.PLAIN_VALUE, () if has_bar(columns) else free)
+    adjusted, closes = columns.matching((names.ADJUSTED,), free), columns.matching(names.CLOSES, free)
+    returns, others = columns.matching(names.RETURN, free), columns.matching(names.OTHER_RETURNS, free)
+    if kind == "levels":
+        return columns.candidates(names.VALUE[kind], free) or plain or adjusted or closes or returns
+    if kind == "prices":
+        usual = columns.candidates(names.PRICE, free) if is_long else []
+        return adjusted or usual or (plain if is_long else []) or closes or plain or _ending_as_prices(columns, free)
+    if kind is not None:
+        adjusted, closes = [], []
+    later = [column for column in sorted(free) if names.is_later_return(header[column])]
+    own = [column for column in sorted(free) if names.is_own_return(header[column]) and column not in later]
+    logs = [column for column in own if names.is_log_return(header[column])]
+    own = [column for column in own if column not in logs]
+    if not is_long:
+        return adjusted or returns or others or closes or own or logs or plain
+    if not returns and plain and (adjusted or closes):
+        is_return = units.typical(columns.profile.numbers(plain[0])) < units.LARGE
+        plain = plain if is_return else []
+    found = returns or plain or later or adjusted or others or own or closes or logs
+    return found or _percent_changes(columns, free) or _ending_as_prices(columns, () if kind else free)
+
+
+def has_bar(columns: Columns) -> bool:
+    """Whether the file has a close, and two of an open, a high and a low."""
+    return bool(names.PRICES & set(columns.terms)) and len(names.RANGE & set(columns.terms)) >= 2
+
+
+def _percent_changes(columns: Columns, free: Collection[int]) -> list[int]:
+    """Vendors also give these names to the change since the open, so beside a price they must agree with it."""
+    return [
+        column
+        for column in sorted(free)
+        if columns.terms[column] in names.PERCENT_CHANGES
+        or (columns.terms[column] in names.CHANGES and names.says_percent(columns.table.names[column]))
+    ]
+
+
+def _ending_as_prices(columns: Columns, free: Collection[int]) -> list[int]:
+    """Such as `share_price`, but not `price_to_book` or `book_to_price`."""
+    is_price = re.compile(r"(?!.*\b(?:to|log|ln)\b).*\b(?:prices?|close|prc|px|nav)").fullmatch
+    return [column for column in sorted(free) if is_price(" ".join(names.words(columns.table.names[column])))]
+
+
+def _adjusted(columns: Columns, close: Value, is_alone: bool) -> Value:
+    """Adjust a close by its vendor's own factors, or else say that it may be unadjusted."""
+    header = columns.table.names
+    times, over = layouts.adjustment(columns, close.column)
+    if times is not None or over is not None:
+        steps = [f"{word} {quoted(header[at])}" for word, at in (("times", times), ("over", over)) if at is not None]
+        caution = f"the price is {quoted(header[close.column])} {' '.join(steps)}, its vendor's adjustment"
+        return replace(close, times=times, over=over, caution=caution)
+    if is_alone or has_bar(columns):
+        caution = (
+            f"there is no adjusted close, so {quoted(header[close.column])} is used; "
+            "unless its source has adjusted it, returns leave out dividends and jump at splits"
+        )
+        return replace(close, reason="a usual name, and no adjusted close or return is beside it", caution=caution)
+    return close
+
+
+def _units(columns: Columns, column: int, key: Sequence[int]) -> Units:
+    if columns.settings.values:
+        return Units(columns.settings.values)
+    name, term = columns.table.names[column], columns.terms[column]
+    rows = columns.profile.long(column, key)
+    is_return = term in names.RETURNS or names.mentions_return(name) or names.is_later_return(name)
+    if term in names.PRICES | names.RANGE | names.OTHER_PRICES:
+        return units.of_prices(rows)
+    if not is_return and not _percent_changes(columns, [column]):
+        if _ending_as_prices(columns, [column]):
+            return units.of_prices(rows)
+        return units.of_unnamed(columns, rows, [columns.table.names[each] for each in (column, *key)])
+    for price in columns.matching((names.ADJUSTED, *names.CLOSES), range(len(columns.keys))):
+        if scale := prices.scale_against(columns, column, price, key):
+            return _verified(columns, price, scale)
+    return units.of_returns(columns, column, rows)
+
+
+def _verified(columns: Columns, price: int, scale: int) -> Units:
+    changes = f"the changes of {quoted(columns.table.names[price])}"
+    return (
+        Units("returns", f"they equal {changes}") if scale == 1 else Units("percent", f"they are 100 times {changes}")
+    )
+
+
+def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value:
+    """No name helps. Stop unless one column stands out."""
+    kind, header, profile = columns.settings.values, columns.table.names, columns.profile
+    measures = [column for column in free if _is_measure(columns, column, key)]
+    if kind in ("returns", "percent"):
+        measures = [column for column in measures if columns.terms[column] not in names.BAR]
+
+    def chosen(column: int, reason: str, found: Units | None = None) -> Value:
+        caution = f"{quoted(header[column])} is taken for the value, since {reason}; set value if it is not"
+        return Value(column, found or _units(columns, column, key), reason, caution)
+
+    if kind in (None, "prices") and (pair := prices.unnamed_bar(columns, measures)):
+        close = columns.only(prices.closing(columns, pair, key), "value")
+        reason = "it lies between a high and a low, and the next bar opens near it"
+        return chosen(close, reason, Units("prices", None if kind else "they are the close of a price bar"))
+    if len(measures) == 1:
+        value = chosen(measures[0], "no other column holds numbers that vary")
+        is_doubtful = value.units.kind == "returns" and not units.looks_like_returns(profile.long(measures[0], key))
+        if kind or (value.units.sure and not is_doubtful):
+            return value
+    if kind in (None, "returns") and len(measures) > 1:
+        alike = [column for column in measures[:100] if units.looks_like_returns(profile.long(column, key))]
+        if len(alike) == 1 and profile.dates.n_unique() >= 4:
+            return chosen(alike[0], "it alone is small, of either sign, and unlike its last value")
+        measures = alike if len(alike) > 1 else measures
+    if len(measures) == 1:
+        name, section = quoted(header[measures[0]]), columns.table.origin.section
+        raise columns.undecided(
+            f"only {name} could be the value, and neither its name nor its numbers say what it is",
+            f'In {section}, set value = {name}, and values = "returns", "percent", "prices" or "levels"',
+            {"value": header[measures[0]], "values": "levels"},
+        )
+    return Value(columns.only(measures, "value"), Units("returns"))
+
+
+def _is_measure(columns: Columns, column: int, key: Sequence[int]) -> bool:
+    """An identifier is never a value: by its name, or because it is constant within each entity."""
+    name, term, profile = columns.table.names[column], columns.terms[column], columns.profile
+    why = names.why_not_characteristic(name)
+    if why or term in names.VOLUMES or term in names.ADJUSTMENTS or columns.numbers_rows(column):
+        return False
+    if not profile.is_numeric(column) or (names.is_named_as_code(name) and profile.is_whole(column)):
+        return False
+    sizes = profile.long(column, key).group_by("series").agg(n=pl.len(), distinct=pl.col("number").n_unique())
+    return bool((sizes["distinct"] > 1).any() or (sizes["n"] == 1).all())
