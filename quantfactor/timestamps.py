@@ -1,7 +1,7 @@
 """The day that a time stamp belongs to.
 
-A daily bar is often stamped with its market's midnight. Written in UTC, a midnight east of Greenwich falls on the
-day before, so that weeks start on Sunday and a month's first day lands in the month before.
+A daily bar is often stamped with its market's midnight. Written in a zone further west, as Berlin's is in UTC, it falls
+on the day before: weeks start on Sunday and a month's first day lands in the month before.
 """
 
 from datetime import time
@@ -11,10 +11,9 @@ import polars as pl
 
 from quantfactor.errors import InputError, suggest
 
-_UTC = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "+00:00")
 # A market for each history of offsets. Of those that fit equally well, the first is suggested.
-_EASTERN_ZONES = (
-    *("Europe/Berlin", "Europe/London", "Asia/Tokyo", "Asia/Shanghai", "Asia/Kolkata", "Australia/Sydney"),
+_ZONES = (
+    *("UTC", "Europe/Berlin", "Europe/London", "Asia/Tokyo", "Asia/Shanghai", "Asia/Kolkata", "Australia/Sydney"),
     *("Africa/Johannesburg", "Europe/Helsinki", "Asia/Jerusalem", "Africa/Cairo", "Africa/Lagos", "Asia/Riyadh"),
     *("Europe/Moscow", "Europe/Istanbul", "Asia/Tehran", "Asia/Dubai", "Asia/Karachi", "Asia/Kathmandu", "Asia/Dhaka"),
     *("Asia/Bangkok", "Australia/Adelaide", "Australia/Brisbane", "Pacific/Auckland"),
@@ -23,6 +22,7 @@ _EASTERN_ZONES = (
 _MOST_TIMES = 12
 # New York's close, and the noon that programs write so that no zone changes the day.
 _CUSTOMARY_TIMES = {time(12), time(20), time(21)}
+_AFTER_EVERY_CLOSE = time(18)
 _FRIDAY = 5
 
 
@@ -42,7 +42,9 @@ def local_dates(stamps: pl.Series, timezone: str | None) -> pl.Series:
     Without `timezone`, stamps that look like such midnights raise an InputError that suggests a zone.
     """
     if timezone is None:
-        if zone := midnight_zone(stamps):
+        distinct = stamps.unique()
+        offsets = distinct.dt.base_utc_offset() + distinct.dt.dst_offset() if _zone(stamps) else None
+        if zone := midnight_zone(distinct.dt.replace_time_zone(None), offsets):
             problem, cure = explain_midnights(zone)
             raise InputError(f"The dates {problem}. Set {cure}.")
         return stamps.dt.date()
@@ -54,37 +56,41 @@ def local_dates(stamps: pl.Series, timezone: str | None) -> pl.Series:
 def explain_midnights(zone: str) -> tuple[str, str]:
     """The problem and the cure, for stamps that `midnight_zone` has found a zone for."""
     return (
-        f"look like midnights in {zone} written in UTC, which puts each on the day before",
-        f'timezone = "{zone}", or the zone of your market; timezone = "UTC" keeps the days as written',
+        f"look like midnights in {zone} written in a zone further west, which puts each on the day before",
+        f'timezone = "{zone}", or the zone of your market. To keep the days as written, '
+        'give the zone that they are written in, such as "UTC"',
     )
 
 
-def midnight_zone(stamps: pl.Series) -> str | None:
-    """A zone whose midnights these stamps seem to be, if taking their dates as written would misplace them."""
-    if _zone(stamps) not in (None, *_UTC):
+def midnight_zone(clocks: pl.Series, offsets: pl.Series | None) -> str | None:
+    """A zone whose midnights some stamps seem to be, if taking their dates as written would misplace them.
+
+    `clocks` are the stamps as written, with no zone. `offsets` are their durations ahead of UTC, if they have any.
+    """
+    stamps = _distinct(clocks, offsets)
+    times = stamps["clock"].dt.time().unique()
+    if len(times) > _MOST_TIMES or not (times >= time(10)).any():
         return None
-    stamps = stamps.drop_nulls().unique()
-    times = stamps.dt.time().unique()
-    if len(times) > _MOST_TIMES or not (times > time(10)).any():
-        return None
-    zone = max(_EASTERN_ZONES, key=lambda zone: len(_midnights(stamps, zone)))
+    zone = max(_ZONES, key=lambda zone: (len(_early_midnights(stamps, zone)), len(_midnights(stamps, zone))))
     early = _early_midnights(stamps, zone)
     if early.is_empty() or _are_closing_times(early) or not _changes_periods(early):
         return None
     days = early.dt.weekday()
     if len(days) > 2 and (days > _FRIDAY).any() and not (days == _FRIDAY).any() and not _are_far_apart(early):
         return zone
-    # The days of the week do not tell. A local clock would not move with daylight saving time, as UTC's midnights do.
-    clocks = set(early.dt.time())
-    is_utc = _zone(stamps) is not None or len(clocks) > 1
-    return zone if is_utc and not clocks <= _CUSTOMARY_TIMES else None
+    # The days of the week do not tell, so the time of day must.
+    hours = set(early.dt.time())
+    if not stamps["clock"].equals(stamps["utc"]):
+        return zone if min(hours) >= _AFTER_EVERY_CLOSE else None
+    # A local clock would not move with daylight saving time, as midnights do in UTC.
+    is_utc = offsets is not None or len(hours) > 1
+    return zone if is_utc and not hours <= _CUSTOMARY_TIMES else None
 
 
-def are_midnights(stamps: pl.Series, timezone: str) -> bool:
+def are_midnights(clocks: pl.Series, timezone: str) -> bool:
     """Whether stamps with no zone are the midnights of `timezone` in UTC, and not local times such as a 15:00 close."""
-    stamps = stamps.drop_nulls().unique()
-    early = _early_midnights(stamps, timezone)
-    return not early.is_empty() and stamps.dt.time().n_unique() <= _MOST_TIMES and not _are_closing_times(early)
+    early = _early_midnights(_distinct(clocks, None), timezone)
+    return not early.is_empty() and clocks.dt.time().n_unique() <= _MOST_TIMES and not _are_closing_times(early)
 
 
 def _zone(stamps: pl.Series) -> str | None:
@@ -95,14 +101,19 @@ def _in_zone(stamps: pl.Series, zone: str) -> pl.Series:
     return (stamps if _zone(stamps) else stamps.dt.replace_time_zone("UTC")).dt.convert_time_zone(zone)
 
 
-def _midnights(stamps: pl.Series, zone: str) -> pl.Series:
-    return stamps.filter(_in_zone(stamps, zone).dt.time() == time(0))
+def _distinct(clocks: pl.Series, offsets: pl.Series | None) -> pl.DataFrame:
+    """Each stamp once: its `clock` as written, and its time in `utc`."""
+    return pl.DataFrame({"clock": clocks, "utc": clocks if offsets is None else clocks - offsets}).drop_nulls().unique()
 
 
-def _early_midnights(stamps: pl.Series, zone: str) -> pl.Series:
-    """The midnights of `zone` that UTC puts on the day before."""
-    midnights = _midnights(stamps, zone)
-    return midnights.filter(_in_zone(midnights, zone).dt.date() != midnights.dt.date())
+def _midnights(stamps: pl.DataFrame, zone: str) -> pl.DataFrame:
+    return stamps.filter(_in_zone(stamps["utc"], zone).dt.time() == time(0))
+
+
+def _early_midnights(stamps: pl.DataFrame, zone: str) -> pl.Series:
+    """The clocks of those midnights of `zone` that are written on the day before."""
+    clocks, moments = _midnights(stamps, zone).get_columns()
+    return clocks.filter(_in_zone(moments, zone).dt.date() > clocks.dt.date())
 
 
 def _are_closing_times(stamps: pl.Series) -> bool:

@@ -9,11 +9,12 @@ from .spellings import could_be_date, is_written_date, unambiguous
 from .table import fold
 
 _SERIALS = range(10_000, 80_000)
+_CALENDAR_WORDS = {"time", "period", "month", "week", "day", "dt", "d"}
 
 
 def may_have_several(names: list[str]) -> bool:
     """Whether the names alone leave room for a second column of dates, so that the cells must be looked at."""
-    n_marks = sum(words.is_blank(name) or any(map(words.is_date_name, _words(name))) for name in names)
+    n_marks = sum(words.is_blank(name) or any(map(_is_date_word, _words(name))) for name in names)
     return len(names) > 3 and (n_marks > 1 or len(set(map(fold, names))) < len(names))
 
 
@@ -39,9 +40,18 @@ def date_columns(names: list[str], above: Sequence[Sequence[str]], sample: list[
         return [first]
     own = [names[at] for at in used]
     is_plain = not any(words.is_blank(names[at]) for block in blocks for at in block)
-    if is_plain and len(set(map(fold, own))) == len(own) and not _are_named_alike(names, dates, blocks):
-        return [first]
-    return dates
+    if not is_plain or len(set(map(fold, own))) < len(own):
+        return dates
+    # A column that repeats the date, or gives its month, dates nothing anew.
+    has_own_dates = any(
+        _differ(sample[first], sample[date]) or any(map(words.is_date_name, _words(names[date]))) for date in dates[1:]
+    )
+    return dates if has_own_dates and _are_named_alike(names, dates, blocks) else [first]
+
+
+def _differ(first: list[str], second: list[str]) -> bool:
+    """Whether two columns of dates disagree on some row, and not only in how they are written."""
+    return any(one != other and abs(len(one) - len(other)) < 2 for one, other in zip(first, second, strict=True))
 
 
 def _are_dates(cells: list[str], looks_dated: Callable[[str], bool]) -> bool:
@@ -52,16 +62,16 @@ def _are_dates(cells: list[str], looks_dated: Callable[[str], bool]) -> bool:
 def _is_further_date(column: int, above: Sequence[Sequence[str]], sample: list[list[str]]) -> bool:
     """Numbers such as 43861 are dates only if they are in order, and the header does not give them a field."""
     cells = [cell for cell in sample[column] if not is_missing(cell)]
-    is_named = any(words.is_date_name(word) for cell in above[column] for word in _words(cell))
+    own = [word for cell in above[column] for word in _words(cell)]
     if not any(map(is_number, cells)):
-        return is_named or _are_dates(cells, is_written_date)
+        return any(map(words.is_date_name, own)) or _are_dates(cells, is_written_date)
     if _are_dates(cells, is_written_date):
         return True
     numbers = [int(cell) for cell in cells if cell.isdecimal() and (int(cell) in _SERIALS or unambiguous(cell))]
     if len(numbers) < len(cells) or numbers not in (sorted(set(numbers)), sorted(set(numbers), reverse=True)):
         return False
     beside = above[column + 1] if column + 1 < len(above) else ("last",)
-    return is_named or not above[column][-1] or not beside[-1]
+    return any(map(_is_date_word, own)) or not above[column][-1] or not beside[-1]
 
 
 def _are_named_alike(names: list[str], dates: list[int], blocks: list[list[int]]) -> bool:
@@ -70,8 +80,12 @@ def _are_named_alike(names: list[str], dates: list[int], blocks: list[list[int]]
     for date, block in zip(dates, blocks, strict=True):
         own = {word for column in block for word in _words(names[column])}
         rest = [] if words.is_blank(names[date]) else [word for word in _words(names[date]) if word not in own]
-        stems.add(tuple(word for word in rest if not words.is_date_name(word)))
+        stems.add(tuple(word for word in rest if not _is_date_word(word)))
     return len(stems) == 1
+
+
+def _is_date_word(word: str) -> bool:
+    return words.is_date_name(word) or word in _CALENDAR_WORDS
 
 
 def _words(name: str) -> list[str]:

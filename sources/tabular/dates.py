@@ -91,7 +91,7 @@ class DateColumn:
         """The days, in the zone of the settings, of those cells that are moments in time and not local times."""
         stamps = _stamps(days)
         if self._timezone is None:
-            evening = stamps.filter(pl.col("offset").fill_null(0) == 0, pl.col("clock").dt.hour() >= 10)
+            evening = stamps.filter(pl.col("clock").dt.hour() >= 10)
             if len(evening) and (zone := self._midnight_zone):
                 problem, cure = explain_midnights(zone)
                 first = evening["cell"][0]
@@ -100,7 +100,7 @@ class DateColumn:
             return {}
         if stamps["offset"].has_nulls() and not self._are_in_utc:
             stamps = stamps.drop_nulls("offset")
-        moments = stamps.select(pl.col("clock") - pl.duration(seconds=pl.col("offset").fill_null(0))).to_series()
+        moments = stamps["clock"] - stamps["offset"].fill_null(timedelta(0))
         local = local_dates(moments.dt.replace_time_zone("UTC"), self._timezone)
         return dict(zip(stamps["cell"], local, strict=True))
 
@@ -117,11 +117,8 @@ class DateColumn:
 
     @cached_property
     def _midnight_zone(self) -> str | None:
-        """London's winter is written with +00:00 too, so a column with any other offset is in local time."""
-        clocks, offsets = self._first_stamps["clock"], self._first_stamps["offset"]
-        if (offsets != 0).any():
-            return None
-        return midnight_zone(clocks if offsets.has_nulls() else clocks.dt.replace_time_zone("UTC"))
+        _, clocks, offsets = self._first_stamps.get_columns()
+        return midnight_zone(clocks, offsets if offsets.count() else None)
 
     @cached_property
     def _are_in_utc(self) -> bool:
@@ -264,12 +261,12 @@ class _UndecidedError(Exception):
 
 
 def _stamps(days: dict[str, date | None]) -> pl.DataFrame:
-    """Each dated cell that has a time: its clock as written, and its offset in seconds, if any."""
+    """Each dated cell that has a time: its clock as written, and its offset from UTC, if any."""
     rows = []
     for cell, day in days.items():
         if day and (time := clock(cell)):
-            rows.append((cell, datetime(day.year, day.month, day.day) + timedelta(seconds=time[0]), time[1]))
-    return pl.DataFrame(rows, schema={"cell": pl.String, "clock": pl.Datetime, "offset": pl.Int64}, orient="row")
+            rows.append((cell, datetime(day.year, day.month, day.day) + time[0], time[1]))
+    return pl.DataFrame(rows, schema={"cell": pl.String, "clock": pl.Datetime, "offset": pl.Duration}, orient="row")
 
 
 def _whole_year(text: str) -> date | None:

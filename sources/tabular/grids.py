@@ -47,9 +47,9 @@ def present(table: Table, date_name: str, series: Sequence[Series], settings: Fi
     entity = settings.entity if settings.entity and words.is_row_label(settings.entity) else ENTITY
     securities = [replace(each, fields={names[field]: at for field, at in each.fields.items()}) for each in securities]
     if has_one_date:
-        remark(table, f"the header gives {listing(fields, 8)} for each of {len(securities):,} entities")
+        remark(table, f"the header gives {listing(fields, 8)} for each entity")
     else:
-        remark(table, f"each of {len(securities):,} entities is read with its own column of dates")
+        remark(table, "each entity is read with its own column of dates")
     return Lengthened(table, (entity, date_name), list(names.values()), securities)
 
 

@@ -102,7 +102,8 @@ def _with_levels(header: Header, filled: list[Row], names_date: Callable[[str], 
     # Where each security has its own dates, its name may stand over those, with a blank over its prices.
     dated = [could_be_date(cell) for cell in filter(None, first.cells[:_CELLS_SEARCHED])]
     has_pairs = dated[0] and sum(dated) > 1 and any("" in row.cells[1:] for row in filled[at:end])
-    if not under and not has_pairs and not describes(header.names[0]):
+    is_partial = describes(header.names[0]) or sum(map(bool, header.names)) < 2
+    if not under and not has_pairs and not is_partial:
         return replace(header, levels=tuple(levels))
 
     aligned = [row for row in levels if row.width == first.width]

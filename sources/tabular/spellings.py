@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from .months import english_name, month_number
 
@@ -53,17 +53,17 @@ def _tidy(cell: str) -> str:
     return _COMPACT_TIME.sub(lambda time: f" {time[1]}:{time[2]}:{time[3] or '00'}{time[4]}", text)
 
 
-def clock(cell: str) -> tuple[int, int | None] | None:
-    """A cell's time of day and its offset from UTC, both in seconds. The offset is None where it gives none."""
+def clock(cell: str) -> tuple[timedelta, timedelta | None] | None:
+    """A cell's time of day and its offset from UTC. The offset is None where it gives none."""
     if not (time := _TIME.search(_tidy(cell))):
         return None
     hour = int(time["hour"]) % 12 + 12 * (time["half"] == "p") if time["half"] else int(time["hour"])
-    seconds = 3600 * hour + 60 * int(time["minute"]) + int(time["second"] or 0)
+    elapsed = timedelta(hours=hour, minutes=int(time["minute"]), seconds=int(time["second"] or 0))
     if not time["offset"]:
-        return seconds, 0 if time["zone"] in ("z", "utc", "gmt") else None
+        return elapsed, timedelta(0) if time["zone"] in ("z", "utc", "gmt") else None
     digits = time["offset"][1:].replace(":", "")
-    offset = 3600 * int(digits[:2]) + 60 * int(digits[2:] or 0)
-    return seconds, -offset if time["offset"][0] == "-" else offset
+    offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+    return elapsed, -offset if time["offset"][0] == "-" else offset
 
 
 def day_of(year: int, month: int, day: int | None = None) -> date | None:

@@ -79,7 +79,9 @@ def with_one_date(table: Table, settings: FileSettings, names_date: Callable[[st
 
     used = {part: column for part, column in parts.items() if part != "quarter" or "month" not in parts}
     remark(table, f"the date is put together from {listing([table.names[column] for column in used.values()])}")
-    merged = Computed(tuple(used.values()), partial(_merge, list(used)))
+    years = sample[parts["year"]]
+    is_merged = len(used) > 1 and years.count("") >= len(years) / 2
+    merged = Computed(tuple(used.values()), partial(_merge, list(used), is_merged))
     columns: list[tuple[str, int | Computed]] = [(table.names[column], column) for column in others]
     columns.insert(min(parts.values()), (name, merged))
     return Selection(table, columns)
@@ -122,7 +124,11 @@ def _is_date(cell: str) -> bool:
     return is_written_date(cell) or (len(cell) == 8 and unambiguous(bare(cell)) is not None)
 
 
-def _merge(parts: list[str], *columns: pl.Series) -> pl.Series:
+def _merge(parts: list[str], is_year_merged: bool, *columns: pl.Series) -> pl.Series:
+    """Statistical offices write each year once, in a cell that spans its months."""
+    if is_year_merged:
+        years = columns[0].str.strip_chars().replace("", None)
+        columns = (years.forward_fill().zip_with(columns[1].is_not_null(), years), *columns[1:])
     joined = pl.select(pl.concat_str([cells.fill_null("") for cells in columns], separator="\0")).to_series()
     distinct = joined.unique()
     dates = [_date_text(dict(zip(parts, cells.split("\0"), strict=False))) for cells in distinct]

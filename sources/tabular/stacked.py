@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 
 from ...schemas.dataset import FileSettings
@@ -22,6 +23,8 @@ from .text import TextTable
 # What Datastream and Bloomberg write for a security that they do not know.
 _FAILED = re.compile(r"#ERROR|\$\$ER|#N/A (?:Invalid|Sec)", re.IGNORECASE)
 _RETURN = re.compile(r"(?<![a-z])(?:ret|returns?)(?![a-z])", re.IGNORECASE)
+# Over a whole table, these may as well mean a bond's yield.
+_RETURN_OR_YIELD = re.compile("rendite|rendement|rendimento|rentabilidad|retorno|收益率|回报率", re.IGNORECASE)
 
 # A row of headers: its line, and a cell for each column of the table.
 _Written = tuple[int | None, list[str]]
@@ -83,6 +86,7 @@ class _Heading:
         self.table, self.settings, self.names_date = table, settings, names_date
         self.written = [(line, ["" if words.is_blank(cell) else cell for cell in cells]) for line, cells in written]
         self.sample = first_cells(table)
+        self._drop_row_numbers()
         self._lift_tickers()
         self.above: list[tuple[str, ...]] = list(zip(*(cells for _, cells in self.written), strict=True))
         self.dates = date_columns(table.names, self.above, self.sample)
@@ -90,6 +94,15 @@ class _Heading:
             at for at, cells in enumerate(self.above) if any(map(_FAILED.match, [*cells, *self.sample[at][:1]]))
         ]
         self.columns = [at for at in range(len(table.names)) if at not in self.dates and self._holds_series(at)]
+
+    def _drop_row_numbers(self) -> None:
+        """pandas may write its index before the dates, and then puts the labels of the rows of headers over it."""
+        numbers, labels = self.sample[0], [cells[0] for _, cells in self.written]
+        is_index = not any(labels) or any(words.key(label) in words.FIELD_LABELS for label in labels)
+        if is_index and len(self.sample) > 1 and numbers == list(map(str, range(len(numbers)))):
+            self.sample[0] = []
+            for _, cells in self.written:
+                cells[:2] = ["", cells[1] or cells[0]]
 
     def _lift_tickers(self) -> None:
         """Tickers that stand alone in their columns, each left of its first date, make a row of headers."""
@@ -108,10 +121,10 @@ class _Heading:
             self.written.insert(0, (None, tickers))
 
     def _holds_series(self, column: int) -> bool:
-        """Not a blank between two blocks, a failed request, or the Bundesbank's remarks on the series to its left."""
+        """Not a blank between two blocks, a failed request, or remarks, such as the Bundesbank's flags."""
         if column in self.failed or (len(self.dates) > 1 and self._date_of(column) in self.failed):
             return False
-        if any(cell.endswith("_FLAGS") for cell in self.above[column]):
+        if any(map(words.is_comment, self.above[column])) and not any(map(is_number, self.sample[column])):
             return False
         return any(self.above[column]) or any(self.sample[column])
 
@@ -157,10 +170,12 @@ class _Heading:
 
     def _belie(self, fields: Level) -> bool:
         """Whether the header says prices, and the numbers are returns that someone has worked out under it."""
-        if any(words.price_rank(field) is None for field in fields.cells):
-            return False
+        return all(words.price_rank(field) is not None for field in fields.cells) and self._are_signed
+
+    @cached_property
+    def _are_signed(self) -> bool:
         numbers = [cell for column in self.columns for cell in self.sample[column] if is_number(cell)]
-        return sum(cell.startswith("-") for cell in numbers) > max(2, len(numbers) / 10)
+        return sum(cell.startswith("-") for cell in numbers) > max(1, len(numbers) / 10)
 
     def _levels(self) -> list[Level]:
         """Each row over the series. Where each has its own dates, what stands above those makes a row too."""
@@ -196,7 +211,9 @@ class _Heading:
         if grid is None or settings.format not in ("auto", "long") or names_a_column:
             return self.table
         fields, entities = grid
-        if entities.line != names.line or not any(map(words.is_value, fields.cells)):
+        if names.line not in (entities.line, fields.line if fields.is_derived else 0) or not any(
+            map(words.is_value, fields.cells)
+        ):
             return self.table
         if entities.is_distinct:
             is_one_price = len(self.columns) == 1 and not fields.is_derived
@@ -240,10 +257,17 @@ class _Heading:
         """Returns over a unit of percent are read so. Other numbers in percent may be rates, which are levels."""
         if self.settings.values in ("levels", "prices") or not any(map(words.is_percent, self.above[column])):
             return column
-        is_wide = bool(self.dates) and all(any(map(words.is_percent, self.above[at])) for at in self.columns)
-        if any(map(_RETURN.search, [*self.above[column], *(self.table.titles if is_wide else ())])):
+        if self._is_all_percent:
+            is_return = self._are_signed or any(map(_RETURN.search, [*self.above[column], *self.table.titles]))
+        else:
+            is_return = any(_RETURN.search(cell) or _RETURN_OR_YIELD.search(cell) for cell in self.above[column])
+        if is_return:
             remark(self.table, "the returns are read as percent, which the header gives as their unit")
             return in_percent(column)
-        if is_wide and self.settings.values is None:
+        if self._is_all_percent and self.settings.values != "percent":
             remark(self.table, 'the header says percent: set values = "percent" for returns, or "levels" for rates')
         return column
+
+    @cached_property
+    def _is_all_percent(self) -> bool:
+        return all(any(map(words.is_percent, self.above[column])) for column in self.columns)

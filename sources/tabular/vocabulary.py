@@ -97,6 +97,10 @@ def is_row_label(cell: str) -> bool:
     return describes(cell) or key(cell) in known
 
 
+def is_comment(name: str) -> bool:
+    return name.endswith("_FLAGS") or key(name) in ("notes", "remark", "remarks", "comment", "comments")
+
+
 def is_percent(cell: str) -> bool:
     return _PERCENT.fullmatch(cell) is not None
 

@@ -71,3 +71,19 @@ def test_a_stamp_with_a_zone_has_its_own_day_unless_another_zone_is_asked_for():
 @pytest.mark.parametrize("clock", ["00:00:00", "15:00:00"])
 def test_a_local_time_is_not_taken_for_utc(timezone, clock):
     assert local_dates(pl.Series(days("B") + pd.Timedelta(clock)), timezone).to_list() == list(days("B").date)
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin"])
+@pytest.mark.parametrize("frequency", ["B", "MS"])
+def test_midnights_written_in_new_yorks_time_are_refused_too(zone, frequency):
+    stamps = in_utc(days(frequency), zone).dt.convert_time_zone("America/New_York")
+    with pytest.raises(InputError, match=f'timezone = "{zone}"'):
+        local_dates(stamps, None)
+    assert local_dates(stamps, zone).to_list() == list(days(frequency).date)
+
+
+@pytest.mark.parametrize("frequency", ["B", "D", "ME"])
+@pytest.mark.parametrize("clock", ["16:00:00", "17:00:00"])
+def test_closes_in_their_own_zone_are_left_alone(frequency, clock):
+    stamps = pl.Series((days(frequency) + pd.Timedelta(clock)).tz_localize("America/New_York"))
+    assert local_dates(stamps, None).to_list() == list(days(frequency).date)

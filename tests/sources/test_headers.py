@@ -36,7 +36,7 @@ ARRANGEMENTS = {
     "tickers over fields with no names": lambda frame: (
         frame.swaplevel(axis=1).sort_index(axis=1).rename_axis(index=None, columns=[None, None])
     ),
-    "dates as a column": lambda frame: frame.reset_index().set_index(("Date", "")).rename_axis(index="Date"),
+    "dates as a column": lambda frame: frame.reset_index(),
     "joined by a point": lambda frame: frame.set_axis([f"{name}.{field}" for field, name in frame.columns], axis=1),
     "joined field first": lambda frame: frame.set_axis(list(map("_".join, frame.columns)), axis=1),
 }
@@ -183,6 +183,22 @@ def test_a_long_file_with_labels_and_units_under_its_names(files, values):
     reading = files.read(text, entity="permno2", values=values)
     assert reading.rows == [("10001", "2020-01-31", 0.05), ("10002", "2020-01-31", -0.02)]
     assert (reading["line"], reading.source.set_aside) == ([4, 5], {"further header row": 2})
+
+
+def test_small_returns_over_a_unit_of_percent_are_percent_and_rates_stay_as_written(files):
+    text = "Date,AAA,BBB\n,%,%\n2020-01-31,0.1,-0.2\n2020-02-28,-0.3,0.2\n"
+    assert files.as_guessed(text)[1]["value"] == [0.001, -0.002, -0.003, 0.002]
+    assert files.read(text, values="levels")["value"] == [0.1, -0.2, -0.3, 0.2]
+
+
+def test_datastreams_codes_alone_say_that_the_numbers_are_prices(files):
+    guessed, reading = files.as_guessed("Name,AAA,BBB\nCode,1(RI),2(RI)\n" + DATA)
+    assert (guessed.values, reading["entity"][:2]) == ("prices", ["1(RI)", "2(RI)"])
+
+
+def test_a_column_of_remarks_and_an_empty_first_column_are_no_securities(files):
+    text = ",Price,Close,Close,Remarks\n,Ticker,AAA,BBB,\n,Date,,,\n,2020-01-31,0.1,0.2,checked\n"
+    assert files.as_guessed(text)[1].rows == ROWS[:2]
 
 
 def test_bloombergs_returns_are_in_percent(files):

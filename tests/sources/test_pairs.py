@@ -27,6 +27,8 @@ LAYOUTS = {
     "one row": "Date,AAA,Date,BBB\n" + CLOSE,
     "numbered dates": "Date,AAA,Date.1,BBB\n" + CLOSE,
     "dates in two languages": "Date,AAA,Datum,BBB\n" + CLOSE,
+    "dates under another name": "date,AAA,period,BBB\n" + CLOSE,
+    "with a row index": ",Date,AAA,Date.1,BBB\n" + "".join(f"{n},{row}\n" for n, row in enumerate(CLOSE.split())),
     "dates named for the security": "AAA date,AAA,BBB date,BBB\n" + CLOSE,
     "joined names": "Date AAA,Price AAA,Date BBB,Price BBB\n" + CLOSE,
     "ticker and field in one row": "AAA,PX_LAST,BBB,PX_LAST\n" + CLOSE,

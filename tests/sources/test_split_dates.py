@@ -45,6 +45,11 @@ def test_a_column_of_whole_dates_comes_first_but_not_a_date_of_something_else(fi
     assert files.read("id,year,month,listed,ret\nA,2020,1,1999-05-04,.1\n")["date"] == ["2020-01-31"]
 
 
+def test_a_year_that_is_written_once_spans_its_months(files):
+    text = "Jahr;Monat;A\n2019;Nov;1,5\n;Dez;1,6\n2020;Jan;1,7\n;Feb;1,8\n"
+    assert files.read(text)["date"] == ["2019-11-30", "2019-12-31", "2020-01-31", "2020-02-29"]
+
+
 def test_a_ticker_called_day_is_no_part_of_the_date(files):
     assert files.read("year,month,DAY\n2020,1,0.5\n").rows == [("DAY", "2020-01-31", 0.5)]
 
