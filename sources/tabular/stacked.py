@@ -20,8 +20,6 @@ from .split_dates import is_year_name
 from .table import Table, first_cells, fold, listing, remark
 from .text import TextTable
 
-# What Datastream and Bloomberg write for a security that they do not know.
-_FAILED = re.compile(r"#ERROR|\$\$ER|#N/A (?:Invalid|Sec)", re.IGNORECASE)
 _RETURN = re.compile(r"(?<![a-z])(?:ret|returns?)(?![a-z])", re.IGNORECASE)
 # Over a whole table, these may as well mean a bond's yield.
 _RETURN_OR_YIELD = re.compile("rendite|rendement|rendimento|rentabilidad|retorno|收益率|回报率", re.IGNORECASE)
@@ -91,7 +89,7 @@ class _Heading:
         self.above: list[tuple[str, ...]] = list(zip(*(cells for _, cells in self.written), strict=True))
         self.dates = date_columns(table.names, self.above, self.sample)
         self.failed = [
-            at for at, cells in enumerate(self.above) if any(map(_FAILED.match, [*cells, *self.sample[at][:1]]))
+            at for at, cells in enumerate(self.above) if any(map(words.is_failure, [*cells, *self.sample[at][:1]]))
         ]
         self.columns = [at for at in range(len(table.names)) if at not in self.dates and self._holds_series(at)]
 

@@ -97,6 +97,11 @@ def is_row_label(cell: str) -> bool:
     return describes(cell) or key(cell) in known
 
 
+def is_failure(cell: str) -> bool:
+    """Whether Datastream or Bloomberg has written that it does not know the security."""
+    return re.match(r"(?i)#ERROR|\$\$ER|#N/A (?:Invalid|Sec)", cell) is not None
+
+
 def is_comment(name: str) -> bool:
     return name.endswith("_FLAGS") or key(name) in ("notes", "remark", "remarks", "comment", "comments")
 

@@ -42,6 +42,8 @@ LAYOUTS = {
     "no header": "AAA,2020-01-31,10,,BBB,2020-03-31,20\n,2020-02-28,11,,,2020-04-30,30\n,2020-03-31,12,,,,\n",
     "an unknown security": "AAA,,XXX,,BBB,\nDate,PX_LAST,Date,PX_LAST,Date,PX_LAST\n"
     "2020-01-31,10,#N/A Invalid Security,,2020-03-31,20\n2020-02-28,11,,,2020-04-30,30\n2020-03-31,12,,,,\n",
+    "an unknown security first": "XXX,,AAA,,BBB,\nDate,PX_LAST,Date,PX_LAST,Date,PX_LAST\n"
+    "#N/A Invalid Security,,2020-01-31,10,2020-03-31,20\n,,2020-02-28,11,2020-04-30,30\n,,2020-03-31,12,,\n",
     "dates for each field": "AAA,,AAA,,BBB,\nDate,PX_LAST,Date,PX_VOLUME,Date,PX_LAST\n"
     "2020-01-31,10,2020-02-28,5,2020-03-31,20\n2020-02-28,11,2020-03-31,6,2020-04-30,30\n2020-03-31,12,,,,\n",
 }
