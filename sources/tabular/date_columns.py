@@ -8,13 +8,14 @@ from .numbers import is_missing, is_number
 from .spellings import could_be_date, is_written_date, unambiguous
 from .table import fold
 
+_NAMES_SEARCHED = 1000
 _SERIALS = range(10_000, 80_000)
 _CALENDAR_WORDS = {"time", "period", "month", "week", "day", "dt", "d"}
 
 
 def may_have_several(names: list[str]) -> bool:
     """Whether the names alone leave room for a second column of dates, so that the cells must be looked at."""
-    n_marks = sum(words.is_blank(name) or any(map(_is_date_word, _words(name))) for name in names)
+    n_marks = sum(words.is_blank(name) or any(map(_is_date_word, _words(name))) for name in names[:_NAMES_SEARCHED])
     return len(names) > 3 and (n_marks > 1 or len(set(map(fold, names))) < len(names))
 
 

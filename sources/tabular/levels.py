@@ -38,7 +38,7 @@ class Row:
 
 def names_in_first_row(rows: Sequence[Row]) -> list[str] | None:
     """Names for a sheet of Bloomberg's formulas that has no header: each ticker stands left of its first date."""
-    if len(rows) < 2:
+    if len(rows) < 2 or not rows[0].has_date:
         return None
     first, second = rows[0].cells, rows[1].cells + [""] * len(rows[0].cells)
     dated = [column for column, cell in enumerate(first) if is_written_date(cell)]

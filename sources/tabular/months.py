@@ -26,6 +26,8 @@ _IRREGULAR = {"jan": 1, "janner": 1, "mrz": 3, "mrt": 3, "maerz": 3, "setiembre"
 
 def unaccented(word: str) -> str:
     """A word in lower case and without its accents, which exports often drop."""
+    if word.isascii():
+        return word.lower()
     return "".join(letter for letter in unicodedata.normalize("NFD", word.lower()) if not unicodedata.combining(letter))
 
 
