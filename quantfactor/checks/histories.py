@@ -21,6 +21,7 @@ class Histories:
     periods: Positions
     values: Floats
     levels: Floats
+    weights: Floats
     members: Mask
     closed: Mask
 
@@ -29,7 +30,7 @@ class Histories:
         entities, codes = numbered(rows["entity"])
         periods = rows["period"].to_numpy().astype(np.int64)
         order = _by_entity(codes, periods)
-        columns = rows.select(pl.coalesce("total", "value"), "level", "member", "closed")
+        columns = rows.select(pl.coalesce("total", "value"), "level", "weight", "member", "closed")
         return cls(entities, codes[order], periods[order], *(column.to_numpy()[order] for column in columns))
 
     def __len__(self) -> int:
@@ -38,7 +39,7 @@ class Histories:
     def where(self, kept: Mask) -> "Histories":
         if kept.all():
             return self
-        arrays = ("codes", "periods", "values", "levels", "members", "closed")
+        arrays = ("codes", "periods", "values", "levels", "weights", "members", "closed")
         return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     @cached_property

@@ -27,6 +27,7 @@ _NEIGHBOURS, _FEWEST_NEIGHBOURS = 12, 3
 # Real jumps thin out as a power of their ratio: those of twice the ratio are an eighth as common.
 _TAIL = 3
 _FALSE_SHARE = 0.2
+_REAL_JUMPS_ASSUMED = 6
 _PENNY = 0.1
 
 
@@ -50,6 +51,8 @@ def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
         at,
         level=returns.levels[at],
         usual=usual,
+        weight=returns.weights[at],
+        last_weight=np.where(returns.is_first[at], np.nan, returns.weights[at - 1]),
         next_value=np.where(is_last, np.nan, returns.values[following]),
         next_period=returns.periods[following],
     ).fill_nan(None)
@@ -93,21 +96,35 @@ def _splits(jumps: pl.DataFrame, subject: Subject) -> pl.DataFrame:
     is_near = (distances <= _USUALLY * usual) & ((ratios >= 2) | (falls & stays_calm & jumps["is_far"].to_numpy()))
     matches = is_near | ((ratios >= 2) & (distances <= _AT_MOST * usual))
     seems_real = ~is_near & (sizes < _HUGE)
-    # A volatile entity's smaller jumps do not stand out, so each of its large ones stands for several.
-    unseen = np.maximum(subject.limits.jump * usual - _SMALLEST, 0)
-    n_real = np.exp(_TAIL * unseen)[seems_real].sum()
-    # Half of the real jumps go each way. This is how many of them are expected as near to the ratio as each jump is.
-    density = n_real / 2 * _TAIL * (math.exp(_SMALLEST) / ratios) ** _TAIL
-    if len(usual):
-        # Volatile entities have more than their share.
-        density *= (usual / np.median(usual)).clip(0.5, 2) ** 2
-    by_chance = density * 2 * np.maximum(distances, usual)
-    is_split = sizes >= _HUGE
+    n_larger = _expected_real_jumps(np.where(matches, np.log(ratios), sizes), usual, seems_real, subject)
+    # This is how many real jumps are expected as near to the ratio as each jump is.
+    by_chance = n_larger * _TAIL * 2 * np.maximum(distances, usual)
+    is_split = (sizes >= _HUGE) & ((subject.values == "prices") | (n_larger <= _FALSE_SHARE))
     for direction in (falls, ~falls):
         for ratio in np.unique(ratios[matches & direction]):
             hits = np.flatnonzero(matches & direction & (ratios == ratio))
             is_split[hits] |= _are_discoveries(by_chance[hits])
-    return jumps.with_columns(ratio=pl.Series(np.where(matches, ratios, np.nan), nan_to_null=True)).filter(is_split)
+    splits = jumps.with_columns(ratio=pl.Series(np.where(matches, ratios, np.nan), nan_to_null=True)).filter(is_split)
+    if subject.values == "prices":
+        return splits
+    # A split leaves the market value as it was. Beside prices that says less, since it is often made from them.
+    unexplained = (pl.col("weight") / pl.col("last_weight")).log() - pl.col("value").log1p()
+    return splits.filter(~(unexplained.abs() < pl.col("severity") / 2).fill_null(False))
+
+
+def _expected_real_jumps(sizes: Floats, usual: Floats, seems_real: Mask, subject: Subject) -> Floats:
+    """For each jump, how many real ones of its sign would be as large, to judge by those that `seems_real` marks."""
+    if not len(sizes):
+        return sizes
+    # A volatile entity's smaller jumps do not stand out, so each of its large ones stands for several.
+    unseen = np.maximum(subject.limits.jump * usual - _SMALLEST, 0)
+    n_real = np.exp(_TAIL * unseen)[seems_real].sum()
+    if subject.values != "prices":
+        # Most files of returns are adjusted, so a few jumps that all match a ratio do not show that none is real.
+        n_real += _REAL_JUMPS_ASSUMED
+    # Volatile entities have more than their share.
+    share = (usual / np.median(usual)).clip(0.5, 2) ** 2
+    return np.asarray(n_real / 2 * share * np.exp(_TAIL * (_SMALLEST - sizes)))
 
 
 def _are_discoveries(by_chance: Floats) -> Mask:
@@ -126,9 +143,15 @@ def _is_tick(prices: Floats, returns: Floats) -> Mask:
 
 
 def _bound(spikes: pl.DataFrame, subject: Subject) -> float | None:
-    """A `max_return` that few real returns pass, if one sets aside the first half of every spike."""
+    """A `max_return` that few real returns pass, if one sets aside both halves of every spike."""
     bounds = (3.0, 0.9) if subject.calendar.frequency in ("daily", "weekly") else (3.0,)
-    return next((bound for bound in bounds if (spikes["value"].abs() > bound).all()), None)
+    first, second = pl.col("value"), pl.col("next_value")
+    # `max_return` asks for a closer reversal than a spike does.
+    is_undone = (first.log1p() + second.log1p()).abs() < first.log1p().abs() / 4
+    for bound in bounds:
+        if spikes.select(((first.abs() > bound) & (is_undone | (second.abs() > bound))).all()).item():
+            return bound
+    return None
 
 
 def _the_jump(case: Case) -> str:

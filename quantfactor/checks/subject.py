@@ -10,7 +10,7 @@ from quantfactor.derived import Spans
 from quantfactor.periods import Calendar, Frequency
 
 # What the checks read of every row.
-HISTORY = ("value", "total", "level", "member", "closed")
+HISTORY = ("value", "total", "level", "weight", "member", "closed")
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,12 @@ def test_a_halving_among_many_real_jumps_is_no_split_but_many_halvings_are():
     assert "2 for 1" in warnings_of(rows, values="prices")["split"]
 
 
+def test_a_loss_that_the_market_value_shares_is_no_split():
+    rows, cap = changed(returns(), -0.9, "S01", MONTHS[20], MONTHS[20]), (1 + VALUE).cum_prod().over("entity")
+    assert not warnings_of(rows.with_columns(cap=cap), weight="cap")
+    assert "split" in warnings_of(rows.with_columns(returns().select(cap=cap)), weight="cap")
+
+
 def test_a_last_return_before_delisting_is_no_split():
     rows = changed(returns(), -0.9, "S01", MONTHS[20]).filter(
         (pl.col("entity") != "S01") | (pl.col("date") <= MONTHS[20])
