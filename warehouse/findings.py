@@ -19,9 +19,10 @@ def histories(connection: Connection, dataset: str, columns: Sequence[str]) -> I
     table = f"qf_internal.rows_{number}"
     [(n_rows,)] = connection.execute(f"SELECT count(*) FROM {table}").fetchall()
     n_batches = -(-n_rows // _ROWS_AT_ONCE)
-    query = f"SELECT entity, date, {', '.join(columns)} FROM {table} WHERE hash(entity) % ? = ?"
+    query = f"SELECT entity, date, {', '.join(columns)} FROM {table} WHERE hash(entity) % {n_batches}"
     for batch in range(n_batches):
-        if len(rows := frame(connection, query, [n_batches, batch])):
+        # With these two numbers as parameters, the query takes ten times as long.
+        if len(rows := frame(connection, f"{query} = {batch}", [])):
             yield rows
 
 

@@ -47,11 +47,11 @@ def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | 
     def ask(query: str) -> list[tuple]:  # type: ignore[type-arg]
         return connection.execute(query, [dataset]).fetchall()
 
-    found = ask("SELECT number, key, frequency, names, notes FROM qf_internal.datasets WHERE dataset = ?")
+    found = ask("SELECT key, frequency, names, notes FROM qf_internal.datasets WHERE dataset = ?")
     if not found:
         return None
-    [(number, key, frequency, names, notes)] = found
-    [sizes] = connection.execute(f"SELECT count(*), count(DISTINCT entity) FROM qf_internal.rows_{number}").fetchall()
+    [(key, frequency, names, notes)] = found
+    [sizes] = ask("SELECT count(*), count(DISTINCT entity) FROM observations WHERE dataset = ?")
     [span] = ask("SELECT count(*), min(date), max(date) FROM qf_internal.periods WHERE dataset = ?")
     return DatasetOverview(
         key=key,

@@ -19,7 +19,10 @@ _PERCENT_CODES = np.array([code for code in _CODES if code < 0 or code >= 999])
 def is_among(numbers: Floats, codes: Floats = _CODES) -> Mask:
     """Allowing for single precision, and for the division of percent."""
     found: Mask = np.abs(numbers) > 0.99 * np.abs(codes).min()
-    found[found] = np.any([np.isclose(numbers[found], code, rtol=1e-7) for code in codes], axis=0)
+    if found.any():
+        ordered, large = np.sort(codes), numbers[found]
+        nearest = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, large)]
+        found[found] = np.isclose(large, nearest, rtol=1e-7)
     return found
 
 

@@ -22,15 +22,18 @@ def count_rows(rows: Histories, subject: Subject) -> pl.DataFrame:
     """For each period, counts that add up over batches.
 
     They are of the members; of those old enough for each derived characteristic; and of the rows that follow an
-    entity's first, those that come after a skipped period, and those that have a level and no value.
+    entity's first, those that come after a skipped period, those of them with a value, and those that have a
+    level and no value.
     """
     traded = rows.where(~rows.closed)
-    follows = ~traded.is_first
+    follows, has_value = ~traded.is_first, ~np.isnan(traded.values)
+    after_skip = follows & (np.diff(traded.periods, prepend=0) > 1)
     chosen = {
         "members": rows.periods.compress(rows.members),
         "following": traded.periods.compress(follows),
-        "after_skip": traded.periods.compress(follows & (np.diff(traded.periods, prepend=0) > 1)),
-        "unpaired": traded.periods.compress(follows & np.isnan(traded.values) & ~np.isnan(traded.levels)),
+        "after_skip": traded.periods.compress(after_skip),
+        "spanning": traded.periods.compress(after_skip & has_value),
+        "unpaired": traded.periods.compress(follows & ~has_value & ~np.isnan(traded.levels)),
     }
     if subject.derive:
         ages = _ages(rows)
@@ -64,7 +67,9 @@ def _span(name: str, subject: Subject) -> int:
 
 
 def _sparse(counts: pl.DataFrame, subject: Subject) -> Iterator[Case]:
-    n_rows, n_skips, n_unpaired = counts.select("following", "after_skip", "unpaired").sum().row(0)
+    n_rows, n_skips, n_spanning, n_unpaired = (
+        counts.select("following", "after_skip", "spanning", "unpaired").sum().row(0)
+    )
     frequency = subject.calendar.frequency
     cure = "Supply the missing rows"
     if subject.values == "prices" and frequency in _LONGER:
@@ -73,8 +78,9 @@ def _sparse(counts: pl.DataFrame, subject: Subject) -> Iterator[Case]:
         share = n_skips / n_rows
         effect = "most characteristics are not followed by a return in the next period"
         if subject.values in ("prices", "levels"):
-            lost = 2 * n_unpaired > n_skips
-            effect = "they have no return" if lost else f"their returns span several periods and are not {frequency}"
+            effect = f"{counted(n_unpaired, 'row has', 'rows have')} no value"
+            if n_spanning:
+                effect += f", and {n_spanning:,} have one that spans several periods and is not {frequency}"
         message = f"The rows are sparse: {share:.0%} come more than a period after their entity's last, so {effect}."
     elif subject.values == "prices" and n_unpaired >= max(_MUCH_UNPAIRED * n_rows, _FEWEST_LOST):
         share = n_unpaired / n_rows

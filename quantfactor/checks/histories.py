@@ -31,7 +31,7 @@ class Histories:
         periods = rows["period"].to_numpy().astype(np.int64)
         order = _by_entity(codes, periods)
         columns = rows.select(pl.coalesce("total", "value"), "level", "weight", "member", "closed")
-        return cls(entities, codes[order], periods[order], *(column.to_numpy()[order] for column in columns))
+        return cls(entities, codes[order], periods[order], *(column.to_numpy().take(order) for column in columns))
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -40,7 +40,8 @@ class Histories:
         if kept.all():
             return self
         arrays = ("codes", "periods", "values", "levels", "weights", "members", "closed")
-        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
+        at = np.flatnonzero(kept)
+        return replace(self, **{name: getattr(self, name).take(at) for name in arrays})
 
     @cached_property
     def is_first(self) -> Mask:

@@ -33,8 +33,7 @@ _PENNY = 0.1
 
 def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
     """The returns that are far larger than their entity's others, each with what is needed to judge it."""
-    returns = returns.where(returns.values > -1)
-    is_move = returns.values != 0
+    is_move = (returns.values != 0) & (returns.values > -1)
     moves, places = returns.where(is_move), np.flatnonzero(is_move)
     logs = np.log1p(moves.values)
     sizes = np.abs(logs)
@@ -46,7 +45,7 @@ def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
     stands_out = (sizes[at] >= subject.limits.jump * usual) & ~_is_tick(moves.levels[at], moves.values[at])
     at, usual = places[at[stands_out]], usual[stands_out]
     following = np.minimum(at + 1, len(returns) - 1)
-    is_last = (following == at) | returns.is_first[following]
+    is_last = (following == at) | returns.is_first[following] | (returns.values[following] <= -1)
     return returns.cases(
         at,
         level=returns.levels[at],
