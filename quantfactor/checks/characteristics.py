@@ -19,6 +19,8 @@ _STANDARD_ERRORS, _NEARLY_PERFECT, _FEWEST_PAIRS = 6, 0.9, 12
 # No real signal orders the returns of period after period this well.
 _FORESIGHT = 0.5
 _REPEAT = 0.98
+# Two measures of volatility rightly agree that well among assets of very different risk.
+_DERIVED_REPEAT = 0.999
 # Fewer entities may well be in the same order by chance, and stay so.
 _FEWEST_ENTITIES = 6
 
@@ -107,6 +109,8 @@ def _repeats(correlations: _Correlations, subject: Subject) -> Iterator[Case]:
     is_repeat = (np.abs(correlations.pooled) >= _REPEAT) & (correlations.most_entities >= _FEWEST_ENTITIES)
     for pair in np.argwhere(np.triu(is_repeat[:-1, :-1], 1)):
         value, (one, other) = correlations.pooled[*pair], sorted(subject.names[at] for at in pair)
+        if one in subject.derive and other in subject.derive and abs(value) < _DERIVED_REPEAT:
+            continue
         message = (
             f"{quoted(one)} and {quoted(other)} nearly repeat each other: their rank correlation is {value:.3f}. "
             "A model that has both cannot tell their effects apart, so leave one out of characteristics."

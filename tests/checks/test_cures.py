@@ -65,7 +65,7 @@ def test_a_frame_is_told_its_cure_in_python():
         (changed(returns(), -99.0, "S01", MONTHS[3], MONTHS[4]), "missing_values", {}, 2),
         (changed(returns(scale=6), -99.99, "S01", MONTHS[3], MONTHS[4]), "missing_values", {"values": "percent"}, 2),
         (changed(returns(), -1.3, "S01", MONTHS[3], MONTHS[3]), "exclude", {}, 1),
-        (changed(returns(), VALUE * 100, "S01"), "exclude", {}, len(MONTHS)),
+        (changed(returns(), VALUE * 100, "S01"), "exclude", {"values": "returns"}, len(MONTHS)),
         (returns(scale=6), "values", {}, 0),
         (returns(), "values", {"values": "percent"}, 0),
     ],

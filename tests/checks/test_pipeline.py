@@ -1,8 +1,11 @@
 """Findings in the warehouse, in what the commands print and in the report; and strict datasets."""
 
+import gzip
 import html
 import json
+import shutil
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -127,6 +130,14 @@ def test_a_latent_study_that_leaves_out_many_series_says_so(workspace):
     rows = returns().filter((pl.col("entity") < "S06") | (pl.col("date") < MONTHS[24]))
     study = {"model": "pca", "n_factors": 1, "window": "full", "min_observations": 30, "forecast": False}
     assert "leaves out 144 of 360 rows" in str(workspace.write(rows).configure({"s": study}).run())
+
+
+def test_a_warehouse_from_before_the_checks_still_has_a_status_and_a_report(tmp_path):
+    old = Workspace(shutil.copytree(Path(__file__).parents[1] / "warehouse" / "formats" / "3", tmp_path / "old"))
+    old.warehouse.write_bytes(gzip.decompress((old.folder / "warehouse.duckdb.gz").read_bytes()))
+    assert json.loads(status(old.project).as_json())["datasets"]["stocks"]["warnings"] == []
+    write_report(old.warehouse, tmp_path / "report.html", "title")
+    assert "What needs attention" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_pruning_a_dataset_removes_its_findings(workspace):
