@@ -112,7 +112,7 @@ def _read(
 
 def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
     with transaction(job.connection):
-        store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names)
+        store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names, plan.flags)
     stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
     chunks, n_changed, n_revised = plan.stale(stored), 0, 0
     with track(f"{name}: validating and ranking periods", sum(map(len, chunks)), job.options.progress) as advance:

@@ -40,6 +40,8 @@ class Layout:
     """The column that has the best name for the entity, if this file's rows showed that it will not do alone."""
     is_computed: bool = False
     """Whether the value is worked out from the column `value`, so that naming that column would read it otherwise."""
+    flags: tuple[str, ...] = ()
+    """The characteristics that hold True and False, and that no setting lists. A study reads them only by name."""
 
 
 class Source:

@@ -19,7 +19,9 @@ from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
 from .tabular.table import quoted
 
-_EXTENSIONS = re.compile(r"(?:\.(?:csv|tsv|tab|txt|dat|gz|zip|parquet|pq|xls[xm]?|dta|sas7bdat|xpt))+$", re.IGNORECASE)
+_EXTENSIONS = re.compile(
+    r"(?:\.(?:csv|tsv|tab|txt|dat|gz|bz2|xz|zip|parquet|pq|xls[xm]?|dta|sas7bdat|xpt|rds|rda|rdata))+$", re.IGNORECASE
+)
 
 
 def read(columns: Columns) -> Source:

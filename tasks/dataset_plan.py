@@ -61,6 +61,10 @@ class DatasetPlan:
     def all_files(self) -> list[ParsedFile]:
         return [*self.files, *(file for signal in self.signals for file in signal.files)]
 
+    @property
+    def flags(self) -> list[str]:
+        return sorted({flag for file in self.all_files for flag in file.layout.flags})
+
     def sources(self, hashes: Mapping[str, str]) -> pl.DataFrame:
         sizes = {file.label: sum(file.dates.values()) for file in self.all_files}
         sizes |= {label: len(industries) for label, industries in self.industries.items()}

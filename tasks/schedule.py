@@ -122,7 +122,11 @@ def plan_study(
 ) -> StudyPlan:
     """With `vintages`, the study runs in real time. `periods` describe the outputs that it reads too."""
     study, dates = settings.study, calendar.dates
-    names = study.choose([*panel.names, *map(str, study.outputs)])
+    available = [*panel.names, *map(str, study.outputs)]
+    try:  # Columns of True and False are on offer only to a study that cannot do without them.
+        names = study.choose([each for each in available if each not in panel.flags])
+    except InputError:
+        names = study.choose(available)
     if "exchange" in study.columns(names) and not any(period.counts["exchange"] for period in periods):
         raise InputError(
             f'breakpoints_from names an exchange, and the dataset "{settings.dataset}" has no exchange codes. '

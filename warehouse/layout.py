@@ -36,6 +36,7 @@ _INTERNAL = {
         names="VARCHAR",
         notes="VARCHAR",
         codes="VARCHAR",
+        flags="VARCHAR",
     ),
     "periods": Table.private(
         "Each period of a dataset, with hashes of its inputs and of its columns.",

@@ -46,15 +46,27 @@ class Period:
 
 
 class PanelStore:
-    """Characteristics are stored under their positions, so that no user's text ever names a column."""
+    """Characteristics are stored under their positions, so that no user's text ever names a column.
+
+    `flags` are those of its `names` that the files write as True and False.
+    """
 
     def __init__(self, connection: Connection, dataset: str) -> None:
         self._connection, self._dataset = connection, dataset
         found = connection.execute(
-            "SELECT number, key, frequency, kind, names, codes FROM qf_internal.datasets WHERE dataset = ?", [dataset]
+            "SELECT number, key, frequency, kind, names, codes, flags FROM qf_internal.datasets WHERE dataset = ?",
+            [dataset],
         ).fetchone()
         [(unused,)] = connection.execute("SELECT coalesce(max(number), 0) + 1 FROM qf_internal.datasets").fetchall()
-        number, key, frequency, kind, names, codes = found or (unused, None, "monthly", "returns", "[]", None)
+        number, key, frequency, kind, names, codes, flags = found or (
+            unused,
+            None,
+            "monthly",
+            "returns",
+            "[]",
+            None,
+            None,
+        )
         self._number: int = number
         self._exists = found is not None
         self._table = f"qf_internal.rows_{number}"
@@ -63,6 +75,7 @@ class PanelStore:
         self.kind: Values = kind
         self.names: tuple[str, ...] = tuple(json.loads(names))
         self.codes = Codes(*json.loads(codes or "[]"))
+        self.flags: tuple[str, ...] = tuple(json.loads(flags or "[]"))
 
     def periods(self) -> list[Period]:
         rows = self._connection.execute(
@@ -74,15 +87,17 @@ class PanelStore:
             for day, key, digests, counts, volatility in rows
         ]
 
-    def reshape(self, calendar: Calendar, kind: Values, codes: Codes, names: Sequence[str]) -> None:
+    def reshape(
+        self, calendar: Calendar, kind: Values, codes: Codes, names: Sequence[str], flags: Sequence[str]
+    ) -> None:
         """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
         is_same = self._exists and tuple(names) == self.names
         self._exists, self.key = True, None
         self.frequency, self.kind, self.names = calendar.frequency, kind, tuple(names)
-        self.codes = codes
+        self.codes, self.flags = codes, tuple(flags)
         self._connection.execute("DELETE FROM qf_internal.datasets WHERE dataset = ?", [self._dataset])
         self._connection.execute(
-            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, ?, '[]', ?)",
+            "INSERT INTO qf_internal.datasets VALUES (?, ?, NULL, ?, ?, ?, '[]', ?, ?)",
             [
                 self._dataset,
                 self._number,
@@ -90,6 +105,7 @@ class PanelStore:
                 self.kind,
                 json.dumps(self.names),
                 json.dumps(astuple(codes)),
+                json.dumps(self.flags),
             ],
         )
         if not is_same:

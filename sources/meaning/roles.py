@@ -8,6 +8,7 @@ from quantfactor.errors import InputError
 from .. import names
 from ..columns import Columns
 from ..source import Layout
+from ..tabular.numbers import is_flag
 from ..tabular.rows import DatedRows
 from ..tabular.table import fold, quoted, remark
 from . import layouts, prices
@@ -64,9 +65,13 @@ class Roles:
             ignored,
             reasons=tuple(reasons),
             passed_over=self.entity.passed_over,
+            flags=() if columns.settings.characteristics else self._flags(columns),
             is_computed=measure is not None and (measure.is_log or bool(measure.factors)),
         )
         return with_units(layout, columns, measure.units) if measure else layout
+
+    def _flags(self, columns: Columns) -> tuple[str, ...]:
+        return tuple(name for name, column in self.characteristics.items() if any(map(is_flag, columns.sample(column))))
 
 
 def with_units(layout: Layout, columns: Columns, units: Units) -> Layout:

@@ -17,3 +17,10 @@ def test_breakpoints_come_from_the_rows_marked_true(tmp_path):
     workspace = Workspace(tmp_path).write(TEXT).configure({"value": SORT | {"breakpoints_from": "nyse"}})
     workspace.run()
     assert workspace.frame(RETURNS)["value"].to_list() == pytest.approx([0.01, 0.04])
+
+
+def test_a_study_that_names_no_characteristic_passes_over_flags(tmp_path):
+    workspace = Workspace(tmp_path).write(TEXT).configure({"value": SORT})
+    workspace.run()
+    workspace.configure({"later": SORT}).run()
+    assert workspace.frame(RETURNS)["value"].to_list() == pytest.approx([0.015, 0.015, 0.05, 0.05])
