@@ -1,6 +1,6 @@
 """What a dataset holds once it is loaded, as far as `init` needs it to choose studies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.columns import raw_column
+from quantfactor.columns import rank_column, raw_column
 from quantfactor.periods import MONTHS, Calendar, Frequency, period_end
 
 from ..flows.summary import dataset_lines
@@ -21,6 +21,8 @@ Counts = NDArray[np.int64]
 # A cross-section of this many entities supports a regression on two characteristics.
 BROAD = 8
 _PERIODS_SAMPLED = 8
+# A little under the correlation that the data checks warn of, since they sample other periods.
+_COPY = 0.975
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Coverage:
     """For each characteristic, about how many entities have it in the period before, and have a value."""
     n_distinct: Mapping[str, int]
     """The most different values that each characteristic has in one of a few periods."""
+    copies: Collection[tuple[str, str]]
+    """The pairs of characteristics, in both orders, that rank the entities of those periods nearly alike."""
     n_conflicts: int
     warnings: Sequence[str]
     notes: Sequence[str]
@@ -60,6 +64,14 @@ class Coverage:
         counts = self.n_values[self.first_broad :]
         return int(np.median(counts[counts > 0])) if counts.any() else 0
 
+    def without_copies(self, names: Sequence[str]) -> list[str]:
+        """A model cannot tell apart the effects of two near copies, so only the first is kept."""
+        kept: list[str] = []
+        for name in names:
+            if not any((name, other) in self.copies for other in kept):
+                kept.append(name)
+        return kept
+
 
 def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> Coverage:
     """Measure a dataset of a trial load, in which conflicting rows were set aside."""
@@ -75,8 +87,10 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> C
     )
     n_explained, n_distinct = {}, {}
     sampled = np.unique(np.linspace(0, len(periods) - 1, _PERIODS_SAMPLED).astype(int)).tolist()
-    sample = store.read(calendar, sampled, (), store.names).group_by("period")
-    distinct = sample.agg(pl.col(raw_column(each)).drop_nulls().n_unique().name.keep() for each in store.names)
+    sample = store.read(calendar, sampled, (), store.names, store.names)
+    distinct = sample.group_by("period").agg(
+        pl.col(raw_column(each)).drop_nulls().n_unique().name.keep() for each in store.names
+    )
     for each in store.names:
         before = np.array([0, *(period.counts[raw_column(each)] for period in periods[:-1])])
         n_explained[each] = before * n_staying // np.maximum(n_members, 1)
@@ -91,10 +105,22 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> C
         n_values,
         n_explained,
         n_distinct,
+        _copies(sample, store.names),
         max(_count_conflicts(files, store.frequency), 1) if has_conflicts else 0,
         [line for line in lines if line.startswith("warning")],
         [line for line in lines if line.startswith("note")],
     )
+
+
+def _copies(sample: pl.DataFrame, names: Sequence[str]) -> set[tuple[str, str]]:
+    """Ranks are centred in each period, so the sum of their products gives their correlation."""
+    if len(names) < 2:
+        return set()
+    ranks = sample.select(map(rank_column, names)).to_numpy()
+    known, ranks = (~np.isnan(ranks)).astype(float), np.nan_to_num(ranks)
+    squares = (ranks**2).T @ known
+    is_copy = (np.abs(ranks.T @ ranks) > _COPY * np.sqrt(squares * squares.T)) & (known.T @ known >= 3 * BROAD)
+    return {(names[one], names[other]) for one, other in np.argwhere(is_copy) if one != other}
 
 
 def _count_conflicts(files: Sequence[ParsedFile], frequency: Frequency) -> int:

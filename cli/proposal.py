@@ -9,6 +9,7 @@ import polars as pl
 from quantfactor.derived import choose_spans
 
 from ..sources.meaning.roles import IN_BAR
+from ..sources.meaning.units import LARGEST_RATE
 from .coverage import BROAD, Coverage
 from .survey import DatasetSurvey, FileSurvey
 
@@ -19,8 +20,7 @@ _OFFERED: dict[str, dict[str, Any]] = {
 }
 _DERIVED = ("size", "momentum", "reversal", "volatility", "ewma_volatility", "beta", "industry_momentum")
 _STALE_AFTER = {"daily": 10, "weekly": 4}
-# Rates in percent stay under this, and change by differences. Larger positive series change in proportion.
-_LARGEST_RATE = 25
+_MOST_CODES = 20
 _LEVEL, _DIFFERENCE, _LOG_DIFFERENCE = 1, 2, 5
 
 
@@ -79,6 +79,7 @@ def preparing(dataset: DatasetSurvey, coverage: Coverage, changes: Mapping[str, 
     fits = {name: 2 * getattr(spans, name) <= n_periods for name in ("momentum", "reversal", "volatility", "beta")}
     fits |= {"ewma_volatility": n_periods > 4, "size": True, "industry_momentum": fits["momentum"]}
     derive = [name for name in derivable(dataset) if fits[name] and (coverage.n_explained[name] >= BROAD / 2).any()]
+    derive = coverage.without_copies(derive)
     return {"derive": derive} if derive else {}
 
 
@@ -92,14 +93,15 @@ def _transform(dataset: DatasetSurvey, coverage: Coverage) -> int | dict[str, in
         return None
     value = pl.col("value")
     wanders = value.diff().var() < 0.6 * value.var()
-    is_amount = (value.min() > 0) & ((value.median() > _LARGEST_RATE) | ((value.diff() > 0).mean() > 0.8))
+    # Rates change by differences, and amounts in proportion.
+    is_amount = (value.min() > 0) & ((value.median() > LARGEST_RATE) | ((value.diff() > 0).mean() > 0.8))
     code = pl.when(wanders & is_amount).then(_LOG_DIFFERENCE).when(wanders).then(_DIFFERENCE).otherwise(_LEVEL)
     series = coverage.rows.sort("entity", "period").group_by("entity", maintain_order=True).agg(code=code)
-    # A long file holds one variable for every entity.
-    if dataset.files[0].layout.format == "long" and "+" not in (dataset.files[0].layout.entity or ""):
-        usual = int(series["code"].mode().sort()[-1])
-        if 4 * (series["code"] == usual).sum() >= 3 * len(series):
-            series = series.with_columns(code=usual)
+    # A long file of many entities holds one variable for them all.
+    usual = int(series["code"].mode().sort()[-1])
+    is_one_variable = dataset.files[0].layout.format == "long" and len(series) > _MOST_CODES
+    if is_one_variable and 10 * (series["code"] == usual).sum() >= 9 * len(series):
+        series = series.with_columns(code=usual)
     if series["code"].n_unique() == 1:
         return None if series["code"][0] == _LEVEL else int(series["code"][0])
     return dict(series.filter(pl.col("code") != _LEVEL).iter_rows())

@@ -92,7 +92,7 @@ def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
     """A missing characteristic ranks in the middle, so the best-covered one shows how many entities a fit has."""
     covered = np.max([coverage.n_explained[each] for each in usable], axis=0)
     typical, least = _breadth(covered[coverage.first_broad :])
-    names = usable[: min(typical // 4, max(least - 2, 1), _MOST_CHARACTERISTICS)]
+    names = coverage.without_copies(usable)[: min(typical // 4, max(least - 2, 1), _MOST_CHARACTERISTICS)]
     if typical < BROAD:
         return None
     begins = max(int(np.argmax(coverage.n_explained[each] > 0)) for each in names)

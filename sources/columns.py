@@ -70,6 +70,8 @@ class Columns:
             cure = f"{suggest('', filter(None, self.table.names))} Name it with {setting} in {section}"
             if setting == "value" and self.settings.value_kind != "prices" and names.PRICES & set(self.terms):
                 cure += ', or set values = "prices"'
+            elif setting == "value":
+                cure += '. A file of characteristics alone has format = "signals"'
             raise self.error(f"no column has a usual name for the {setting}", cure)
         if len(found) > 1:
             shown = [quoted(self.table.names[column]) for column in found[:_MOST_CANDIDATES]]

@@ -7,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from .tabular.vocabulary import is_blank
+
 Ranks = tuple[frozenset[str], ...]
 
 
@@ -179,6 +181,7 @@ PRICES = ADJUSTED.union(*CLOSES)
 BAR = PRICES.union(RANGE, PREVIOUS_CLOSE, OTHER_PRICES, ADJUSTMENTS, PERCENT_CHANGES, CHANGES, VOLUMES)
 _KNOWN = BAR.union(RETURNS, QUANTITIES, OTHER_WEIGHTS, *ENTITY, *PLAIN_VALUE)
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
+_SAME_RETURN |= {"retexdiv"}
 _RETURN_WORD = re.compile(r"(?:x|ex|exc|excess|log|ln)?(?:ret|return|rtn)[sx]?")
 # Words that leave a return the return of its own period. Those of `return_on_equity` and `ret_vol` do not.
 _PLAIN_WORDS = vocabulary(
@@ -211,8 +214,7 @@ def terms(names: Sequence[str]) -> list[str]:
 
 
 def is_unnamed(name: str) -> bool:
-    """Whether a name is empty, or is one that pandas or R makes up for an empty one."""
-    return re.fullmatch(r"|unnamed: ?\d+|__index_level_\d+__|\.\.\.\d+", name.casefold()) is not None
+    return is_blank(name)
 
 
 def mentions_return(name: str) -> bool:

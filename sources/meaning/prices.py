@@ -9,7 +9,7 @@ from ..columns import Columns
 from .units import median, typical
 
 _FEWEST_PAIRS = 3
-_FEWEST_BARS = 10
+_FEWEST_BARS, _FEWEST_CROSSINGS = 10, 5
 _WIDEST_SEARCH = 16
 
 
@@ -39,8 +39,9 @@ def unnamed_bar(columns: Columns, among: Collection[int]) -> tuple[int, int] | N
         lows = [low for low in bar if all((numbers[low] <= numbers[each]).all() for each in bar)]
         inner = [column for column in bar if column not in (*highs, *lows)]
         if highs and lows and len(inner) == 2:
+            # The prices of two securities cross now and then, but not every few rows.
             rise = (numbers[inner[0]] - numbers[inner[1]]).drop_nulls()
-            if min((rise > 0).sum(), (rise < 0).sum()) >= 0.15 * len(rise):
+            if (rise * rise.shift() < 0).sum() >= max(0.25 * (rise != 0).sum(), _FEWEST_CROSSINGS):
                 return inner[0], inner[1]
     return None
 

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+import polars as pl
+
 from quantfactor.errors import InputError
 
 from .. import names
@@ -82,6 +84,8 @@ def with_units(layout: Layout, columns: Columns, units: Units) -> Layout:
         remark(columns.table, units.caution)
     if not units.sure:
         reason = f'the values look like {units.kind}, since {units.reason}: values = "{units.kind}" reads them so'
+        if units.kind == "levels" and not units.caution:  # The data checks warn of the other kinds.
+            remark(columns.table, reason)
         suggested = layout.suggested | {"values": str(units.kind)}
         return replace(layout, values="returns", reasons=(*layout.reasons, reason), suggested=suggested)
     is_plain = units.kind == "prices" and layout.value is not None and names.terms([layout.value])[0] in names.PRICES
@@ -96,10 +100,15 @@ def with_likely_weight(layout: Layout, columns: Columns, roles: Roles) -> Layout
     if roles.weight is not None or columns.settings.weight is not None or columns.settings.characteristics:
         return layout
     for name, column in roles.characteristics.items():
-        if _is_market_value(columns, column) and not (columns.profile.numbers(column) < 0).any():
+        if _is_market_value(columns, column) and _could_weigh(columns.profile.numbers(column)):
             reason = f"{quoted(name)} looks like a market value: weight = {quoted(name)} weighs by it"
             return replace(layout, reasons=(*layout.reasons, reason), suggested=layout.suggested | {"weight": name})
     return layout
+
+
+def _could_weigh(numbers: pl.Series) -> bool:
+    """Never negative, and no flag such as `large_cap`."""
+    return not (numbers < 0).any() and not (numbers.count() and numbers.drop_nulls().is_in([0.0, 1.0]).all())
 
 
 def _is_market_value(columns: Columns, column: int) -> bool:

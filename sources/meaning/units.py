@@ -16,6 +16,8 @@ from ..tabular.table import quoted
 
 # No market's typical return is this large in decimals.
 LARGE = 0.4
+# Interest rates in percent stay under this.
+LARGEST_RATE = 25
 _FEWEST_FOR_SCALE = 5
 _FEWEST_FOR_MEMORY = 12
 _ECONOMIC = re.compile(
@@ -27,6 +29,7 @@ _RATE_OR_STATISTIC = re.compile(
     r"tbl|tbill|tbilrate|yields?|spread|rates?|.*zins|taux|tasa|.*利率|pop|production|country|indicator|area"
 )
 _MATURITY = re.compile(r"m[0-3]|[a-z]{0,6}\d{1,3}(?:m|mo|months?|y|yr|years?|年)")
+_IN_PERCENT = re.compile(r"per ?cent|prozent|yield|% ?p\.? ?a\b|金利|利率", re.IGNORECASE)
 _Q_FACTORS = frozenset({"rmkt", "rme", "ria", "rroe"})
 
 
@@ -158,6 +161,8 @@ def _of_positive(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, sta
     days = median(rows["date"].unique().sort().diff().dt.total_days())
     if statistic:
         return Units("levels", f"they are never negative, and the name {statistic} speaks of economic data")
+    if size < LARGEST_RATE and step < 0.25 and _IN_PERCENT.search(" ".join(columns.table.titles)):
+        return Units("levels", "they stay near their last value, and the titles speak of percent or yields")
     if days > 300 and not re.search("(?i)price|close", PurePath(columns.table.origin.label).name):
         return Units("levels", "they are annual and never negative", is_shown)
     if days > 20 and (how := _unlike_prices(series)):
@@ -165,6 +170,12 @@ def _of_positive(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, sta
     if step > 0.6:
         kind: Values = "levels" if size > 50 or len(rows) >= 30 else "percent"
         return Units(kind, "they are never negative, and change too much for prices", size > 50 or len(rows) >= 100)
+    if (series["size"] < LARGEST_RATE).all() and _move_as_one(rows):
+        raise columns.undecided(
+            f"the series are near {size:.2g} and move as one, as the yields of several maturities do",
+            f'In {columns.table.origin.section}, set values = "levels" if they are rates, or "prices"',
+            {"values": "levels"},
+        )
     is_sure = is_shown and (size >= 10 or step < (0.25 if size > 1 else 0.05))
     return Units("prices", f"they are never negative, and their typical size is {size:.4g}", is_sure)
 
@@ -196,6 +207,16 @@ def _unlike_prices(series: pl.DataFrame) -> str | None:
     if (spread > 50 and is_calm) or sizes[3 * len(sizes) // 4] > 100 * sizes[len(sizes) // 4]:
         return f"their typical sizes run from {sizes[0]:.2g} to {sizes[-1]:.4g}"
     return None
+
+
+def _move_as_one(rows: pl.DataFrame) -> bool:
+    """Whether three or more series follow their mean more closely than different securities' prices do."""
+    changes = rows.with_columns(change=pl.col("number").diff().over("series", order_by="date")).drop_nulls()
+    changes = changes.filter(pl.len().over("date") >= 3).with_columns(mean=pl.col("change").mean().over("date"))
+    if changes["date"].n_unique() < 100:
+        return False
+    found = changes.group_by("series").agg(together=pl.corr("change", "mean"))
+    return median(found["together"].drop_nans()) > 0.9
 
 
 def _refuse_gross(columns: Columns, series: pl.DataFrame) -> None:

@@ -91,7 +91,8 @@ def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[i
 
 def has_bar(columns: Columns) -> bool:
     """Whether the file has a close, and two of an open, a high and a low."""
-    return bool(names.PRICES & set(columns.terms)) and len(names.RANGE & set(columns.terms)) >= 2
+    terms = set(columns.terms) - {"nav"}  # A fund has no bar, and NAV is a ticker, as OPEN and LOW are.
+    return bool(names.PRICES & terms) and len(names.RANGE & terms) >= 2
 
 
 def _percent_changes(columns: Columns, free: Collection[int]) -> list[int]:
@@ -181,7 +182,8 @@ def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value
         name, section = quoted(header[measures[0]]), columns.table.origin.section
         raise columns.undecided(
             f"only {name} could be the value, and neither its name nor its numbers say what it is",
-            f'In {section}, set value = {name}, and values = "returns", "percent", "prices" or "levels"',
+            f'In {section}, set value = {name}, and values = "returns", "percent", "prices" or "levels". '
+            'A file of characteristics alone has format = "signals"',
             {"value": header[measures[0]], "values": "levels"},
         )
     return Value(columns.only(measures, "value"), Units("returns"))

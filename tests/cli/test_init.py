@@ -146,3 +146,9 @@ def test_check_reads_with_the_projects_resampling_and_cures(workspace, capsys, m
     run_check(workspace.folder / "data.csv", None, [], as_csv=False)
     told = capsys.readouterr().out
     assert "monthly periods" in told and "exclude" in told
+
+
+def test_a_near_copy_of_a_characteristic_is_left_out_of_the_model(init):
+    rows = bars(20, 12, monthly=True).with_columns(copy=pl.col("signal") * 2)
+    _, _, studies = init(named(rows, "id=code,date,ret,signal,copy,liquidity=volume"))
+    assert studies["tails"]["characteristics"] == ["signal", "liquidity"]

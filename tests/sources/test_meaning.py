@@ -237,3 +237,18 @@ def test_numbers_that_no_setting_is_sure_to_cure_are_refused(files):
 def test_a_market_value_under_an_unusual_name_is_only_suggested(files):
     layout = files.read(named(BARS, "id=code,date,ret,cap.usd=volume")).source.layout
     assert (layout.weight, layout.characteristics, layout.suggested) == (None, ("cap.usd",), {"weight": "cap.usd"})
+
+
+def test_yields_under_names_that_say_nothing_are_not_taken_for_prices(files):
+    chance = np.random.default_rng(0)
+    level = 5 + np.cumsum(chance.normal(0, 0.05, 150))
+    curve = {name: level + at / 2 + chance.normal(0, 0.005, 150) for at, name in enumerate("ABCD")}
+    text = pl.DataFrame({"date": bars(1, 150)["date"]} | curve).write_csv()
+    assert 'set values = "levels" if they are rates' in files.refusal(text)
+    assert files.read("Yields in percent a year\n" + text).source.layout.values == "levels"
+
+
+def test_four_securities_at_like_prices_are_no_bar(files):
+    steps = np.arange(40) / 40
+    prices = {"A": 52 + steps, "B": 50 + steps, "C": 51 - steps, "D": 49 - steps}
+    assert files.read(pl.DataFrame({"date": bars(1, 40)["date"]} | prices).write_csv()).source.layout.format == "wide"
