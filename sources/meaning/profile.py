@@ -130,8 +130,8 @@ class Profile:
             return NumberStyle(self._settings.decimal or ".", missing)
         cells = pl.concat(written).drop_nulls()
         cells = cells.gather_every(len(cells) // 5000 + 1).str.strip_chars()
-        has_commas = cells.str.contains(",", literal=True).any()
-        is_comma = has_commas and readable(cells, ",").sum() > readable(cells, ".").sum()
+        is_in_doubt = cells.str.contains(r",|\..*\.").any()
+        is_comma = is_in_doubt and readable(cells, ",").sum() > readable(cells, ".").sum()
         return NumberStyle("," if is_comma else ".", missing)
 
     @cached_property

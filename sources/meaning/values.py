@@ -50,6 +50,8 @@ def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) ->
     if not found:
         return _by_contents(columns, [at for at in sorted(free) if fold(columns.table.names[at]) not in listed], key)
     column = columns.only(found, "value")
+    if _is_empty_extra(columns, column, key) and by_name(columns, set(free) - {column}, is_long=bool(key)):
+        return choose_value(columns, set(free) - {column}, key)
     value, name = Value(column, _units(columns, column, key), "a usual name"), columns.table.names[column]
     closes = columns.matching(names.CLOSES, free)
     if value.units.read_as == "prices" and column in closes:
@@ -87,6 +89,12 @@ def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[i
         plain = plain if is_return else []
     found = returns or plain or later or adjusted or others or own or closes or logs
     return found or _percent_changes(columns, free) or _ending_as_prices(columns, () if kind else free)
+
+
+def _is_empty_extra(columns: Columns, column: int, key: Sequence[int]) -> bool:
+    """Whether a vendor's return or adjusted close was exported with no number in it."""
+    is_extra = any(columns.terms[column] in rank for rank in (names.ADJUSTED, *names.OTHER_RETURNS))
+    return is_extra and not columns.settings.values and columns.profile.long(column, key).is_empty()
 
 
 def has_bar(columns: Columns) -> bool:

@@ -252,3 +252,14 @@ def test_four_securities_at_like_prices_are_no_bar(files):
     steps = np.arange(40) / 40
     prices = {"A": 52 + steps, "B": 50 + steps, "C": 51 - steps, "D": 49 - steps}
     assert files.read(pl.DataFrame({"date": bars(1, 40)["date"]} | prices).write_csv()).source.layout.format == "wide"
+
+
+def test_an_empty_column_of_returns_gives_way_to_the_prices(files):
+    text = named(BARS.with_columns(none=None), "gvkey=number,datadate=date,prccm=adjusted,trt1m=none")
+    assert files.read(text)["value"] == BARS["adjusted"].to_list()
+
+
+def test_numbers_with_points_between_thousands_are_judged_by_their_size(files):
+    text = "Land;Jahr;Wert\n" + "".join(f"{land};{2010 + at};{at + 1}.293.011\n" for land in "AB" for at in range(3))
+    reading = files.read(text)
+    assert (reading.source.layout.values, reading["value"][0]) == ("levels", 1_293_011)
