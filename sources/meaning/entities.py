@@ -117,8 +117,9 @@ def _labels(columns: Columns, among: Collection[int]) -> list[int]:
             return False
         if not columns.table.names[column] and columns.numbers_rows(column):
             return False
-        first = columns.profile.text(column).drop_nulls().head(1).to_list()
-        return columns.profile.is_label(column) and not any(map(is_written_date, first))
+        if not columns.profile.is_label(column):
+            return False
+        return not is_written_date(columns.profile.text(column).drop_nulls()[0])
 
     ordered = sorted(among, key=lambda column: (_rank(columns, column), column))
     return list(filter(is_label, ordered[:100]))[:_MOST_RIVALS]

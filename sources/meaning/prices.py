@@ -41,7 +41,7 @@ def unnamed_bar(columns: Columns, among: Collection[int]) -> tuple[int, int] | N
         if highs and lows and len(inner) == 2:
             # The prices of two securities cross now and then, but not every few rows.
             rise = (numbers[inner[0]] - numbers[inner[1]]).drop_nulls()
-            if (rise * rise.shift() < 0).sum() >= max(0.25 * (rise != 0).sum(), _FEWEST_CROSSINGS):
+            if (rise * rise.shift() < 0).sum() >= max(int((rise != 0).sum()) / 4, _FEWEST_CROSSINGS):
                 return inner[0], inner[1]
     return None
 

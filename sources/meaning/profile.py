@@ -57,6 +57,9 @@ class Profile:
 
     def is_label(self, column: int) -> bool:
         """Whether the column holds text or whole numbers, as one of identifiers does."""
+        top = self._parse(self._sample[1][column][0].head(_FEWEST_ROWS))
+        if 2 * (top != top.floor()).sum() > len(top):  # Most columns hold fractions, and need no closer look.
+            return False
         return self.text(column).count() > 0 and (not self.is_numeric(column) or self.is_whole(column))
 
     def sampled_keys(self, columns: Sequence[int]) -> pl.DataFrame:
