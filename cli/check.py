@@ -9,7 +9,7 @@ from quantfactor.errors import InputError
 
 from ..flows.summary import count, dataset_lines
 from ..flows.trial import trial_load
-from ..schemas.binding import bind
+from ..schemas.binding import bind, keys_of
 from ..schemas.dataset import DatasetSettings, FileSettings, SignalSettings
 from ..schemas.location import PROJECT_FILE
 from ..schemas.project import load_project
@@ -22,7 +22,7 @@ from .layouts import describe_columns
 from .sql import print_csv
 
 # The settings that bear on one file's own rows. The others join it to other files.
-_OWN = {*FileSettings.model_fields, "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
+_OWN = {*keys_of(FileSettings), "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
 _OWN |= {"stale_after", "max_return", "exclude"}
 
 

@@ -49,6 +49,7 @@ _REMARKS = {
     "step": "every k-th window end",
     "n_factors": "remove it to choose the number from each window's data",
     "start": "the first window end",
+    "since": "the first period to use; few entities exist before it",
     "vintages": 'or "real_time": each origin reads the earliest file that covers it',
     "basis": 'or "polynomial" or "spline", with degree and knots',
     "bootstrap": "draws, such as 499, for standard errors and tests in the newest window",

@@ -17,8 +17,6 @@ _WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "q
 _MOST_CHARACTERISTICS = 40
 _FEWEST_TO_SORT = 4
 _FEWEST_SERIES, _FEWEST_PERIODS = 3, 5
-_MANY_SERIES = 50
-_MOST_THIN_PERIODS = 5
 _MACRO_WINDOW, _MACRO_ORIGINS = 120, 24
 # Enough origins for scores to mean something, and few enough for a first run of about a minute.
 _MACRO_YEARS, _MOST_WINDOWS = 10, 120
@@ -36,9 +34,6 @@ def propose_studies(name: str, dataset: DatasetSurvey, coverage: Coverage) -> St
     """A tail model and a sort where there are characteristics and enough entities; otherwise latent factors."""
     if dataset.files[0].values == "levels":
         return _latent(name, dataset, coverage, None)
-    if coverage.n_thin > _MOST_THIN_PERIODS and coverage.n_entities < _MANY_SERIES:
-        first = coverage.dates[coverage.first_broad]
-        return _latent(name, dataset, coverage, f"a sort would skip the periods before {first}, with their few series")
     usable = _usable(dataset, coverage)
     if not usable:
         reason = f"a sort needs {_FEWEST_TO_SORT} entities with a characteristic that varies, and their next returns"
@@ -75,9 +70,11 @@ def _sort(name: str, dataset: DatasetSurvey, coverage: Coverage, usable: list[st
     """By momentum, or else the first characteristic that is no flag."""
     graded = [each for each in usable if coverage.n_distinct[each] > 2] or usable
     by = "momentum" if "momentum" in usable else graded[0]
-    typical, least = _breadth(coverage.n_explained[by][coverage.first_broad :])
+    counts = coverage.n_explained[by]
+    n_thin = _first_broad(counts)
+    typical, least = _breadth(counts[n_thin:])
     most = min(typical // 5, least, coverage.n_distinct[by])
-    sort = {
+    sort: dict[str, Any] = {
         "dataset": name,
         "model": "sort",
         "by": [by],
@@ -85,7 +82,14 @@ def _sort(name: str, dataset: DatasetSurvey, coverage: Coverage, usable: list[st
         "weighting": "value" if dataset.files[0].layout.weight else "equal",
         "turnover": True,
     }
+    if counts[:n_thin].any():
+        sort["since"] = coverage.dates[n_thin]
     return Section(sort)
+
+
+def _first_broad(counts: Counts) -> int:
+    """The first period that has enough entities, after any in which a few run alone."""
+    return int(np.argmax(counts >= min(BROAD, 0.75 * counts.max())))
 
 
 def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
@@ -96,7 +100,8 @@ def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
     if typical < BROAD:
         return None
     begins = max(int(np.argmax(coverage.n_explained[each] > 0)) for each in names)
-    fitted = begins + np.flatnonzero(covered[begins:] > len(names) + 1)
+    broad = max(_first_broad(coverage.n_explained[each]) for each in names)
+    fitted = broad + np.flatnonzero(covered[broad:] > len(names) + 1)
     if len(fitted) < 3:
         return None
     window = _WINDOWS[coverage.frequency]
@@ -109,7 +114,7 @@ def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
         "window": window if len(fitted) > window else "expanding",
     }
     if fitted[0] > begins:
-        tails["start"] = coverage.dates[fitted[window - 1 if len(fitted) > window else n_factors + 1]]
+        tails["since"] = coverage.dates[fitted[0]]
     tails |= {"n_factors": n_factors, "forecast": {"quantiles": [0.01, 0.05]}}
     return Section(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
 

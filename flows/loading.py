@@ -24,6 +24,7 @@ from ..tasks.refresh import refresh
 from ..tasks.review import review
 from ..tasks.settling import settle
 from ..tasks.shrinkage import check_shrinkage
+from ..tasks.withheld import dataset_settings
 from ..warehouse import overview
 from ..warehouse.connection import transaction
 from ..warehouse.findings import histories
@@ -42,7 +43,7 @@ class Loaded:
 
 
 def load(job: Job, name: str) -> Loaded:
-    settings, store = job.project.datasets[name], PanelStore(job.connection, name)
+    settings, store = dataset_settings(job.project, name), PanelStore(job.connection, name)
     rates = PanelStore(job.connection, settings.risk_free.dataset) if settings.risk_free else None
     folder, rates_key = job.project.file.parent, rates.key if rates else None
     with blame(job.project.file, "datasets", name):
@@ -88,7 +89,7 @@ def _check_losses(job: Job, name: str, plan: DatasetPlan, inputs: Inputs) -> Non
 
 def parsed_files(job: Job, name: str) -> list[ParsedFile]:
     """The files of a dataset that is up to date. They are parsed again only if their cache is gone."""
-    settings = job.project.datasets[name]
+    settings = dataset_settings(job.project, name)
     inputs = Inputs.find(job.project.file.parent, settings)
     return _read(job, name, "files", inputs, inputs.files, settings.parsing, section("datasets", name))
 

@@ -12,6 +12,7 @@ from quantfactor.errors import InputError
 from ..schemas.project import Project, Tables, load_outline, with_studies
 from ..tasks.files import Inputs, describe_changes
 from ..tasks.keys import dataset_key, study_key
+from ..tasks.withheld import dataset_settings
 from ..warehouse.connection import Connection, reading
 from ..warehouse.failures import Failure, last_failure
 from ..warehouse.findings import warnings_of
@@ -143,7 +144,8 @@ def _out_of_date(connection: Connection, outline: Project, tables: Tables) -> li
 def _stale_datasets(connection: Connection, outline: Project) -> tuple[Mapping[str, str], Mapping[str, str]]:
     """Why each is out of date, and the key that each dataset's files and settings now have."""
     stale, keys = dict[str, str](), dict[str, str]()
-    for name, settings in outline.datasets.items():
+    for name in outline.datasets:
+        settings = dataset_settings(outline, name)
         try:
             hashes = Inputs.find(outline.file.parent, settings).hashes
         except InputError as error:

@@ -47,10 +47,12 @@ def _conflict_message(conflicts: pl.DataFrame, facts: list[str], place: Place) -
     one, other = conflicts.sort(KEY, maintain_order=True).head(2).iter_rows(named=True)
     column = next(fact for fact in facts if one[fact] != other[fact])
     shown = " and ".join("missing" if row[column] is None else repr(row[column]) for row in (one, other))
-    dated, cure = str(one["date"]), 'Remove one of the rows, or set duplicates = "drop", "first" or "last".'
+    dated, cause = str(one["date"]), "are two securities, set entity to a column that tells them apart"
     if one["date"] != other["date"]:
         dated = f"one period ({one['date']} and {other['date']})"
-        cure = f"If the rows describe shorter periods, set frequency to theirs and resample to this one. If not: {cure}"
+        cause = "describe shorter periods, set frequency to theirs and resample to this one"
     return (
-        f"{place(one, other, column)}: entity {one['entity']} has two rows for {dated}, which differ ({shown}).\n{cure}"
+        f"{place(one, other, column)}: entity {one['entity']} has two rows for {dated}, which differ ({shown}).\n"
+        f"If the rows {cause}.\n"
+        'Otherwise remove one of the rows, or set duplicates = "drop", "first" or "last".'
     )

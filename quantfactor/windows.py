@@ -11,11 +11,15 @@ from quantfactor.errors import InputError, check_count
 
 @dataclass(frozen=True)
 class Schedule:
-    """A rolling window of so many periods, one that expands from the first period, or one over all of them."""
+    """A rolling window of so many periods, one that expands from the first period, or one over all of them.
+
+    The study leaves out the periods before `since`.
+    """
 
     window: int | Literal["expanding", "full"] = "full"
     step: int = 1
     start: date | None = None
+    since: date | None = None
 
     def __post_init__(self) -> None:
         check_count("step", self.step)

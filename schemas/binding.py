@@ -13,6 +13,8 @@ from quantfactor.errors import InputError, suggest
 
 Bound = TypeVar("Bound")
 
+# Marks a field of a pydantic model that is no key.
+INTERNAL: dict[str, Any] = {"internal": True}
 _KINDS: dict[object, str] = {
     bool: "true or false",
     int: "a whole number",
@@ -25,7 +27,8 @@ _KINDS: dict[object, str] = {
 def keys_of(kind: type[Any]) -> dict[str, bool]:
     """Each key of a pydantic model or a dataclass, and whether it is required."""
     if not dataclasses.is_dataclass(kind):
-        return {name: field.is_required() for name, field in kind.model_fields.items()}
+        fields = kind.model_fields.items()
+        return {name: field.is_required() for name, field in fields if field.json_schema_extra != INTERNAL}
     unset = dataclasses.MISSING
     return {field.name: field.default is unset and field.default_factory is unset for field in dataclasses.fields(kind)}
 

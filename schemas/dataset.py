@@ -15,6 +15,8 @@ from quantfactor.sections import Exchange, Missing
 from quantfactor.timestamps import check_timezone
 from quantfactor.transforms import check_code
 
+from .binding import INTERNAL
+
 _LONGEST_CARRY = 10_000
 _LONGEST_SETTLING = 3_600
 
@@ -65,6 +67,8 @@ class FileSettings(TableSettings):
     common_stock: bool | None = None
     exchanges: tuple[Exchange, ...] | None = None
     min_price: float | None = None
+    # No key of the project file: the columns that its studies name, which are then read even from a price bar.
+    wanted: tuple[str, ...] = Field(default=(), json_schema_extra=INTERNAL)
 
     @property
     def value_kind(self) -> Values:

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,11 +19,15 @@ if TYPE_CHECKING:
     from .studies import StudySettings
 
 Tables = dict[str, dict[str, Any]]
+_KEYS_OF_CHARACTERISTICS = ("characteristics", "by", "controls", "breakpoints_from", "order_by")
 
 
 @dataclass(frozen=True)
 class Project:
-    """A dataset comes after the one that gives its risk-free rate. `written` is the file as JSON, for `runs`."""
+    """A dataset comes after the one that gives its risk-free rate. `written` is the file as JSON, for `runs`.
+
+    `named` has, for each dataset, the characteristics that its studies ask for by name.
+    """
 
     file: Path
     warehouse: Path
@@ -32,6 +36,7 @@ class Project:
     written: str
     as_of: date | None = None
     report: Path | None = None
+    named: Mapping[str, set[str]] = field(default_factory=dict)
 
     def reads(self, study: str) -> tuple[list[str], list[str]]:
         """The datasets and the studies that a study's results come from, itself among them."""
@@ -75,7 +80,8 @@ def load_outline(path: Path, as_of: date | None = None) -> tuple[Project, Tables
     datasets = dict(sorted(datasets.items(), key=lambda item: item[1].risk_free is not None))
     report = report_path(file, settings, as_of) if "report" in settings else None
     written = json.dumps(_public(settings), default=str)
-    return Project(file, warehouse_path(file, settings, as_of), datasets, {}, written, as_of, report), study_tables
+    warehouse, named = warehouse_path(file, settings, as_of), _named_characteristics(study_tables)
+    return Project(file, warehouse, datasets, {}, written, as_of, report, named), study_tables
 
 
 def with_studies(outline: Project, tables: Tables) -> Project:
@@ -131,6 +137,15 @@ def _named_tables(settings: dict[str, Any], kind: str) -> Tables:
         if not name.strip() or not name.isprintable():
             raise InputError(f"{name!r} cannot name one of the {kind}. Use printable text.")
     return tables
+
+
+def _named_characteristics(studies: Tables) -> dict[str, set[str]]:
+    named: dict[str, set[str]] = {}
+    for table in studies.values():
+        for key in _KEYS_OF_CHARACTERISTICS:
+            listed = table[key] if isinstance(table.get(key), list) else [table.get(key)]
+            named.setdefault(str(table.get("dataset")), set()).update(each for each in listed if isinstance(each, str))
+    return named
 
 
 def _check_risk_free(dataset: DatasetSettings, datasets: Mapping[str, DatasetSettings]) -> None:

@@ -179,6 +179,18 @@ CALENDAR = frozenset().union(*DATE, {"fyear", "fyearq", "fqtr", "yyyy", "yr", "q
 RETURNS = frozenset().union(*RETURN, *OTHER_RETURNS)
 PRICES = ADJUSTED.union(*CLOSES)
 BAR = PRICES.union(RANGE, PREVIOUS_CLOSE, OTHER_PRICES, ADJUSTMENTS, PERCENT_CHANGES, CHANGES, VOLUMES)
+# The items of Jensen, Kelly and Pedersen, and of Compustat's security files.
+JKP_FLAGS = vocabulary("common bidask fx mecompany")
+# Their file of returns has these as raw items. In their file of characteristics, prc and dolvol are two of them.
+JKP_RAW = vocabulary("adjfct shares prc prclocal prchigh prclow dolvol tvol divtot divcash divspc")
+COMPUSTAT_MARKS = vocabulary("prccm prccd trt1m")
+COMPUSTAT_ITEMS = COMPUSTAT_MARKS | vocabulary(
+    "prchm prclm prchd prcld prcod prcstd ajexm ajpm ajexdi rawpm rawxm trfm trfd cshtrm cshtrd cshom cshoc cshoq "
+    "dvpspm dvpsxm dvrate dvrated dvi div divd divsp cheqv cheqvm capgn navm adrrc adrrm qunit epsmo cmth cyear fyrc "
+    "spgim spiim spmim mkvalincl"
+)
+# These are characteristics only on request.
+WITHHELD = BAR.union(QUANTITIES, BOOKKEEPING, JKP_FLAGS, JKP_RAW, COMPUSTAT_ITEMS)
 _KNOWN = BAR.union(RETURNS, QUANTITIES, OTHER_WEIGHTS, *ENTITY, *PLAIN_VALUE)
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
 _SAME_RETURN |= {"retexdiv"}

@@ -194,6 +194,13 @@ def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> No
             f"{label} holds characteristics and no return. "
             f'Put a file of returns under files, and add signals = [{{ files = ["{label}"] }}].'
         )
+    chosen = {file.layout.entity: file.label for file in files}
+    for file in files:
+        if (other := chosen.get(file.layout.passed_over or "")) and file.layout.entity:
+            raise InputError(
+                f'The entity of {file.label} is "{file.layout.entity}", and that of {other} is '
+                f'"{file.layout.passed_over}". Set entity = "{file.layout.entity}", so that all files use one.'
+            )
     for name, keys in _FORMAT_KEYS.items():
         for key in keys:
             if getattr(settings, key) is not None and name not in formats:

@@ -1,5 +1,6 @@
 """The periods, windows and forecasts that a study should have, each under the key of what it reads."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -147,6 +148,8 @@ def plan_study(
     first = len(dates) if first is None else first
     if codes and not names:
         first = max(first, (vintages[0].alignment.codes if vintages else codes).n_lost)
+    if settings.schedule.since:
+        first = max(first, bisect_left(dates, settings.schedule.since))
     windows = {
         first + each[-1]: range(first + each.start, first + each.stop)
         for each in settings.schedule.windows(dates[first:], study.fewest_periods)

@@ -9,16 +9,7 @@ from ..tabular.table import remark
 # Names that Gu, Kelly and Xiu use. Others use some too, so all but the first count only beside sic2.
 _GKX_NAMES = frozenset({"mvel1", "mom1m", "mom6m", "mom12m", "mom36m", "chmom", "indmom", "betasq", "idiovol"})
 _GKX_COLUMNS = 90
-_JKP_FLAGS = names.vocabulary("common bidask fx mecompany")
-# Their file of returns has these as raw items. In their file of characteristics, prc and dolvol are two of them.
-_JKP_RAW = names.vocabulary("adjfct shares prc prclocal prchigh prclow dolvol tvol divtot divcash divspc")
 _JKP_MARKS = names.vocabulary("excntry exchmain obsmain primarysec sourcecrsp retexclead1m sizegrp mecompany")
-_COMPUSTAT_MARKS = names.vocabulary("prccm prccd trt1m")
-_COMPUSTAT_ITEMS = _COMPUSTAT_MARKS | names.vocabulary(
-    "prchm prclm prchd prcld prcod prcstd ajexm ajpm ajexdi rawpm rawxm trfm trfd cshtrm cshtrd cshom cshoc cshoq "
-    "dvpspm dvpsxm dvrate dvrated dvi div divd divsp cheqv cheqvm capgn navm adrrc adrrm qunit epsmo cmth cyear fyrc "
-    "spgim spiim spmim mkvalincl"
-)
 # For a close: the factor that multiplies it, the one that divides it, and a column that shows whose rule that is.
 _ADJUSTMENTS = {
     "prccm": ("trfm", "ajexm", "prccm"),
@@ -64,11 +55,11 @@ def own_items(columns: Columns) -> dict[int, str]:
     keys = set(columns.keys)
     owners: dict[str, str] = {}
     if is_jkp(columns) and keys & _JKP_MARKS:
-        raw = _JKP_RAW if keys & {"adjfct", "prclocal"} else frozenset()
-        owners |= dict.fromkeys(_JKP_FLAGS | raw, "one of Jensen, Kelly and Pedersen's own items")
+        raw = names.JKP_RAW if keys & {"adjfct", "prclocal"} else frozenset()
+        owners |= dict.fromkeys(names.JKP_FLAGS | raw, "one of Jensen, Kelly and Pedersen's own items")
     # Beside another return, Compustat's price or shares were merged in on purpose.
-    if keys & _COMPUSTAT_MARKS and not keys & frozenset().union(*names.RETURN):
-        owners |= dict.fromkeys(_COMPUSTAT_ITEMS, "one of Compustat's own items")
+    if keys & names.COMPUSTAT_MARKS and not keys & frozenset().union(*names.RETURN):
+        owners |= dict.fromkeys(names.COMPUSTAT_ITEMS, "one of Compustat's own items")
     return {column: owners[key] for column, key in enumerate(columns.keys) if key in owners}
 
 

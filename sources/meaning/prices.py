@@ -10,6 +10,7 @@ from .units import median, typical
 
 _FEWEST_PAIRS = 3
 _FEWEST_BARS, _FEWEST_CROSSINGS = 10, 5
+_FEWEST_TO_CORRELATE = 100
 _WIDEST_SEARCH = 16
 
 
@@ -66,6 +67,22 @@ def scale_against(columns: Columns, returns: int, price: int, key: Sequence[int]
             if ratios.is_between(0.8 * scale, 1.25 * scale).sum() >= max(_FEWEST_PAIRS, 0.6 * len(ratios)):
                 return scale
     return None
+
+
+def agreement(columns: Columns, returns: int, price: int, key: Sequence[int]) -> tuple[float, float] | None:
+    """A column's rank correlation with the price's change in the same period, and in the next. None on a few rows."""
+    profile = columns.profile
+    change = profile.numbers(price).abs() / _previous(columns, price, key).abs() - 1
+    rows = pl.DataFrame(
+        {"entity": profile.entities(key), "date": profile.dates, "own": profile.numbers(returns), "same": change}
+    )
+    rows = rows.with_columns(next=pl.col("same").shift(-1).over("entity", order_by="date")).fill_nan(None).drop_nulls()
+    if len(rows) < _FEWEST_TO_CORRELATE or min(rows["own"].n_unique(), rows["same"].n_unique()) < _FEWEST_BARS:
+        return None
+    same, following = rows.select(pl.corr("own", name, method="spearman").alias(name) for name in ("same", "next")).row(
+        0
+    )
+    return same, following
 
 
 def _previous(columns: Columns, column: int, key: Sequence[int]) -> pl.Series:

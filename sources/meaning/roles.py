@@ -137,6 +137,7 @@ def assign(
     doubtful = [weight] if weight is not None and settings.weight is None else []
     if settings.characteristics is None:
         unused = _no_characteristics(columns, others, entity, value)
+        unused = {column: why for column, why in unused.items() if header[column] not in settings.wanted}
         unused |= {column: why for column, why in (reserved or {}).items() if column in others}
         unused |= not_numeric(rows, [column for column in others if column not in unused] + doubtful)
         characteristics = {header[column]: column for column in others if column not in unused}
@@ -196,13 +197,13 @@ def _bar(columns: Columns, others: list[int], entity: Entity, value: Value) -> l
     """The rest of a price bar. A lone price or volume beside a return is a characteristic like any other."""
     terms, is_price = columns.terms, value.units.read_as == "prices"
     is_vendors = terms[value.column] in names.PERCENT_CHANGES.union(names.CHANGES, *names.OTHER_RETURNS)
-    if not (is_price or has_bar(columns) or (is_vendors and names.PRICES & set(terms))):
-        return []
     closes = [value.column] if is_price else columns.matching((names.ADJUSTED, *names.CLOSES), others)
-
     named = [column for column in others if terms[column] in names.BAR]
     unnamed = [column for column in others if column not in named and not _is_market_value(columns, column)]
     twins = [column for column in unnamed if any(prices.are_twins(columns, column, close) for close in closes)]
+    has_trades = bool(twins) and any(terms[column] in names.VOLUMES for column in named)
+    if not (is_price or has_bar(columns) or has_trades or (is_vendors and names.PRICES & set(terms))):
+        return []
     traded = [at for at in unnamed if terms[at] in names.QUANTITIES and typical(columns.profile.numbers(at)) > 50]
     if has_bar(columns) or len(twins) >= 2:
         traded += [column for column in unnamed if prices.is_like_volume(columns, column, entity.key)]

@@ -75,6 +75,8 @@ def is_of_one_security(columns: Columns) -> bool:
         return False
     own = fields(columns)
     present, is_bar = {columns.terms[column] for column in own}, has_bar(columns)
+    if len(own) > 2 * len(present) and not settings.value:
+        return False  # Such as the NAVs of several funds, each under its own number.
     is_bar |= bool(present & names.RETURNS) and len(present & names.RANGE) >= 2
     listed = {fold(name) for name in (settings.value, settings.weight, *(settings.characteristics or ())) if name}
     others = [

@@ -114,6 +114,8 @@ def of_wide(columns: Columns, among: Sequence[int]) -> Units:
     header, rows = columns.table.names, columns.profile.wide(among)
     if set(columns.keys) >= _Q_FACTORS and typical(rows["number"]) > 0.15:
         return Units("percent", "these are the q-factors of Hou, Xue and Zhang, which are published so")
+    if all(columns.terms[column] in names.PRICES for column in among):
+        return of_prices(rows)
     series = describe(rows)
     odd = _out_of_scale(series)
     if 0 < len(odd) < len(series) / 20 and median(series["size"]) < LARGE and median(odd["size"]) > 2:

@@ -59,9 +59,23 @@ def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) ->
     if names.is_log_return(name):
         return replace(value, is_log=True, caution=f"{quoted(name)} holds log returns, which are made simple ones")
     if closes and value.units.kind in ("returns", "percent"):
-        close = quoted(columns.table.names[closes[0]])
-        return replace(value, reason=f"the file's own return, which a split does not upset as it may {close}")
+        reason = f"the file's own return, which is safer from splits than {quoted(columns.table.names[closes[0]])}"
+        return replace(value, reason=reason, caution=_contradiction(columns, column, closes[0], key))
     return value
+
+
+def _contradiction(columns: Columns, returns: int, close: int, key: Sequence[int]) -> str | None:
+    """A caution where a column that is named as the period's return does not move with the price."""
+    name, price = (quoted(columns.table.names[column]) for column in (returns, close))
+    found = prices.agreement(columns, returns, close, key)
+    if found is None or found[0] > 0.5 or names.is_later_return(columns.table.names[returns]):
+        return None
+    if found[1] > 0.5:
+        return f'{name} follows the next period\'s change of {price}, so its timing looks like "forward_return"'
+    return (
+        f"{name} is taken for the return, but does not follow the changes of {price} (rank correlation "
+        f"{found[0]:.2f}); if it is something else, set value = {price}"
+    )
 
 
 def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[int]:

@@ -24,3 +24,18 @@ def test_a_study_that_names_no_characteristic_passes_over_flags(tmp_path):
     workspace.run()
     workspace.configure({"later": SORT}).run()
     assert workspace.frame(RETURNS)["value"].to_list() == pytest.approx([0.015, 0.015, 0.05, 0.05])
+
+
+def test_a_study_that_names_part_of_a_price_bar_gets_it(tmp_path):
+    rows = "".join(
+        f"{entity},2020-0{month},{price},{price + 1},{price - 1},{price},{volume}\n"
+        for entity, volume, step in (("A", 900, 1), ("B", 800, 2), ("C", 700, 3), ("D", 600, 4))
+        for month, price in ((1, 100), (2, 100 + step))
+    )
+    workspace = Workspace(tmp_path).write("ticker,date,open,high,low,close,volume\n" + rows).configure(values="prices")
+    workspace.run()
+    assert workspace.rows("FROM characteristics") == []
+    workspace.configure({"value": SORT | {"by": ["volume"]}}, values="prices").run()
+    assert workspace.frame(RETURNS)["value"].to_list() == pytest.approx([0.035, 0.015])
+    assert workspace.rows("SELECT DISTINCT name FROM characteristics") == [("volume",)]
+    assert workspace.command("status").returncode == 0
