@@ -8,16 +8,18 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import anything_known
+from quantfactor.columns import Floats, anything_known
 from quantfactor.errors import InputError
 from quantfactor.frequencies import check_frequency, detect_frequency, is_higher
+from quantfactor.ordering import Positions
 from quantfactor.periods import MONTHS, Calendar, Frequency, Markets, Resample, Timing, period_end, shift_months
 
 STRAY = "stray date: under a twentieth of the previous period's entities"
 # The most days between two rows of an entity whose market was closed. Taiwan's new year takes 13.
-_LONGEST_CLOSURE: dict[Frequency, int] = {"daily": 14, "weekly": 10}
+_LONGEST_CLOSURE = 14
 _STRAY_RATIO = 20
-_CLOSED_RATIO = 10
+# Two entities that go missing together suggest a closure among up to this many, three among twice as many, and so on.
+_CLOSED_RATIO = 12
 _LONGEST_GAP_YEARS = 25
 _FRIDAY = 4
 
@@ -62,13 +64,29 @@ def describe_calendar(calendar: Calendar) -> Iterator[str]:
     """What a user may not expect of it."""
     if calendar.source:
         yield f"resampled from {calendar.source.frequency} data"
-    if calendar.closes_from and calendar.frequency == "daily":
+    if calendar.closes_from and calendar.closure:
         yield (
-            f"entities trade on different days, so from {calendar.closes_from} one that is absent for under "
-            f'{calendar.closure} days is taken to be closed; if they share one market, set calendar = "shared"'
+            f"from {calendar.closes_from}, an entity that is absent for under {calendar.closure} days is taken to be "
+            'closed, as on its market\'s holidays; if all share one market, set calendar = "shared"'
         )
-    if STRAY in calendar.set_aside and not calendar.is_shared:
+    if STRAY in calendar.set_aside and not calendar.is_shared and not calendar.closes_from:
         yield 'dates with very few entities are set aside; if their markets were open, set calendar = "own"'
+
+
+def doubt_calendar(calendar: Calendar) -> Iterator[str]:
+    """Warnings of what may cost real returns, or look ahead."""
+    if STRAY in calendar.set_aside and calendar.closes_from:
+        yield (
+            f"Dates with very few entities are set aside, with {calendar.set_aside[STRAY]:,} of the rows, though "
+            'the entities trade on different days. If those markets were open, set calendar = "own".'
+        )
+    source = calendar.source
+    weeks = source.dates if source and source.frequency == "weekly" and calendar.frequency in MONTHS else ()
+    if weeks and all(day.weekday() in (0, 6) for day in weeks):
+        yield (
+            "Each week is resampled by its date, and all are Mondays or Sundays. If a date is the start of its week, "
+            "a period takes in days of the next, which looks ahead: date each week by its last day."
+        )
 
 
 def _regular_calendar(rows: pl.LazyFrame, frequency: Frequency, timing: Timing) -> Calendar:
@@ -95,61 +113,71 @@ def _every(months: int, first: date, last: date) -> tuple[date, ...]:
 def _trading_calendar(rows: pl.LazyFrame, frequency: Frequency, rules: CalendarRules) -> Calendar:
     """The dataset's own dates, less strays. Each date is judged by the dates up to it, so nothing looks ahead."""
     known = anything_known(rows.collect_schema().names())
-    entities = pl.col("entity").hash().filter(known).unique()
-    by_date = rows.group_by("date").agg(entities, pl.len()).sort("date").collect()
+    cells = pl.col("entity").hash().filter(known), pl.col("value").filter(known)
+    by_date = rows.group_by("date").agg(*cells, pl.len()).sort("date").collect()
     _refuse_long_gaps(by_date["date"].to_list())
-    closure = _LONGEST_CLOSURE[frequency]
-    attendance = _Attendance(by_date["entity"].explode().drop_nulls().unique().sort(), closure)
+    attendance = _Attendance(by_date["entity"].explode().drop_nulls().unique().sort())
     n_stray, closes_from = 0, None
-    for day, present, n_rows in zip(*by_date.get_columns(), strict=True):
+    for day, entities, values, n_rows in zip(*by_date.get_columns(), strict=True):
+        present, values = attendance.locate(entities, values)
         if attendance.is_stray(present, rules):
+            attendance.pass_over(present, values)
             n_stray += n_rows
             continue
-        shows_closure = attendance.add(day, present)
+        shows_closure = attendance.add(day, present, values)
         if closes_from is None and (rules.markets == "own" or (rules.markets == "auto" and shows_closure)):
             closes_from = day
-    set_aside = {STRAY: n_stray} if n_stray else {}
-    return Calendar(frequency, tuple(attendance.dates), set_aside, closure, rules.markets == "shared", closes_from)
+    set_aside, is_shared = {STRAY: n_stray} if n_stray else {}, rules.markets == "shared"
+    return Calendar(frequency, tuple(attendance.dates), set_aside, _LONGEST_CLOSURE, is_shared, closes_from)
 
 
 class _Attendance:
-    """When each entity was last seen, and which have come back from a closure, as dates are added in order."""
+    """When each entity was last seen, and which keep their own trading days, as dates are added in order."""
 
-    def __init__(self, entities: pl.Series, closure: int) -> None:
+    def __init__(self, entities: pl.Series) -> None:
         self.dates: list[date] = []
-        self._entities, self._closure = entities.to_numpy(), closure
+        self._entities = entities.to_numpy()
         self._last_seen = np.zeros(len(entities), np.int64)
+        self._last_value = np.full(len(entities), np.nan)
         self._has_own_days = np.zeros(len(entities), np.bool_)
         self._n_previous = self._n_usual = 0
 
-    def is_stray(self, present: pl.Series, rules: CalendarRules) -> bool:
+    def locate(self, entities: pl.Series, values: pl.Series) -> tuple[Positions, Floats]:
+        """The distinct entities of a date, and the value of each. Of duplicates it is the largest, in any row order."""
+        present, places = np.unique(self._entities.searchsorted(entities.to_numpy()), return_inverse=True)
+        largest = np.full(len(present), np.nan)
+        np.fmax.at(largest, places, values.to_numpy())
+        return present, largest
+
+    def is_stray(self, present: Positions, rules: CalendarRules) -> bool:
         """A date with few entities is a stray, unless they are known to trade on other days than the rest."""
         if not self._is_thin(present):
             return False
-        if present.is_empty():
+        if not len(present):
             return True
         if rules.markets == "own" or rules.resample:
             return False
-        return rules.markets == "shared" or self._has_own_days[self._locate(present)].mean() < 0.5
+        return rules.markets == "shared" or bool(self._has_own_days[present].mean() < 0.5)
 
-    def add(self, day: date, present: pl.Series) -> bool:
+    def pass_over(self, present: Positions, values: Floats) -> None:
+        """A vendor pads a holiday with the last price or a zero return. Any other value shows real trading."""
+        self._has_own_days[present] |= (np.nan_to_num(values) != 0) & (values != self._last_value[present])
+
+    def add(self, day: date, present: Positions, values: Floats) -> bool:
         """Whether the day shows a closure: an entity comes back from one, or several go missing together."""
-        at, today = self._locate(present), day.toordinal()
-        seen, yesterday = self._last_seen[at], self.dates[-1].toordinal() if self.dates else today
-        is_back = (seen < yesterday) & (today - seen <= self._closure)
-        n_missing = self._n_previous - np.count_nonzero(seen == yesterday)
-        shows_closure = is_back.any() or (n_missing > 1 and n_missing * _CLOSED_RATIO >= self._n_previous)
-        self._has_own_days[at[is_back]] = True
-        self._last_seen[at], self._n_previous = today, len(present)
+        today = day.toordinal()
+        seen, yesterday = self._last_seen[present], self.dates[-1].toordinal() if self.dates else today
+        is_back = (seen < yesterday) & (today - seen <= _LONGEST_CLOSURE)
+        n_missing = self._n_previous - int(np.count_nonzero(seen == yesterday))
+        shows_closure = bool(is_back.any()) or (n_missing - 1) * _CLOSED_RATIO >= self._n_previous
+        self._has_own_days[present[is_back]] = True
+        self._last_seen[present], self._last_value[present], self._n_previous = today, values, len(present)
         self._n_usual = self._n_usual if self._is_thin(present) else len(present)
         self.dates.append(day)
-        return bool(shows_closure)
+        return shows_closure
 
-    def _is_thin(self, present: pl.Series) -> bool:
+    def _is_thin(self, present: Positions) -> bool:
         return len(present) * _STRAY_RATIO < self._n_usual
-
-    def _locate(self, present: pl.Series) -> np.ndarray:
-        return self._entities.searchsorted(present.to_numpy())
 
 
 def _resampled(rows: pl.LazyFrame, source: Calendar, frequency: Resample, ended: date | None) -> Calendar:

@@ -20,6 +20,8 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 KEY = ["period", "entity"]
+# Why a row is barred from the universe, if its return holds the delisting return.
+DELISTED = "delisted"
 _RAW = "z:"
 
 

@@ -1,7 +1,7 @@
 """The errors that quantfactor raises on purpose, and the wording that their messages share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
 
@@ -62,6 +62,18 @@ def check_quantiles(quantiles: Iterable[float]) -> None:
         if not 0 < level < 1:
             cure = f"Did you mean {level / 100:g}?" if 1 < level < 100 else "Use one such as 0.01 or 0.99 for a tail."
             raise InputError(f"A quantile lies strictly between 0 and 1, and {level:g} does not. {cure}")
+
+
+def check_entities(n_entities: int, n_terms: int, noun: str, cure: str, set_aside: Mapping[str, int]) -> None:
+    """Refuse a period whose regression would pass through every entity.
+
+    A smaller model is the `cure` only if the period would have too few entities even with those `set_aside`.
+    """
+    if n_entities <= n_terms:
+        if n_entities + sum(set_aside.values()) > n_terms:
+            reason = max(set_aside, key=set_aside.__getitem__)
+            cure = f"Another {set_aside[reason]:,} could not be used: {reason}."
+        raise too_few(n_entities, f"for {n_terms} {noun}. {cure}")
 
 
 def too_few(n_entities: int, purpose: str, among: str | None = None) -> FitError:

@@ -7,8 +7,8 @@ from typing import Any, get_args
 import polars as pl
 
 from quantfactor.alignment import Alignment, Values, align, settle
-from quantfactor.calendars import CalendarRules, build_calendar
-from quantfactor.checks import warn_about
+from quantfactor.calendars import CalendarRules, build_calendar, doubt_calendar
+from quantfactor.checks import warn, warn_about
 from quantfactor.closures import add_stand_ins
 from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.cures import Cures, Excluded
@@ -82,7 +82,9 @@ def prepare_frame(
             "Give more periods, or fewer characteristics."
         )
     rows = add_ranks(rows, everything)
-    warn_about(rows, calendar, settings.values)
+    for doubt in doubt_calendar(calendar):
+        warn(doubt)
+    warn_about(rows, calendar, settings.values, settings.derive, settings.spans)
     sections = cross_sections(rows, everything[first:], calendar.dates[first:], names, settings.missing)
     exclusions = dict(tally.group_by("reason").agg(pl.col("n_rows").sum()).sort("reason").iter_rows())
     return tuple(sections), names, calendar.set_aside | exclusions

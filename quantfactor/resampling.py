@@ -1,8 +1,9 @@
 """Rows of short periods as rows of longer ones: returns compound, and all else takes its last value."""
 
+import numpy as np
 import polars as pl
 
-from quantfactor.columns import KEY, count_by_period
+from quantfactor.columns import DELISTED, KEY, count_by_period
 from quantfactor.frequencies import GAPS
 from quantfactor.ordering import in_order
 from quantfactor.periods import MONTHS, Calendar, shift_months
@@ -21,7 +22,7 @@ def resample(rows: pl.DataFrame, calendar: Calendar, are_returns: bool) -> tuple
     longer = rows.group_by("entity", period="longer").agg(lasts).select(*KEY, *cells)
     lost = longer.clear()
     if are_returns:
-        returns = _compounded(rows.select(*KEY, "longer", "value").drop_nulls(), calendar)
+        returns = _compounded(rows.select(*KEY, "longer", "value", "barred").drop_nulls("value"), calendar)
         lost = returns.filter(~pl.col("is_whole"))
         whole = returns.filter("is_whole").drop("is_whole")
         longer = longer.drop("value").join(whole, on=KEY, how="left").select(*KEY, *cells)
@@ -34,13 +35,21 @@ def _compounded(returns: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     assert source is not None
     period, is_first = pl.col("period"), pl.struct("longer", "entity").is_first_distinct()
     is_prompt = source.day_of(period) <= pl.lit(_latest_starts(calendar, source)).gather("longer")
-    # The whole dataset may have been closed when the period began.
-    is_prompt |= (period > 0) & (calendar.holding((period - 1).clip(0)) < pl.col("longer"))
     previous = period.shift().over("entity")
     is_near = source.day_of(period) - source.day_of(previous) <= source.closure
-    is_linked = pl.when(is_first).then(is_prompt | is_near).otherwise(is_near | (previous == period - 1))
-    linked = returns.with_columns(is_whole=is_linked.fill_null(False))
-    return linked.group_by("entity", period="longer").agg((pl.col("value") + 1).product() - 1, pl.col("is_whole").all())
+    is_next = is_near if source.closure else previous == period - 1
+    is_linked = pl.when(is_first).then(is_prompt | is_near).otherwise(is_next).fill_null(False)
+    is_covered = pl.lit(_are_covered(calendar, source)).gather("longer")
+    # A delisting return often follows a halt, and losing it would flatter every portfolio.
+    is_whole = pl.col("is_sound").all() | (pl.col("barred") == DELISTED).any()
+    periods = returns.with_columns(is_sound=is_linked & is_covered).group_by("entity", period="longer")
+    return periods.agg((pl.col("value") + 1).product() - 1, is_whole=is_whole)
+
+
+def _are_covered(calendar: Calendar, source: Calendar) -> pl.Series:
+    """For each period and the one after the last, whether the dataset's dates go on until near its end."""
+    lasts = source.days[np.maximum(source.days.searchsorted(calendar.days, "right") - 1, 0)]
+    return pl.Series(np.append(calendar.days - lasts <= source.closure, True))
 
 
 def _latest_starts(calendar: Calendar, source: Calendar) -> pl.Series:

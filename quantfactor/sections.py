@@ -67,13 +67,14 @@ class CrossSection:
     def screen(self, requirements: Mapping[str, Mask]) -> tuple[Mask, dict[str, int]]:
         """The members that meet every requirement, and the others counted under the first one that they fail."""
         kept, n_kept, set_aside = self.members.copy(), len(self.members), {}
-        for reason, met in {"not in the universe in the previous period": self.members, **requirements}.items():
+        for reason, met in {NOT_A_MEMBER: self.members, **requirements}.items():
             kept &= met
             if failing := n_kept - int(np.count_nonzero(kept)):
                 set_aside[reason], n_kept = failing, n_kept - failing
         return kept, set_aside
 
 
+NOT_A_MEMBER = "not in the universe in the previous period"
 NO_CHARACTERISTIC = "missing characteristic"
 NO_RETURN = "no return in the next period"
 # Rows are paired twice as fast in blocks that fit the processor's cache. Neighbouring blocks share a period.

@@ -13,6 +13,7 @@ from quantfactor.frequencies import GAPS, neighbouring_dates
 from quantfactor.periods import Frequency, shift_months
 
 _DAYS_IN_MONTH = 365.25 / 12
+_LEEWAY, _REGULAR_SHARE = 1.4, 0.6
 
 
 @dataclass(frozen=True, order=True)
@@ -48,7 +49,9 @@ def usual_interval(rows: pl.LazyFrame) -> Interval | None:
     if gap <= GAPS["daily"][1]:
         return INTERVALS["daily"]
     nearest = min([*INTERVALS.values(), Interval(months=6)], key=lambda each: abs(math.log(each.length / gap)))
-    return nearest if gap < 1.5 * INTERVALS["annual"].length else None
+    # A signal that is merely sparse has gaps of every length.
+    is_regular = gaps.is_between(nearest.length / _LEEWAY, nearest.length * _LEEWAY).sum() > _REGULAR_SHARE * len(gaps)
+    return nearest if is_regular else None
 
 
 def join_signals(rows: pl.DataFrame, signals: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from typing import get_args
 
 import polars as pl
 
+from quantfactor.columns import DELISTED
 from quantfactor.sections import Exchange
 
 from .columns import Columns
@@ -84,7 +85,7 @@ class Rules:
         price = _positive(pl.col("price").abs())
         exchange = pl.when(~is_delisted()).then(self._exchange())
         demands = {
-            "delisted": ~is_delisted(),
+            DELISTED: ~is_delisted(),
             "not common stock": self._is_common() if self.common_stock else None,
             "not trading on a chosen exchange": exchange.is_in(self.exchanges) if self.exchanges else None,
             "price under min_price, or missing": None if self.min_price is None else price >= self.min_price,

@@ -12,8 +12,9 @@ from pathlib import PurePath
 
 import polars as pl
 
-from . import long, names, wide
+from . import names, wide
 from .columns import Columns
+from .meaning.shapes import entity_columns
 from .source import Source
 from .tabular.dates import SPREADSHEET_ZERO, could_be_date
 from .tabular.levels import FRED_CODE_ROWS
@@ -46,7 +47,7 @@ def recognises(columns: Columns) -> bool:
     if settings.names_long_columns or settings.values not in (None, "levels"):
         return False
     if columns.keys[date] == "sasdate":
-        return not long.entity_columns(wide.dated_by(columns.table, date, settings))
+        return not entity_columns(wide.dated_by(columns.table, date, settings))
     return _graph_evidence(columns) is not None
 
 

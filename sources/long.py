@@ -11,13 +11,10 @@ from . import names
 from .columns import Columns
 from .meaning.layouts import known_timing
 from .meaning.roles import Roles, assign, with_likely_weight
-from .meaning.shapes import entity_columns
 from .roles import described, keyed_chunks, measured
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
-
-__all__ = ["entity_columns", "read"]
 
 
 def read(columns: Columns) -> Source:

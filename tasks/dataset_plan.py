@@ -8,7 +8,7 @@ from itertools import pairwise
 import polars as pl
 
 from quantfactor.alignment import Alignment
-from quantfactor.calendars import CalendarRules, build_calendar, describe_calendar
+from quantfactor.calendars import CalendarRules, build_calendar, describe_calendar, doubt_calendar
 from quantfactor.derived import Spans, check_derived, choose_spans
 from quantfactor.errors import InputError, suggest
 from quantfactor.industries import Industry
@@ -121,7 +121,7 @@ def plan_dataset(
         settings, files, signals, industries, alignment, calendar, spans, names, written, sizes, rates, keys
     )
     notes = [*describe_calendar(calendar), *(note for signal in signals for note in signal.notes)]
-    warnings = [*_respelled(files), *settings.cures.unmatched(entities, calendar)]
+    warnings = [*doubt_calendar(calendar), *_respelled(files), *settings.cures.unmatched(entities, calendar)]
     return replace(plan, notes=notes, warnings=[*warnings, *(each for signal in signals for each in signal.warnings)])
 
 
@@ -271,6 +271,7 @@ def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment:
         # The rate's own market closes too. Its next value covers those days, so they earn nothing themselves.
         known = [period for period, rate in enumerate(rates) if rate is not None]
         for before, after in pairwise(known):
-            if calendar.days[after] - calendar.days[before] <= calendar.closure:
+            is_short = calendar.days[after] - calendar.days[before] <= calendar.closure
+            if is_short and before + 1 >= calendar.first_carried:
                 rates[before + 1 : after] = [0.0] * (after - before - 1)
     return rates

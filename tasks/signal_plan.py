@@ -8,7 +8,7 @@ import polars as pl
 
 from quantfactor.columns import KEY, raw_column
 from quantfactor.duplicates import Duplicates, one_row_per_key
-from quantfactor.periods import MONTHS, Calendar, Timing
+from quantfactor.periods import MONTHS, Calendar, Timing, shift_months
 from quantfactor.signals import INTERVALS, Interval, respellings, usual_interval
 
 from ..schemas.dataset import SignalSettings
@@ -17,6 +17,9 @@ from .parsed import ParsedFile, entities_in, locator, names_in, scan, timing_of
 
 # A signal of a lower frequency outlasts one value that is late or missing, and no more.
 _INTERVALS_SERVED = 2
+_NAMING_MONTHS = 0.9
+_FIRST_WEEKDAY = 4
+_NOUNS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
 @dataclass(frozen=True)
@@ -93,10 +96,10 @@ def plan_signals(
     period = INTERVALS[calendar.frequency]
     interval = usual_interval(scan(files)) or period
     days = sorted({day for file in files for day in file.dates})
-    known = days
-    if calendar.frequency not in MONTHS and all(day.day == 1 for day in days):
+    known, is_daily_or_weekly = days, calendar.frequency not in MONTHS
+    if is_daily_or_weekly and sum(day.day == 1 for day in days) >= _NAMING_MONTHS * len(days):
         # These name their months. Taking them for days would use January's figure on the first of January.
-        known = pl.Series(days).dt.month_end().to_list()
+        known = [shift_months(day, 0) if day.day == 1 else day for day in days]
     # A lagged row of a higher frequency was known only one of its own steps sooner.
     delay = settings.available_after - (timing == "lagged_characteristics" and interval >= period)
     starts = [calendar.first_after(day) + delay for day in known]
@@ -104,15 +107,23 @@ def plan_signals(
     if settings.expires_after is None and interval > period:
         stops = [calendar.first_after(interval.after(day, _INTERVALS_SERVED)) + delay for day in known]
         notes.append(f"{label} has a lower frequency, so each row serves until the entity's next; see expires_after")
-    if interval > period and not settings.available_after and _are_first_days(days, interval):
+    if (
+        interval > period
+        and not settings.available_after
+        and _are_starts(days if interval.months > 1 else known, interval)
+    ):
         warnings.append(
-            f"{label} dates its rows by the first day of each {interval.months} months, and they are used from that "
-            "month on. If they describe those months, that looks ahead: date them by their last day, or set "
-            "available_after."
+            f"{label} dates its rows by the start of each {_NOUNS[interval.months]}, and they are used from then on. "
+            "If they describe all of it, that looks ahead: date them by its last day, or set available_after."
         )
     uses = {day: range(start, stop) for day, start, stop in zip(days, starts, stops, strict=True)}
-    return SignalPlan(files, timing, settings.duplicates or duplicates, uses, interval < period, notes, warnings)
+    # A daily signal may have rows for the dataset's holidays.
+    inside = [start for start in starts if 0 <= start < len(calendar.dates)]
+    is_higher = interval < period or (is_daily_or_weekly and interval == period and len(set(inside)) < len(inside))
+    return SignalPlan(files, timing, settings.duplicates or duplicates, uses, is_higher, notes, warnings)
 
 
-def _are_first_days(days: Sequence[date], interval: Interval) -> bool:
-    return interval.months > 1 and all(day.day == 1 and (day.month - 1) % interval.months == 0 for day in days)
+def _are_starts(days: Sequence[date], interval: Interval) -> bool:
+    """Whether each is the first weekday of a month, quarter, half or year, as the interval is."""
+    months = interval.months
+    return months > 0 and all(day.day <= _FIRST_WEEKDAY and (day.month - 1) % months == 0 for day in days)

@@ -97,7 +97,7 @@ def example(tmp_path_factory):
 
 
 def test_the_example_of_running_a_project(example, monkeypatch, capsys):
-    [_, code] = examples("docs/python.md", "python")
+    *_, code = examples("docs/python.md", "python")
     monkeypatch.chdir(example.folder)
     exec(code, {})
     assert capsys.readouterr().out == "2 0\n"

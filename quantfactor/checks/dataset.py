@@ -13,6 +13,7 @@ from quantfactor.checks.coverage import count_rows, judge_coverage
 from quantfactor.checks.findings import Findings
 from quantfactor.checks.histories import Histories
 from quantfactor.checks.jumps import find_jumps, judge_jumps
+from quantfactor.checks.padding import count_repeats, judge_repeats
 from quantfactor.checks.stale import find_stale_runs, judge_stale_runs
 from quantfactor.checks.subject import Subject
 from quantfactor.checks.units import Units, count_sizes, find_booms, judge_units, size_entities
@@ -47,6 +48,7 @@ def _look_at(rows: Histories, subject: Subject) -> dict[str, pl.DataFrame]:
     seen["sizes"] = count_sizes(moves, moves.periods, len(subject.calendar.dates), subject)
     seen["stale"] = find_stale_runs(returns, subject)
     if subject.values != "prices":
+        seen["sizes"] = seen["sizes"].with_columns(count_repeats(moves, len(subject.calendar.dates)))
         seen["entities"] = size_entities(moves, subject)
         is_sound = ~seen["entities"]["too_large"].to_numpy()
         returns, moves = (each.where(is_sound[each.codes]) for each in (returns, moves))
@@ -59,6 +61,7 @@ def _judge_returns(seen: dict[str, pl.DataFrame], subject: Subject) -> list[Find
     found: list[Findings] = []
     if subject.values != "prices":
         found, in_other_units = judge_units(Units(seen["entities"], sizes, seen["booms"]), subject)
+        found += judge_repeats(sizes, subject)
         losses, jumps = (each.filter(~in_other_units[each["period"].to_numpy()]) for each in (losses, jumps))
         # Among percent or prices, -55 and 99 are ordinary numbers.
         codes = codes.filter(pl.Series(~in_other_units[codes["period"].to_numpy()]) | (pl.col("value") <= -99))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from quantfactor.columns import Floats, Mask, zero_missing
-from quantfactor.errors import FitError, too_few
+from quantfactor.errors import FitError, check_entities
 from quantfactor.models.bases import Design
 from quantfactor.models.repeats import REPEATS, find_repeats
 from quantfactor.models.splines import BSpline
@@ -28,7 +28,7 @@ def regress(section: CrossSection, design: Design, quantiles: Sequence[float] | 
     terms = design.terms(section.names)
     z, y = section.regressors.compress(used, axis=0), section.values[used]
     x = design.matrix(z)
-    check_entities(len(y), len(terms), "regressors", "Use fewer characteristics or a smaller basis.")
+    check_entities(len(y), len(terms), "regressors", "Use fewer characteristics or a smaller basis.", set_aside)
     if not x.any():
         raise FitError("every regressor is zero. Keep the intercept, or use characteristics that vary.")
     arrays = _solve(x, y, quantiles)
@@ -68,12 +68,6 @@ def _medians(rows: Floats) -> Floats:
 def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
     """The entities that enter the period's regression, and the others counted by reason."""
     return section.screen({NO_RETURN: ~np.isnan(section.values), NO_CHARACTERISTIC: section.complete})
-
-
-def check_entities(n_entities: int, n_terms: int, noun: str, cure: str) -> None:
-    """Refuse a period whose regression would pass through every entity."""
-    if n_entities <= n_terms:
-        raise too_few(n_entities, f"for {n_terms} {noun}. {cure}")
 
 
 def redraw(

@@ -10,7 +10,7 @@ import polars as pl
 
 from quantfactor.columns import Floats
 from quantfactor.display import html_table
-from quantfactor.errors import check_choice, too_few
+from quantfactor.errors import check_choice, check_entities
 from quantfactor.means import Means, series_means
 from quantfactor.models.bases import CONSTANT
 from quantfactor.models.repeats import find_repeats, name_repeats
@@ -119,8 +119,7 @@ class FamaMacBeth:
         weights = section.weights if self.weighting == "value" else np.ones(len(ranked))
         used, set_aside = section.screen(needs | {NO_RETURN: ~np.isnan(section.values), NO_WEIGHT: weights > 0})
         y, weights, terms = section.values[used], weights[used], (CONSTANT, *section.names)
-        if len(y) <= len(terms):
-            raise too_few(len(y), f"for {len(terms)} regressors. Use fewer characteristics.")
+        check_entities(len(y), len(terms), "regressors", "Use fewer characteristics.", set_aside)
         x = np.array([transformed(each[ranked], own)[used[ranked]] for each, own in zip(raw, transforms, strict=True)])
         figures, slopes = estimate(np.zeros(len(y), np.intp), 1, y, weights, x, False)
         residual = weights @ (y - figures[0, 0] - np.nan_to_num(slopes) @ x) ** 2

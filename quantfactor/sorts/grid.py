@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from quantfactor.columns import Floats
 from quantfactor.errors import FitError, too_few
-from quantfactor.sections import NO_CHARACTERISTIC
+from quantfactor.sections import NO_CHARACTERISTIC, NOT_A_MEMBER
 from quantfactor.sorts.sample import NO_LOG, Sample
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 
@@ -23,7 +23,6 @@ Side = Literal["left", "right"]
 
 _MOST_DISTINCT = 100
 _FEW_EDGES = 50
-_NOT_A_MEMBER = "not in the universe in the previous period"
 # Keeps 0.3 times 10 from falling below 3.
 _ROUNDING = 1e-9
 
@@ -122,7 +121,7 @@ def _why_so_few(recipe: Recipe, sample: Sample, count: int) -> str:
     causes = {
         NO_CHARACTERISTIC: f"lacked {names} in the period before. Supply it, or sort by something that more have.",
         NO_LOG: f"had a value of {names} that has no logarithm. Use another transform.",
-        _NOT_A_MEMBER: "had a return, but no row in the universe in the period before. Check that period's data.",
+        NOT_A_MEMBER: "had a return, but no row in the universe in the period before. Check that period's data.",
     }
     lost = {reason: sample.set_aside.get(reason, 0) for reason in causes}
     if len(sample.values) < count <= len(sample.values) + sum(lost.values()):

@@ -3,7 +3,9 @@
 import ast
 import re
 import tomllib
+from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -91,3 +93,14 @@ def test_sparse_daily_prices_are_cured_by_resampling(workspace):
     last = rows.group_by("entity", pl.col("date").dt.month_end(), maintain_order=True).last()
     assert len(stored) > 30
     assert_right(stored, made(last), 45)
+
+
+def test_returns_that_fill_a_holiday_are_found_and_can_be_excluded(workspace):
+    days = pl.date_range(date(2024, 1, 1), date(2024, 1, 20), eager=True)
+    returns = np.random.default_rng(0).normal(0, 0.01, (20, 5))
+    returns[7] = returns[6]
+    workspace.write(pl.DataFrame(returns, list("ABCDE")).with_columns(date=days))
+    assert "exclude = [{ date = 2024-01-08 }]" in str(workspace.configure().run())
+    assert "warning" not in str(workspace.configure(exclude=[{"date": days[7]}]).run())
+    total = workspace.rows("SELECT sum(value) FROM observations")
+    assert total == [(pytest.approx(np.delete(returns, 7, axis=0).sum()),)]

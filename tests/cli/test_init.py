@@ -79,7 +79,7 @@ def test_a_series_that_starts_long_before_the_others_does_not_hold_back_the_stud
     rows = bars(12, 150, monthly=True).filter((pl.col("code") == "S00") | (pl.col("date") >= date(2027, 1, 1)))
     _, _, studies = init(wide(rows))
     assert_all_is_fitted(workspace, studies)
-    assert workspace.rows("SELECT min(window_start), min(n_entities) FROM fits") == [(date(2027, 1, 31), 12)]
+    assert workspace.rows("SELECT min(window_start), min(n_entities) FROM fits") == [(date(2028, 1, 31), 12)]
 
 
 def test_few_entities_get_what_they_support(workspace, init):

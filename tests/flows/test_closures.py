@@ -222,3 +222,19 @@ def test_a_holiday_of_the_risk_free_rate_costs_foreign_stocks_no_return(workspac
     own = as_returns(prices()).filter(entity="DE0")
     expected = own["ret"] - 0.0001 * ~own["date"].is_in(HOLIDAYS["US"])
     assert_allclose(of(workspace, "DE")[0]["value"], expected, rtol=1e-12)
+
+
+def test_a_week_in_which_a_market_is_closed_costs_nothing(tmp_path):
+    weekly = prices({"US": 3, "TW": 3}).filter(pl.col("date").dt.weekday() == 2, pl.col("date") != date(2023, 2, 21))
+    together, alone = load(tmp_path / "all", weekly), load(tmp_path / "own", weekly.filter(pl.col("entity") < "US"))
+    for one, other in zip(of(together, "TW"), of(alone, "TW"), strict=True):
+        assert_frame_equal(one, other, rel_tol=1e-13)
+
+
+@pytest.mark.parametrize(("weekend_return", "n_lost"), [(0.01, 1), (0.0, 28)])
+def test_one_entity_that_trades_at_weekends_loses_only_its_first(workspace, weekend_return, n_lost):
+    days = pl.date_range(DAYS[0], DAYS[-1], eager=True).to_list()
+    moves = [0.02 * np.sin(day.day) * (weekend_return if day.weekday() > 4 else 1) for day in days]
+    stocks = pl.DataFrame({"entity": map(str, range(30))}).join(pl.DataFrame({"date": DAYS, "ret": 0.01}), how="cross")
+    workspace.write(pl.concat([stocks, pl.DataFrame({"entity": "coin", "date": days, "ret": moves})])).configure().run()
+    assert workspace.rows("SELECT count(*) FROM observations WHERE entity = 'coin'") == [(len(days) - n_lost,)]

@@ -188,3 +188,22 @@ def test_an_empty_row_on_a_dividends_date_is_set_aside(workspace):
         (12, 0.091),
     ]
     assert workspace.rows("SELECT n_rows FROM exclusions WHERE reason LIKE 'empty row beside%'") == [(2,)]
+
+
+def test_a_gap_in_the_whole_dataset_costs_the_periods_that_it_cuts(workspace):
+    rows = pl.DataFrame({"entity": "A", "date": DAYS[:160], "ret": 0.01})
+    workspace.write(rows.filter(~pl.col("date").is_between(date(2020, 2, 10), date(2020, 6, 24))))
+    workspace.configure(resample="monthly").run()
+    assert workspace.rows("SELECT month(date) FROM observations WHERE value IS NOT NULL ORDER BY 1") == [(1,), (7,)]
+
+
+def test_a_delisting_after_a_halt_counts(workspace):
+    rows = "1,2020-01-31,.1,,\n1,2020-02-28,B,,\n1,2020-03-31,B,574,-.9\n"
+    workspace.write("permno,date,ret,dlstcd,dlret\n" + rows).configure(resample="quarterly").run()
+    assert workspace.rows("SELECT value FROM observations") == [(pytest.approx(-0.89),)]
+
+
+def test_weeks_dated_by_their_mondays_get_a_warning():
+    rows = pl.DataFrame({"entity": "A", "date": DAYS[3:100:5], "value": 0.01})
+    with pytest.warns(qf.DataWarning, match="all are Mondays"):
+        qf.Panel.from_frame(rows, resample="monthly")

@@ -72,3 +72,15 @@ def test_identifiers_match_whatever_their_leading_zeros(workspace):
 def test_files_of_one_dataset_that_differ_in_leading_zeros_get_a_warning(workspace):
     workspace.write("gvkey,date,ret\n001001,2020-01,.01\n").write("gvkey,date,ret\n1001,2020-02,.01\n", "data_b.csv")
     assert 'data_b.csv has the entity "1001" and an earlier file has "001001"' in str(workspace.configure().run())
+
+
+def test_a_signal_that_is_merely_sparse_is_not_carried_forward(workspace):
+    months = [month_ends(30)[at] for at in (0, 1, 3, 9, 10, 13, 15, 22, 25)]
+    found = served(workspace, month_ends(30), pl.DataFrame({"id": 1, "date": months, "bm": range(9)}))
+    assert found == [(value, str(day), str(day)) for value, day in enumerate(months)]
+
+
+def test_a_daily_signal_may_have_rows_for_weekends(workspace):
+    days = pl.date_range(date(2020, 1, 2), date(2020, 1, 7), eager=True)
+    found = served(workspace, DAYS[1:5], pl.DataFrame({"id": 1, "date": days, "bm": range(2, 8)}))
+    assert [value for value, *_ in found] == [2, 3, 6, 7]

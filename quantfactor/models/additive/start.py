@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from quantfactor.columns import Floats
-from quantfactor.errors import FitError
+from quantfactor.errors import FitError, check_entities
 from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, Splines
 from quantfactor.models.additive.steps import Problem, regress
-from quantfactor.models.regressions import check_entities, usable
+from quantfactor.models.regressions import usable
 from quantfactor.models.repeats import find_repeats
 from quantfactor.sections import CrossSection
 from quantfactor.study import Result, Window
@@ -39,7 +39,7 @@ class PeriodRegressions:
         used, set_aside = usable(section)
         y, n_curves = section.values[used], len(self._candidates[0].breaks)
         n_terms = 1 + n_curves * (self._candidates[0].size - 1)
-        check_entities(len(y), n_terms, "basis terms", "Use fewer characteristics or fewer knots.")
+        check_entities(len(y), n_terms, "basis terms", "Use fewer characteristics or fewer knots.", set_aside)
         self._expand(section.regressors[used, :n_curves])
         arrays = {"distinct": self._distinct, **find_repeats(self._z)}
         for splines, x in zip(self._candidates, self._designs, strict=True):
