@@ -28,18 +28,13 @@ def is_higher(one: Frequency, other: Frequency) -> bool:
 def neighbouring_dates(rows: pl.LazyFrame) -> pl.DataFrame:
     """Each `date` of a sample of entities, with the same entity's date `before` and the `gap` between them in days.
 
-    Rows with no value are left out, if others have one: vendors add empty rows for dividends.
+    Rows with no value are left out if the others are then more regular: vendors add empty rows for dividends.
     """
     sampled = rows.select("entity").unique().sort("entity").head(_SAMPLED_ENTITIES)
     keys = rows.select("entity", "date", has_value=pl.col("value").is_not_null())
     found = keys.join(sampled, on="entity", how="semi").unique().collect().sort("entity", "date")
-    for some in (found.filter("has_value"), found):
-        pairs = some.select("date", before=pl.col("date").shift().over("entity")).filter(
-            pl.col("before") < pl.col("date")
-        )
-        if len(pairs):
-            break
-    return _with_gaps(pairs)
+    every, valued = _neighbours(found), _neighbours(found.filter("has_value"))
+    return valued if len(valued) and _vote(valued["gap"])[1] > _vote(every["gap"])[1] else every
 
 
 def detect_frequency(rows: pl.LazyFrame) -> Frequency:
@@ -87,6 +82,11 @@ def check_frequency(rows: pl.LazyFrame, frequency: Frequency, picks_one: bool) -
             f'frequency is "{frequency}", but the dates are {found}.\n'
             "Remove frequency. Neither it nor resample can give the data a higher frequency."
         )
+
+
+def _neighbours(keys: pl.DataFrame) -> pl.DataFrame:
+    pairs = keys.select("date", before=pl.col("date").shift().over("entity"))
+    return _with_gaps(pairs.filter(pl.col("before") < pl.col("date")))
 
 
 def _with_gaps(pairs: pl.DataFrame) -> pl.DataFrame:

@@ -155,7 +155,10 @@ def prepared(folder, rows, kind, studies=None):
 
 def of_studies(tables, studies):
     is_own = pl.col("study").is_in(studies).fill_null(True)
-    return {name: rows.filter(is_own) if "study" in rows else rows for name, rows in tables.items()}
+    own = {name: rows.filter(is_own) if "study" in rows else rows for name, rows in tables.items()}
+    others = [f'The study "{name}"' for name in STUDIES if name not in studies]
+    is_of_others = pl.col("message").str.contains_any(others)
+    return own | {name: own[name].filter(~is_of_others) for name in ("data_checks", "data_warnings")}
 
 
 @pytest.fixture(scope="module")

@@ -52,9 +52,10 @@ def kill(processes):
 
 
 def are_gone(processes):
+    """A process shows as a zombie once its main thread has ended, while another thread may still hold its locks."""
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            if process.status() != psutil.STATUS_ZOMBIE:
+            if process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1:
                 return False
     return True
 
