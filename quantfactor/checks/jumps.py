@@ -27,6 +27,8 @@ _NEIGHBOURS, _FEWEST_NEIGHBOURS = 12, 3
 # Real jumps thin out as a power of their ratio: those of twice the ratio are an eighth as common.
 _TAIL = 3
 _FALSE_SHARE = 0.2
+# Where hardly any other fall in price is nearly as deep, a false warning costs one look, so more doubt is allowed.
+_NEARLY, _LONE, _FALSE_SHARE_IF_LONE = 0.8, 2, 0.6
 _REAL_JUMPS_ASSUMED = 6
 _PENNY = 0.1
 
@@ -99,6 +101,10 @@ def _splits(jumps: pl.DataFrame, subject: Subject) -> pl.DataFrame:
     # This is how many real jumps are expected as near to the ratio as each jump is.
     by_chance = n_larger * _TAIL * 2 * np.maximum(distances, usual)
     is_split = (sizes >= _HUGE) & ((subject.values == "prices") | (n_larger <= _FALSE_SHARE))
+    if subject.values == "prices":
+        n_as_deep = falls.sum() - np.searchsorted(np.sort(sizes[falls]), np.log(_NEARLY * ratios))
+        is_lone = falls & is_near & (ratios >= 2) & (n_as_deep <= _LONE)
+        by_chance[is_lone] *= _FALSE_SHARE / _FALSE_SHARE_IF_LONE
     for direction in (falls, ~falls):
         for ratio in np.unique(ratios[matches & direction]):
             hits = np.flatnonzero(matches & direction & (ratios == ratio))
@@ -178,7 +184,10 @@ def _describe_split(case: Case, subject: Subject) -> str:
         event = f"a reverse split of 1 for {case['ratio']:g}"
     else:
         event = "a split of 3 for 2" if case["ratio"] < 2 else f"a split of {case['ratio']:g} for 1"
+    cure = "If so, use adjusted prices or the vendor's own returns"
+    if case["next_value"] is None:
+        cure = "It may also be one wrong price, since no return follows it. Correct it, use adjusted prices"
     return (
-        f"{_the_jump(case)}, which looks like {event} in unadjusted prices. If so, use adjusted prices or the "
-        f"vendor's own returns, or set {exclusion(subject.in_project, case['entity'], case['date'])}."
+        f"{_the_jump(case)}, which looks like {event} in unadjusted prices. {cure}, "
+        f"or set {exclusion(subject.in_project, case['entity'], case['date'])}."
     )

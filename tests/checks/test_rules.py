@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantfactor as qf
-from tests.checks.markets import DAYS, MONTHS, VALUE, changed, prices, returns, warnings_of
+from tests.checks.markets import DAYS, MONTHS, VALUE, changed, prices, returns, warnings_of, weekdays
 
 NEXT_RETURN = VALUE.shift(-1).over("entity")
 
@@ -55,6 +55,20 @@ def test_a_halving_among_many_real_jumps_is_no_split_but_many_halvings_are():
     for number in range(50, 80):
         rows = changed(rows, VALUE / 2, f"S{number}", DAYS[number - 45])
     assert "2 for 1" in warnings_of(rows, values="prices")["split"]
+
+
+def test_a_lone_halving_is_a_split_though_smaller_real_jumps_are_common():
+    rows = prices(n_entities=90)
+    for number in range(30):
+        rows = changed(rows, VALUE * (1.4 + number / 200), f"S{number:02d}", DAYS[10 + number])
+    assert not warnings_of(rows, values="prices")
+    assert f"S50 on {DAYS[5]}" in warnings_of(changed(rows, VALUE / 2, "S50", DAYS[5]), values="prices")["split"]
+
+
+def test_a_jump_in_the_newest_period_may_be_a_wrong_price_and_its_cure_removes_it():
+    rows = changed(prices(), VALUE * 10, "S03", DAYS[-1])
+    assert "one wrong price" in warnings_of(rows, values="prices")["split"]
+    assert not warnings_of(rows, values="prices", exclude=[{"entity": "S03", "date": str(DAYS[-1])}])
 
 
 def test_a_loss_that_the_market_value_shares_is_no_split():
@@ -178,6 +192,16 @@ def test_a_leak_is_found_in_a_characteristic_that_few_periods_have():
     rows = returns(n_entities=30).with_columns(a=pl.col("entity").hash() / 1.0)
     rows = rows.with_columns(tip=pl.when(pl.col("date").is_in(MONTHS[2:4])).then(NEXT_RETURN))
     assert '"tip" looks ahead' in warnings_of(rows)["look_ahead"]
+
+
+@pytest.mark.parametrize("n_entities", [3, 5])
+def test_a_noisy_leak_and_a_copy_are_found_among_a_few_entities(n_entities):
+    rows = returns(weekdays(120), n_entities, scale=0.015)
+    assert list(warnings_of(rows.with_columns(leak=NEXT_RETURN + 0.0075 * noise(rows, 1)))) == ["look_ahead"]
+    copies = rows.with_columns(a=noise(rows, 1), b=noise(rows, 1).exp())
+    assert list(warnings_of(copies)) == ["repeated_characteristic"]
+    place = pl.col("entity").rank("dense")
+    assert not warnings_of(rows.with_columns(a=place + 0.1 * noise(rows, 1), b=place + 0.1 * noise(rows, 2)))
 
 
 def test_characteristics_with_nearly_equal_ranks_are_named_as_a_pair():
