@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from quantfactor.errors import DataWarning, InputError
@@ -40,7 +41,8 @@ def read(path: File | Sequence[File], **settings: Any) -> Panel:
     Returns
     -------
     Panel
-        It begins with the first return that all its characteristics precede, as a study of them all does.
+        It begins with the first return that all its characteristics precede, as a study of them all does. Its `notes`
+        say how the files were read, such as how many rows a file of signals matched.
 
     Warns
     -----
@@ -64,7 +66,8 @@ def read(path: File | Sequence[File], **settings: Any) -> Panel:
     for line in lines:
         if line.startswith("warning"):
             warnings.warn(_without_project(line.removeprefix("warning: ")), DataWarning, stacklevel=2)
-    return panel
+    notes = (_without_project(line.removeprefix("note: ")) for line in lines if line.startswith("note: "))
+    return replace(panel, notes=tuple(notes))
 
 
 def _datasets(path: File | Sequence[File], settings: Mapping[str, Any]) -> dict[str, DatasetSettings]:

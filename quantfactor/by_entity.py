@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from quantfactor.checks import warn
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError, first_few
 from quantfactor.frame_cells import FrameColumns, identifiers, is_frame, is_pandas, numbers, with_plain_names
@@ -36,7 +37,13 @@ def entity_numbers(name: str, data: Any) -> tuple[Floats, Labels]:
 def groups_of(groups: Any, entities: Labels) -> list[object]:
     """The group of each of `entities`, or None. Groups without labels stay in their own order."""
     labels, given = _labelled_groups(groups)
-    if labels is None or (entities is None and is_pandas(groups) and groups.ndim == 1):
+    if labels is None:
+        return given
+    if entities is None and is_pandas(groups) and groups.ndim == 1:
+        warn(
+            f"groups names its entities ({first_few(labels, _SHOWN)}) and features does not, so they go by position. "
+            "To match the names, pass the fit in place of its loadings; if the order is right, pass list(groups)."
+        )
         return given
     if entities is None:
         raise InputError(

@@ -26,12 +26,13 @@ class Panel:
     """Returns by period, each beside the characteristics and weights known before it.
 
     Periods hold only their own entities, so memory follows the rows and not periods times entities. `exclusions`
-    counts, by reason, the rows that were set aside.
+    counts, by reason, the rows that were set aside. `notes` has the remarks of `qf.read` on how it read the files.
     """
 
     sections: tuple[CrossSection, ...]
     names: tuple[str, ...]
     exclusions: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def dates(self) -> tuple[Date | int, ...]:

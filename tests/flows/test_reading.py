@@ -147,3 +147,10 @@ def test_it_needs_no_prefect_and_leaves_no_file(workspace):
     script = "import sys, quantfactor as qf; qf.read('data.csv'); assert 'prefect' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
     assert [path.name for path in workspace.folder.iterdir()] == ["data.csv"]
+
+
+def test_the_panel_has_the_notes_on_how_its_files_were_read(workspace):
+    workspace.write(RETURNS, "returns.csv").write(MARKET.rows.select("entity", "date", "leverage"), "signals.csv")
+    panel = qf.read("returns.csv", signals="signals.csv")
+    assert any(note.startswith(f"signals.csv matched {len(RETURNS):,} of") for note in panel.notes)
+    assert panel.select("leverage").notes == panel.notes

@@ -198,3 +198,10 @@ def test_groups_are_matched_on_entities():
         qf.cluster_entities(FIT, groups.rename(str.lower))
     with pytest.raises(qf.InputError, match="features does not"):
         qf.cluster_entities(FIT.loadings, groups.to_dict())
+
+
+def test_labelled_groups_beside_bare_loadings_go_by_position_with_a_warning():
+    groups = pd.Series(list("xxxxyyyyy"), WIDE.columns)
+    with pytest.warns(qf.DataWarning, match="pass the fit"):
+        found = qf.cluster_entities(FIT.loadings, groups)
+    assert_array_equal(found.table, qf.cluster_entities(FIT.loadings, list(groups)).table)
