@@ -15,7 +15,8 @@ def match_rows(given: Mapping[str, Any]) -> dict[str, Any]:
     """The rows that all the arguments share, in the order of the first. Arguments that agree stay as they are."""
     frames = {name: data for name, data in given.items() if is_frame(data)}
     indexes = {name: data.index for name, data in frames.items() if is_pandas(data)}
-    agree = all(index.equals(other) for index in indexes.values() for other in indexes.values())
+    are_of_one_kind = len(indexes) in (0, len(frames))
+    agree = are_of_one_kind and all(index.equals(other) for index in indexes.values() for other in indexes.values())
     has_date_column = "y" in frames and getattr(given["y"], "ndim", 2) == 2
     if len(frames) < 2 or (agree and not has_date_column):
         return dict(given)

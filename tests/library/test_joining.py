@@ -205,3 +205,10 @@ def test_labelled_groups_beside_bare_loadings_go_by_position_with_a_warning():
     with pytest.warns(qf.DataWarning, match="pass the fit"):
         found = qf.cluster_entities(FIT.loadings, groups)
     assert_array_equal(found.table, qf.cluster_entities(FIT.loadings, list(groups)).table)
+
+
+def test_a_regression_joins_a_polars_frame_with_a_pandas_series():
+    x, y = pl.from_pandas(OBSERVED.rename_axis("date").reset_index()), SPREAD["own"]
+    expected = qf.quantile_regression(OBSERVED.to_numpy(), y.to_numpy()).coef
+    assert_array_equal(qf.quantile_regression(x, y[::-1]).coef, expected)
+    assert_array_equal(qf.quantile_regression(x.drop("date"), y).coef, expected)
