@@ -59,7 +59,7 @@ def derivable(dataset: DatasetSurvey) -> list[str]:
     """What could be derived, for CRSP, for price bars, and for other stocks with no characteristic of their own."""
     first, own = dataset.files[0], dataset.own_names
     is_market_data = first.layout.format == "crsp" or IN_BAR in first.layout.ignored.values()
-    if first.values == "levels" or (own and not is_market_data):
+    if first.values == "levels" or (own != dataset.incidental_names and not is_market_data):
         return []
     lacking = set() if first.layout.weight else {"size", "industry_momentum"}
     if not dataset.industries:

@@ -57,7 +57,9 @@ def _usable(dataset: DatasetSurvey, coverage: Coverage) -> list[str]:
         if name in coverage.n_explained and coverage.n_distinct[name] > 1
     }
     longest = max(lengths.values(), default=0)
-    return [name for name, length in lengths.items() if length and (name in derived or 2 * length >= longest)]
+    usable = [name for name, length in lengths.items() if length and (name in derived or 2 * length >= longest)]
+    incidental = dataset.incidental_names
+    return [name for name in usable if name not in incidental] or usable
 
 
 def _breadth(counts: Counts) -> tuple[int, int]:

@@ -16,6 +16,7 @@ from ..schemas.dataset import DatasetSettings, FileSettings
 from ..sources import Layout, open_source
 from ..sources.guess import could_be_signals, guess
 from ..sources.industries import is_industries
+from ..sources.names import is_raw_item
 
 _STOCK_FORMATS = ("crsp", "long", "ticker", "wide")
 _BATCHES_SAMPLED = 2
@@ -66,6 +67,12 @@ class DatasetSurvey:
     def own_names(self) -> list[str]:
         """The characteristics that the files hold, as against derived ones."""
         return [name for files in (self.files, *self.signals) for name in files[0].layout.characteristics]
+
+    @property
+    def incidental_names(self) -> list[str]:
+        """The own characteristics that came along with the data: prices, classes and True/False flags."""
+        flags = {name for files in (self.files, *self.signals) for name in files[0].layout.flags}
+        return [name for name in self.own_names if name in flags or is_raw_item(name)]
 
 
 def survey(files: dict[str, Path], given: DatasetSettings) -> list[DatasetSurvey]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -13,10 +13,12 @@ from . import names
 from .meaning.profile import Profile
 from .tabular.dates import could_be_date, is_written_date
 from .tabular.numbers import is_missing, is_number
+from .tabular.split_dates import is_year_or_month
 from .tabular.table import AmbiguityError, Table, fold, quoted
 
 SAMPLE_ROWS = 2000
 _MOST_CANDIDATES = 8
+_COMPACT_DAY = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 _PARTS_OF_YEAR = (frozenset({"month", "mm", "quarter", "qtr", "week"}),)
 
 
@@ -108,13 +110,18 @@ class Columns:
         else:
             found = self.candidates(names.DATE, dated) or [at for at in unnamed if self._mostly_dates(at)][:1]
         if not self.candidates(names.DATE, found) and (dates := list(filter(is_written_date, header[:50]))):
+            if len(dates) > 2:
+                cure = "Transpose the table, so that it has a row for each date and a column for each series"
+                raise self.error(f"the dates run across the top, from {quoted(dates[0])}, and not down a column", cure)
             cure = "Start the file with a row of column names, and let the dates run down a column"
             raise self.error(f"the date {quoted(dates[0])} stands where a column name should", cure)
         return found or self.candidates(names.DATE) or self._written_dates()
 
     def _written_dates(self) -> list[int]:
-        """The columns of dates under names that say nothing."""
-        return [column for column in range(min(len(self.keys), 200)) if self._mostly_dates(column, True)]
+        """The columns of dates under names that say nothing; failing those, of numbers such as 20200131."""
+        first = range(min(len(self.keys), 200))
+        written = [column for column in first if self._mostly_dates(column, True)]
+        return written or [at for at in first if self.sample(at) and all(map(_COMPACT_DAY.fullmatch, self.sample(at)))]
 
     def sample(self, column: int) -> list[str]:
         """The trimmed cells of a column in the first rows."""
@@ -141,7 +148,7 @@ class Columns:
     def is_calendar(self, column: int) -> bool:
         """Whether a column is named and filled like a date or a part of one. DAY is also a ticker."""
         if self.keys[column] not in names.CALENDAR:
-            return False
+            return is_year_or_month(self.table.names[column], partial(self.dated_sample, column))
         cells = list(filter(None, self.dated_sample(column)))
         return bool(cells) and all((is_whole(cell) and cell.strip("0.,")) or is_written_date(cell) for cell in cells)
 

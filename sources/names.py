@@ -91,18 +91,18 @@ ADJUSTED = vocabulary(
     "adjclose adjustedclose adjprice adjustedprice adjusted closeadj closeadjusted priceadjusted adjustmentclose "
     "adjprcwd sdqadjclose totreturnindexgrossdvds totalreturnindex bereinigterschlusskurs coursajusté clôtureajustée "
     "cierreajustado precioajustado fechamentoajustado preçoajustado chiusuraaggiustata 复权收盘价 后复权收盘价 "
-    "調整後終値 修正終値 수정종가 수정주가"
+    "調整後終値 修正終値 수정종가 수정주가 düzeltilmişkapanış giáđiềuchỉnh 复权单位净值 adjnav"
 )
 CLOSES = (
     vocabulary(
         "close closelast closeprice closingprice priceclose clsprc mclsprc wclsprc clpr clspric sdqclose prccm prccd "
         "schluss schlusskurs clôture coursdeclôture fermeture cierre preciodecierre preciocierre fechamento "
         "preçodefechamento chiusura slotkoers slutkurs stängningskurs zamknięcie kapanış "
-        "收盘 收盘价 收盤 收盤價 終値 종가 закрытие ценазакрытия"
+        "收盘 收盘价 收盤 收盤價 終値 종가 закрытие ценазакрытия giáđóngcửa trdprc1 preult"
     ),
     vocabulary(
         "price prices prc pxlast mthprc dlyprc kurs preis cours prix precio cotización preço cotação prezzo koers cena "
-        "fiyat 价格 股价 单位净值 株価 基準価額 주가 цена"
+        "pprice fiyat 价格 股价 单位净值 株価 基準価額 주가 цена"
     ),
     vocabulary("last lastprice nav zuletzt letzter dernier último 最新价 현재가"),
 )
@@ -121,7 +121,7 @@ WEIGHT = _ranks(
 )
 OTHER_WEIGHTS = vocabulary(
     "totalmv msmvttl dsmvtll curmktcap marktkapitalisierung marktwert börsenwert capitalisation capitalización "
-    "capitalizzazione valordemercado 总市值 市值 總市值 時価総額 시가총액 капитализация"
+    "capitalizzazione valordemercado 总市值 市值 總市值 時価総額 시가총액 капитализация kapitalizacja börsvärde"
 )
 
 # The rest of a price bar: its range, its other prices and their adjustments, its changes and its trading.
@@ -131,7 +131,8 @@ RANGE = vocabulary(
     "eröffnungskurs erster hoch tief tageshoch tagestief höchstkurs tiefstkurs ouverture ouv haut bas plushaut plusbas "
     "apertura máximo mínimo abertura máxima mínima massimo minimo otwarcie najwyższy najniższy açılış yüksek düşük "
     "开盘 最高 最低 开盘价 最高价 最低价 開盤價 最高價 最低價 始値 高値 安値 시가 고가 저가 открытие откр "
-    "максимум макс минимум мин"
+    "максимум макс минимум мин openprc high1 low1 preabe premax premin giámởcửa giácaonhất giáthấpnhất "
+    "ppriceopen ppricehigh ppricelow"
 )
 PREVIOUS_CLOSE = vocabulary(
     "prevclose preclose previousclose prevcloseprice precloseprice prvsclsgpric vortag 昨收 昨收价 "
@@ -139,14 +140,15 @@ PREVIOUS_CLOSE = vocabulary(
 )
 OTHER_PRICES = vocabulary(
     "adjopen adjhigh adjlow vwap averageprice avgprice bid ask settle closeunadj unadjustedclose prclocal "
-    "adjprcnd adjustmentopen adjustmenthigh adjustmentlow 均价"
+    "adjprcnd adjustmentopen adjustmenthigh adjustmentlow 均价 premed upperlimit lowerlimit"
 )
 ADJUSTMENTS = vocabulary(
     "dividend dividends divcash dividendamount exdividend stocksplits split splits splitfactor splitratio "
-    "splitcoefficient capitalgains adjfactor adjustmentfactor adjustflag repaired 复权因子"
+    "splitcoefficient capitalgains adjfactor adjustmentfactor adjustflag repaired 复权因子 cfadj cfret"
 )
 PERCENT_CHANGES = vocabulary(
-    "pctchange changepct changepercent percentchange chgpct pchange changeratio changerate changeovertime"
+    "pctchange changepct changepercent percentchange chgpct pchange changeratio changerate changeovertime "
+    "onedaypct 日增长率"
 )
 CHANGES = vocabulary(
     "change chg netchange pricechange variation variación variação variazione veränderung 涨跌 涨跌额 振幅 前日比 "
@@ -157,7 +159,7 @@ VOLUMES = vocabulary(
     "deliverablevolume deliverble deliverable tradecount numberoftrades takerbuyvolume takerbuyquotevolume "
     "takerbuybaseassetvolume takerbuyquoteassetvolume quotevolume quoteassetvolume turnovervalue mnshrtrd mnvaltrd "
     "dnshrtrd dnvaltrd volumen stücke volumi wolumen hacim 成交量 成交额 成交金额 成交股數 出来高 売買代金 거래량 "
-    "거래대금 换手率 объем объём"
+    "거래대금 换手率 объем объём acvoluns pvolume totneg quatot voltot khốilượng"
 )
 # Beside prices these are quantities traded if they are large. Small, they may be a volatility or a ratio.
 QUANTITIES = vocabulary("vol amount amt turnover trades count value money umsatz capitaux monto cantidad quantidade")
@@ -167,12 +169,12 @@ CODES = frozenset().union(
     vocabulary(
         "lpermco ncusip cik iid issuno sic sic2 siccd hsiccd sich naics gics gsector ggroup gind gsubind ff49 ff48"
         " shrcd exchcd hexcd dlstcd distcd crspshrcd crspexchcd compexchg index level0 row rownumber"
-        " hdrcusip hdrcusip9 cusip6 cusip8 cusip9 liid exchg comptpci markettype"
+        " hdrcusip hdrcusip9 cusip6 cusip8 cusip9 liid exchg comptpci markettype tipreg codbdi tpmerc"
     ),
 )
 BOOKKEEPING = vocabulary(
     "exchmain obsmain primarysec sourcecrsp retlagdif nfactors nstocks nstocksmin ncountries nfirms nobs nlong nshort "
-    "ndaytrd tradestatus trdsta lastupdated closetime unix ignore"
+    "ndaytrd tradestatus trdsta lastupdated closetime unix ignore fatcot"
 )
 COMMENTS = vocabulary("note notes remark remarks comment comments source")
 CALENDAR = frozenset().union(*DATE, {"fyear", "fyearq", "fqtr", "yyyy", "yr", "qtr"}) - {"data"}
@@ -191,6 +193,11 @@ COMPUSTAT_ITEMS = COMPUSTAT_MARKS | vocabulary(
 )
 # These are characteristics only on request.
 WITHHELD = BAR.union(QUANTITIES, BOOKKEEPING, JKP_FLAGS, JKP_RAW, COMPUSTAT_ITEMS)
+_RAW_ITEMS = PRICES.union(
+    RANGE,
+    VOLUMES,
+    vocabulary("shares shrout sharesoutstanding mnav sector industry exchange branche secteur setor 行业 業種"),
+)
 _KNOWN = BAR.union(RETURNS, QUANTITIES, OTHER_WEIGHTS, *ENTITY, *PLAIN_VALUE)
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
 _SAME_RETURN |= {"retexdiv"}
@@ -251,6 +258,11 @@ def is_named_as_code(name: str) -> bool:
     """Whether a name ends as those of identifiers do: `barrid`, `firm_no`, `sec_code`."""
     last = words(name)[-1] if words(name) else ""
     return key(name) in CODES or last in ("no", "nr", "num", "number", "cd") or last.endswith(("id", "code", "key"))
+
+
+def is_raw_item(name: str) -> bool:
+    """Whether a characteristic is a price, a count of shares or a class, on which a first study should not sort."""
+    return terms([name])[0] in _RAW_ITEMS or words(name)[-1:] in (["id"], ["code"])
 
 
 def is_later_return(name: str) -> bool:

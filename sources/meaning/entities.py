@@ -157,7 +157,11 @@ def _challenged(columns: Columns, best: int, others: list[int]) -> Entity | None
     def is_serious(column: int) -> bool:
         fit = _Fit.of(sample, column)
         is_count = columns.profile.is_numeric(column) and _rank(columns, column) == len(names.ENTITY)
-        return not fit.n_empty and fit.n_repeats <= own.n_repeats + own.n_empty and not is_count
+        if is_count:  # Numbers under an unknown name serve only if they part the securities that share a name.
+            has_one_name = _Fit.of(sample, best, column).n_distinct == fit.n_distinct
+            is_shared = own.n_repeats > 0 and own.n_distinct > 1 and fit.n_distinct <= 2 * own.n_distinct
+            return is_shared and has_one_name and not fit.n_repeats and not fit.n_empty
+        return not fit.n_empty and fit.n_repeats <= own.n_repeats + own.n_empty
 
     rivals = list(filter(is_serious, labels))
     partners = [column for column in labels if own.n_repeats or columns.keys[column] in names.QUALIFIERS]

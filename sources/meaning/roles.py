@@ -188,6 +188,9 @@ def _no_characteristics(columns: Columns, others: list[int], entity: Entity, val
     if value and any(columns.terms[value.column] in rank for rank in names.OTHER_RETURNS):
         same = [column for column in others if columns.terms[column] in names.RETURNS]
         unused |= dict.fromkeys(same, "another form of the same period's return")
+    if value and columns.terms[value.column] in names.ADJUSTED:
+        same = [column for column in others if any(columns.terms[column] in rank for rank in names.OTHER_RETURNS)]
+        unused |= dict.fromkeys(same, "another form of the same period's return")
     twins = [column for column in others if column not in unused and is_alias(columns, column, entity)]
     unused |= dict.fromkeys(twins, "an identifier or a code")
     return unused | {column: "it numbers the rows" for column in others if columns.numbers_rows(column)}

@@ -26,7 +26,7 @@ _ECONOMIC = re.compile(
 )
 # Returns have such names too, so they count only over numbers that are no returns.
 _RATE_OR_STATISTIC = re.compile(
-    r"tbl|tbill|tbilrate|yields?|spread|rates?|.*zins|taux|tasa|.*利率|pop|production|country|indicator|area"
+    r"tbl|tbill|tbilrate|yields?|spread|rates?|.*zins|taux|tasa|.*利率|pop|production|country|indicator|area|obs"
 )
 _MATURITY = re.compile(r"m[0-3]|[a-z]{0,6}\d{1,3}(?:m|mo|months?|y|yr|years?|年)")
 _IN_PERCENT = re.compile(r"per ?cent|prozent|yield|% ?p\.? ?a\b|金利|利率", re.IGNORECASE)
@@ -86,6 +86,12 @@ def looks_like_returns(rows: pl.DataFrame) -> bool:
     return is_signed and typical(numbers) < 0.2 and median(series["step"]) > 0.7
 
 
+def is_persistent(rows: pl.DataFrame) -> bool:
+    """Whether the series are long enough to show that they stay near their last value."""
+    forgetting = describe(rows)["forgetting"]
+    return forgetting.count() > 0 and median(forgetting) < 0.5
+
+
 def of_returns(columns: Columns, column: int, rows: pl.DataFrame) -> Units:
     """The units of a column that is named as a return, and that no price can vouch for."""
     name, numbers, series = columns.table.names[column], rows["number"], describe(rows)
@@ -96,7 +102,7 @@ def of_returns(columns: Columns, column: int, rows: pl.DataFrame) -> Units:
         return Units("returns", f"its name says percent, but its typical size is only {size:.3g}")
     if size > LARGE and not (numbers < 0).any():
         _refuse_gross(columns, series)
-        if size > 5 and series["forgetting"].count() and median(series["forgetting"]) < 0.5:
+        if size > 5 and is_persistent(rows):
             return Units("prices", "whatever its name, it is positive and moves like an index")
     return _returns_or_percent(numbers)
 
@@ -142,6 +148,8 @@ def _of_series(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, label
     if (numbers < 0).sum() <= len(numbers) / 1000 and not (series["negative"] > 0.1).any():
         return _of_positive(columns, rows, series, statistic)
     if len(odd := _out_of_scale(series)) >= len(series) / 20:
+        if not statistic:
+            _refuse_mixed(columns, series, odd)
         low, high = series["size"].sort()[0], odd["size"].sort()[-1]
         return Units("levels", f"the series' typical sizes run from {low:.2g} to {high:.4g}, as no returns' do")
     if typical(numbers) > 100:
@@ -185,7 +193,7 @@ def _of_positive(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, sta
 def _of_small_and_positive(rows: pl.DataFrame, series: pl.DataFrame, statistic: str | None) -> Units:
     """A risk-free return, a yield and the price of a penny stock all look like this."""
     found = _returns_or_percent(rows["number"])
-    if not series["forgetting"].count() or median(series["forgetting"]) > 0.5:
+    if not is_persistent(rows):
         return found
     caution = (
         "the values are read as decimal returns, though they are never negative and stay near their last value; "
@@ -226,6 +234,22 @@ def _refuse_gross(columns: Columns, series: pl.DataFrame) -> None:
         raise columns.undecided(
             "the numbers scatter around 1, as gross returns do",
             f'Subtract 1 from them. If they are prices, set values = "prices" in {columns.table.origin.section}',
+            {"values": "levels"},
+        )
+
+
+def _refuse_mixed(columns: Columns, series: pl.DataFrame, odd: pl.DataFrame) -> None:
+    """Economic series come in many sizes. Returns in decimals and in percent come in two, a hundredfold apart."""
+    others = series.join(odd, on="series", how="anti")
+    move_as_returns = (series["negative"].is_between(0.15, 0.85) & (series["step"] > 0.7)).all()
+    if not move_as_returns or len(others) <= max(2, len(odd)):
+        return
+    size = median(others["size"])
+    if others["size"].is_between(size / 3, 3 * size).all() and odd["size"].is_between(30 * size, 300 * size).all():
+        raise columns.undecided(
+            f"{len(others)} series look like decimal returns, with a typical size of {size:.2g}, "
+            f"and {len(odd)} like percent, with one of {median(odd['size']):.2g}",
+            f'Give them one unit. If they are no returns, set values = "levels" in {columns.table.origin.section}',
             {"values": "levels"},
         )
 

@@ -12,6 +12,8 @@ from ..tabular.table import fold, quoted
 from . import layouts, prices, units
 from .units import Units
 
+_FEWEST_FOR_SIGN = 24
+
 
 @dataclass(frozen=True)
 class Value:
@@ -50,7 +52,8 @@ def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) ->
     if not found:
         return _by_contents(columns, [at for at in sorted(free) if fold(columns.table.names[at]) not in listed], key)
     column = columns.only(found, "value")
-    if _is_empty_extra(columns, column, key) and by_name(columns, set(free) - {column}, is_long=bool(key)):
+    is_unfit = _is_empty_extra(columns, column, key) or _is_yield(columns, column, key)
+    if is_unfit and by_name(columns, set(free) - {column}, is_long=bool(key)):
         return choose_value(columns, set(free) - {column}, key)
     value, name = Value(column, _units(columns, column, key), "a usual name"), columns.table.names[column]
     closes = columns.matching(names.CLOSES, free)
@@ -99,16 +102,31 @@ def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[i
     if not is_long:
         return adjusted or returns or others or closes or own or logs or plain
     if not returns and plain and (adjusted or closes):
-        is_return = units.typical(columns.profile.numbers(plain[0])) < units.LARGE
-        plain = plain if is_return else []
+        numbers = columns.profile.numbers(plain[0])  # Beside a price, "value" may be book to market.
+        plain = plain if units.typical(numbers) < units.LARGE and not _is_never_negative(numbers) else []
     found = returns or plain or later or adjusted or others or own or closes or logs
     return found or _percent_changes(columns, free) or _ending_as_prices(columns, () if kind else free)
+
+
+def _is_never_negative(numbers: pl.Series) -> bool:
+    """Whether there are so many different numbers that, were they returns, some would be losses."""
+    return numbers.n_unique() >= _FEWEST_FOR_SIGN and not (numbers < 0).any()
 
 
 def _is_empty_extra(columns: Columns, column: int, key: Sequence[int]) -> bool:
     """Whether a vendor's return or adjusted close was exported with no number in it."""
     is_extra = any(columns.terms[column] in rank for rank in (names.ADJUSTED, *names.OTHER_RETURNS))
     return is_extra and not columns.settings.values and columns.profile.long(column, key).is_empty()
+
+
+def _is_yield(columns: Columns, column: int, key: Sequence[int]) -> bool:
+    """Many languages have one word for a return and a yield. A yield stays positive, or near its last value."""
+    closes = columns.matching(names.CLOSES, range(len(columns.keys)))
+    if columns.settings.values or not closes or not any(columns.terms[column] in rank for rank in names.OTHER_RETURNS):
+        return False
+    rows = columns.profile.long(column, key)
+    is_like_yield = _is_never_negative(rows["number"]) or units.is_persistent(rows)
+    return is_like_yield and not prices.scale_against(columns, column, closes[0], key)
 
 
 def has_bar(columns: Columns) -> bool:
@@ -128,8 +146,9 @@ def _percent_changes(columns: Columns, free: Collection[int]) -> list[int]:
 
 
 def _ending_as_prices(columns: Columns, free: Collection[int]) -> list[int]:
-    """Such as `share_price`, but not `price_to_book` or `book_to_price`."""
-    is_price = re.compile(r"(?!.*\b(?:to|log|ln)\b).*\b(?:prices?|close|prc|px|nav)").fullmatch
+    """Such as `share_price`, but not `book_to_price`, `OPEN_PRC` or `target_price`."""
+    other = "to|log|ln|open|opening|high|low|prev|previous|target|strike|offer|issue"
+    is_price = re.compile(rf"(?!.*\b(?:{other})\b).*\b(?:prices?|close|prc|px|nav)").fullmatch
     return [column for column in sorted(free) if is_price(" ".join(names.words(columns.table.names[column])))]
 
 
@@ -198,7 +217,10 @@ def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value
     if kind in (None, "returns") and len(measures) > 1:
         alike = [column for column in measures[:100] if units.looks_like_returns(profile.long(column, key))]
         if len(alike) == 1 and profile.dates.n_unique() >= 4:
-            return chosen(alike[0], "it alone is small, of either sign, and unlike its last value")
+            rivals = [] if kind else _unrelated_prices(columns, alike[0], measures[:100], key)
+            if not rivals:
+                return chosen(alike[0], "it alone is small, of either sign, and unlike its last value")
+            alike = sorted([*alike, *rivals])
         measures = alike if len(alike) > 1 else measures
     if len(measures) == 1:
         name, section = quoted(header[measures[0]]), columns.table.origin.section
@@ -209,6 +231,16 @@ def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value
             {"value": header[measures[0]], "values": "levels"},
         )
     return Value(columns.only(measures, "value"), Units("returns"))
+
+
+def _unrelated_prices(columns: Columns, returns: int, among: list[int], key: Sequence[int]) -> list[int]:
+    """The columns that move like prices, unless one of them moves with `returns` and so vouches for it."""
+    if names.mentions_return(columns.table.names[returns]):
+        return []
+    positive = [column for column in among if (columns.profile.numbers(column) > 1).all()]
+    found = [column for column in positive if units.is_persistent(columns.profile.long(column, key))]
+    agreements = [prices.agreement(columns, returns, column, key) for column in found]
+    return [] if any(each is None or max(each) > 0.5 for each in agreements) else found
 
 
 def _is_measure(columns: Columns, column: int, key: Sequence[int]) -> bool:

@@ -13,6 +13,8 @@ from .table import fold
 _DATASTREAM_CODE = re.compile(r"(?:DPL#\()?(\S*[^\s(])\(([A-Z][A-Z0-9#]*)\)(?:~\S+|,\d+\))?")
 _BLOOMBERG_TICKER = re.compile(r".+ (?:Equity|Index|Curncy|Comdty|Govt|Corp)", re.IGNORECASE)
 _BLOOMBERG_FIELD = re.compile(r"[A-Z]+(?:_[A-Z0-9]+)+")
+# The field, its options and the ticker, each on a line of the cell.
+_ECONOMATICA = re.compile(r"(?s)(.+?)\s(?:(?:não )?ajust p/ prov|Em moeda orig)(?:\s.*)?\s(\S+)")
 _SEPARATOR = re.compile(r"[._ :|/-]+")
 _NOT_SECURITIES = {"adj", "adjusted", "bid", "ask", "mid", "raw"}
 
@@ -47,7 +49,10 @@ class Level:
 
 
 def split(level: Level) -> list[Level]:
-    """A row as it is, or as two if Datastream has joined the security and the field in each cell."""
+    """A row as it is, or as two if Datastream or Economatica has joined the security and the field in each cell."""
+    stacked = [(match[2], match[1]) for match in map(_ECONOMATICA.fullmatch, level.cells) if match]
+    if stacked and len(set(stacked)) == len(level.cells):
+        return _two_levels(level, stacked)
     codes = [_DATASTREAM_CODE.fullmatch(cell) for cell in level.cells]
     if all(codes) and any(code and words.is_field(code[2]) for code in codes):
         return _two_levels(level, [(code[1], code[2]) for code in codes if code])

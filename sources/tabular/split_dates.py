@@ -57,6 +57,12 @@ def _day(cell: str) -> int | None:
 _READERS = {"year": _year, "month": _month, "quarter": _quarter, "day": _day}
 
 
+def is_year_or_month(name: str, sample: Callable[[], list[str]]) -> bool:
+    """Whether a column is named and filled like one, in any language. MO and AN are tickers too."""
+    parts = [part for part in ("year", "month") if key(name) in _NAMES[part]]
+    return any(len(sample()) >= 12 and all(map(_READERS[part], sample())) for part in parts)
+
+
 def with_one_date(table: Table, settings: FileSettings, names_date: Callable[[str], bool]) -> Table:
     """The table itself if it has a column of whole dates, and otherwise one with a merged column for the parts."""
     if not any(map(is_year_name, table.names)):

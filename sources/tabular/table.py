@@ -18,9 +18,9 @@ LONGEST_LINE = 16_000_000
 class AmbiguityError(InputError):
     """The file can be read in two ways. `provisional` holds the settings of one, for a look that stores nothing."""
 
-    def __init__(self, message: str, provisional: dict[str, str]) -> None:
+    def __init__(self, message: str, provisional: dict[str, str] | None = None) -> None:
         super().__init__(message)
-        self.provisional = provisional
+        self.provisional = provisional or {}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from .months import unaccented
 
 
 def _keys(words: str) -> frozenset[str]:
-    return frozenset(words.split())
+    return frozenset(map(key, words.split()))
 
 
 def key(cell: str) -> str:
@@ -17,10 +17,14 @@ def key(cell: str) -> str:
 # Best first: an index of total return, an adjusted close, a close, and prices that may not be adjusted for splits.
 _PRICES = (
     _keys("ri totreturnind totalreturnindex totreturnindexgrossdvds totreturnindexnetdvds"),
-    _keys("adjclose adjustedclose adjusted adjprice adjustedprice closeadj"),
+    _keys(
+        "adjclose adjustedclose adjusted adjprice adjustedprice closeadj bereinigterschlusskurs coursajuste"
+        " cierreajustado fechamentoajustado 复权收盘价 調整後終値 수정종가"
+    ),
     _keys(
         "close pxlast price prices last lastprice closeprice priceclose closingprice trpriceclose trcloseprice trdprc1"
         " p ps pt pi priceindex schlusskurs schluss kurs cloture cours cierre precio chiusura prezzo 收盘价 終値"
+        " fechamento slotkoers slutkurs zamknięcie закрытие 收盘 收盤價 종가"
     ),
     _keys("up unadjustedprice nav fundnetassetval pxsettle pxmid midprice"),
 )
@@ -29,10 +33,12 @@ _RETURNS = _keys("ret return returns totalreturn") | _PERCENT_RETURNS
 _MARKET_VALUES = _keys("mv marketvalue marketcap mktcap curmktcap companymarketcap trcompanymarketcap")
 # The names under which the formats know the other fields of a price bar.
 _BAR = {
-    "Open": _keys("open pxopen openprice priceopen trpriceopen openprc po"),
-    "High": _keys("high pxhigh highprice pricehigh trpricehigh high1 ph"),
-    "Low": _keys("low pxlow lowprice pricelow trpricelow low1 pl"),
-    "Volume": _keys("volume pxvolume trvolume acvoluns turnoverbyvolume vo"),
+    "Open": _keys(
+        "open pxopen openprice priceopen trpriceopen openprc po eroffnung ouverture apertura abertura 开盘价 始値 시가"
+    ),
+    "High": _keys("high pxhigh highprice pricehigh trpricehigh high1 ph hoch haut maximo massimo 最高价 高値 고가"),
+    "Low": _keys("low pxlow lowprice pricelow trpricelow low1 pl tief minimo 最低价 安値 저가"),
+    "Volume": _keys("volume pxvolume trvolume acvoluns turnoverbyvolume vo volumen umsatz volumi 成交量 出来高 거래량"),
 }
 _OTHER_FIELDS = _keys("dividends stocksplits capitalgains repaired bid ask pxbid pxask vwap dy dividendyield nosh mtbv")
 _FIELDS = frozenset().union(*_PRICES, _RETURNS, _MARKET_VALUES, *_BAR.values(), _OTHER_FIELDS)

@@ -152,3 +152,14 @@ def test_a_near_copy_of_a_characteristic_is_left_out_of_the_model(init):
     rows = bars(20, 12, monthly=True).with_columns(copy=pl.col("signal") * 2)
     _, _, studies = init(named(rows, "id=code,date,ret,signal,copy,liquidity=volume"))
     assert studies["tails"]["characteristics"] == ["signal", "liquidity"]
+
+
+def test_prices_classes_and_flags_are_studied_only_if_nothing_better_is_there(init):
+    rows = bars(20, 30, monthly=True).with_columns(flag=pl.col("number") % 2 == 0, kind=pl.col("number") % 3)
+    header = "id=code,date,ret,nyse=flag,prc=close,FundId=kind"
+    _, dataset, studies = init(named(rows, header))
+    assert (studies["sort"]["by"], studies["tails"]["characteristics"]) == (["momentum"], dataset["derive"])
+    _, dataset, studies = init(named(rows, f"{header},bm=signal"))
+    assert (studies["sort"]["by"], studies["tails"]["characteristics"], "derive" in dataset) == (["bm"], ["bm"], False)
+    _, _, studies = init(named(rows.filter(pl.col("code") < "S05"), "id=code,date,ret,prc=close"))
+    assert studies["sort"]["by"] == ["prc"]
