@@ -14,6 +14,7 @@ from quantfactor.periods import MONTHS, Calendar, Frequency, period_end
 from ..flows.summary import dataset_lines
 from ..tasks.parsed import ParsedFile, scan
 from ..warehouse.connection import Connection
+from ..warehouse.findings import names_found
 from ..warehouse.overview import dataset_overview
 from ..warehouse.panels import PanelStore
 
@@ -39,6 +40,8 @@ class Coverage:
     """The most different values that each characteristic has in one of a few periods."""
     copies: Collection[tuple[str, str]]
     """The pairs of characteristics, in both orders, that rank the entities of those periods nearly alike."""
+    looking_ahead: Collection[str]
+    """The characteristics that the data checks found to know the next return."""
     n_conflicts: int
     warnings: Sequence[str]
     notes: Sequence[str]
@@ -106,6 +109,7 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> C
         n_explained,
         n_distinct,
         _copies(sample, store.names),
+        names_found(connection, name, "look_ahead"),
         max(_count_conflicts(files, store.frequency), 1) if has_conflicts else 0,
         [line for line in lines if line.startswith("warning")],
         [line for line in lines if line.startswith("note")],

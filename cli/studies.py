@@ -58,8 +58,8 @@ def _usable(dataset: DatasetSurvey, coverage: Coverage) -> list[str]:
     }
     longest = max(lengths.values(), default=0)
     usable = [name for name, length in lengths.items() if length and (name in derived or 2 * length >= longest)]
-    incidental = dataset.incidental_names
-    return [name for name in usable if name not in incidental] or usable
+    last_resorts = {*dataset.incidental_names, *coverage.looking_ahead}
+    return [name for name in usable if name not in last_resorts] or usable
 
 
 def _breadth(counts: Counts) -> tuple[int, int]:

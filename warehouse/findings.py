@@ -64,6 +64,11 @@ def findings_of(connection: Connection | None, dataset: str) -> "pl.DataFrame":
     return frame(connection, query, [dataset])
 
 
+def names_found(connection: Connection, dataset: str, check: str) -> set[str]:
+    query = 'SELECT entity FROM data_checks WHERE dataset = ? AND "check" = ?'
+    return {name for (name,) in connection.execute(query, [dataset, check]).fetchall()}
+
+
 def study_periods(connection: Connection, dataset: str) -> list[tuple[str, int, int, str | None, int]]:
     """For each study of the dataset: its periods, those skipped, the middle one's reason, and the rows fitted."""
     return connection.execute(

@@ -63,7 +63,8 @@ def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) ->
         return replace(value, is_log=True, caution=f"{quoted(name)} holds log returns, which are made simple ones")
     if closes and value.units.kind in ("returns", "percent"):
         reason = f"the file's own return, which is safer from splits than {quoted(columns.table.names[closes[0]])}"
-        return replace(value, reason=reason, caution=_contradiction(columns, column, closes[0], key))
+        doubt = _contradiction(columns, column, closes[0], key)
+        return replace(value, reason=doubt or reason, caution=doubt)
     return value
 
 

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+from quantfactor import InputError
 from quantfactor.cli.check import run_check
 from quantfactor.cli.init import write_project
 from tests.sources.panels import bars, economy, named
@@ -163,3 +164,26 @@ def test_prices_classes_and_flags_are_studied_only_if_nothing_better_is_there(in
     assert (studies["sort"]["by"], studies["tails"]["characteristics"], "derive" in dataset) == (["bm"], ["bm"], False)
     _, _, studies = init(named(rows.filter(pl.col("code") < "S05"), "id=code,date,ret,prc=close"))
     assert studies["sort"]["by"] == ["prc"]
+
+
+def test_a_characteristic_that_knows_the_next_return_is_left_out_of_the_studies(init):
+    rows = bars(12, 30, monthly=True).select("code", "date", "ret", y=pl.col("ret").shift(-1).over("code"), bm="low")
+    told, _, studies = init(rows)
+    assert '"y" looks ahead' in told
+    assert (studies["sort"]["by"], studies["tails"]["characteristics"]) == (["bm"], ["bm"])
+
+
+@pytest.mark.parametrize(("shift", "doubt"), [(-1, 'its timing looks like "forward_return"'), (5, "does not follow")])
+def test_a_return_that_does_not_move_with_the_price_is_pointed_out(init, shift, doubt):
+    rows = bars(12, 30, monthly=True).select("code", "date", "close", pl.col("ret").shift(shift).over("code"))
+    assert doubt in init(rows)[0]
+
+
+def test_files_that_choose_different_entities_are_refused(workspace):
+    header = "barrid,name,date,ret\n"
+    shared = "".join(f"{code},Beta,2020-0{month},.01\n" for code in ("CH1", "SE2") for month in range(1, 7))
+    workspace.write(header + shared).write(header + "CH1,Beta,2020-07,.01\nCH1,Beta,2020-08,.01\n", "data_b.csv")
+    with pytest.raises(InputError, match='Set entity = "barrid"'):
+        workspace.configure().run()
+    workspace.configure(entity="barrid").run()
+    assert workspace.rows("SELECT entity, count(*) FROM observations GROUP BY 1 ORDER BY 1") == [("CH1", 8), ("SE2", 6)]
