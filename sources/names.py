@@ -207,6 +207,12 @@ _PLAIN_WORDS = vocabulary(
     "d w m q y daily weekly monthly quarterly annual day week month total tot simple stock equity fund price close adj "
     "adjusted excess ex exc net raw local usd eur gbp pct percent in log ln"
 )
+_OF_LOGS = re.compile(
+    r"logar[ií]th?m(?:ic[oa]?|ique|ische)|log|ln|stetige|continuouslycompounded|对数|對數|対数|로그|логарифмическая"
+)
+# Each may be a log return or a lagged one.
+PERHAPS_LOG_RETURNS = vocabulary("lr lret lrets lreturn lreturns lrtn retcc ccret")
+RATES = vocabulary("rf rfrate rfr riskfree riskfreerate tbill")
 _AHEAD = r"(?:lead|fwd|forward|next|future|ahead)"
 _NEXT_RETURN = re.compile(
     rf"ret(?:urns?|x|exc|excess|local)*(?:\d+[dwmqy]?)?{_AHEAD}|{_AHEAD}(?:\d+[dwmqy]?|month|period)?(?:excess|exc?)?ret"
@@ -237,17 +243,30 @@ def is_unnamed(name: str) -> bool:
 
 
 def mentions_return(name: str) -> bool:
-    return any(_RETURN_WORD.fullmatch(word) for word in words(name))
+    return any(_RETURN_WORD.fullmatch(word) for word in words(name)) or _is_usual_log_return(name)
+
+
+def _is_usual_log_return(name: str) -> bool:
+    """Whether a name is a usual one for a return, in any language, with a word for logarithms."""
+    rest, n_marks = _OF_LOGS.subn("", key(name))
+    return n_marks == 1 and rest in RETURNS
 
 
 def is_own_return(name: str) -> bool:
     """Whether a name such as `ret_1m` or `Total Return USD` speaks of one period's return, and of nothing else."""
     is_plain = all(word in _PLAIN_WORDS or _RETURN_WORD.fullmatch(word) for word in words(name))
-    return mentions_return(name) and is_plain and re.findall(r"\d+", name) in ([], ["1"])
+    is_of_one_period = re.findall(r"\d+", name) in ([], ["1"])
+    return (mentions_return(name) and is_plain and is_of_one_period) or _is_usual_log_return(name)
 
 
 def is_log_return(name: str) -> bool:
-    return mentions_return(name) and any(re.match(r"(?:log|ln)(?:$|ret)", word) for word in words(name))
+    says_log = any(re.match(r"(?:log|ln)(?:$|ret)", word) for word in words(name))
+    return (mentions_return(name) and says_log) or _is_usual_log_return(name)
+
+
+def is_log_price(name: str) -> bool:
+    rest, n_marks = _OF_LOGS.subn("", key(name))
+    return n_marks == 1 and (rest in PRICES or rest == "p")
 
 
 def says_percent(name: str) -> bool:

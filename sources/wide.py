@@ -11,6 +11,7 @@ import polars as pl
 from quantfactor.alignment import Values
 
 from ..schemas.dataset import FileSettings
+from . import names
 from .cells import identifiers, values
 from .columns import Columns
 from .meaning.roles import with_units
@@ -46,6 +47,11 @@ def arrange(columns: Columns) -> tuple[dict[str, int], Layout, Callable[[Counter
     used = [column for column in others if column not in unused]
     if not used:
         raise columns.error("there is no column beside the date", "Add one named column per entity")
+    units = Units(settings.values) if settings.values else of_wide(columns, used)
+    rates = [column for column in used if _is_rate(columns, column)] if units.read_as == "prices" else []
+    if len(rates) < len(used):
+        unused |= dict.fromkeys(rates, "a rate of interest among prices")
+        used = [column for column in used if column not in rates]
     style = rows.number_style(used)
     entities: dict[str, int] = {}
     for column, name in zip(used, identifiers(pl.Series(table.names).gather(used), style), strict=True):
@@ -55,9 +61,14 @@ def arrange(columns: Columns) -> tuple[dict[str, int], Layout, Callable[[Counter
     ignored = {table.names[column] or f"column {column + 1}": why for column, why in unused.items()}
     # A row index comes first or is marked as one; values under any other empty name belong to some entity.
     blank = [at for at, why in unused.items() if why == NO_NAME and at > 0 and not table.names[at].startswith("__")]
-    units = Units(settings.values) if settings.values else of_wide(columns, used)
     layout = with_units(Layout("wide", None, table.names[columns.date], ignored=ignored), columns, units)
     return entities, layout, partial(_batches, rows, entities, blank, style, units.read_as)
+
+
+def _is_rate(columns: Columns, column: int) -> bool:
+    """RF is also the ticker of a bank, and a risk-free index starts at 1 or more, so the numbers must be small too."""
+    sizes = np.abs(sampled_numbers(columns, [column] if columns.keys[column] in names.RATES else []))
+    return len(sizes) > 0 and bool(np.median(sizes) < 1)
 
 
 def dated_by(table: Table, date: int, settings: FileSettings) -> Columns:

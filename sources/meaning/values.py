@@ -174,6 +174,13 @@ def _units(columns: Columns, column: int, key: Sequence[int]) -> Units:
     if columns.settings.values:
         return Units(columns.settings.values)
     name, term = columns.table.names[column], columns.terms[column]
+    if names.is_log_price(name):
+        raise columns.undecided(
+            f"{quoted(name)} is named as the logarithm of a price, whose changes in percent are not returns",
+            f'Give the prices themselves, or set values = "levels" in {columns.table.origin.section} '
+            "to keep every number as it is written",
+            {"value": name, "values": "levels"},
+        )
     rows = columns.profile.long(column, key)
     is_return = term in names.RETURNS or names.mentions_return(name) or names.is_later_return(name)
     if term in names.PRICES | names.RANGE | names.OTHER_PRICES:
@@ -204,6 +211,8 @@ def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value
 
     def chosen(column: int, reason: str, found: Units | None = None) -> Value:
         caution = f"{quoted(header[column])} is taken for the value, since {reason}; set value if it is not"
+        if columns.keys[column] in names.PERHAPS_LOG_RETURNS:
+            caution += ". It is read as simple returns; if it holds log returns, rename it log_ret"
         return Value(column, found or _units(columns, column, key), reason, caution)
 
     if kind in (None, "prices") and (pair := prices.unnamed_bar(columns, measures)):

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+from quantfactor.errors import InputError
 from tests.sources.panels import bars, economy, named
 from tests.workspace import month_ends
 
@@ -105,9 +106,35 @@ def test_compustats_daily_prices_are_adjusted_and_its_issues_are_told_apart(file
     assert files.read(text, value="prccd")["value"] == BARS["close"].to_list()
 
 
-def test_log_returns_become_simple_ones(files):
-    text = named(BARS.with_columns(log=pl.col("ret").log1p()), "id=code,date,log_ret=log")
+@pytest.mark.parametrize(
+    "name", ["log_ret", "Log-Rendite", "Stetige Rendite", "rendement logarithmique", "对数收益率", "로그수익률"]
+)
+def test_log_returns_become_simple_ones(files, name):
+    text = named(BARS.with_columns(log=pl.col("ret").log1p()), f"id=code,date,{name}=log")
     assert_allclose(files.read(text, **files.guess(text).model_dump())["value"], BARS["ret"])
+
+
+def test_a_name_that_may_stand_for_log_returns_is_told_how_to_say_so(files):
+    reading = files.read(named(BARS, "id=code,date,lret=ret"))
+    assert_allclose(reading["value"], BARS["ret"])
+    assert "rename it log_ret" in " ".join(reading.source.remarks)
+
+
+@pytest.mark.parametrize("name", ["log_price", "lnP", "Log Close"])
+def test_logarithms_of_prices_are_not_read_as_prices(files, name):
+    logs = BARS.with_columns(log=pl.col("close").log())
+    text = named(logs, f"id=code,date,{name}=log")
+    with pytest.raises(InputError, match="logarithm of a price"):
+        files.read(text)
+    assert_allclose(files.read(text, value=name, values="levels")["value"], logs["log"])
+
+
+@pytest.mark.parametrize(("size", "entities"), [(0.002, {"A", "B"}), (20, {"A", "B", "RF"})])
+def test_rf_among_prices_is_a_rate_if_it_is_small_and_else_a_ticker(files, size, entities):
+    rows = [f"{day},{50 + at},{80 - at},{size * (1 + at / 50):.6f}\n" for at, day in enumerate(month_ends(30))]
+    reading = files.read("date,A,B,RF\n" + "".join(rows), values="prices")
+    assert set(reading["entity"]) == entities
+    assert set(reading.source.layout.ignored) == {"RF"} - entities
 
 
 def test_the_items_of_jkp_are_no_characteristics_and_its_entity_is_id(files):
