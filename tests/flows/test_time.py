@@ -157,7 +157,7 @@ def of_studies(tables, studies):
     is_own = pl.col("study").is_in(studies).fill_null(True)
     own = {name: rows.filter(is_own) if "study" in rows else rows for name, rows in tables.items()}
     others = [f'The study "{name}"' for name in STUDIES if name not in studies]
-    is_of_others = pl.col("message").str.contains_any(others)
+    is_of_others = pl.col("message").str.contains_any(others) if others else pl.lit(False)
     return own | {name: own[name].filter(~is_of_others) for name in ("data_checks", "data_warnings")}
 
 
