@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, counted
 
-from ..flows.summary import count, dataset_lines
+from ..flows.summary import dataset_lines
 from ..flows.trial import trial_load
 from ..schemas.binding import bind, keys_of
 from ..schemas.dataset import DatasetSettings, FileSettings, SignalSettings
@@ -76,7 +76,7 @@ def _show_industries(file: Path, as_csv: bool) -> None:
     if as_csv:
         raise InputError(f"{file} defines industries, and has no rows of data. Leave out --format.")
     industries = read_industries(file, str(file))
-    print(f"{file}: {count(len(industries), 'industry', 'industries')}, for the setting industries")
+    print(f"{file}: {counted(len(industries), 'industry', 'industries')}, for the setting industries")
     for industry in industries:
         ranges = ", ".join(f"{low:04d}-{high:04d}" for low, high in industry.ranges)
         print(f"  {industry.number} {industry.name}: {ranges or 'every other code'}")

@@ -11,9 +11,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, counted
 
-from ..flows.summary import count
 from ..flows.trial import trial_load
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings
@@ -182,12 +181,12 @@ def _toml(value: Any) -> str:
 def _describe(dataset: DatasetSurvey, name: str, coverage: Coverage, settings: Settings) -> str:
     first = dataset.files[0]
     lines = [
-        f"Dataset {name}: {count(len(dataset.files), first.layout.format + ' file')} of {first.values}, "
-        f"{count(coverage.n_periods, f'{coverage.frequency} period')} "
-        f"with about {count(coverage.n_entities, 'entity', 'entities')} each"
+        f"Dataset {name}: {counted(len(dataset.files), first.layout.format + ' file')} of {first.values}, "
+        f"{counted(coverage.n_periods, f'{coverage.frequency} period')} "
+        f"with about {counted(coverage.n_entities, 'entity', 'entities')} each"
     ]
     for files, signal in zip(dataset.signals, settings.get("signals", ()), strict=False):
-        n_names = count(len(files[0].layout.characteristics), "characteristic")
+        n_names = counted(len(files[0].layout.characteristics), "characteristic")
         lines.append(f'signals: {n_names} from {files[0].label}, with timing = "{signal.get("timing")}"')
     lines += describe_columns(first.layout)
     if first.values == "levels" and "transform" in settings:
@@ -202,7 +201,7 @@ def _describe(dataset: DatasetSurvey, name: str, coverage: Coverage, settings: S
     lines += [*coverage.notes, *coverage.warnings]
     if coverage.n_conflicts and "duplicates" not in settings:
         lines.append(
-            f"before you run: {count(coverage.n_conflicts, 'entity-period')} with conflicting rows. "
+            f"before you run: {counted(coverage.n_conflicts, 'entity-period')} with conflicting rows. "
             'Correct them, or set duplicates = "drop", "first" or "last".'
         )
     return "\n  ".join(lines)

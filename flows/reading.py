@@ -2,12 +2,12 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from quantfactor.errors import DataWarning, InputError
+from quantfactor.checks import warn
+from quantfactor.errors import InputError
 from quantfactor.panel import Panel
 from quantfactor.periods import Calendar
 from quantfactor.sections import Missing, cross_sections, first_period
@@ -65,7 +65,7 @@ def read(path: File | Sequence[File], **settings: Any) -> Panel:
         raise type(error)(_without_project(str(error))) from None
     for line in lines:
         if line.startswith("warning"):
-            warnings.warn(_without_project(line.removeprefix("warning: ")), DataWarning, stacklevel=2)
+            warn(_without_project(line.removeprefix("warning: ")))
     notes = (_without_project(line.removeprefix("note: ")) for line in lines if line.startswith("note: "))
     return replace(panel, notes=tuple(notes))
 

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from quantfactor.errors import first_few
+from quantfactor.errors import counted, first_few
 
 from ..warehouse.connection import Connection
 from ..warehouse.findings import warnings_of
@@ -48,12 +48,12 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
         return ["not loaded yet"]
     change = "" if n_changed is None else f" ({n_changed:,} new or changed)"
     return [
-        f"{count(held.n_rows, 'row')} of {count(held.n_entities, 'entity', 'entities')}, "
-        f"from {count(len(held.hashes), 'file')}",
-        f"{count(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
+        f"{counted(held.n_rows, 'row')} of {counted(held.n_entities, 'entity', 'entities')}, "
+        f"from {counted(len(held.hashes), 'file')}",
+        f"{counted(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
         f"characteristics: {first_few(held.names, _NAMES_SHOWN) or 'none'}",
         *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
-        *[f"{count(n_revised, 'value')} revised since the last run"] * bool(n_revised),
+        *[f"{counted(n_revised, 'value')} revised since the last run"] * bool(n_revised),
         *held.notes,
         *(f"warning: {message}" for _, _, message in warnings_of(connection, name)),
     ]
@@ -64,7 +64,7 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
     if held is None:
         return f"{title}: not run yet"
     totals = [
-        count(stage.total - stage.skipped, kind)
+        counted(stage.total - stage.skipped, kind)
         + ("" if fitted is None else f" ({fitted.pieces[kind] - fitted.skipped[kind]:,} computed now)")
         for kind, stage in held.stages.items()
         if stage.total or kind in ("period", "window")
@@ -74,9 +74,11 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
         lines.append(f"the newest window ends {newest}")
     for kind, stage in held.stages.items():
         if stage.skipped:
-            lines.append(f"{count(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
+            lines.append(f"{counted(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
     if held.n_unconverged:
-        lines.append(f"{count(held.n_unconverged, 'fit')} did not converge" + f", last: {held.cure}" * bool(held.cure))
+        lines.append(
+            f"{counted(held.n_unconverged, 'fit')} did not converge" + f", last: {held.cure}" * bool(held.cure)
+        )
     if remark := held.stages["forecast"].remark:
         lines.append(f"at the newest origin: {remark}")
     if remark := held.stages["evaluation"].remark:
@@ -88,11 +90,7 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
         )
     elif not held.stages["window"].total:
         lines.append(
-            f"warning: no window ends within the study's {count(held.stages['period'].total, 'period')}. "
+            f"warning: no window ends within the study's {counted(held.stages['period'].total, 'period')}. "
             'Shorten window, move start earlier, or use window = "full".'
         )
     return "\n  ".join(lines)
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -9,7 +9,7 @@ import polars as pl
 from quantfactor.checks import warn
 from quantfactor.columns import Floats
 from quantfactor.errors import InputError, first_few
-from quantfactor.frame_cells import FrameColumns, identifiers, is_frame, is_pandas, numbers, with_plain_names
+from quantfactor.frame_cells import FrameColumns, identifiers, is_frame, is_pandas, is_text, numbers, with_plain_names
 from quantfactor.joining import check_labels, positions
 from quantfactor.labelled import as_numbers, index_labels, label_text
 
@@ -24,7 +24,7 @@ def entity_numbers(name: str, data: Any) -> tuple[Floats, Labels]:
     if not is_frame(data) or not len(columns := dict(FrameColumns(with_plain_names(data)))):
         return as_numbers(name, data), None
     labels = index_labels(data.index) if is_pandas(data) else None
-    worded = [key for key, column in columns.items() if key == "entity" or _holds_words(column)]
+    worded = [key for key, column in columns.items() if key == "entity" or is_text(column)]
     if labels is None and worded and len(columns) > 1:
         labels = tuple(identifiers(columns.pop(worded[0])))
     try:
@@ -77,7 +77,3 @@ def _labelled_groups(groups: Any) -> tuple[Labels, list[object]]:
     raise InputError(
         "groups must be a list, a series, a mapping of entities to groups, or a frame of those two columns."
     )
-
-
-def _holds_words(column: pl.Series) -> bool:
-    return isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum)

@@ -33,6 +33,11 @@ def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
     return f"Choose from: {first_few(names, most)}."
 
 
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun: `1 row`, `1,200 rows`."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def first_few(names: Sequence[str], most: int) -> str:
     """The first `most` names, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

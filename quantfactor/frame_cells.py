@@ -97,7 +97,7 @@ def numbers(column: pl.Series) -> pl.Series:
     readable = column
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
         readable = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
-    elif _is_text(column):
+    elif is_text(column):
         readable = column.cast(pl.String).str.strip_chars().replace({"True": "1", "False": "0"})
     read = readable.cast(pl.Float64, strict=False)
     refuse(column, read.is_null() & column.is_not_null(), "is not a number. Correct it, or make it missing")
@@ -125,7 +125,7 @@ def holds_dates(column: pl.Series, years: bool) -> bool:
     if isinstance(column.dtype, pl.Date | pl.Datetime):
         return True
     cells = _whole(column).drop_nulls()
-    if cells.is_empty() or not (cells.dtype.is_integer() or _is_text(cells)):
+    if cells.is_empty() or not (cells.dtype.is_integer() or is_text(cells)):
         return False
     first = str(cells[0]).strip()
     if _LIKE_A_DATE.match(first):
@@ -144,7 +144,7 @@ def refuse(column: pl.Series, faulty: pl.Series, fault_and_cure: str) -> None:
         raise InputError(f"Row {row}, column {column.name}: {cell!r} {fault_and_cure}.")
 
 
-def _is_text(column: pl.Series) -> bool:
+def is_text(column: pl.Series) -> bool:
     return isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum)
 
 
@@ -162,7 +162,7 @@ def _read_dates(column: pl.Series, timezone: str | None) -> pl.Series:
         return local_dates(column, timezone)
     if column.dtype == pl.Date:
         return column
-    if not (column.dtype.is_numeric() or _is_text(column)):
+    if not (column.dtype.is_numeric() or is_text(column)):
         return pl.repeat(None, len(column), dtype=pl.Date, eager=True)
     cells = _whole(column).cast(pl.String)
     distinct = cells.drop_nulls().unique(maintain_order=True)

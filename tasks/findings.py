@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 import polars as pl
 
-from quantfactor.checks.findings import Findings, counted
+from quantfactor.checks.findings import Findings
 from quantfactor.checks.losses import STUDY_LOSS, Usage, check_studies
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, counted
 
 from ..warehouse import findings as stored
 from ..warehouse.connection import Connection, transaction

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from quantfactor.checks.dataset import check_dataset
-from quantfactor.checks.findings import Case, Findings, collect_written, counted, quoted
+from quantfactor.checks.findings import Case, Findings, collect_written, quoted
 from quantfactor.checks.losses import Join, check_joins
 from quantfactor.checks.subject import HISTORY, Subject
-from quantfactor.errors import first_few
+from quantfactor.errors import counted, first_few
 
 from ..warehouse.panels import PanelStore
 from .dataset_plan import DatasetPlan

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from quantfactor.checks.findings import Case, Findings, collect_written, counted, quoted
+from quantfactor.checks.findings import Case, Findings, collect_written, quoted
 from quantfactor.checks.histories import Histories
 from quantfactor.checks.subject import Subject
 from quantfactor.columns import raw_column
+from quantfactor.errors import counted
 
 # Of a characteristic's rows; of those old enough for a derived one; of returns that span periods; of prices.
 _MUCH_MISSING, _MUCH_IN_GAPS, _MUCH_SPANNING, _MUCH_UNPAIRED = 0.5, 0.15, 0.5, 0.2

@@ -56,10 +56,6 @@ def quoted(name: str) -> str:
     return json.dumps(name, ensure_ascii=False)
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 def exclusion(in_project: bool, entity: str | None, *days: date) -> str:
     """The setting that removes these observations, as it is written in a project file or in Python."""
     items = []

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from quantfactor.checks.findings import Case, Findings, collect_written, counted, quoted
-from quantfactor.errors import first_few
+from quantfactor.checks.findings import Case, Findings, collect_written, quoted
+from quantfactor.errors import counted, first_few
 from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN
 
 STUDY_LOSS = "study_loss"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from quantfactor.checks.findings import Case, Findings, collect_written, counted, exclusion
+from quantfactor.checks.findings import Case, Findings, collect_written, exclusion
 from quantfactor.checks.histories import Histories, runs_of
 from quantfactor.checks.subject import Subject
 from quantfactor.columns import Mask
+from quantfactor.errors import counted
 from quantfactor.ordering import Positions
 
 # Decimals that were divided by 100 again are under this share of an ordinary move. Few real returns are.
