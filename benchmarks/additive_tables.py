@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from quantfactor.columns import Floats
-from quantfactor.models.additive import AdditiveFit, AdditiveQuantile
+from quantfactor import AdditiveQuantile
+from quantfactor.arrays import Floats
+from quantfactor.models.additive.result import AdditiveFit
 from quantfactor.simulate.ma_linton_gao import NAMES, POSITION, AdditiveSimulation, simulate_additive
 from quantfactor.solver import quantile_regression
 

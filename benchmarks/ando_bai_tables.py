@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from quantfactor.models.interactive import InteractiveMean, InteractiveQuantile
+from quantfactor import InteractiveMean, InteractiveQuantile
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.simulate.ando_bai import AndoBaiSample, scale_factor
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from quantfactor.forecast.return_scores import TESTS, entity_scores, pooled_scores
-from quantfactor.forecast.tally import METHODS, Scored, Tally
+from quantfactor.forecast.scoring.return_scores import TESTS, entity_scores, pooled_scores
+from quantfactor.forecast.scoring.tally import METHODS, Scored, Tally
 
 LEVELS = np.array([0.01, 0.05])
 LENGTHS = (60, 250, 1000, 2500)

@@ -16,8 +16,8 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from quantfactor import PortfolioSort
-from quantfactor.columns import Floats
-from quantfactor.panel import Panel
+from quantfactor.arrays import Floats
+from quantfactor.panel.panel import Panel
 from quantfactor.simulate.cattaneo import POINTS, figure_one, true_slope, true_spread
 from quantfactor.sorts.choice import choose
 from quantfactor.sorts.runs import tabulate_section

@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from quantfactor.models import QRPCA, Polynomial, RegressedPCA
+from quantfactor import QRPCA, Polynomial, RegressedPCA
 from quantfactor.simulate.chen import ChenSample, heavy_tails, volatility_factor, zero_intercept
 
 PARTS = ("6.1", "6.2", "6.3", "sizes")

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchmarks.full_size import project, write_parquet
-from quantfactor.flows.cluster import dask_workers
-from quantfactor.flows.executor import DirectExecutor, usable_cores
 from quantfactor.flows.job import Options
 from quantfactor.flows.pipeline import update
+from quantfactor.flows.runtime.cluster import dask_workers
+from quantfactor.flows.runtime.executor import DirectExecutor, usable_cores
 from quantfactor.schemas.project import load_project
 from quantfactor.tasks.steps import Call, Outcome, perform
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from quantfactor.macro.preparation import Preparation, Prepared
-from quantfactor.models.latent.sample import Sample
-from quantfactor.panel import Panel
+from quantfactor.models.latent.preparation import Preparation, Prepared
+from quantfactor.panel.alignment.transforms import LAGS, transformed
+from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.panel.panel import Panel
 from quantfactor.schemas.dataset import FileSettings
 from quantfactor.sources import open_source
-from quantfactor.transforms import LAGS, transformed
 
 
 def prepare(path: Path) -> Prepared:
@@ -24,5 +24,5 @@ def prepare(path: Path) -> Prepared:
     return Preparation().apply(Panel.from_arrays(np.asarray(values.to_numpy()[LAGS:])))
 
 
-def prepared_sample(path: Path) -> Sample:
+def prepared_sample(path: Path) -> PanelMatrix:
     return prepare(path).sample

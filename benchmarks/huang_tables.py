@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.fred_qd import prepared_sample
 from benchmarks.huang_figures import ADJUSTED_R2, COUNTS, MOMENTS, SIZES, SQUARED_ERRORS
-from quantfactor.columns import Floats
-from quantfactor.models.composite import CQFM, PCA, QFA, RTS
-from quantfactor.panel import Panel
+from quantfactor import CQFM, PCA, QFA, RTS
+from quantfactor.arrays import Floats
+from quantfactor.panel.panel import Panel
 from quantfactor.simulate.huang import HuangSample, three_factors
 
 PARTS = ("errors", "counts", "fred")

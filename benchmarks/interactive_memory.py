@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from quantfactor.models.alternation import compile_alternation
-from quantfactor.models.interactive import InteractiveQuantile
-from quantfactor.panel import Panel
+from quantfactor import InteractiveQuantile
+from quantfactor.panel.panel import Panel
 from quantfactor.simulate.ando_bai import scale_factor
+from quantfactor.solver.alternation import compile_alternation
 
 MOST_BYTES = 2e9
 

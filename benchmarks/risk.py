@@ -9,7 +9,7 @@ import polars as pl
 
 import quantfactor as qf
 from quantfactor.cli.init import write_project
-from quantfactor.forecast.return_scores import pooled_scores
+from quantfactor.forecast.scoring.return_scores import pooled_scores
 
 _RELATIVE = {"quantile": "pinball_ratio", "shortfall": "fz0_difference", "mean": "rmse_ratio"}
 

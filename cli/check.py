@@ -15,7 +15,7 @@ from ..schemas.location import PROJECT_FILE
 from ..schemas.project import load_project
 from ..sources import Layout
 from ..sources.industries import is_industries, read_industries
-from ..tasks.files import Inputs
+from ..tasks.inputs.files import Inputs
 from ..warehouse.queries import rows_as_read
 from .assignments import UNNAMED, offering_set, parse_assignments
 from .layouts import describe_columns

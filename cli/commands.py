@@ -177,8 +177,8 @@ def serve(
     dask: DaskOption = None,
 ) -> None:
     """Run on a schedule, with Prefect's UI, until stopped."""
-    from ..flows.executor import usable_cores
     from ..flows.job import Options
+    from ..flows.runtime.executor import usable_cores
     from ..flows.serving import serve as serve_project
 
     serve_project(

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.columns import rank_column, raw_column
-from quantfactor.periods import MONTHS, Calendar, Frequency, period_end
+from quantfactor.panel.calendar.periods import MONTHS, Calendar, Frequency, period_end
+from quantfactor.panel.rows.columns import rank_column, raw_column
 
 from ..flows.summary import dataset_lines
-from ..tasks.parsed import ParsedFile, scan
+from ..tasks.inputs.parsed import ParsedFile, scan
 from ..warehouse.connection import Connection
 from ..warehouse.findings import names_found
 from ..warehouse.overview import dataset_overview

@@ -17,7 +17,7 @@ from ..flows.trial import trial_load
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings
 from ..schemas.location import PROJECT_FILE
-from ..tasks.files import find_files
+from ..tasks.inputs.files import find_files
 from .assignments import offering_set, parse_assignments
 from .coverage import Coverage, measure
 from .layouts import describe_columns

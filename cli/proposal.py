@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from quantfactor.derived import choose_spans
+from quantfactor.panel.characteristics.derived import choose_spans
 
 from ..sources.meaning.roles import IN_BAR
 from ..sources.meaning.units import LARGEST_RATE

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from quantfactor.periods import Frequency
+from quantfactor.panel.calendar.periods import Frequency
 
 from .coverage import BROAD, Counts, Coverage
 from .proposal import Section, has_codes

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
-from quantfactor.alignment import Values
 from quantfactor.errors import InputError
-from quantfactor.frequencies import detect_frequency
-from quantfactor.periods import Frequency
+from quantfactor.panel.alignment.steps import Values
+from quantfactor.panel.calendar.frequencies import detect_frequency
+from quantfactor.panel.calendar.periods import Frequency
 
 from ..schemas.dataset import DatasetSettings, FileSettings
 from ..sources import Layout, open_source

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from ..schemas.location import PROJECT_FILE, read_as_of
 from ..schemas.project import Project, blame, load_project
-from ..tasks.files import Inputs
-from ..tasks.refresh import destination
+from ..tasks.inputs.download import destination
+from ..tasks.inputs.files import Inputs
 from ..warehouse.failures import attempt
-from .cluster import dask_workers
-from .executor import DirectExecutor, usable_cores
 from .job import Options
 from .pipeline import update
+from .runtime.cluster import dask_workers
+from .runtime.executor import DirectExecutor, usable_cores
 from .summary import RunSummary
 
 
@@ -51,7 +51,7 @@ def run(
                 closing(DirectExecutor(threads, workers)) as pool,
             ):
                 return update(settings, options, pool)
-        from .connecting import run_flow
+        from .runtime.connecting import run_flow
 
         return run_flow(settings, options)
 

@@ -5,17 +5,17 @@ from datetime import date
 from typing import Any
 
 from ..schemas.project import blame
-from ..tasks.alphas import alphas
-from ..tasks.chunks import split
-from ..tasks.evaluate import Yardsticks, evaluate
-from ..tasks.groups import read_groups
-from ..tasks.keys import key_of
-from ..tasks.schedule import StudyPlan
-from ..tasks.series import read_series
+from ..tasks.planning.chunks import split
+from ..tasks.planning.keys import key_of
+from ..tasks.studies.alphas import alphas
+from ..tasks.studies.evaluate import Yardsticks, evaluate
+from ..tasks.studies.groups import read_groups
+from ..tasks.studies.plan import StudyPlan
+from ..tasks.studies.series import read_series
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
 from .job import Job
-from .progress import track
+from .runtime.progress import track
 
 _CELLS_PER_PERIOD = 100
 

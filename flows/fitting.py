@@ -9,15 +9,16 @@ from typing import Any
 import polars as pl
 
 from quantfactor.errors import InputError
-from quantfactor.periods import Calendar
-from quantfactor.study import Result, Study
+from quantfactor.panel.calendar.periods import Calendar
+from quantfactor.study.base import Study
+from quantfactor.study.stages import Result
 
 from ..schemas.project import blame
-from ..tasks import estimate
-from ..tasks.outputs import Signal
-from ..tasks.real_time import read_vintages
-from ..tasks.schedule import StudyPlan, plan_study
-from ..tasks.series import read_series
+from ..tasks.studies import estimate
+from ..tasks.studies.outputs import Signal
+from ..tasks.studies.plan import StudyPlan, plan_study
+from ..tasks.studies.real_time import read_vintages
+from ..tasks.studies.series import read_series
 from ..warehouse import overview
 from ..warehouse.outputs import OutputStore
 from ..warehouse.panels import PanelStore
@@ -25,7 +26,7 @@ from ..warehouse.results import Batch, Stage
 from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
-from .progress import track
+from .runtime.progress import track
 from .summary import Fitted
 
 _PARTS_IN_TURN = 2

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from quantfactor.errors import check_choice, check_count
 
 from ..schemas.project import Project
-from ..tasks.keys import study_key
+from ..tasks.planning.keys import study_key
 from ..warehouse.connection import Connection
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
-from .cluster import check_request
-from .executor import Executor
+from .runtime.cluster import check_request
+from .runtime.executor import Executor
 
 _CHUNKS_PER_THREAD = 4
 

@@ -7,30 +7,31 @@ from pathlib import Path
 
 import polars as pl
 
-from quantfactor.columns import KEY
-from quantfactor.derived import PAST
+from quantfactor.panel.characteristics.derived import PAST
+from quantfactor.panel.rows.columns import KEY
 
 from ..schemas.dataset import FileSettings
 from ..schemas.project import blame, point_to, section
 from ..sources.industries import read_industries
-from ..tasks import ingest, prepare
-from ..tasks.chunks import split
-from ..tasks.dataset_plan import DatasetPlan, plan_dataset
-from ..tasks.files import Inputs, describe_changes
-from ..tasks.findings import store_findings
-from ..tasks.keys import dataset_key, key_of
-from ..tasks.parsed import ParsedFile, names_in
-from ..tasks.refresh import refresh
-from ..tasks.review import review
-from ..tasks.settling import settle
-from ..tasks.shrinkage import check_shrinkage
-from ..tasks.withheld import dataset_settings
+from ..tasks.datasets import prepare
+from ..tasks.datasets.findings import store_findings
+from ..tasks.datasets.plan import DatasetPlan, plan_dataset
+from ..tasks.datasets.review import review
+from ..tasks.datasets.shrinkage import check_shrinkage
+from ..tasks.inputs import ingest
+from ..tasks.inputs.download import refresh
+from ..tasks.inputs.files import Inputs, describe_changes
+from ..tasks.inputs.parsed import ParsedFile, names_in
+from ..tasks.inputs.settling import settle
+from ..tasks.inputs.withheld import dataset_settings
+from ..tasks.planning.chunks import split
+from ..tasks.planning.keys import dataset_key, key_of
 from ..warehouse import overview
 from ..warehouse.connection import transaction
 from ..warehouse.findings import histories
 from ..warehouse.panels import PanelStore
 from .job import Job
-from .progress import track
+from .runtime.progress import track
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from quantfactor.blas import one_blas_thread
 
 from ..schemas.project import Project
-from ..tasks.evaluate import Yardsticks
-from ..tasks.findings import refuse_new_findings, review_studies
+from ..tasks.datasets.findings import refuse_new_findings, review_studies
 from ..tasks.publish import publish
-from ..tasks.schedule import StudyPlan
+from ..tasks.studies.evaluate import Yardsticks
+from ..tasks.studies.plan import StudyPlan
 from ..warehouse import history
 from ..warehouse.overview import dataset_names
 from ..warehouse.pruning import prune
 from ..warehouse.publishing import Draft
 from .evaluating import find_yardsticks, update_evaluations
-from .executor import Executor
 from .fitting import fit_all, plan_work
 from .job import Job, Options
 from .loading import Loaded, load
 from .reporting import refresh_report
+from .runtime.executor import Executor
 from .scoring import update_scores
 from .summary import Fitted, RunSummary, describe_dataset, describe_study
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from quantfactor.checks import warn
 from quantfactor.errors import InputError
-from quantfactor.panel import Panel
-from quantfactor.periods import Calendar
-from quantfactor.sections import Missing, cross_sections, first_period
+from quantfactor.panel.calendar.periods import Calendar
+from quantfactor.panel.checks import warn
+from quantfactor.panel.panel import Panel
+from quantfactor.panel.rows.sections import Missing, cross_sections, first_period
 
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings

@@ -4,8 +4,8 @@ from ..schemas.location import project_title
 from ..schemas.project import Project
 from ..tasks.reporting import report
 from ..warehouse.failures import describe
-from .executor import Executor
-from .progress import track
+from .runtime.executor import Executor
+from .runtime.progress import track
 
 
 def refresh_report(project: Project, executor: Executor, progress: bool) -> list[str]:

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from quantfactor.forecast.return_scores import TESTS
-from quantfactor.forecast.tally import Tally
+from quantfactor.forecast.scoring.return_scores import TESTS
+from quantfactor.forecast.scoring.tally import Tally
 
-from ..tasks import score
-from ..tasks.keys import key_of
-from ..tasks.schedule import StudyPlan
+from ..tasks.planning.keys import key_of
 from ..tasks.steps import Call
+from ..tasks.studies import score
+from ..tasks.studies.plan import StudyPlan
 from ..warehouse.panels import PanelStore
 from ..warehouse.scores import ScoreStore
-from .executor import Pending
 from .job import Job
-from .progress import track
+from .runtime.executor import Pending
+from .runtime.progress import track
 
 
 def update_scores(job: Job, plan: StudyPlan) -> None:

@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo, available_timezones
 from quantfactor.errors import InputError, suggest
 
 from ..schemas.project import load_project
-from . import telemetry
-from .connecting import environment, parameters, uses_set_server, using
 from .entry import check_files
 from .job import Options
-from .progress import track
-from .served import Served
+from .runtime import telemetry
+from .runtime.connecting import environment, parameters, uses_set_server, using
+from .runtime.progress import track
+from .runtime.served import Served
 
 _LONGEST_INTERVAL = 366 * 86_400
 
@@ -39,7 +39,7 @@ def serve(
             stack.enter_context(using(server.address, server.password))
             print(f"The UI is at {server.address.removesuffix('api')}, and its password is in {served.password_file}")
             sys.stdout.flush()
-        from .runner import take_runs
+        from .runtime.runner import take_runs
 
         take_runs(project, parameters(project, options), schedule)
 

@@ -10,16 +10,16 @@ from typing import Any
 from quantfactor.errors import InputError
 
 from ..schemas.project import Project, Tables, load_outline, with_studies
-from ..tasks.files import Inputs, describe_changes
-from ..tasks.keys import dataset_key, study_key
-from ..tasks.withheld import dataset_settings
+from ..tasks.inputs.files import Inputs, describe_changes
+from ..tasks.inputs.withheld import dataset_settings
+from ..tasks.planning.keys import dataset_key, study_key
 from ..warehouse.connection import Connection, reading
 from ..warehouse.failures import Failure, last_failure
 from ..warehouse.findings import warnings_of
 from ..warehouse.history import last_run, readings_under
 from ..warehouse.locking import is_running
 from ..warehouse.overview import dataset_names, dataset_overview, study_keys, study_overview
-from .served import Served
+from .runtime.served import Served
 from .summary import describe_dataset, describe_study
 
 

@@ -10,9 +10,9 @@ from ..schemas.location import PROJECT_FILE
 from ..schemas.project import Project
 from ..warehouse.connection import Connection
 from ..warehouse.publishing import Draft
-from .executor import DirectExecutor, usable_cores
 from .job import Job, Options
 from .loading import Loaded, load
+from .runtime.executor import DirectExecutor, usable_cores
 
 
 @contextmanager

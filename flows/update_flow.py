@@ -17,10 +17,10 @@ from ..schemas.project import load_project
 from ..tasks.registered import task_for
 from ..tasks.steps import Call, Outcome
 from ..warehouse.failures import attempt, describe
-from .cluster import dask_workers
-from .executor import Executor, Pending, Workers, usable_cores
 from .job import Options
 from .pipeline import update
+from .runtime.cluster import dask_workers
+from .runtime.executor import Executor, Pending, Workers, usable_cores
 from .summary import RunSummary
 
 # Nobody is there to start a scheduled run again, so it waits its turn.

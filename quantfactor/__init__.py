@@ -8,20 +8,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from quantfactor.clusters import cluster_entities
-    from quantfactor.comparison import canonical_correlations, regress_factors
+    from quantfactor.analysis.clusters import cluster_entities
+    from quantfactor.analysis.comparison import canonical_correlations, regress_factors
+    from quantfactor.analysis.evaluation import evaluate
     from quantfactor.errors import DataWarning, FitError, InputError, RunError
-    from quantfactor.evaluation import evaluate
     from quantfactor.flows import read, run
-    from quantfactor.macro.diffusion import DiffusionIndex
-    from quantfactor.macro.preparation import Preparation
-    from quantfactor.models import QRPCA, BSpline, Linear, Polynomial, RegressedPCA
-    from quantfactor.models.additive import AdditiveMean, AdditiveQuantile
-    from quantfactor.models.composite import CQFM, PCA, QFA, RTS
-    from quantfactor.models.interactive import InteractiveMean, InteractiveQuantile
-    from quantfactor.panel import Panel
+    from quantfactor.forecast.series.diffusion import DiffusionIndex
+    from quantfactor.models.additive.estimator import AdditiveMean, AdditiveQuantile
+    from quantfactor.models.baselines.pca import PCA
+    from quantfactor.models.baselines.qfa import QFA
+    from quantfactor.models.baselines.rts import RTS
+    from quantfactor.models.cqfm.estimator import CQFM
+    from quantfactor.models.fama_macbeth.estimator import FamaMacBeth
+    from quantfactor.models.interactive.estimator import InteractiveMean, InteractiveQuantile
+    from quantfactor.models.latent.preparation import Preparation
+    from quantfactor.models.qr_pca.estimator import QRPCA, RegressedPCA
+    from quantfactor.models.sieve.bases import Linear, Polynomial
+    from quantfactor.models.sieve.splines import BSpline
+    from quantfactor.panel.panel import Panel
     from quantfactor.solver import quantile_regression
-    from quantfactor.sorts import FamaMacBeth, PortfolioSort
+    from quantfactor.sorts.estimator import PortfolioSort
 
 __version__ = "0.4.0"
 
@@ -58,34 +64,34 @@ __all__ = [
 ]
 
 _HOMES = {
-    "AdditiveMean": "models.additive",
-    "AdditiveQuantile": "models.additive",
-    "BSpline": "models",
-    "CQFM": "models.composite",
+    "AdditiveMean": "models.additive.estimator",
+    "AdditiveQuantile": "models.additive.estimator",
+    "BSpline": "models.sieve.splines",
+    "CQFM": "models.cqfm.estimator",
     "DataWarning": "errors",
-    "DiffusionIndex": "macro.diffusion",
-    "FamaMacBeth": "sorts",
+    "DiffusionIndex": "forecast.series.diffusion",
+    "FamaMacBeth": "models.fama_macbeth.estimator",
     "FitError": "errors",
     "InputError": "errors",
-    "InteractiveMean": "models.interactive",
-    "InteractiveQuantile": "models.interactive",
-    "Linear": "models",
-    "PCA": "models.composite",
-    "Panel": "panel",
-    "Polynomial": "models",
-    "PortfolioSort": "sorts",
-    "Preparation": "macro.preparation",
-    "QFA": "models.composite",
-    "QRPCA": "models",
-    "RTS": "models.composite",
-    "RegressedPCA": "models",
+    "InteractiveMean": "models.interactive.estimator",
+    "InteractiveQuantile": "models.interactive.estimator",
+    "Linear": "models.sieve.bases",
+    "PCA": "models.baselines.pca",
+    "Panel": "panel.panel",
+    "Polynomial": "models.sieve.bases",
+    "PortfolioSort": "sorts.estimator",
+    "Preparation": "models.latent.preparation",
+    "QFA": "models.baselines.qfa",
+    "QRPCA": "models.qr_pca.estimator",
+    "RTS": "models.baselines.rts",
+    "RegressedPCA": "models.qr_pca.estimator",
     "RunError": "errors",
-    "canonical_correlations": "comparison",
-    "cluster_entities": "clusters",
-    "evaluate": "evaluation",
+    "canonical_correlations": "analysis.comparison",
+    "cluster_entities": "analysis.clusters",
+    "evaluate": "analysis.evaluation",
     "quantile_regression": "solver",
     "read": "flows",
-    "regress_factors": "comparison",
+    "regress_factors": "analysis.comparison",
     "run": "flows",
 }
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

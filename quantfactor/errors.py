@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from numbers import Real
 
 
@@ -41,6 +42,14 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def first_few(names: Sequence[str], most: int) -> str:
     """The first `most` names, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def label(day: date | int) -> str:
+    return f"Period {day}" if isinstance(day, int) else str(day)
+
+
+def join_sentences(*sentences: str | None) -> str | None:
+    return " ".join(filter(None, sentences)) or None
 
 
 def check_choice(name: str, value: object, valid: Iterable[str]) -> None:

@@ -1,11 +1,11 @@
 """The models that a project file can name. The tests of look-ahead and of updates run over all of them."""
 
 from quantfactor.models.additive.study import AdditiveMeanStudy, AdditiveQuantileStudy
+from quantfactor.models.fama_macbeth.estimator import FamaMacBethStudy
 from quantfactor.models.latent import studies as latent
-from quantfactor.models.qr_pca import QRPCAStudy, RegressedPCAStudy
-from quantfactor.sorts.fama_macbeth import FamaMacBethStudy
+from quantfactor.models.qr_pca.estimator import QRPCAStudy, RegressedPCAStudy
 from quantfactor.sorts.study import SortStudy
-from quantfactor.study import Study
+from quantfactor.study.base import Study
 
 MODELS: dict[str, type[Study]] = {
     "qr_pca": QRPCAStudy,

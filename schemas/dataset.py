@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from quantfactor.alignment import Alignment, Values
-from quantfactor.cures import Cures, Excluded
-from quantfactor.derived import check_derived, choose_spans
-from quantfactor.duplicates import Duplicates
 from quantfactor.errors import InputError, check_count
-from quantfactor.periods import Frequency, Markets, Resample, Timing
-from quantfactor.sections import Exchange, Missing
-from quantfactor.timestamps import check_timezone
-from quantfactor.transforms import check_code
+from quantfactor.panel.alignment.cures import Cures, Excluded
+from quantfactor.panel.alignment.duplicates import Duplicates
+from quantfactor.panel.alignment.steps import Alignment, Values
+from quantfactor.panel.alignment.transforms import check_code
+from quantfactor.panel.calendar.periods import Frequency, Markets, Resample, Timing
+from quantfactor.panel.calendar.timestamps import check_timezone
+from quantfactor.panel.characteristics.derived import check_derived, choose_spans
+from quantfactor.panel.rows.sections import Exchange, Missing
 
 from .binding import INTERNAL
 

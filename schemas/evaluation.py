@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from quantfactor.errors import InputError, check_count
-from quantfactor.series import Series, as_series
+from quantfactor.study.series import Series, as_series
 
 from .dataset import Settings
 

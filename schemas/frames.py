@@ -11,9 +11,9 @@ import polars as pl
 from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
-from quantfactor.columns import characteristic_names, raw_column
 from quantfactor.errors import InputError
-from quantfactor.sections import Exchange
+from quantfactor.panel.rows.columns import characteristic_names, raw_column
+from quantfactor.panel.rows.sections import Exchange
 
 from .results import RESULTS
 from .table import Kind

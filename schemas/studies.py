@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from quantfactor.errors import InputError, check_choice, suggest
-from quantfactor.outputs import Output
 from quantfactor.registry import MODELS
-from quantfactor.study import Study
-from quantfactor.windows import Schedule
+from quantfactor.study.base import Study
+from quantfactor.study.outputs import Output
+from quantfactor.study.windows import Schedule
 
 from .binding import bind, check_keys, convert, keys_of
 from .dataset import DatasetSettings

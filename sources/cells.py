@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from quantfactor.alignment import Values
+from quantfactor.panel.alignment.steps import Values
 
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows

@@ -6,8 +6,8 @@ from typing import get_args
 
 import polars as pl
 
-from quantfactor.columns import DELISTED
-from quantfactor.sections import Exchange
+from quantfactor.panel.rows.columns import DELISTED
+from quantfactor.panel.rows.sections import Exchange
 
 from .columns import Columns
 from .crsp_delisting import CIZ_FLAGS, CIZ_REASONS, Delisting, is_delisted

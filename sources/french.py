@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from quantfactor.alignment import Values
+from quantfactor.panel.alignment.steps import Values
 
 from . import names, wide
 from .columns import Columns

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from quantfactor.errors import InputError
-from quantfactor.industries import Industry
+from quantfactor.panel.characteristics.industries import Industry
 
 from .tabular.table import Origin, quoted
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import raw_column
+from quantfactor.panel.rows.columns import raw_column
 
 from .cells import NO_ENTITY, identifiers, remark_on_entities, values
 from .meaning.roles import Roles

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from quantfactor.alignment import Values
-from quantfactor.periods import Timing
+from quantfactor.panel.alignment.steps import Values
+from quantfactor.panel.calendar.periods import Timing
 
 from .tabular.table import Table
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from quantfactor.alignment import Values
+from quantfactor.panel.alignment.steps import Values
 
 from ..schemas.dataset import FileSettings
 from . import names

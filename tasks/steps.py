@@ -5,7 +5,10 @@ from typing import Any, Generic, TypeVar
 
 from quantfactor.blas import one_blas_thread
 
-from . import alphas, estimate, evaluate, ingest, prepare, publish, refresh, reporting, score, settling
+from . import publish, reporting
+from .datasets import prepare
+from .inputs import download, ingest, settling
+from .studies import alphas, estimate, evaluate, score
 
 Outcome = TypeVar("Outcome")
 Step = Callable[..., Any]
@@ -19,7 +22,7 @@ PORTABLE: dict[Step, str] = {
     alphas.alphas: "alphas",
 }
 # These wait on something outside the run, so a later try may succeed.
-RETRIED: dict[Step, str] = {refresh.refresh: "fetch", settling.settle: "settle"}
+RETRIED: dict[Step, str] = {download.refresh: "fetch", settling.settle: "settle"}
 NAMES: dict[Step, str] = {
     **RETRIED,
     ingest.ingest: "ingest",

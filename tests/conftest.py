@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from quantfactor.flows import telemetry
+from quantfactor.flows.runtime import telemetry
 from tests.workspace import Workspace
 
 

@@ -19,7 +19,7 @@ import quantfactor as qf
 from docs.update_sql import COMMAND, PAGE, updated
 from quantfactor.cli.demo import PROJECT
 from quantfactor.cli.demo_files import demo_files
-from quantfactor.derived import Spans
+from quantfactor.panel.characteristics.derived import Spans
 from quantfactor.registry import MODELS
 from quantfactor.schemas.binding import keys_of
 from quantfactor.schemas.dataset import DatasetSettings

@@ -15,6 +15,16 @@ CHECK = Path(__file__).parents[1] / ".ci" / "check_imports.py"
         ("sources/tabular/a.py", "from ... import flows", False),
         ("quantfactor/models/a.py", "def f():\n    import duckdb", False),
         ("quantfactor/a.py", "from quantfactor.schemas.tables import TABLES", False),
+        ("quantfactor/a.py", "from quantfactor.panel.panel import Panel", False),
+        ("quantfactor/study/a.py", "from quantfactor.panel.rows import sections", True),
+        ("quantfactor/study/a.py", "from quantfactor.forecast.returns import mixture", False),
+        ("quantfactor/panel/rows/a.py", "from ..panel import Panel", False),
+        ("quantfactor/sorts/a.py", "from quantfactor import QRPCA", False),
+        ("quantfactor/models/new/a.py", "from quantfactor.models.new import b", True),
+        ("quantfactor/models/new/a.py", "from quantfactor.models.latent import study", True),
+        ("quantfactor/models/new/a.py", "from quantfactor.models.qr_pca import study", False),
+        ("quantfactor/models/latent/a.py", "from quantfactor.models.cqfm import study", False),
+        ("quantfactor/results/a.py", "import matplotlib", False),
     ],
 )
 def test_the_check_refuses_imports_that_point_up(tmp_path, file, code, is_allowed):

@@ -9,10 +9,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from quantfactor.alignment import Values
-from quantfactor.columns import Floats, rank_column, raw_column
-from quantfactor.periods import Calendar, Frequency
-from quantfactor.transforms import Codes
+from quantfactor.arrays import Floats
+from quantfactor.panel.alignment.steps import Values
+from quantfactor.panel.alignment.transforms import Codes
+from quantfactor.panel.calendar.periods import Calendar, Frequency
+from quantfactor.panel.rows.columns import rank_column, raw_column
 
 from ..schemas.table import Kind, Table
 from .connection import Connection, frame, insert, literal

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.study import Result
+from quantfactor.study.stages import Result
 
 from ..schemas.results import RESULTS
 from .connection import Connection, frame, insert, transaction

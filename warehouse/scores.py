@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats
-from quantfactor.forecast.tally import METHODS, Tally
+from quantfactor.arrays import Floats
+from quantfactor.forecast.scoring.tally import METHODS, Tally
 
 from .connection import Connection, frame, insert, transaction
 

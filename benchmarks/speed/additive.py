@@ -8,9 +8,10 @@ import numpy as np
 
 from benchmarks.speed import quantreg
 from benchmarks.speed.timing import Lines, Options, Ratio, duration, least_time
-from quantfactor.columns import Floats
-from quantfactor.models.additive import AdditiveFit, AdditiveQuantile
-from quantfactor.panel import Panel
+from quantfactor import AdditiveQuantile
+from quantfactor.arrays import Floats
+from quantfactor.models.additive import AdditiveFit
+from quantfactor.panel.panel import Panel
 
 # quantreg's pooled regression is one more step from our converged fit, so it may gain a little.
 LOSS_AGREES = 1e-5

@@ -10,16 +10,16 @@ from dataclasses import replace
 from benchmarks.fred_qd import prepared_sample
 from benchmarks.speed import quantreg
 from benchmarks.speed.timing import Lines, Options, Ratio, duration, least_time
-from quantfactor.models.composite import CQFM
-from quantfactor.models.latent.sample import Sample
+from quantfactor import CQFM
 from quantfactor.models.latent.start import clipped_start
+from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.simulate.huang import three_factors
 
 MOST_EXTRA_SWEEPS = 20
 
 
 def compare(options: Options) -> Lines:
-    simulated = Sample.of(three_factors(100, 200, "log_normal").panel.sections)
+    simulated = PanelMatrix.of(three_factors(100, 200, "log_normal").panel.sections)
     yield _on("log-normal", simulated, 3, options.repeats, None)
     if options.fred_qd.is_file():
         yield _on("FRED-QD", prepared_sample(options.fred_qd), 6, options.repeats, 20)
@@ -27,7 +27,7 @@ def compare(options: Options) -> Lines:
         yield f"Skipping FRED-QD: there is no {options.fred_qd}. Give the file with --fred-qd."
 
 
-def _on(title: str, sample: Sample, n_factors: int, repeats: int, target: float | None) -> Ratio | str:
+def _on(title: str, sample: PanelMatrix, n_factors: int, repeats: int, target: float | None) -> Ratio | str:
     ours, fit = least_time(lambda: CQFM(n_factors=n_factors).fit_at(sample), repeats)
     work, n_sweeps = f"{title}, {len(sample.dates)} by {len(sample.entities)}, {n_factors} factors", len(fit.losses)
     if not quantreg.versions():

@@ -11,7 +11,7 @@ from benchmarks.speed import quantreg
 from benchmarks.speed.regressions import make_problem
 from benchmarks.speed.timing import Lines, Options, Ratio, agree, check_losses, duration, least_time
 from quantfactor import QRPCA, Panel
-from quantfactor.models.bootstrap import Bootstrap
+from quantfactor.models.qr_pca.bootstrap import Bootstrap
 from quantfactor.solver import reweighted_regressions
 
 N_ROWS, N_COLUMNS = 4_000, 37

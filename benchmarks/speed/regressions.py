@@ -14,9 +14,9 @@ import polars as pl
 from benchmarks.speed import quantreg
 from benchmarks.speed.timing import MOST_BELOW, Lines, Options, Ratio, agree, check_losses, duration, least_time
 from quantfactor import Panel, quantile_regression
-from quantfactor.columns import Floats
-from quantfactor.models.regressions import usable
-from quantfactor.sections import CrossSection
+from quantfactor.arrays import Floats
+from quantfactor.models.sieve.regressions import usable
+from quantfactor.panel.rows.sections import CrossSection
 
 Problem = tuple[Floats, Floats]
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 
 Outcome = TypeVar("Outcome")
 

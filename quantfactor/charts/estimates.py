@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from quantfactor.arrays import Floats
 from quantfactor.charts.canvas import Chart, Scale
 from quantfactor.charts.factors import with_interval
 from quantfactor.charts.marks import dots, lines
-from quantfactor.columns import Floats
 
 
 def coefficient_paths(names: Sequence[str], quantiles: Floats, coefficients: Floats) -> Chart:

@@ -1,7 +1,1 @@
-"""Factor models."""
-
-from quantfactor.models.bases import Linear, Polynomial
-from quantfactor.models.qr_pca import QRPCA, RegressedPCA
-from quantfactor.models.splines import BSpline
-
-__all__ = ["QRPCA", "BSpline", "Linear", "Polynomial", "RegressedPCA"]
+"""Factor models, with a package for each paper. `sieve` and `latent` hold what several of them share."""

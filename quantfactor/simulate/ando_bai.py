@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.latent.components import normalise
-from quantfactor.panel import Panel
+from quantfactor.panel.panel import Panel
 
 
 @dataclass(frozen=True, eq=False)

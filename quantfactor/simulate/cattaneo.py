@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_count
-from quantfactor.panel import Panel
+from quantfactor.panel.panel import Panel
 
 POINTS = (0.1, 0.9)
 

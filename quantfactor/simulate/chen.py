@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice, check_count
-from quantfactor.models.results import FactorFit
-from quantfactor.panel import Panel
+from quantfactor.models.qr_pca.result import FactorFit
+from quantfactor.panel.panel import Panel
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 Errors = Literal["M1", "M2", "M3"]

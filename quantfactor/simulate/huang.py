@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import check_choice, check_count
 from quantfactor.models.latent.result import LatentFit
-from quantfactor.panel import Panel
+from quantfactor.panel.panel import Panel
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 Shape = tuple[int, int]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_count, check_quantiles
-from quantfactor.panel import Panel
+from quantfactor.panel.panel import Panel
 
 NAMES = ("z1", "z2")
 POSITION = "position"

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 
 _EXIT_RATE = 0.006
 _PERSISTENCE = 0.97

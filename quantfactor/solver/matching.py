@@ -4,9 +4,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from quantfactor.errors import InputError
-from quantfactor.frame_cells import is_frame, is_pandas
-from quantfactor.joining import check_labels, first_repeat, number_periods, positions
-from quantfactor.labelled import Labelled, label_text, labelled
+from quantfactor.panel.frames.cells import is_frame, is_pandas
+from quantfactor.panel.frames.joining import check_labels, first_repeat, number_periods, positions
+from quantfactor.panel.frames.labelled import Labelled, label_text, labelled
 
 _CURE = "Give them one index, or pass arrays that are in one order, as from .to_numpy()"
 

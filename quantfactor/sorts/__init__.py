@@ -1,6 +1,1 @@
-"""Portfolio sorts, and Fama-MacBeth regressions."""
-
-from quantfactor.sorts.fama_macbeth import FamaMacBeth
-from quantfactor.sorts.portfolios import PortfolioSort
-
-__all__ = ["FamaMacBeth", "PortfolioSort"]
+"""Cattaneo, Crump, Farrell and Schaumburg, "Characteristic-Sorted Portfolios". See docs/sorts.md."""

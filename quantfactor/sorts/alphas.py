@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import fdtrc
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError
-from quantfactor.means import Means, bartlett_sum, choose_lags
-from quantfactor.models.latent.least_squares import invert_each
+from quantfactor.results.means import Means, bartlett_sum, choose_lags
+from quantfactor.results.statistic import Statistic
+from quantfactor.solver.least_squares import invert_each
 from quantfactor.sorts.legs import ENDS, coordinates
 from quantfactor.sorts.settings import SortSettings
-from quantfactor.statistic import Statistic
 
 # Residuals under this share of the returns' size are rounding, as for a spread regressed on itself.
 _EXACT_FIT = 1e-9

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import pinvh
 
-from quantfactor.columns import Floats
-from quantfactor.models.latent.least_squares import solve_each
+from quantfactor.arrays import Floats
+from quantfactor.solver.least_squares import solve_each
 from quantfactor.sorts.grid import Places
 
 VALUE, COUNT, SUMS = 0, 1, slice(2, 5)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, too_few
-from quantfactor.means import centre
+from quantfactor.results.means import centre
 from quantfactor.sorts.cells import COUNT, VALUE, centred, estimate, slopes_of, variation
 from quantfactor.sorts.grid import Places, breakpoints, form, side_of
 from quantfactor.sorts.period import check_held, points_of, scaled, sort_period

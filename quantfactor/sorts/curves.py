@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from quantfactor.columns import Floats
-from quantfactor.models.curves import BAND, curve_rows
-from quantfactor.rows import Rows
+from quantfactor.arrays import Floats
+from quantfactor.results.curves import BAND, curve_rows
+from quantfactor.results.rows import Rows
 from quantfactor.sorts.cells import N_FIGURES
 from quantfactor.sorts.grid import side_of
 from quantfactor.sorts.history import History, leg_means

@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, too_few
-from quantfactor.sections import NO_CHARACTERISTIC, NOT_A_MEMBER
+from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NOT_A_MEMBER
 from quantfactor.sorts.sample import NO_LOG, Sample
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 

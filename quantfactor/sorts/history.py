@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from quantfactor.columns import Floats
-from quantfactor.means import Means, centre, series_means
+from quantfactor.arrays import Floats
+from quantfactor.results.means import Means, centre, series_means
 from quantfactor.sorts.cells import N_FIGURES, SUMS, VALUE
 from quantfactor.sorts.legs import coordinates, is_reported, legs_of
 from quantfactor.sorts.records import Record

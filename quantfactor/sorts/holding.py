@@ -15,9 +15,9 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array, diags_array, vstack
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError
-from quantfactor.sections import NO_RETURN, CrossSection
+from quantfactor.panel.rows.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import COUNT, N_FIGURES, VALUE, estimate
 from quantfactor.sorts.grid import Places
 from quantfactor.sorts.period import Formation, Sorted, check_held, form_period, measured, placed

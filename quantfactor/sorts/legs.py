@@ -19,7 +19,7 @@ from itertools import product
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
 from quantfactor.sorts.grid import Grid, Places, Ruler
 from quantfactor.sorts.settings import Recipe

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
+from quantfactor.results.statistic import Statistic
 from quantfactor.sorts.legs import coordinates
-from quantfactor.statistic import Statistic
 
 _FEWEST_PERIODS = 8
 _CELLS_AT_ONCE = 1_000_000

@@ -7,9 +7,10 @@ from statistics import median
 
 import numpy as np
 
-from quantfactor.columns import Floats, zero_missing
-from quantfactor.means import centre
-from quantfactor.statistic import Statistic
+from quantfactor.arrays import Floats
+from quantfactor.panel.rows.columns import zero_missing
+from quantfactor.results.means import centre
+from quantfactor.results.statistic import Statistic
 
 # By the usual number of days between periods.
 _PERIODS_PER_YEAR = {4: 252, 10: 52, 45: 12, 100: 4}

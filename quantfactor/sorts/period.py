@@ -7,14 +7,13 @@ from datetime import date
 
 import numpy as np
 
-from quantfactor.columns import Floats, Mask
-from quantfactor.errors import FitError, first_few
+from quantfactor.arrays import Floats, Mask
+from quantfactor.errors import FitError, first_few, join_sentences, label
 from quantfactor.sorts.cells import VALUE, estimate, estimate_additive
 from quantfactor.sorts.grid import Grid, Places, breakpoints, form
 from quantfactor.sorts.legs import Layout, is_reported, lay_out, legs_of
 from quantfactor.sorts.sample import Sample, selection
 from quantfactor.sorts.settings import Recipe
-from quantfactor.study import join_sentences, label
 
 NO_CELL = "its first portfolio is too small to sort again"
 MERGED = "Both points fall in one portfolio. Move them apart, or use more portfolios."

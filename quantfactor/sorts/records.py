@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
-from quantfactor.ranks import rank
-from quantfactor.rows import Rows
+from quantfactor.arrays import Floats
+from quantfactor.panel.characteristics.ranks import rank
+from quantfactor.results.rows import Rows
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
 from quantfactor.sorts.choice import Table
 from quantfactor.sorts.grid import breakpoints

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 
 from quantfactor.errors import FitError
-from quantfactor.sections import CrossSection
+from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.sorts import records
 from quantfactor.sorts.choice import Choice, Table, tabulate
 from quantfactor.sorts.holding import hold

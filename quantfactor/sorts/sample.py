@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError
-from quantfactor.ranks import rank
-from quantfactor.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
+from quantfactor.panel.characteristics.ranks import rank
+from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NO_RETURN, CrossSection
 from quantfactor.sorts.settings import Recipe, SortSettings, Transform
 
 NO_LOG = "characteristic has no logarithm"

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any, Literal, get_args
 
 from quantfactor.errors import InputError, check_choice, check_count
-from quantfactor.panel import choose_characteristics
-from quantfactor.sections import Exchange
+from quantfactor.panel.panel import choose_characteristics
+from quantfactor.panel.rows.sections import Exchange
 
 Rule = Literal["inference", "factor"]
 Transform = Literal["none", "rank", "zscore", "log_zscore"]

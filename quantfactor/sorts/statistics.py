@@ -7,14 +7,14 @@ from datetime import date
 
 import numpy as np
 
-from quantfactor.means import adjust, centre
+from quantfactor.results.means import adjust, centre
+from quantfactor.results.statistic import Statistic
 from quantfactor.sorts.choice import Choice
 from quantfactor.sorts.history import History, plain_means
 from quantfactor.sorts.legs import legs_of
 from quantfactor.sorts.monotonicity import monotonicity, steps
 from quantfactor.sorts.performance import performance
 from quantfactor.sorts.records import net_of_cost
-from quantfactor.statistic import Statistic
 
 # The error curve is stored at every count to 25, then at steps of about 6%.
 _COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozenset(range(26))

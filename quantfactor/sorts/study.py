@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 
 from numpy.typing import NDArray
 
-from quantfactor.errors import FitError
-from quantfactor.outputs import Output
-from quantfactor.rows import Rows
-from quantfactor.sections import CrossSection
+from quantfactor.errors import FitError, join_sentences, label
+from quantfactor.panel.rows.sections import CrossSection
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.sorts import records, runs
 from quantfactor.sorts.choice import Choice, Table, choose
 from quantfactor.sorts.curves import curves_of
@@ -24,9 +24,10 @@ from quantfactor.sorts.period import Sorted
 from quantfactor.sorts.sample import draw
 from quantfactor.sorts.settings import Recipe, SortSettings
 from quantfactor.sorts.statistics import adjusted, describe
-from quantfactor.statistic import Statistic, statistic_rows
-from quantfactor.study import Result, Study, Window, join_sentences, label, skip_period
-from quantfactor.windows import Schedule
+from quantfactor.study.base import Study
+from quantfactor.study.outputs import Output
+from quantfactor.study.stages import Result, Window, skip_period
+from quantfactor.study.windows import Schedule
 
 _REMARKS_KEPT = 3
 _Records = dict[str, dict[str, NDArray[Any]]]

@@ -1,6 +1,6 @@
 """Vendors' layouts, each known by columns that only it has: their timing, their own items, their adjustments."""
 
-from quantfactor.periods import Timing
+from quantfactor.panel.calendar.periods import Timing
 
 from .. import names
 from ..columns import Columns

@@ -8,7 +8,7 @@ from typing import cast
 
 import polars as pl
 
-from quantfactor.alignment import Values
+from quantfactor.panel.alignment.steps import Values
 
 from .. import names
 from ..columns import Columns

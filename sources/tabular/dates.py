@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from quantfactor.timestamps import are_midnights, explain_midnights, local_dates, midnight_zone
+from quantfactor.panel.calendar.timestamps import are_midnights, explain_midnights, local_dates, midnight_zone
 
 from . import centuries
 from .spellings import (

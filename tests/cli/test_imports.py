@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.operation.projects import prepared
+from tests.flows.projects import prepared
 
 HEAVY = {"matplotlib", "numba", "pandera", "prefect", "scipy", "quantfactor.registry"}
 SCRIPT = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from quantfactor.cli import main; main()"

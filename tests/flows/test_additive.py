@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from quantfactor.models.additive import AdditiveQuantile
-from quantfactor.panel import Panel
+from quantfactor import AdditiveQuantile
+from quantfactor.panel.panel import Panel
 from tests.workspace import Workspace, assert_identical, month_ends, real_file
 
 N_PERIODS, N_ENTITIES, WINDOW = 12, 200, 8

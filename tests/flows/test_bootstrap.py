@@ -4,8 +4,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from quantfactor import Panel
-from quantfactor.models import QRPCA, BSpline
+from quantfactor import QRPCA, BSpline, Panel
 from quantfactor.simulate.market import simulate_market
 from tests.workspace import Workspace, assert_identical
 

@@ -15,7 +15,7 @@ from scipy.stats import norm
 from quantfactor.cli.demo_files import _INDUSTRIES
 from quantfactor.simulate.crsp import simulate_crsp
 from quantfactor.simulate.market import simulate_market
-from quantfactor.windows import Schedule
+from quantfactor.study.windows import Schedule
 from tests.workspace import Workspace
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "cattaneo_crsp.toml").read_text(encoding="utf-8")

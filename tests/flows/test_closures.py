@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import quantfactor as qf
-from quantfactor.tasks import chunks
+from quantfactor.tasks.planning import chunks
 from tests.workspace import Workspace, assert_identical
 
 DAYS = [day for day in pl.date_range(date(2023, 1, 2), date(2023, 4, 14), eager=True) if day.weekday() < 5]

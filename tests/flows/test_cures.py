@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import quantfactor as qf
-from quantfactor.tasks import chunks
+from quantfactor.tasks.planning import chunks
 from tests.workspace import Workspace, assert_identical, month_ends
 
 DAYS = [day for day in pl.date_range(date(2024, 1, 8), date(2024, 3, 29), eager=True) if day.weekday() < 5]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import quantfactor as qf
 from quantfactor.simulate.market import simulate_market
 from tests.naive import GRID, mixture_mean, mixture_quantile
-from tests.solver.oracle import highs_coef
+from tests.quantfactor.solver.oracle import highs_coef
 from tests.workspace import Workspace, real_file
 
 NAMES = ["book_to_market", "leverage"]

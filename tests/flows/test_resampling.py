@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import quantfactor as qf
-from quantfactor.tasks import chunks
+from quantfactor.tasks.planning import chunks
 from tests.workspace import Workspace, assert_identical, month_ends
 
 DAYS = [day for day in pl.date_range(date(2020, 1, 1), date(2021, 12, 31), eager=True) if day.weekday() < 5]

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm, ttest_1samp
 
-from quantfactor.forecast.tally import METHODS, Tally
+from quantfactor.forecast.scoring.tally import METHODS, Tally
 from quantfactor.simulate.market import simulate_market
-from quantfactor.tasks import chunks
+from quantfactor.tasks.planning import chunks
 from quantfactor.warehouse.scores import ScoreStore
 from tests.naive import likelihood_ratios
 from tests.workspace import Workspace, assert_identical

@@ -5,7 +5,7 @@ import polars as pl
 from numpy.testing import assert_allclose
 
 import quantfactor as qf
-from quantfactor.models.scree import panel_eigenvalues
+from quantfactor.results.scree import panel_eigenvalues
 from quantfactor.simulate import simulate_market
 from tests.workspace import month_ends
 

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from quantfactor.derived import DERIVED
+from quantfactor.panel.characteristics.derived import DERIVED
 from quantfactor.registry import MODELS
 from quantfactor.simulate.market import simulate_market
-from quantfactor.tasks import chunks
+from quantfactor.tasks.planning import chunks
 from tests.workspace import Workspace, assert_identical
 
 N_PERIODS, WINDOW, CUT = 26, 8, 18

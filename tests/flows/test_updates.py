@@ -8,7 +8,7 @@ import pytest
 from quantfactor import InputError
 from quantfactor.flows.status import status
 from quantfactor.simulate.market import simulate_market
-from quantfactor.tasks import ingest
+from quantfactor.tasks.inputs import ingest
 from tests.workspace import Workspace, assert_identical
 
 ROWS = simulate_market(40, 14, seed=5).rows

@@ -1,7 +1,7 @@
 import pytest
 
 from quantfactor.errors import InputError
-from quantfactor.industries import Industry
+from quantfactor.panel.characteristics.industries import Industry
 from quantfactor.sources.industries import is_industries, read_industries
 from tests.sources.published import FRENCH, SICCODES, zipped
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from quantfactor.industries import Industry
+from quantfactor.panel.characteristics.industries import Industry
 from quantfactor.schemas.dataset import FileSettings
 from quantfactor.sources.industries import read_industries
 from tests.sources.reading import read_path

@@ -2,8 +2,3 @@
 
 The τ quantile of a return is f_ut + Σ_j g_j(x_j) f_jt: each characteristic has one curve and one factor.
 """
-
-from quantfactor.models.additive.estimator import AdditiveMean, AdditiveQuantile
-from quantfactor.models.additive.result import AdditiveFit
-
-__all__ = ["AdditiveFit", "AdditiveMean", "AdditiveQuantile"]

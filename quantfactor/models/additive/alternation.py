@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
 from quantfactor.models.additive.sample import ROUNDING, total_loss
 from quantfactor.models.additive.settings import Settings

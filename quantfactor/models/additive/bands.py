@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.draws import entity_seeds, uniforms
 from quantfactor.models.additive.alternation import ENOUGH_ITERATIONS, Iterate, iterate_to
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.additive.alternation import Iterate
 from quantfactor.models.additive.sample import robust_scale
 from quantfactor.models.additive.settings import Settings

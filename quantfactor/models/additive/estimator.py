@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quantfactor.columns import Floats
-from quantfactor.errors import FitError, check_quantiles
+from quantfactor.arrays import Floats
+from quantfactor.errors import FitError, check_quantiles, join_sentences
 from quantfactor.models.additive.alternation import Iterate, begin, choose_by_bic, finish
 from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
@@ -17,11 +17,11 @@ from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import Problem
-from quantfactor.models.curves import RANK_GRID
-from quantfactor.models.repeats import name_repeats
-from quantfactor.models.splines import is_as_given
-from quantfactor.panel import Panel, check_panel
-from quantfactor.study import Window, fit_periods, join_sentences
+from quantfactor.models.sieve.repeats import name_repeats
+from quantfactor.models.sieve.splines import is_as_given
+from quantfactor.panel.panel import Panel, check_panel
+from quantfactor.results.curves import RANK_GRID
+from quantfactor.study.stages import Window, fit_periods
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtrc
 
+from quantfactor.arrays import Floats
 from quantfactor.blas import one_blas_thread
-from quantfactor.columns import Floats
 
 _SEED = 2005
 _DRAWS = 20_000

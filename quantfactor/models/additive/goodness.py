@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.additive.alternation import Iterate
 from quantfactor.models.additive.sample import ROUNDING, row_losses, total_loss
 

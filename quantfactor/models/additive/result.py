@@ -10,16 +10,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.columns import Floats
-from quantfactor.display import html_table
+from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
 from quantfactor.models.additive.splines import Splines
-from quantfactor.models.bases import CONSTANT
-from quantfactor.models.curves import BAND, RANK_GRID, by_point, curve_rows
-from quantfactor.models.results import estimate_rows, factor_rows
-from quantfactor.rows import Rows
-from quantfactor.statistic import Statistic, statistics_frame
+from quantfactor.models.sieve.bases import CONSTANT
+from quantfactor.results.curves import BAND, RANK_GRID, by_point, curve_rows
+from quantfactor.results.display import html_table
+from quantfactor.results.estimates import estimate_rows, factor_rows
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
-from quantfactor.models.regressions import usable
-from quantfactor.study import Window
+from quantfactor.models.sieve.regressions import usable
+from quantfactor.study.stages import Window
 
 # Below this share of the data's scale, a residual or a factor is an exact zero that rounding has blurred.
 ROUNDING = 1e-10

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Literal
 
 from quantfactor.errors import InputError, check_choice, check_count, suggest
-from quantfactor.panel import choose_characteristics
+from quantfactor.panel.panel import choose_characteristics
 
 _FEWEST_DRAWS = 20
 _MOST_KNOTS = 50

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from quantfactor.columns import Floats
-from quantfactor.models.splines import clamped_knots
+from quantfactor.arrays import Floats
+from quantfactor.models.sieve.splines import clamped_knots
 
 ORDER = 4
 

@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, check_entities
 from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, Splines
 from quantfactor.models.additive.steps import Problem, regress
-from quantfactor.models.regressions import usable
-from quantfactor.models.repeats import find_repeats
-from quantfactor.sections import CrossSection
-from quantfactor.study import Result, Window
+from quantfactor.models.sieve.regressions import usable
+from quantfactor.models.sieve.repeats import find_repeats
+from quantfactor.panel.rows.sections import CrossSection
+from quantfactor.study.stages import Result, Window
 
 # No period counts for more than this many typical ones, so that a crash or a thin period cannot choose the start.
 _MOST_INFLUENCE = 3

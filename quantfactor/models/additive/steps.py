@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.additive.sample import ROUNDING, Sample
 from quantfactor.models.additive.splines import Splines
-from quantfactor.models.regressions import least_squares
+from quantfactor.models.sieve.regressions import least_squares
 from quantfactor.solver import quantile_regression
 
 # Moving p coefficients by their standard errors carries about √(n p) of n rows across the fit.

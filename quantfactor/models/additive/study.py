@@ -8,19 +8,20 @@ import numpy as np
 import polars as pl
 
 from quantfactor.errors import check_choice
-from quantfactor.forecast.inversion import GRID, compile_inversion
-from quantfactor.forecast.mixture import forecast_quantiles
+from quantfactor.forecast.returns.inversion import GRID, compile_inversion
+from quantfactor.forecast.returns.mixture import forecast_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
 from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
 from quantfactor.models.additive.result import curves_of, loading_matrix
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.splines import Splines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
-from quantfactor.models.quantile_keys import QuantileKeys
-from quantfactor.rows import Rows
-from quantfactor.sections import CrossSection
+from quantfactor.models.sieve.study import QuantileKeys
+from quantfactor.panel.rows.sections import CrossSection
+from quantfactor.results.rows import Rows
 from quantfactor.solver import compile_kernels
-from quantfactor.study import Result, Study, Window
+from quantfactor.study.base import Study
+from quantfactor.study.stages import Result, Window
 
 
 @dataclass(frozen=True, kw_only=True)

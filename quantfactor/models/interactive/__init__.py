@@ -1,5 +1,1 @@
 """Ando and Bai's panel quantile model with interactive effects, and its mean version. See docs/interactive.md."""
-
-from quantfactor.models.interactive.estimators import InteractiveMean, InteractiveQuantile
-
-__all__ = ["InteractiveMean", "InteractiveQuantile"]

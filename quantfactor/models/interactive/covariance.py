@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.arrays import Floats, Mask
 from quantfactor.models.interactive.design import Design, Parameters
 from quantfactor.models.latent.bandwidth import hall_sheather
-from quantfactor.models.latent.least_squares import common_grams, entity_grams, invert_each
+from quantfactor.solver.least_squares import common_grams, entity_grams, invert_each
 
 _ROUNDING = 1e-9
 _SCALE_PASSES, _CLIPPED_SHARE = 3, 0.02

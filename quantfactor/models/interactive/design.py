@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import InputError
-from quantfactor.joining import on_dates
-from quantfactor.labelled import labelled
 from quantfactor.models.latent.components import normalise
-from quantfactor.models.latent.least_squares import invert_each, own_products
-from quantfactor.models.latent.sample import Sample
+from quantfactor.panel.frames.joining import on_dates
+from quantfactor.panel.frames.labelled import labelled
+from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.solver.least_squares import invert_each, own_products
 
 INTERCEPT = "intercept"
 Normalization = Literal["principal", "triangular"]
@@ -37,7 +37,7 @@ class Design:
     regressors: Floats
 
     @classmethod
-    def of(cls, sample: Sample) -> "Design":
+    def of(cls, sample: PanelMatrix) -> "Design":
         ones, n_own = np.ones((len(sample.dates), 1)), len(sample.names)
         common = np.hstack([ones, sample.observed])[:, None, :]
         if not n_own:
@@ -98,7 +98,7 @@ def triangular(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
     return scale * orthonormal @ rotation * signs, upper.T * signs / scale
 
 
-def terms_of(sample: Sample) -> tuple[str, ...]:
+def terms_of(sample: PanelMatrix) -> tuple[str, ...]:
     terms = (INTERCEPT, *sample.names, *sample.observed_names)
     if repeated := [term for term in terms if terms.count(term) > 1]:
         raise InputError(f'Two regressors are named "{repeated[0]}". Rename the characteristic or the observed factor.')

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import block_diag
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.interactive.covariance import Blocks
 from quantfactor.models.interactive.design import Design, Identification, Parameters
 from quantfactor.models.interactive.sampler import chain

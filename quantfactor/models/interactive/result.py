@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.latent.result import Estimates, LatentFit
 
 

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
 from quantfactor.models.interactive.design import Design, Parameters
-from quantfactor.models.latent.least_squares import common_grams, entity_grams
+from quantfactor.solver.least_squares import common_grams, entity_grams
 
 # In units of an entity's spread, the prior standard deviation of its loadings; of the median spread, s's prior scale.
 LOADING_PRIOR, SCALE_PRIOR = 10.0, 0.01

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quantfactor.columns import Floats
-from quantfactor.models.alternation import alternate
+from quantfactor.arrays import Floats
 from quantfactor.models.interactive.design import Design, Parameters
-from quantfactor.models.latent.components import Alternation, effective_shape, leading_components, penalty
-from quantfactor.models.latent.least_squares import alternate_means
+from quantfactor.models.latent.components import effective_shape, leading_components, penalty
+from quantfactor.models.latent.means import alternate_means
 from quantfactor.models.latent.start import clipped_start
+from quantfactor.solver.alternation import alternate
+from quantfactor.solver.alternation.result import Alternation
 
 # Losses are compared at this tolerance, which is far below the penalty of a factor in any panel that fits in memory.
 _ROUGH = 1e-4

@@ -1,30 +1,13 @@
 """Principal components of a panel, the normalisation of any factors, and Bai and Ng's criteria for their number."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.linalg import eigh
 
-from quantfactor.columns import Floats, Mask
+from quantfactor.arrays import Floats, Mask
 
 Criterion = Literal["ic_p1", "ic_p2", "ic_p3"]
-
-
-@dataclass(frozen=True, eq=False)
-class Alternation:
-    """Where an alternating fit ended: y ≈ x'coef + factors @ loadings.T + offset, not normalised.
-
-    `coef` is entities by regressors, with NaN where a regressor depends on earlier ones. `offsets` has one for each
-    quantile. `losses` has the summed loss after each sweep.
-    """
-
-    factors: Floats
-    loadings: Floats
-    coef: Floats
-    offsets: Floats
-    losses: Floats
-    converged: bool
 
 
 def leading_components(values: Floats, n_factors: int) -> tuple[Floats, Floats, Floats]:

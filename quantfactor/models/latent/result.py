@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import polars as pl
 
-from quantfactor.columns import Floats
-from quantfactor.display import html_table
+from quantfactor.arrays import Floats
 from quantfactor.errors import check_choice
-from quantfactor.models.curves import BAND
-from quantfactor.models.latent.sample import Sample
-from quantfactor.statistic import Statistic, statistics_frame
+from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.results.curves import BAND
+from quantfactor.results.display import html_table
+from quantfactor.results.statistic import Statistic, statistics_frame
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -199,6 +199,8 @@ class LatentFit:
             return np.asarray(np.nanmean(centred**power, axis=0) / np.nanmean(centred**2, axis=0) ** (power / 2))
 
 
-def placed(whole: Sample, used: Sample, factors: Estimates, loadings: Estimates) -> tuple[Estimates, Estimates]:
+def placed(
+    whole: PanelMatrix, used: PanelMatrix, factors: Estimates, loadings: Estimates
+) -> tuple[Estimates, Estimates]:
     """The factors and loadings of the `used` part of a sample, with a row for every period and entity of the whole."""
     return factors.among(used.dates, whole.dates), loadings.among(used.entities, whole.entities)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quantfactor.columns import Floats
+from quantfactor.arrays import Floats
 from quantfactor.models.latent.components import leading_components
 
 # In median absolute deviations: 2.7 standard deviations of a normal variable.

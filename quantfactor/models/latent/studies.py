@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from quantfactor.models.alternation import compile_alternation
-from quantfactor.models.composite.cqfm import CQFMSettings
-from quantfactor.models.composite.pca import PCASettings
-from quantfactor.models.composite.qfa import QFASettings
-from quantfactor.models.composite.rts import RTSSettings
-from quantfactor.models.interactive.estimators import InteractiveMeanSettings, InteractiveQuantileSettings
+from quantfactor.models.baselines.pca import PCASettings
+from quantfactor.models.baselines.qfa import QFASettings
+from quantfactor.models.baselines.rts import RTSSettings
+from quantfactor.models.cqfm.estimator import CQFMSettings
+from quantfactor.models.interactive.estimator import InteractiveMeanSettings, InteractiveQuantileSettings
 from quantfactor.models.latent.study import AtQuantiles, LatentStudy
-from quantfactor.panel import choose_characteristics
-from quantfactor.series import Series, as_series
+from quantfactor.panel.panel import choose_characteristics
+from quantfactor.solver.alternation import compile_alternation
+from quantfactor.study.series import Series, as_series
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,18 +8,19 @@ from typing import Literal, Protocol, Self, cast
 import numpy as np
 import polars as pl
 
-from quantfactor.alignment import Values
-from quantfactor.errors import FitError, InputError, check_quantiles, first_few, suggest
-from quantfactor.macro.preparation import MOST_PASSES, Preparation, Prepared
-from quantfactor.macro.targets import TargetSettings, forecast_targets, keep_factors
-from quantfactor.models.alternation import compile_alternation
+from quantfactor.errors import FitError, InputError, check_quantiles, first_few, join_sentences, suggest
+from quantfactor.forecast.series.targets import TargetSettings, forecast_targets, keep_factors
+from quantfactor.models.latent.preparation import MOST_PASSES, Preparation, Prepared
 from quantfactor.models.latent.result import LatentFit
-from quantfactor.models.latent.sample import Sample, largest_count
-from quantfactor.models.scree import panel_eigenvalues, scree
-from quantfactor.sections import NO_CHARACTERISTIC, CrossSection
+from quantfactor.panel.alignment.steps import Values
+from quantfactor.panel.matrix import PanelMatrix, largest_count
+from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, CrossSection
+from quantfactor.results.scree import panel_eigenvalues, scree
+from quantfactor.results.statistic import statistics_frame
 from quantfactor.solver import compile_kernels
-from quantfactor.statistic import statistics_frame
-from quantfactor.study import Result, Study, Window, join_sentences
+from quantfactor.solver.alternation import compile_alternation
+from quantfactor.study.base import Study
+from quantfactor.study.stages import Result, Window
 
 _FEWEST_FOR_RULE = 4
 _UNSETTLED = f"The imputation stopped at its {MOST_PASSES} passes. With impute = false, gaps stay out of the loss."
@@ -31,7 +32,7 @@ class _Model(Protocol):
     n_factors: int | str
     min_observations: int | None
 
-    def fit_at(self, sample: Sample, quantile: float | None) -> LatentFit: ...
+    def fit_at(self, sample: PanelMatrix, quantile: float | None) -> LatentFit: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,10 +186,10 @@ class LatentStudy(Study):
             min_observations=self._model.min_observations,
         )
 
-    def _prepare(self, window: Window) -> tuple[Sample, Prepared]:
+    def _prepare(self, window: Window) -> tuple[PanelMatrix, Prepared]:
         if self.observed_series and not window.observed:
             raise FitError("No observed factor covers the window. Use a file that does, or set start later.")
-        whole = Sample.of(window.sections, regressors=True, observed=window.observed)
+        whole = PanelMatrix.of(window.sections, regressors=True, observed=window.observed)
         return whole, self._preparation().apply_to(whole)
 
 

@@ -1,0 +1,1 @@
+"""Who executes the steps: threads, Dask workers and Prefect servers."""

@@ -1,0 +1,1 @@
+"""Analyses of any model's factors and loadings."""

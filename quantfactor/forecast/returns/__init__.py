@@ -1,0 +1,1 @@
+"""Forecasts of the distribution of each entity's next return."""

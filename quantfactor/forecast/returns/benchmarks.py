@@ -1,0 +1,63 @@
+"""The three simple forecasts of a return that a model is scored against."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from quantfactor.arrays import Floats, Mask
+from quantfactor.forecast.returns.risk import Risk
+from quantfactor.panel.rows.columns import zero_missing
+from quantfactor.study.past_returns import PastReturns
+
+BENCHMARKS = ("historical", "ewma_normal", "filtered_historical")
+FEWEST_RETURNS = 12
+
+
+def has_benchmarks(own: PastReturns, everyone: PastReturns) -> Mask:
+    """Who has a volatility above zero, and enough returns: all of the window's, if that is short."""
+    enough = own.n_returns >= min(FEWEST_RETURNS, len(own.returns))
+    return np.asarray(enough & (own.volatilities[-1] > 0) & (len(everyone.pool) > 0))
+
+
+def benchmark_risks(own: PastReturns, wanted: Mask, everyone: PastReturns, levels: Floats) -> dict[str, Risk]:
+    """The entity's own returns; a normal with its volatility; and all standardised returns at that volatility."""
+    volatility, samples = own.volatilities[-1, wanted], np.ascontiguousarray(own.returns.T[wanted])
+    samples.sort(axis=1)
+    historical, filtered = empirical(samples, own.n_returns[wanted], levels), _pooled(everyone.pool, levels)
+    risks = historical, _standard_normal(levels).times(volatility), filtered.times(volatility)
+    return dict(zip(BENCHMARKS, risks, strict=True))
+
+
+def empirical(samples: Floats, counts: ArrayLike, levels: Floats) -> Risk:
+    """Each row has so many numbers, ascending, and then NaN. A tail includes what equals its quantile."""
+    quantiles, filled = sorted_quantiles(samples, counts, levels), zero_missing(samples)
+    shortfalls = np.empty_like(quantiles)
+    for column, level in enumerate(levels):
+        in_tail = (np.less_equal if level <= 0.5 else np.greater_equal)(samples, quantiles[:, [column]])
+        # Only the first columns hold a lower tail.
+        reach = np.flatnonzero(in_tail.any(axis=0))[-1] + 1
+        shortfalls[:, column] = filled[:, :reach].sum(axis=1, where=in_tail[:, :reach]) / in_tail[:, :reach].sum(axis=1)
+    return Risk(quantiles, shortfalls, filled.sum(axis=1) / counts)
+
+
+def sorted_quantiles(samples: Floats, counts: ArrayLike, levels: Floats) -> Floats:
+    """Of each row's first `counts` numbers, which ascend; interpolated as in R's type 7."""
+    place = (np.reshape(counts, (-1, 1)) - 1) * levels
+    low, high = (np.take_along_axis(samples, each(place).astype(np.intp), axis=1) for each in (np.floor, np.ceil))
+    return np.asarray(np.minimum(low + (place - np.floor(place)) * (high - low), high))
+
+
+def _pooled(pool: Floats, levels: Floats) -> Risk:
+    """`empirical` of one long sample, whose tails are found by search."""
+    quantiles = sorted_quantiles(pool[None], len(pool), levels)
+    tails = (
+        pool[: pool.searchsorted(bound, "right")] if level <= 0.5 else pool[pool.searchsorted(bound) :]
+        for level, bound in zip(levels, quantiles[0], strict=True)
+    )
+    return Risk(quantiles, np.array([[tail.mean() for tail in tails]]), pool.mean(keepdims=True))
+
+
+def _standard_normal(levels: Floats) -> Risk:
+    quantiles = ndtri(levels)
+    density = np.exp(-(quantiles**2) / 2) / np.sqrt(2 * np.pi)
+    return Risk(quantiles[None], (density / np.where(levels <= 0.5, -levels, 1 - levels))[None], np.zeros(1))

@@ -1,0 +1,1 @@
+"""Losses and tests of forecasts against their outcomes."""

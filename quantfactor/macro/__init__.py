@@ -1,1 +1,0 @@
-"""Macro panels: their preparation inside a window, and diffusion-index forecasts."""

@@ -1,5 +1,0 @@
-"""The alternating exact fit under the composite, quantile and interactive factor models."""
-
-from quantfactor.models.alternation.sweeps import alternate, compile_alternation
-
-__all__ = ["alternate", "compile_alternation"]

@@ -1,0 +1,1 @@
+"""Huang, "Composite Quantile Factor Model". See docs/cqfm.md."""

@@ -1,0 +1,62 @@
+"""Leave out of a window a characteristic that its periods often cannot tell from another.
+
+Where two characteristics have equal ranks, the first one's coefficient is the effect of both. Where the ranks nearly
+agree, the two coefficients are large and of opposite signs, and rest on a few entities. Principal components of such a
+mixture follow that noise, and filling the second coefficient from the other periods hardly converges.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quantfactor.models.sieve.bases import Design
+from quantfactor.models.sieve.regressions import REDUCED
+from quantfactor.models.sieve.repeats import REPEATS, repeated_pairs
+from quantfactor.study.stages import Result, Window
+
+_OMITTED = "omitted"
+# In simulations the filling converges where a fifth of the periods lack the coefficient, and not always at a third.
+_MOST_UNMEASURED = 0.1
+
+
+def without_repeats(window: Window, design: Design) -> tuple[Window, list[int]]:
+    """The window less each near repeat that often has no coefficient, and the positions of those."""
+
+    def reduce() -> tuple[Window, list[int]]:
+        left_out = [later for later, _ in repeated_pairs(window) if _is_often_unmeasured(window, design, later)]
+        if not left_out:
+            return window, left_out
+        periods = (each if each.skipped else _reduced(each, design, window.names, left_out) for each in window.periods)
+        return replace(window, periods=tuple(periods)), left_out
+
+    return window.once("without_repeats", reduce)
+
+
+def omitted(period: Result) -> tuple[int, ...]:
+    """The positions of the characteristics that `without_repeats` took out of a period."""
+    return tuple(period.arrays[_OMITTED].tolist()) if _OMITTED in period.arrays else ()
+
+
+def _is_often_unmeasured(window: Window, design: Design, position: int) -> bool:
+    own = design.columns(window.names, [position])
+    repeating = (period for period in window.periods if position in _repeating(period))
+    n_unmeasured = sum(np.isnan(period.arrays["coefficients"][0, own]).all() for period in repeating)
+    return bool(n_unmeasured > _MOST_UNMEASURED * len(window.fitted))
+
+
+def _repeating(period: Result) -> list[int]:
+    return list(period.arrays[REPEATS][:, 0].tolist()) if REPEATS in period.arrays else []
+
+
+def _reduced(period: Result, design: Design, names: tuple[str, ...], left_out: list[int]) -> Result:
+    """A period in which none of `left_out` repeats another keeps its own regression, less their coefficients."""
+    arrays, absent = dict(period.arrays), set(left_out)
+    repeating = _repeating(period)
+    if not absent.isdisjoint(repeating):
+        arrays |= {name.removeprefix(REDUCED): array for name, array in arrays.items() if name.startswith(REDUCED)}
+        absent.update(repeating)
+    blank = design.columns(names, left_out)
+    arrays["coefficients"] = np.where(blank, np.nan, arrays["coefficients"])
+    arrays[_OMITTED] = np.array(sorted(absent))
+    lacks_others = np.isnan(arrays["coefficients"][0, ~blank]).any()
+    return replace(period, arrays=arrays, message=period.message if lacks_others else None)

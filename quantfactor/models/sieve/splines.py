@@ -1,0 +1,179 @@
+"""B-splines of each characteristic, as a sieve basis."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quantfactor.arrays import Floats
+from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.panel.panel import Panel
+from quantfactor.solver import independent_columns
+
+_HIGHEST_DEGREE = 5
+_RANK_LIMIT = 0.5
+# Numbers that lie within the rank range and cover this much of it are taken for ranks.
+_RANK_SPREAD = 0.8
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """The B-splines of one characteristic, less the first. `breaks` are the interior knots between the two ends."""
+
+    degree: int
+    breaks: tuple[float, ...]
+    means: tuple[float, ...]
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.asarray(_splines(self.degree, self.breaks)(z) - self.means)
+
+
+@dataclass(frozen=True)
+class BSpline:
+    """B-splines of `degree` in each characteristic: `degree` terms, and one more for each interior knot.
+
+    `knots` is a number of interior knots, equally spaced on the rank range from -0.5 to 0.5, or their positions.
+    A full set of B-splines sums to one, so the first is left out. Each of the others has its mean over the range
+    taken off, which leaves the level to the constant, as the ranks themselves do in a linear basis.
+    """
+
+    degree: int = 3
+    knots: int | Sequence[float] = 1
+
+    def __post_init__(self) -> None:
+        check_count("degree", self.degree)
+        if self.degree > _HIGHEST_DEGREE:
+            raise InputError(f"A spline's degree is at most {_HIGHEST_DEGREE}. Lower it, and add knots instead.")
+        if not isinstance(self.knots, Iterable):
+            check_count("knots, unless it is a list of positions,", self.knots, least=0)
+            return
+        try:
+            positions = tuple(float(knot) for knot in self.knots)
+        except (TypeError, ValueError):
+            positions = (np.nan,)
+        if isinstance(self.knots, str) or not np.isfinite(positions).all() or (np.diff(positions) <= 0).any():
+            raise InputError(f"knots must be a count, or rising positions such as [-0.2, 0.2], not {self.knots!r}.")
+        object.__setattr__(self, "knots", positions)
+
+    @property
+    def size(self) -> int:
+        """The terms of each characteristic."""
+        return self.degree + (len(self.knots) if isinstance(self.knots, Sequence) else self.knots)
+
+    def terms(self, names: Sequence[str]) -> list[str]:
+        return [f"{name}[{number}]" for name in names for number in range(1, self.size + 1)]
+
+    def expand(self, z: Floats) -> Floats:
+        return self._on_ranks()(z).reshape(len(z), z.shape[1] * self.size)
+
+    def rank_breaks(self) -> tuple[float, ...]:
+        """The knots, between the ends of the rank range. Refuses positions that lie outside it."""
+        if not isinstance(self.knots, Sequence):
+            return tuple(np.linspace(-_RANK_LIMIT, _RANK_LIMIT, self.knots + 2).tolist())
+        breaks = (-_RANK_LIMIT, *self.knots, _RANK_LIMIT)
+        _check_inside(breaks, "Ranks")
+        return breaks
+
+    def _on_ranks(self) -> _Pieces:
+        breaks = self.rank_breaks()
+        knots = clamped_knots(self.degree, breaks)
+        # A B-spline's integral is the width of its support over its order, and the rank range has width 1.
+        means = (knots[self.degree + 2 :] - knots[1 : -self.degree - 1]) / (self.degree + 1)
+        return _Pieces(self.degree, breaks, tuple(means.tolist()))
+
+    def _on_values(self, name: str, values: Floats) -> _Pieces:
+        """For a characteristic in its own units: a number of knots divides `values` into equal shares."""
+        n_distinct = len(np.unique(values))
+        if n_distinct <= self.size:
+            raise FitError(self._too_few(name, n_distinct))
+        if isinstance(self.knots, Sequence):
+            breaks = (values.min(), *self.knots, values.max())
+            _check_inside(breaks, f"The values of {name}")
+        else:
+            breaks = tuple(np.quantile(values, np.linspace(0, 1, self.knots + 2)).tolist())
+            if len(set(breaks)) < len(breaks):
+                raise FitError(
+                    f"{name} has so many ties that two knots of its spline coincide. "
+                    "Use fewer knots, or give their positions."
+                )
+        means = _splines(self.degree, breaks)(values).mean(axis=0)
+        return _Pieces(self.degree, breaks, tuple(means.tolist()))
+
+    def place(self, panel: Panel) -> "BSpline":
+        """The basis for a panel, the same in all its periods: itself, unless the panel holds unranked arrays."""
+        pooled = unranked(panel)
+        if not pooled:
+            self.rank_breaks()
+            return self
+        pieces = (
+            self._on_values(name, pooled[column]) if column in pooled else self._on_ranks()
+            for column, name in enumerate(panel.names)
+        )
+        return _Placed(self.degree, self.knots, tuple(pieces))
+
+    def check_support(self, names: Sequence[str], z: Floats) -> None:
+        """Refuse a cross-section in which a characteristic cannot tell its own B-splines apart."""
+        blocks = np.split(self.expand(z), len(names), axis=1)
+        for name, values, block in zip(names, z.T, blocks, strict=True):
+            if not independent_columns(np.column_stack([np.ones(len(z)), block])).all():
+                raise FitError(self._too_few(name, len(np.unique(values))))
+
+    def _too_few(self, name: str, n_distinct: int) -> str:
+        need = f"needs {self.size + 1}" if n_distinct <= self.size else "has too few of them between some of its knots"
+        return (
+            f"{name} has {n_distinct} distinct {'value' if n_distinct == 1 else 'values'}, and its spline {need}. "
+            f"Use fewer knots or a lower degree, or leave {name} out of the characteristics."
+        )
+
+
+@dataclass(frozen=True)
+class _Placed(BSpline):
+    """A `BSpline` whose knots were fixed for each characteristic of one panel."""
+
+    pieces: tuple[_Pieces, ...] = ()
+
+    def expand(self, z: Floats) -> Floats:
+        return np.hstack([pieces(values) for pieces, values in zip(self.pieces, z.T, strict=True)])
+
+
+def is_as_given(panel: Panel) -> bool:
+    """Whether the regressors are the characteristics themselves, as those from arrays are."""
+    return all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections)
+
+
+def unranked(panel: Panel) -> dict[int, Floats]:
+    """By column, the values over all periods of each characteristic that came as an array and is not a rank."""
+    if not is_as_given(panel):
+        return {}
+    pooled = np.concatenate([each.regressors[each.complete] for each in panel.sections])
+    return {
+        column: values
+        for column, values in enumerate(pooled.T)
+        if values.size and (np.abs(values).max() > _RANK_LIMIT or np.ptp(values) < _RANK_SPREAD)
+    }
+
+
+def _check_inside(breaks: Sequence[float], what: str) -> None:
+    if any(low >= high for low, high in itertools.pairwise(breaks)):
+        raise InputError(
+            f"{what} run from {breaks[0]:g} to {breaks[-1]:g}, and knots = {list(breaks[1:-1])} are not all strictly "
+            "inside. Move them, or give a number of knots."
+        )
+
+
+def clamped_knots(degree: int, breaks: Sequence[float] | Floats) -> Floats:
+    """`breaks` with each end repeated, so that the B-splines sum to one all the way between them."""
+    return np.array([breaks[0]] * degree + list(breaks) + [breaks[-1]] * degree)
+
+
+@functools.lru_cache(maxsize=256)
+def _splines(degree: int, breaks: tuple[float, ...]) -> Callable[[Floats], Floats]:
+    """All B-splines but the first, along a new last axis. Beyond the ends, the outer pieces continue."""
+    # Importing this takes a noticeable part of a second, which commands that fit no spline should not pay.
+    from scipy import interpolate
+
+    size, knots = len(breaks) + degree - 1, clamped_knots(degree, breaks)
+    splines: Callable[[Floats], Floats] = interpolate.BSpline(knots, np.eye(size)[:, 1:], degree)
+    return splines

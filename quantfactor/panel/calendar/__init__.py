@@ -1,0 +1,1 @@
+"""The periods of a dataset, and how they are found from its dates."""

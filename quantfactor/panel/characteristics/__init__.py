@@ -1,0 +1,1 @@
+"""Characteristics that are derived from the data, and their ranks."""

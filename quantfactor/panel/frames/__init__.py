@@ -1,0 +1,1 @@
+"""Reading a caller's polars and pandas frames and NumPy arrays."""

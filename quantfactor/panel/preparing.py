@@ -1,0 +1,90 @@
+"""A frame's rows through the steps that a project takes, all at once and in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import polars as pl
+
+from quantfactor.errors import InputError, check_choice
+from quantfactor.panel.alignment.closures import add_stand_ins
+from quantfactor.panel.alignment.cures import Cures, Excluded
+from quantfactor.panel.alignment.duplicates import Duplicates, Place
+from quantfactor.panel.alignment.steps import Alignment, Values, align, settle
+from quantfactor.panel.calendar.building import CalendarRules, build_calendar, doubt_calendar
+from quantfactor.panel.calendar.periods import Frequency, Markets, Resample, Timing
+from quantfactor.panel.characteristics.derived import add_derived, choose_spans
+from quantfactor.panel.characteristics.ranks import add_ranks
+from quantfactor.panel.checks import warn, warn_about
+from quantfactor.panel.rows.columns import characteristic_names, raw_column
+from quantfactor.panel.rows.sections import CrossSection, Missing, cross_sections, first_period
+
+
+@dataclass(frozen=True)
+class FrameSettings:
+    """The dataset keys that apply to a frame."""
+
+    derive: tuple[str, ...] = ()
+    spans: Mapping[str, int | float] = field(default_factory=dict)
+    timing: Timing = "same_period"
+    values: Values = "returns"
+    frequency: Frequency | None = None
+    duplicates: Duplicates = "error"
+    missing: Missing = "median"
+    resample: Resample | None = None
+    calendar: Markets = "auto"
+    stale_after: int | None = None
+    max_return: float | None = None
+    exclude: Sequence[Mapping[str, Any]] = ()
+
+    def __post_init__(self) -> None:
+        for name, choice, kind in (
+            ("timing", self.timing, Timing),
+            ("values", self.values, Values),
+            ("frequency", self.frequency or "monthly", Frequency),
+            ("duplicates", self.duplicates, Duplicates),
+            ("missing", self.missing, Missing),
+            ("resample", self.resample or "monthly", Resample),
+            ("calendar", self.calendar, Markets),
+        ):
+            check_choice(name, choice, get_args(kind))
+        if "industry_momentum" in self.derive:
+            raise InputError("industry_momentum needs a CRSP file and its industries, so derive it in a project.")
+
+
+def prepare_frame(
+    parsed: pl.DataFrame, settings: FrameSettings, place: Place
+) -> tuple[tuple[CrossSection, ...], tuple[str, ...], dict[str, int]]:
+    """The cross-sections, the names of their characteristics, and the number of rows set aside for each reason."""
+    items = [settings.exclude] if isinstance(settings.exclude, Mapping) else settings.exclude
+    cures = Cures(settings.stale_after, settings.max_return, tuple(map(Excluded.of, items)))
+    alignment = Alignment(settings.timing, settings.values, settings.duplicates, cures=cures)
+    rules = CalendarRules(
+        settings.frequency, settings.timing, settings.resample, settings.calendar, alignment.picks_one
+    )
+    calendar = build_calendar(parsed.lazy(), rules)
+    for fault in cures.unmatched(parsed["entity"].unique() if cures.exclude else (), calendar):
+        raise InputError(fault)
+    everything = range(len(calendar.dates))
+    rows, tally = align(parsed, calendar, everything, alignment, place)
+    rows, barred = settle(rows)
+    rows, tally = add_stand_ins(rows, calendar, everything), pl.concat([tally, barred])
+    if settings.derive:
+        spans = choose_spans(calendar.frequency, dict(settings.spans))
+        rows, _ = add_derived(rows, rows.clear(), calendar, everything, settings.derive, spans)
+    names = characteristic_names(rows.columns)
+    counts = rows.group_by("period").agg(pl.col("value", *map(raw_column, names)).count())
+    by_period = {count["period"]: count for count in counts.iter_rows(named=True)}
+    first = first_period([by_period.get(period, {}) for period in everything], names)
+    if first is None or first == len(everything):
+        raise InputError(
+            f"No return follows a period in which all of {', '.join(names) or 'the values'} exist. "
+            "Give more periods, or fewer characteristics."
+        )
+    rows = add_ranks(rows, everything)
+    for doubt in doubt_calendar(calendar):
+        warn(doubt)
+    warn_about(rows, calendar, settings.values, settings.derive, settings.spans)
+    sections = cross_sections(rows, everything[first:], calendar.dates[first:], names, settings.missing)
+    exclusions = dict(tally.group_by("reason").agg(pl.col("n_rows").sum()).sort("reason").iter_rows())
+    return tuple(sections), names, calendar.set_aside | exclusions

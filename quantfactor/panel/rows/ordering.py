@@ -1,0 +1,63 @@
+"""Sorting and joining rows by period and entity. One whole number for the pair is several times as quick as the two."""
+
+import numpy as np
+import polars as pl
+
+from quantfactor.arrays import Positions
+from quantfactor.panel.rows.columns import KEY
+
+
+def in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """Sorted by period and then entity. Rows of one key keep their order."""
+    period, entity = pl.col("period"), pl.col("entity")
+    falls = (period < period.shift()) | ((period == period.shift()) & (entity < entity.shift()))
+    if not rows.select(falls.any()).item():
+        return rows
+    return rows[np.argsort(_packed(rows.select(KEY)), kind="stable")]
+
+
+def repeats(rows: pl.DataFrame) -> pl.Series:
+    """True for each of the sorted `rows` whose key another has too."""
+    same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in KEY)
+    return rows.select((same | same.shift(-1)).fill_null(False)).to_series()
+
+
+def merge(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
+    """The full join, in order, of two frames that each have a key at most once."""
+    keys = pl.concat([left.select(KEY), right.select(KEY)], how="vertical_relaxed", rechunk=True)
+    packed = _packed(keys)
+    in_left, in_right = match(packed[: len(left)], packed[len(left) :])
+    merged: pl.DataFrame = keys[np.where(in_left < 0, len(left) + in_right, in_left)]
+    for side, positions in ((left, in_left), (right, in_right)):
+        merged = merged.hstack(side.drop(KEY).select(pl.all().gather(or_null(positions))))
+    return merged
+
+
+def match(left: Positions, right: Positions) -> tuple[Positions, Positions]:
+    """For each key that either has, ascending, its position in each; -1 where it is absent. Neither repeats a key."""
+    keys = np.concatenate([left, right])
+    order = np.argsort(keys, kind="stable")
+    is_first = np.diff(keys[order], prepend=np.iinfo(np.int64).min // 2) != 0
+    firsts, lasts = order[is_first], order[np.roll(is_first, -1)]
+    return np.where(firsts < len(left), firsts, -1), np.maximum(lasts - len(left), -1)
+
+
+def numbered(entities: pl.Series) -> tuple[pl.Series, Positions]:
+    """The distinct entities in order, and the position among them of each."""
+    distinct = entities.gather(entities.hash().arg_unique()).sort()
+    positions = entities.cast(pl.Enum(distinct), strict=False)
+    if positions.has_nulls():
+        # Hashes are told apart twice as fast as text, but two names may share one.
+        distinct = entities.unique().sort()
+        positions = entities.cast(pl.Enum(distinct))
+    return distinct, positions.to_physical().to_numpy().astype(np.int64)
+
+
+def or_null(positions: Positions) -> pl.Series:
+    """Positions to gather by, with null for -1."""
+    return pl.Series(positions).scatter(np.flatnonzero(positions < 0), None)
+
+
+def _packed(keys: pl.DataFrame) -> Positions:
+    entities, codes = numbered(keys["entity"])
+    return np.asarray(keys["period"].to_numpy().astype(np.int64) * len(entities) + codes)

@@ -1,0 +1,1 @@
+"""The interface between a model and the pipeline. Start with `base.py`."""

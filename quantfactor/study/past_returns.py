@@ -1,0 +1,76 @@
+"""Each entity's own returns over a window, beside the volatility known before each."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from quantfactor.arrays import Floats, Positions
+from quantfactor.panel.rows.ordering import numbered
+
+
+@dataclass(frozen=True, eq=False)
+class PastReturns:
+    """Periods by `entities`, which are in order; NaN is missing.
+
+    `volatilities` are the members' `ewma_volatility` before each period, and then at the end.
+    """
+
+    entities: pl.Series
+    returns: Floats
+    volatilities: Floats
+
+    @classmethod
+    def from_rows(cls, rows: pl.DataFrame, periods: range) -> "PastReturns":
+        """`rows` (see `quantfactor.columns`) are those of `periods`, and of the one before."""
+        entities, columns = numbered(rows["entity"])
+        cells = (rows["period"].to_numpy().astype(np.int64) - periods.start + 1) * len(entities) + columns
+        returns, volatilities = np.full((2, len(periods) + 1, len(entities)), np.nan)
+        returns.ravel()[cells], volatilities.ravel()[cells] = rows["value"].to_numpy(), rows["volatility"].to_numpy()
+        return cls(entities, returns[1:], volatilities)
+
+    def during(self, windows: Iterable[range]) -> Iterator["PastReturns"]:
+        """Its part in each of the ascending `windows`. A pool is mended from the last, if they differ little."""
+        last, pool = range(0), np.empty(0)
+        for window in windows:
+            start, stop = window.start, window.stop
+            part = PastReturns(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
+            vars(part)["standardised"] = self.standardised[start:stop]
+            if (start - last.start) + (stop - last.stop) < len(window) / 4:
+                gone, new = (
+                    _ascending(self.standardised[last.start : start]),
+                    _ascending(self.standardised[last.stop : stop]),
+                )
+                pool = np.delete(pool, pool.searchsorted(gone) + np.arange(len(gone)) - gone.searchsorted(gone))
+                vars(part)["pool"] = np.insert(pool, pool.searchsorted(new), new)
+            last, pool = window, part.pool
+            yield part
+
+    def of(self, entities: pl.Series) -> "PastReturns":
+        """Some of its entities, in their order."""
+        columns = self.entities.search_sorted(entities).to_numpy()
+        return PastReturns(entities, self.returns.take(columns, axis=1), self.volatilities.take(columns, axis=1))
+
+    @cached_property
+    def n_returns(self) -> Positions:
+        return np.asarray(len(self.returns) - np.isnan(self.returns).sum(axis=0))
+
+    @cached_property
+    def standardised(self) -> Floats:
+        """Each return over the volatility before it; NaN where that is zero."""
+        before = self.volatilities[:-1]
+        return np.asarray(self.returns / np.where(before > 0, before, np.nan))
+
+    @cached_property
+    def pool(self) -> Floats:
+        """All the standardised returns, ascending."""
+        return _ascending(self.standardised)
+
+
+def _ascending(cells: Floats) -> Floats:
+    """Without NaN, and with one kind of zero."""
+    known: Floats = cells[~np.isnan(cells)] + 0.0
+    known.sort()
+    return known

@@ -1,0 +1,1 @@
+"""From a dataset's parsed files to its stored, ranked and checked periods."""

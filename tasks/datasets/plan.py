@@ -1,0 +1,277 @@
+"""What a dataset's parsed files and settings add up to: its calendar, and what each period is built from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+
+import polars as pl
+
+from quantfactor.errors import InputError, suggest
+from quantfactor.panel.alignment.signals import respellings
+from quantfactor.panel.alignment.steps import Alignment
+from quantfactor.panel.alignment.transforms import Codes
+from quantfactor.panel.calendar.building import CalendarRules, build_calendar, describe_calendar, doubt_calendar
+from quantfactor.panel.calendar.periods import Calendar
+from quantfactor.panel.characteristics.derived import Spans, check_derived, choose_spans
+from quantfactor.panel.characteristics.industries import Industry
+
+from ...schemas.dataset import DatasetSettings, RiskFree
+from ...warehouse.panels import PanelStore, Period
+from ..inputs.as_of import cut_files
+from ..inputs.parsed import ParsedFile, agreed, entities_in, names_in, scan, timing_of
+from ..inputs.vintages import newest_codes, supersede
+from ..planning.chunks import runs, split
+from ..planning.keys import period_keys
+from .signal_plan import SignalPlan, plan_signals
+
+_FORMAT_KEYS = {"crsp": ("delisting", "common_stock", "exchanges", "min_price", "industries"), "french": ("block",)}
+
+
+@dataclass(frozen=True)
+class DatasetPlan:
+    """For each period of the calendar: the dates that it is `written` with, its rows, risk-free rate and key."""
+
+    settings: DatasetSettings
+    files: Sequence[ParsedFile]
+    signals: Sequence[SignalPlan]
+    industries: Mapping[str, Sequence[Industry]]
+    alignment: Alignment
+    calendar: Calendar
+    spans: Spans
+    names: tuple[str, ...]
+    written: Sequence[Sequence[date]]
+    sizes: Sequence[int]
+    rates: Sequence[float | None] | None
+    keys: Sequence[str]
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def stale(self, stored: Mapping[date, Period]) -> list[range]:
+        """The periods whose inputs are not those of the `stored` ones, in chunks."""
+        known = {period.key for period in stored.values()}
+        cells = {at: self.sizes[at] * (len(self.names) + 8) for at, key in enumerate(self.keys) if key not in known}
+        return [run for part in split(cells, 1) for run in runs(part)]
+
+    def history(self, periods: range) -> range:
+        """The periods before `periods` whose returns their derived characteristics read."""
+        return range(periods.start - self.spans.history(self.settings.derive, self.calendar), periods.start)
+
+    @property
+    def all_files(self) -> list[ParsedFile]:
+        return [*self.files, *(file for signal in self.signals for file in signal.files)]
+
+    @property
+    def flags(self) -> list[str]:
+        return sorted({flag for file in self.all_files for flag in file.layout.flags})
+
+    def sources(self, hashes: Mapping[str, str]) -> pl.DataFrame:
+        sizes = {file.label: sum(file.dates.values()) for file in self.all_files}
+        sizes |= {label: len(industries) for label, industries in self.industries.items()}
+        rows = [(label, hashes[label], size) for label, size in sizes.items()]
+        return pl.DataFrame(rows, schema=["path", "hash", "n_rows"], orient="row")
+
+
+def plan_dataset(
+    settings: DatasetSettings,
+    files: Sequence[ParsedFile],
+    signal_files: Sequence[Sequence[ParsedFile]],
+    industries: Mapping[str, Sequence[Industry]],
+    risk_free: PanelStore | None,
+    as_of: date | None,
+) -> DatasetPlan:
+    _check_formats(settings, files)
+    n_later, ended = 0, None
+    if as_of:
+        ended = as_of if any(day > as_of for file in files for day in file.dates) else None
+        n_later = _count_rows(files, *signal_files)
+        files, signal_files = cut_files(files, signal_files, settings.frequency, as_of)
+        n_later -= _count_rows(files, *signal_files)
+    files = supersede(files)
+    alignment = alignment_of(settings, files)
+    _check_transform(settings, files)
+    calendar = _calendar(settings, files, alignment, ended)
+    if as_of:
+        # A forward return belongs to the period after its row's.
+        dates, later = tuple(day for day in calendar.dates if day <= as_of), {"not known by the --as-of date": n_later}
+        calendar = replace(calendar, dates=dates, set_aside=calendar.set_aside | later)
+    spans = choose_spans(calendar.frequency, settings.spans)
+    entities = entities_in(files) if settings.signals or settings.exclude else []
+    signals = [
+        plan_signals(each, group, calendar, settings.duplicates, entities)
+        for each, group in zip(settings.signals, signal_files, strict=True)
+    ]
+    own = _characteristics([files, *signal_files])
+    check_derived(settings.derive, own)
+    rates = _rates(settings.risk_free, risk_free, calendar, alignment) if settings.risk_free and risk_free else None
+
+    written, sizes, inputs = _by_period(calendar, files, signals, rates)
+    reach = alignment.reach(range(1), calendar)
+    before = spans.history(settings.derive, calendar) + calendar.n_carried - reach.start
+    common = (
+        settings.model_dump(exclude={"files", "missing", "vintages"}),
+        alignment,
+        (calendar.frequency, calendar.source and calendar.source.frequency, calendar.is_shared),
+        own,
+        industries,
+    )
+    keys = period_keys(common, inputs, before, reach.stop - 1)[: len(calendar.dates)]
+    names = (*own, *settings.derive)
+    plan = DatasetPlan(
+        settings, files, signals, industries, alignment, calendar, spans, names, written, sizes, rates, keys
+    )
+    notes = [*describe_calendar(calendar), *(note for signal in signals for note in signal.notes)]
+    warnings = [*doubt_calendar(calendar), *_respelled(files), *settings.cures.unmatched(entities, calendar)]
+    return replace(plan, notes=notes, warnings=[*warnings, *(each for signal in signals for each in signal.warnings)])
+
+
+def _calendar(
+    settings: DatasetSettings, files: Sequence[ParsedFile], alignment: Alignment, ended: date | None
+) -> Calendar:
+    """CRSP has a row for each day that a stock is listed, so a stock that is absent is never just closed."""
+    is_crsp = all(file.layout.format == "crsp" for file in files)
+    markets = "shared" if is_crsp and settings.calendar == "auto" else settings.calendar
+    rules = CalendarRules(settings.frequency, alignment.timing, settings.resample, markets, alignment.picks_one, ended)
+    return build_calendar(scan(files), rules)
+
+
+def _by_period(
+    calendar: Calendar, files: Sequence[ParsedFile], signals: Sequence[SignalPlan], rates: Sequence[float | None] | None
+) -> tuple[list[list[date]], list[int], list[tuple[date, list[str]]]]:
+    """Each period's dates as written, its number of rows, and the names of its inputs.
+
+    Resampled data have one more period here, the one that is not over: its rows may hold lagged characteristics.
+    """
+    ends = [*calendar.dates, date.max] if calendar.source else list(calendar.dates)
+    days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
+    located = days.with_columns(period=(calendar.source or calendar).locate(days["date"])).drop_nulls()
+    period_of = dict(located.with_columns(period=calendar.holding(pl.col("period"))).iter_rows())
+    written: list[list[date]] = [[] for _ in ends]
+    for day, period in period_of.items():
+        written[period].append(day)
+    inputs = [(end, [repr(written[period])]) for period, end in enumerate(ends)]
+    for period in range(calendar.first_carried, len(calendar.dates)):
+        inputs[period][1].append("carries closed entities")
+    for period, rate in enumerate(rates or ()):
+        inputs[period][1].append(repr(rate))
+    sizes = [0] * len(inputs)
+    for file in files:
+        for day in sorted(file.dates.keys() & period_of.keys()):
+            inputs[period_of[day]][1].append(file.key)
+            sizes[period_of[day]] += file.dates[day]
+    for signal in signals:
+        for period, key in signal.inputs(len(calendar.dates)):
+            inputs[period][1].append(key)
+    return written, sizes[: len(calendar.dates)], inputs
+
+
+def _respelled(files: Sequence[ParsedFile]) -> Iterator[str]:
+    """Files that are named for their tickers are left out, since 0001 and 000001 may be on two exchanges."""
+    if len(files) < 2 or files[0].layout.format == "ticker":
+        return
+    by_file = scan(files).select("file", "entity").unique().collect().sort("entity").partition_by("file", as_dict=True)
+    known: set[str] = set()
+    for (position,), own in sorted(by_file.items()):
+        for written, earlier in respellings(own["entity"], known).items():
+            yield (
+                f'{files[position].label} has the entity "{written}" and an earlier file has "{earlier}", so they are '
+                "read as two. If they are one, write identifiers with the same leading zeros in every file."
+            )
+            return
+        known.update(own["entity"])
+
+
+def _count_rows(*groups: Sequence[ParsedFile]) -> int:
+    return sum(sum(file.dates.values()) for group in groups for file in group)
+
+
+def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
+    """A setting that no file's format reads would be ignored in silence."""
+    formats = {file.layout.format: file.label for file in files}
+    if "signals" in formats and settings.format != "signals":
+        label = formats["signals"]
+        raise InputError(
+            f"{label} holds characteristics and no return. "
+            f'Put a file of returns under files, and add signals = [{{ files = ["{label}"] }}].'
+        )
+    chosen = {file.layout.entity: file.label for file in files}
+    for file in files:
+        if (other := chosen.get(file.layout.passed_over or "")) and file.layout.entity:
+            raise InputError(
+                f'The entity of {file.label} is "{file.layout.entity}", and that of {other} is '
+                f'"{file.layout.passed_over}". Set entity = "{file.layout.entity}", so that all files use one.'
+            )
+    for name, keys in _FORMAT_KEYS.items():
+        for key in keys:
+            if getattr(settings, key) is not None and name not in formats:
+                raise InputError(
+                    f'{key} belongs to format = "{name}", and {files[0].label} is read as "{files[0].layout.format}". '
+                    f"Remove {key}, or set format."
+                )
+
+
+def alignment_of(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignment:
+    """What the settings leave out, the files' formats say. Percent has been divided away by now."""
+    kinds = {file.label: file.layout.values or settings.parsing.value_kind for file in files}
+    values = agreed("values", {label: "returns" if kind == "percent" else kind for label, kind in kinds.items()})
+    timing = settings.timing or timing_of(files)
+    if settings.transform is not None and values != "levels":
+        raise InputError(f"transform applies to levels, and {files[0].label} holds {values}. Remove it.")
+    if isinstance(settings.transform, int):
+        codes = Codes(settings.transform)
+    else:
+        codes = Codes(own=newest_codes(files) | (settings.transform or {}))
+    return Alignment(timing, values, settings.duplicates, codes, settings.cures)
+
+
+def _check_transform(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
+    if isinstance(settings.transform, dict):
+        series = entities_in(files)
+        for name in settings.transform.keys() - set(series):
+            raise InputError(f'transform names "{name}", which is no series here. {suggest(name, series)}')
+
+
+def _characteristics(groups: Sequence[Sequence[ParsedFile]]) -> tuple[str, ...]:
+    """Those of the dataset's own files, then those of each item of `signals`. No two groups may share a name."""
+    owners: dict[str, str] = {}
+    for group in groups:
+        for name in names_in(group):
+            if name in owners:
+                raise InputError(
+                    f'{owners[name]} and {group[0].label} both have the characteristic "{name}". '
+                    "List characteristics for one of them, without it."
+                )
+            owners[name] = group[0].label
+    return tuple(owners)
+
+
+def _rates(settings: RiskFree, store: PanelStore, calendar: Calendar, alignment: Alignment) -> list[float | None]:
+    """The risk-free return of each period."""
+    if "levels" in (store.kind, alignment.values):
+        raise InputError(
+            "risk_free subtracts one return from another, and one of these datasets holds levels. "
+            "A yield in percent a year is no return: use a series such as RF in French's factors."
+        )
+    if store.frequency != calendar.frequency:
+        raise InputError(
+            f'This dataset is {calendar.frequency}, and its risk-free dataset "{settings.dataset}" is '
+            f"{store.frequency}. Use a {calendar.frequency} file of rates, or resample the more frequent of the two."
+        )
+    if settings.entity not in (available := store.entities()):
+        advice = suggest(settings.entity, available)
+        raise InputError(f'risk_free.entity is "{settings.entity}", which "{settings.dataset}" lacks. {advice}')
+    series = dict(store.values(calendar.dates, [settings.entity]).select("date", "value").iter_rows())
+    if not series:
+        raise InputError(
+            f"The risk-free rate shares no date with the returns, which run from {calendar.dates[0]} to "
+            f"{calendar.dates[-1]}. Use a file of rates that covers them."
+        )
+    rates = [series.get(day) for day in calendar.dates]
+    if calendar.closes_from:
+        # The rate's own market closes too. Its next value covers those days, so they earn nothing themselves.
+        known = [period for period, rate in enumerate(rates) if rate is not None]
+        for before, after in pairwise(known):
+            is_short = calendar.days[after] - calendar.days[before] <= calendar.closure
+            if is_short and before + 1 >= calendar.first_carried:
+                rates[before + 1 : after] = [0.0] * (after - before - 1)
+    return rates

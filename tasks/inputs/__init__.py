@@ -1,0 +1,1 @@
+"""A dataset's files: finding, downloading and parsing them, and choosing among vintages."""

@@ -1,0 +1,1 @@
+"""From a dataset's stored periods to a study's fits, forecasts, scores and evaluations."""

@@ -1,0 +1,127 @@
+"""A study's three stages, a chunk at a time. They know the `Study` interface, and no model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from quantfactor.panel.rows.sections import CrossSection, cross_sections
+from quantfactor.results.rows import Rows
+from quantfactor.study.base import run_forecast, run_window
+from quantfactor.study.past_returns import PastReturns
+from quantfactor.study.stages import Result, Window, run_period
+
+from ...warehouse.results import DATE_COLUMN, Batch, Stage
+from ..planning.chunks import runs
+from .plan import StudyPlan
+from .series import within
+
+
+def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
+    """Regress or sort each cross-section. `rows` cover `periods`, those that they recall, and the one before each."""
+    read = plan.with_recalled(periods)
+    sections = dict(zip((at - plan.first for at in read), _sections(plan, read, rows).values(), strict=True))
+    results = plan.study.fit_run(sections, {at - plan.first: plan.recalls(at) for at in periods})
+    return gather(plan, "period", {plan.calendar.dates[at]: results[at - plan.first] for at in periods})
+
+
+def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
+    """Combine the `fitted` periods of each window. `rows` cover the cross-sections that the study reads."""
+    windows = _windows(plan, "window", ends, fitted, rows)
+    results = {plan.calendar.dates[end]: _credit(plan, end, run_window(plan.study, each)) for end, each in windows}
+    return gather(plan, "window", results)
+
+
+def forecast(
+    plan: StudyPlan,
+    ends: Sequence[int],
+    fitted: Mapping[date, Result],
+    rows: pl.DataFrame,
+    kept: Mapping[date, Result],
+    past: pl.DataFrame,
+) -> Batch:
+    """Forecast from the end of each window.
+
+    `rows` cover `ends` too, `kept` has what the windows' fits left, and `past` has the returns of `history_read`.
+    """
+    results, today = {}, _known_at(plan, ends, rows)
+    first = plan.windows[ends[0]].start
+    if plan.study.forecast_levels:
+        spans = (range(plan.windows[end].start - first, end + 1 - first) for end in ends)
+        histories = PastReturns.from_rows(past, range(first, ends[-1] + 1)).during(spans)
+    for end, window in _windows(plan, "forecast", ends, fitted, rows):
+        day = plan.calendar.dates[end]
+        if plan.study.forecasts_series:
+            codes = plan.vintages[end].alignment.codes if plan.vintages else plan.codes
+            given = replace(
+                window, kept=kept[day].arrays, ahead=plan.calendar.ahead(end, plan.study.horizon), codes=codes
+            )
+        else:
+            given = replace(window, volatility=plan.market(plan.windows[end]), history=next(histories))
+        results[day] = run_forecast(plan.study, given, today[end])
+    return gather(plan, "forecast", results)
+
+
+def _credit(plan: StudyPlan, end: int, result: Result) -> Result:
+    """A real-time fit names its vintage, and says so if that holds later revisions."""
+    if not plan.vintages:
+        return result
+    vintage = plan.vintages[end]
+    later = f", which runs to {vintage.last} and so holds later revisions" * (vintage.last > plan.calendar.dates[end])
+    message = pl.concat_str(
+        pl.lit(f"Read from {vintage.file.label}{later}."), "message", separator=" ", ignore_nulls=True
+    )
+    fits = Rows.stack([result.tables["fits"]]).frame().with_columns(message=message)
+    return replace(result, tables={**result.tables, "fits": fits})
+
+
+def _sections(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> dict[date, CrossSection]:
+    sections: dict[date, CrossSection] = {}
+    for run in runs(periods):
+        dates = plan.calendar.dates[run.start : run.stop]
+        sections |= dict(zip(dates, cross_sections(rows, run, dates, plan.names, plan.missing), strict=True))
+    return sections
+
+
+def _windows(
+    plan: StudyPlan, stage: Stage, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame
+) -> Iterator[tuple[int, Window]]:
+    """A window gets only what its key covers, whatever else its chunk has read."""
+    sections = _sections(plan, plan.sections_read(stage, ends), rows)
+    for end in ends:
+        dates = plan.calendar.dates[plan.windows[end].start : end + 1]
+        if plan.vintages:
+            own = tuple(plan.vintages[end].sections(plan.calendar, plan.windows[end]))
+            periods = tuple(run_period(plan.study.fit_period, section) for section in own)
+        else:
+            own = tuple(sections[day] for day in dates) if plan.sections_read(stage, [end]) else ()
+            periods = tuple(fitted[day] for day in dates)
+        is_newest, observed = stage == "window" and plan.is_favoured(end), within(plan.observed, plan.windows[end])
+        yield end, Window(plan.names, dates, periods, sections=own, is_newest=is_newest, observed=observed)
+
+
+def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:
+    """The cross-section of the period after each end, before its returns are known."""
+    blind = rows.with_columns(value=pl.lit(None, pl.Float64), level=pl.lit(None, pl.Float64))
+    sections: dict[int, CrossSection] = {}
+    for run in runs(ends):
+        dates = [plan.calendar.following(end) for end in run]
+        after = cross_sections(blind, range(run.start + 1, run.stop + 1), dates, plan.names, plan.missing)
+        sections |= dict(zip(run, after, strict=True))
+    return sections
+
+
+def gather(plan: StudyPlan, stage: Stage, results: Mapping[date, Result]) -> Batch:
+    """Gather the results' rows by table, and validate them."""
+    from ...schemas.frames import conform
+
+    tables = {}
+    for name in dict.fromkeys(name for result in results.values() for name in result.tables):
+        dated = (
+            Rows.stack([result.tables[name]]).with_defaults(**{DATE_COLUMN[stage]: day})
+            for day, result in results.items()
+            if name in result.tables
+        )
+        tables[name] = conform(name, Rows.stack(dated).frame().with_columns(study=pl.lit(plan.name)))
+    return Batch(stage, {day: replace(result, tables={}) for day, result in results.items()}, tables)
