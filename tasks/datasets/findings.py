@@ -6,7 +6,7 @@ import polars as pl
 
 from quantfactor.errors import InputError, counted
 from quantfactor.panel.checks.findings import Findings
-from quantfactor.panel.checks.losses import STUDY_LOSS, Usage, check_studies
+from quantfactor.panel.checks.usage import STUDY_LOSS, Usage, check_studies
 
 from ...warehouse import findings as stored
 from ...warehouse.connection import Connection, transaction

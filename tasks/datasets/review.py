@@ -10,8 +10,8 @@ import polars as pl
 from quantfactor.errors import counted, first_few
 from quantfactor.panel.checks.dataset import check_dataset
 from quantfactor.panel.checks.findings import Case, Findings, collect_written, quoted
-from quantfactor.panel.checks.losses import Join, check_joins
 from quantfactor.panel.checks.subject import HISTORY, Subject
+from quantfactor.panel.checks.usage import Join, check_joins
 
 from ...warehouse.panels import PanelStore
 from ..inputs.parsed import ParsedFile, names_in, scan
