@@ -20,8 +20,8 @@ from quantfactor.arrays import Floats
 from quantfactor.panel.panel import Panel
 from quantfactor.simulate.cattaneo import POINTS, figure_one, true_slope, true_spread
 from quantfactor.sorts.choice import choose
-from quantfactor.sorts.runs import tabulate_section
 from quantfactor.sorts.settings import Rule
+from quantfactor.sorts.steps import tabulate_section
 
 PARTS = ("coverage", "growth")
 VARIANCES = ("spread_series", "newey_west", "fama_macbeth", "plug_in")

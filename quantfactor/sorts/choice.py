@@ -14,7 +14,7 @@ from quantfactor.results.means import centre
 from quantfactor.sorts.cells import COUNT, VALUE, centred, estimate, slopes_of, variation
 from quantfactor.sorts.grid import Places, breakpoints, form, side_of
 from quantfactor.sorts.period import check_held, points_of, scaled, sort_period
-from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.sample import PeriodSample
 from quantfactor.sorts.settings import Recipe
 
 _NEIGHBOURS = 40
@@ -23,7 +23,7 @@ _LEAST_COVER = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CountTable:
     """`legs` is counts (from 2) by the low and high leg by its return, size, and mean distance from its point.
 
     `slopes` are those of returns on the characteristics around each point.
@@ -35,7 +35,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class CountChoice:
     """`count` is for a period of `reference` entities, the window's largest. The errors are those of 2, 3, ..."""
 
     count: int
@@ -43,11 +43,11 @@ class Choice:
     bias_squared: Floats
     mse: Floats
 
-    def count_for(self, recipe: Recipe, sample: Sample) -> int:
+    def count_for(self, recipe: Recipe, sample: PeriodSample) -> int:
         return int(scaled(recipe, self.count, len(sample.values), self.reference, recipe.most(sample.n_setters)))
 
 
-def tabulate(recipe: Recipe, sample: Sample) -> Table:
+def tabulate(recipe: Recipe, sample: PeriodSample) -> CountTable:
     counts = np.arange(2, recipe.most(sample.n_setters) + 1)
     if not len(counts):
         raise too_few(sample.n_setters, "to choose among numbers of portfolios.", recipe.settings.breakpoints_from)
@@ -55,10 +55,10 @@ def tabulate(recipe: Recipe, sample: Sample) -> Table:
     points = points_of(recipe, sample)
     assert points is not None
     legs = (by_running_sums if len(recipe.axes) == 1 else by_sorting)(recipe, sample, points, counts)
-    return Table(legs, _local_slopes(recipe, sample, points), len(sample.values))
+    return CountTable(legs, _local_slopes(recipe, sample, points), len(sample.values))
 
 
-def choose(recipe: Recipe, tables: Sequence[Table]) -> Choice:
+def choose(recipe: Recipe, tables: Sequence[CountTable]) -> CountChoice:
     """The count of least estimated error in the spread: equation 12, or its first-order form for a factor."""
     if len(tables) < 2:
         raise FitError("Choosing the number of portfolios needs two periods that can be sorted.")
@@ -75,10 +75,10 @@ def choose(recipe: Recipe, tables: Sequence[Table]) -> Choice:
     if not is_candidate.any():
         raise FitError("No number of portfolios puts the two points in different ones. Move the points of at apart.")
     mse = np.where(is_candidate, bias**2 + (deviations**2).sum(axis=0) / n**2, np.nan)
-    return Choice(int(counts[np.nanargmin(mse)]), largest.size, np.where(is_candidate, bias**2, np.nan), mse)
+    return CountChoice(int(counts[np.nanargmin(mse)]), largest.size, np.where(is_candidate, bias**2, np.nan), mse)
 
 
-def by_sorting(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -> Floats:
+def by_sorting(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Places) -> Floats:
     """The table's legs by one sort for each count. A joint sort has few counts to try."""
     held, d = sample.held, len(recipe.axes)
     legs = np.full((len(counts), 2, 2 + d), np.nan)
@@ -95,7 +95,7 @@ def by_sorting(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -
     return legs
 
 
-def by_running_sums(recipe: Recipe, sample: Sample, points: Floats, counts: Places) -> Floats:
+def by_running_sums(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Places) -> Floats:
     """The same for one characteristic, from one ordering: a portfolio's sums are differences of running ones."""
     [axis], setters, side = recipe.axes, sample.ordered(0), side_of(recipe, recipe.axes[0])
     order = np.flatnonzero(sample.held)
@@ -148,7 +148,7 @@ def _running(rows: Floats) -> Floats:
     return sums
 
 
-def _local_slopes(recipe: Recipe, sample: Sample, points: Floats) -> Floats:
+def _local_slopes(recipe: Recipe, sample: PeriodSample, points: Floats) -> Floats:
     """Least squares of returns on the characteristics, among the 40 entities nearest each point and their ties.
 
     Distances are in standard deviations. Returns are net of the controls, as a sort of moderate size measures them.

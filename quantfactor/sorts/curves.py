@@ -8,11 +8,11 @@ from quantfactor.results.curves import BAND, curve_rows
 from quantfactor.results.rows import Rows
 from quantfactor.sorts.cells import N_FIGURES
 from quantfactor.sorts.grid import side_of
-from quantfactor.sorts.history import History, leg_means
+from quantfactor.sorts.history import SortHistory, leg_means
 from quantfactor.sorts.settings import SortSettings
 
 
-def curves_of(history: History) -> Rows:
+def curves_of(history: SortHistory) -> Rows:
     """Each characteristic's curve, as a partial mean where there are several, in rows of `curves`."""
     curves = []
     for position, axis in enumerate(history.recipe.axes):
@@ -30,7 +30,7 @@ def with_bands(settings: SortSettings, figures: Floats) -> tuple[Floats, Floats,
     return means.estimate, means.std_error, means.estimate - width, means.estimate + width
 
 
-def _points(history: History, position: int) -> Floats:
+def _points(history: SortHistory, position: int) -> Floats:
     """Its distinct values; or else the median over periods of some quantiles, and the evaluation points."""
     axis, name = history.recipe.axes[position], f"curve{position}"
     if axis.cut == "distinct":
@@ -41,7 +41,7 @@ def _points(history: History, position: int) -> Floats:
     return np.unique(np.concatenate([medians, axis.points or []]))
 
 
-def _figures_at(history: History, position: int, x: Floats) -> Floats:
+def _figures_at(history: SortHistory, position: int, x: Floats) -> Floats:
     """Periods by points by figures. The periods' curves may differ in length, so they are read end to end."""
     axis, name = history.recipe.axes[position], f"curve{position}"
     side, blank = side_of(history.recipe, axis), np.full((1, N_FIGURES + 1), np.nan)

@@ -7,10 +7,10 @@ import numpy as np
 
 from quantfactor.errors import FitError, InputError, label
 from quantfactor.panel.panel import Panel, check_panel
-from quantfactor.sorts.choice import Table, choose
+from quantfactor.sorts.choice import CountTable, choose
 from quantfactor.sorts.result import SortFit, SortFits
-from quantfactor.sorts.runs import attempt, sort_sections, tabulate_section
 from quantfactor.sorts.settings import Recipe, SortSettings
+from quantfactor.sorts.steps import attempt, sort_sections, tabulate_section
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _fit(recipe: Recipe, panel: Panel) -> SortFit:
     if recipe.settings.rule:
         tables = [attempt(tabulate_section, recipe, section) for section in panel.sections]
         _check_any(tables, panel)
-        choice = choose(recipe, [table for table in tables if isinstance(table, Table)])
+        choice = choose(recipe, [table for table in tables if isinstance(table, CountTable)])
     periods = sort_sections(recipe, panel.sections, choice)
     _check_any(periods, panel)
     return SortFit(recipe, panel.sections, periods, choice)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, too_few
 from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NOT_A_MEMBER
-from quantfactor.sorts.sample import NO_LOG, Sample
+from quantfactor.sorts.sample import NO_LOG, PeriodSample
 from quantfactor.sorts.settings import MOST_PORTFOLIOS, Axis, Cut, Recipe
 
 Places = NDArray[np.intp]
@@ -28,7 +28,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Ruler:
+class Breakpoints:
     """One characteristic's breakpoints, with a row for each portfolio of the characteristics before it, or one for all.
 
     A row is NaN where that portfolio is too small to cut. `values` are those of a cut by distinct value.
@@ -61,7 +61,7 @@ class Ruler:
 class Grid:
     """Cells are the Cartesian products of the characteristics' intervals, with the last one varying fastest."""
 
-    rulers: tuple[Ruler, ...]
+    rulers: tuple[Breakpoints, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,7 +84,7 @@ class Grid:
         return found
 
 
-def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, list[Places], Places]:
+def form(recipe: Recipe, sample: PeriodSample, counts: Sequence[int]) -> tuple[Grid, list[Places], Places]:
     """The grid, each entity's interval of each characteristic, and its cell. -1 is none.
 
     An additive sort has no cells but the first characteristic's intervals.
@@ -92,7 +92,7 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
     if sample.n_setters < max(counts):
         cure = _why_so_few(recipe, sample, max(counts))
         raise too_few(sample.n_setters, f"for {max(counts)} portfolios. {cure}", recipe.settings.breakpoints_from)
-    rulers, places, cells = list[Ruler](), list[Places](), np.empty(0, np.intp)
+    rulers, places, cells = list[Breakpoints](), list[Places](), np.empty(0, np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
         keys, side = sample.keys[position], side_of(recipe, axis)
         if axis.cut == "distinct":
@@ -102,7 +102,7 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
             groups = [np.flatnonzero(cells == cell) for cell in range(math.prod(each.count for each in rulers))]
             ruler, own = _within(groups, axis, count, side, keys, sample)
         else:
-            ruler = Ruler(_edges(sample.ordered(position), axis, count)[None], side)
+            ruler = Breakpoints(_edges(sample.ordered(position), axis, count)[None], side)
             own = ruler.place(keys)
         rulers.append(ruler)
         places.append(own)
@@ -115,7 +115,7 @@ def form(recipe: Recipe, sample: Sample, counts: Sequence[int]) -> tuple[Grid, l
     return Grid(tuple(rulers)), places, cells
 
 
-def _why_so_few(recipe: Recipe, sample: Sample, count: int) -> str:
+def _why_so_few(recipe: Recipe, sample: PeriodSample, count: int) -> str:
     """Fewer portfolios are the cure only where the period would have too few entities even if none were lost."""
     names = " and ".join(axis.name for axis in recipe.axes)
     causes = {
@@ -173,21 +173,21 @@ def _between(ordered: Floats, below: Places, share: Floats) -> Floats:
     return low + share * (high - low)
 
 
-def _by_value(axis: Axis, keys: Floats) -> Ruler:
+def _by_value(axis: Axis, keys: Floats) -> Breakpoints:
     values = np.unique(keys)
     if len(values) > _MOST_DISTINCT:
         raise FitError(
             f"{axis.name} takes {len(values):,} values, and a sort by distinct value allows {_MOST_DISTINCT}. "
             'Round it, or use breakpoints = "order".'
         )
-    return Ruler(values[None, :-1], "left", values)
+    return Breakpoints(values[None, :-1], "left", values)
 
 
 def _within(
-    groups: list[Places], axis: Axis, count: int, side: Side, keys: Floats, sample: Sample
-) -> tuple[Ruler, Places]:
+    groups: list[Places], axis: Axis, count: int, side: Side, keys: Floats, sample: PeriodSample
+) -> tuple[Breakpoints, Places]:
     """Remark 5: each portfolio of the earlier characteristics has breakpoints of its own."""
-    ruler, places = Ruler(np.full((len(groups), count - 1), np.nan), side), np.full(len(keys), -1)
+    ruler, places = Breakpoints(np.full((len(groups), count - 1), np.nan), side), np.full(len(keys), -1)
     for number, group in enumerate(groups):
         setters = group if sample.setters is None else group[sample.setters[group]]
         if len(setters) >= count:

@@ -15,7 +15,7 @@ from quantfactor.sorts.settings import Recipe, SortSettings
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class SortHistory:
     """A period that could not be sorted has an empty record, and NaN in every array."""
 
     recipe: Recipe

@@ -20,7 +20,7 @@ from quantfactor.errors import FitError, InputError
 from quantfactor.panel.rows.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import COUNT, N_FIGURES, VALUE, estimate
 from quantfactor.sorts.grid import Places
-from quantfactor.sorts.period import Formation, Sorted, check_held, form_period, measured, placed
+from quantfactor.sorts.period import Formation, SortedPeriod, check_held, form_period, measured, placed
 from quantfactor.sorts.sample import draw
 from quantfactor.sorts.settings import Recipe, SortSettings
 
@@ -44,7 +44,7 @@ def recall(settings: SortSettings, dates: Sequence[date]) -> list[range]:
     return [range(start, at) for at, start in enumerate(formed[oldest].tolist())]
 
 
-def hold(recipe: Recipe, sections: Sequence[CrossSection]) -> Iterator[Sorted | FitError]:
+def hold(recipe: Recipe, sections: Sequence[CrossSection]) -> Iterator[SortedPeriod | FitError]:
     """Each of consecutive periods' result, or why it has none. Nothing is held before the first."""
     entities = pl.Enum(pl.concat([section.entities for section in sections]).unique().sort())
     book = _Book(recipe, len(entities.categories))
@@ -65,7 +65,7 @@ class _Cohort:
         kept = weights > 0
         return _Cohort(self.formation, self.codes[kept], self.cells[kept], weights[kept])
 
-    def earn(self, returns: Floats, with_sums: bool) -> Sorted:
+    def earn(self, returns: Floats, with_sums: bool) -> SortedPeriod:
         own = returns[self.codes]
         known, n_cells = ~np.isnan(own), math.prod(self.formation.grid.shape)
         cells, slopes = estimate(self.cells[known], n_cells, own[known], self.weights[known], np.empty(0), with_sums)
@@ -89,7 +89,7 @@ class _Book:
         self._labels: tuple[str, ...] = ()
         self._drifted = csr_array((0, n_entities))
 
-    def step(self, section: CrossSection, codes: Places, forms: bool) -> Sorted | FitError:
+    def step(self, section: CrossSection, codes: Places, forms: bool) -> SortedPeriod | FitError:
         counted = self._form(section, codes) if forms else None
         returns, growth = np.full((2, self._n), np.nan)
         returns[codes], growth[codes] = section.values, np.maximum(1 + section.total_returns, 0)
@@ -171,7 +171,7 @@ def _drift(positions: csr_array, growth: Floats) -> csr_array:
     return drifted
 
 
-def _combine(parts: Sequence[Sorted], labels: Sequence[str]) -> Floats:
+def _combine(parts: Sequence[SortedPeriod], labels: Sequence[str]) -> Floats:
     """Each label's figures, averaged over the cohorts in which it has a return."""
     row = {label: at for at, label in enumerate(labels)}
     total, n_known = np.zeros((len(labels), N_FIGURES)), np.zeros(len(labels))

@@ -21,7 +21,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
-from quantfactor.sorts.grid import Grid, Places, Ruler
+from quantfactor.sorts.grid import Breakpoints, Grid, Places
 from quantfactor.sorts.settings import Recipe
 
 ENDS = ("low", "high")
@@ -31,7 +31,7 @@ _Parts = tuple[list[str], dict[str, list[int]], list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PortfolioLayout:
     """`labels` name the first `n_cells` cells, then the rows of `mix`. A row of zeros cannot be formed.
 
     `merged` are the spreads whose legs share a portfolio.
@@ -64,7 +64,7 @@ class Layout:
         return targets, sources, weights.ravel(), blank
 
 
-def lay_out(recipe: Recipe, grid: Grid, points: Floats | None) -> Layout:
+def lay_out(recipe: Recipe, grid: Grid, points: Floats | None) -> PortfolioLayout:
     """`points` has the low and the high one in rows. With none, the legs are the first and last portfolios."""
     if points is None and all(ruler.values is None for ruler in grid.rulers):
         return _between_ends(recipe, grid.shape)
@@ -101,15 +101,15 @@ def _ends(d: int) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _between_ends(recipe: Recipe, shape: tuple[int, ...]) -> Layout:
+def _between_ends(recipe: Recipe, shape: tuple[int, ...]) -> PortfolioLayout:
     """The same in every period, wherever the breakpoints lie."""
-    grid = Grid(tuple(Ruler(np.zeros((1, count - 1)), "left") for count in shape))
+    grid = Grid(tuple(Breakpoints(np.zeros((1, count - 1)), "left") for count in shape))
     if max(shape) == 1 and not recipe.is_additive:
-        return Layout(("x".join("1" * len(shape)),), 1, np.empty((0, 1)), ())
+        return PortfolioLayout(("x".join("1" * len(shape)),), 1, np.empty((0, 1)), ())
     return _lay_out(recipe, grid, _ends(len(shape)))
 
 
-def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> Layout:
+def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> PortfolioLayout:
     cells, legs, spreads = (_additive if recipe.is_additive else _joint)(recipe, grid, points.tolist())
     rows, merged = {label: np.zeros(len(cells)) for label in (*legs, *spreads)}, []
     for label, members in legs.items():
@@ -125,7 +125,7 @@ def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> Layout:
         rows["spread"] = parts.sum(axis=0) * parts.any(axis=1).all()
         merged += ["spread"] * bool(merged)
     numbered = () if recipe.settings.count_varies else cells
-    return Layout((*numbered, *rows), len(numbered), np.array(list(rows.values())), tuple(merged))
+    return PortfolioLayout((*numbered, *rows), len(numbered), np.array(list(rows.values())), tuple(merged))
 
 
 def _joint(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:

@@ -11,8 +11,8 @@ from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError, first_few, join_sentences, label
 from quantfactor.sorts.cells import VALUE, estimate, estimate_additive
 from quantfactor.sorts.grid import Grid, Places, breakpoints, form
-from quantfactor.sorts.legs import Layout, is_reported, lay_out, legs_of
-from quantfactor.sorts.sample import Sample, selection
+from quantfactor.sorts.legs import PortfolioLayout, is_reported, lay_out, legs_of
+from quantfactor.sorts.sample import PeriodSample, selection
 from quantfactor.sorts.settings import Recipe
 
 NO_CELL = "its first portfolio is too small to sort again"
@@ -30,11 +30,11 @@ class Formation:
     grid: Grid
     places: list[Places]
     cells: Places
-    layout: Layout
+    layout: PortfolioLayout
 
 
 @dataclass(frozen=True, eq=False)
-class Sorted:
+class SortedPeriod:
     """`figures` has a row for each of `labels`, and `cells` one for each cell of `grid`.
 
     `slopes` are the controls', and `level` is an additive model's mean return net of them.
@@ -88,7 +88,7 @@ def lost_slopes(day: date | int, terms: Sequence[str], slopes: Floats) -> str | 
     return f"{label(day)} has no slope for {lost}: constant or dependent." if lost else None
 
 
-def points_of(recipe: Recipe, sample: Sample) -> Floats | None:
+def points_of(recipe: Recipe, sample: PeriodSample) -> Floats | None:
     """The low and the high evaluation point, in rows."""
     if recipe.settings.at is not None:
         return np.array([axis.points for axis in recipe.axes], dtype=np.float64).T
@@ -102,7 +102,7 @@ def scaled(recipe: Recipe, count: int | Places, size: int, reference: int, most:
     return np.asarray(np.clip(np.floor(count * (size / reference) ** recipe.growth + 0.5), 2, max(most, 2)), np.intp)
 
 
-def form_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Formation:
+def form_period(recipe: Recipe, sample: PeriodSample, count: int | None = None) -> Formation:
     """`count` replaces every characteristic's own."""
     counts: Sequence[int] = [count or axis.count for axis in recipe.axes]
     if reference := recipe.settings.reference_size:
@@ -112,7 +112,7 @@ def form_period(recipe: Recipe, sample: Sample, count: int | None = None) -> For
     return Formation(grid, places, cells, lay_out(recipe, grid, points_of(recipe, sample)))
 
 
-def sort_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Sorted:
+def sort_period(recipe: Recipe, sample: PeriodSample, count: int | None = None) -> SortedPeriod:
     formation = form_period(recipe, sample, count)
     is_held, set_aside = placed(sample, formation)
     check_held(is_held)
@@ -130,14 +130,14 @@ def sort_period(recipe: Recipe, sample: Sample, count: int | None = None) -> Sor
 
 def measured(
     formation: Formation, cells: Floats, slopes: Floats, set_aside: dict[str, int], size: int, level: float = math.nan
-) -> Sorted:
+) -> SortedPeriod:
     grid, layout = formation.grid, formation.layout
-    return Sorted(
+    return SortedPeriod(
         grid, cells, layout.labels, layout.measure(cells), slopes, layout.merged, set_aside, size, level=level
     )
 
 
-def placed(sample: Sample, formation: Formation) -> tuple[Mask, dict[str, int]]:
+def placed(sample: PeriodSample, formation: Formation) -> tuple[Mask, dict[str, int]]:
     """The entities whose returns count, and the others by reason."""
     if len(formation.grid.rulers) == 1:
         return sample.held, sample.set_aside

@@ -11,11 +11,11 @@ from quantfactor.arrays import Floats
 from quantfactor.panel.characteristics.ranks import rank
 from quantfactor.results.rows import Rows
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
-from quantfactor.sorts.choice import Table
+from quantfactor.sorts.choice import CountTable
 from quantfactor.sorts.grid import breakpoints
 from quantfactor.sorts.legs import is_reported
-from quantfactor.sorts.period import Sorted
-from quantfactor.sorts.sample import Sample
+from quantfactor.sorts.period import SortedPeriod
+from quantfactor.sorts.sample import PeriodSample
 from quantfactor.sorts.settings import Recipe
 
 Record = Mapping[str, NDArray[Any]]
@@ -25,7 +25,7 @@ ReturnRow = tuple[str, float, int, float, float, str | None]
 _CURVE_STEPS = np.array([1, 2, 5, *range(10, 191, 10), 195, 198, 199]), 200
 
 
-def of_returns(period: Sorted) -> dict[str, NDArray[Any]]:
+def of_returns(period: SortedPeriod) -> dict[str, NDArray[Any]]:
     """Turnover and the controls' slopes are there only where the sort has them."""
     record = {"labels": _as_array(period.labels), "figures": period.figures}
     optional = {"turnover": period.turnover, "slopes": period.slopes}
@@ -37,7 +37,7 @@ def _as_array(labels: tuple[str, ...]) -> NDArray[np.str_]:
     return np.array(labels)
 
 
-def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:
+def of_curves(recipe: Recipe, period: SortedPeriod) -> dict[str, Floats]:
     """For each characteristic, its intervals' figures averaged over the others', then each interval's upper edge.
 
     A dependent sort has no single set of intervals but the first characteristic's.
@@ -56,7 +56,7 @@ def of_curves(recipe: Recipe, period: Sorted) -> dict[str, Floats]:
     return record
 
 
-def of_sample(sample: Sample) -> dict[str, Floats]:
+def of_sample(sample: PeriodSample) -> dict[str, Floats]:
     """A row per characteristic: its rank correlation with the return, then its quantiles."""
     rows = np.full((len(sample.keys), 1 + len(_CURVE_STEPS[0])), np.nan)
     known = ~np.isnan(sample.values)
@@ -69,12 +69,12 @@ def of_sample(sample: Sample) -> dict[str, Floats]:
     return {"sample": rows}
 
 
-def of_table(table: Table) -> dict[str, NDArray[Any]]:
+def of_table(table: CountTable) -> dict[str, NDArray[Any]]:
     return {"legs": table.legs, "local_slopes": table.slopes, "size": np.array(table.size)}
 
 
-def as_table(record: Record) -> Table:
-    return Table(record["legs"], record["local_slopes"], int(record["size"]))
+def as_table(record: Record) -> CountTable:
+    return CountTable(record["legs"], record["local_slopes"], int(record["size"]))
 
 
 def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:
@@ -82,7 +82,7 @@ def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:
     return returns - 2 * cost * turnover if cost else np.full(returns.shape, np.nan)
 
 
-def return_rows(recipe: Recipe, period: Sorted) -> list[ReturnRow]:
+def return_rows(recipe: Recipe, period: SortedPeriod) -> list[ReturnRow]:
     values = period.figures[:, VALUE]
     turnover = np.full(len(values), np.nan) if period.turnover is None else period.turnover
     net_values = net_of_cost(values, turnover, recipe.settings.cost)

@@ -20,14 +20,14 @@ from quantfactor.results.curves import by_point
 from quantfactor.results.display import html_table
 from quantfactor.results.statistic import Statistic, statistics_frame, tabulate
 from quantfactor.solver.inputs import in_column_order
-from quantfactor.sorts import records, runs
+from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
 from quantfactor.sorts.cells import COUNT, N_FIGURES
-from quantfactor.sorts.choice import Choice
+from quantfactor.sorts.choice import CountChoice
 from quantfactor.sorts.curves import curves_of, with_bands
-from quantfactor.sorts.history import History
+from quantfactor.sorts.history import SortHistory
 from quantfactor.sorts.legs import ENDS, coordinates
-from quantfactor.sorts.period import Sorted
+from quantfactor.sorts.period import SortedPeriod
 from quantfactor.sorts.settings import Recipe
 from quantfactor.sorts.statistics import adjusted, describe
 from quantfactor.study.stages import Result, Window, skip_period
@@ -45,8 +45,8 @@ class SortFit:
 
     _recipe: Recipe
     _sections: Sequence[CrossSection]
-    _periods: Sequence[Sorted | FitError]
-    _choice: Choice | None = None
+    _periods: Sequence[SortedPeriod | FitError]
+    _choice: CountChoice | None = None
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -79,7 +79,7 @@ class SortFit:
     @property
     def portfolio_counts(self) -> Floats:
         """The first characteristic's portfolios in each period."""
-        return np.array([each.grid.shape[0] if isinstance(each, Sorted) else np.nan for each in self._periods])
+        return np.array([each.grid.shape[0] if isinstance(each, SortedPeriod) else np.nan for each in self._periods])
 
     @property
     def spreads(self) -> Floats:
@@ -124,7 +124,7 @@ class SortFit:
             raise InputError(f"points must be rows of {d} numbers, one for each of {', '.join(self.by)}.")
         figures = np.full((len(self._periods), len(x), N_FIGURES), np.nan)
         for row, period in zip(figures, self._periods, strict=True):
-            if isinstance(period, Sorted):
+            if isinstance(period, SortedPeriod):
                 row[:] = [period.figures_at(self._recipe, point) for point in x.tolist()]
         bands = zip(("value", "std_error", "lower", "upper"), with_bands(self._recipe.settings, figures), strict=True)
         return pl.DataFrame({"point": x.tolist() if d > 1 else x[:, 0], **dict(bands)}, nan_to_null=True)
@@ -148,7 +148,7 @@ class SortFit:
         rows = {
             day: records.return_rows(self._recipe, period)
             for day, period in zip(self.dates, self._periods, strict=True)
-            if isinstance(period, Sorted)
+            if isinstance(period, SortedPeriod)
         }
         dates = pl.Series("date", [day for day, own in rows.items() for _ in own])
         return records.as_rows([row for own in rows.values() for row in own]).frame().insert_column(0, dates)
@@ -190,13 +190,13 @@ class SortFit:
         ]
 
     @cached_property
-    def _history(self) -> History:
+    def _history(self) -> SortHistory:
         return self._recorded(self._recipe, lambda _, period: records.of_returns(period))
 
     @cached_property
-    def _details(self) -> History:
-        def record(section: CrossSection, period: Sorted) -> records.Record:
-            return runs.record_sort(self._recipe, period) | runs.record_sample(self._recipe, section)
+    def _details(self) -> SortHistory:
+        def record(section: CrossSection, period: SortedPeriod) -> records.Record:
+            return steps.record_sort(self._recipe, period) | steps.record_sample(self._recipe, section)
 
         return self._recorded(self._recipe, record)
 
@@ -205,18 +205,20 @@ class SortFit:
         conventional = [self._conventional(recipe) for recipe in self._recipe.conventional()]
         return describe(self._details, conventional, self._choice, self.dates)
 
-    def _conventional(self, recipe: Recipe) -> History:
-        return self._recorded(recipe, lambda section, _: runs.record_conventional(recipe, section))
+    def _conventional(self, recipe: Recipe) -> SortHistory:
+        return self._recorded(recipe, lambda section, _: steps.record_conventional(recipe, section))
 
-    def _recorded(self, recipe: Recipe, record: Callable[[CrossSection, Sorted], records.Record]) -> History:
+    def _recorded(self, recipe: Recipe, record: Callable[[CrossSection, SortedPeriod], records.Record]) -> SortHistory:
         pairs = zip(self._sections, self._periods, strict=True)
-        return History(recipe, [record(section, each) if isinstance(each, Sorted) else {} for section, each in pairs])
+        return SortHistory(
+            recipe, [record(section, each) if isinstance(each, SortedPeriod) else {} for section, each in pairs]
+        )
 
     @cached_property
     def _outcomes(self) -> Window:
         periods = tuple(
             Result(set_aside=each.set_aside, message=each.remarks(self._recipe, section.date))
-            if isinstance(each, Sorted)
+            if isinstance(each, SortedPeriod)
             else skip_period(section, each)
             for section, each in zip(self._sections, self._periods, strict=True)
         )

@@ -17,7 +17,7 @@ NO_WEIGHT = "missing or zero weight"
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PeriodSample:
     """The section's `ranked` entities: the members that have every sorting characteristic.
 
     `keys` and `controls` have a row per characteristic. `setters` set the breakpoints, whatever return follows; None is
@@ -42,7 +42,7 @@ class Sample:
         return np.sort(self.keys[axis] if self.setters is None else self.keys[axis].compress(self.setters))
 
 
-def draw(recipe: Recipe, section: CrossSection) -> Sample:
+def draw(recipe: Recipe, section: CrossSection) -> PeriodSample:
     settings = recipe.settings
     raw = [section.column(axis.name) for axis in recipe.axes]
     needs = characteristic_needs(raw, [axis.transform for axis in recipe.axes])
@@ -62,7 +62,7 @@ def draw(recipe: Recipe, section: CrossSection) -> Sample:
     held, set_aside = section.screen(needs)
     setters = None if settings.breakpoints_from is None else _subset(section, settings.breakpoints_from)[own]
     weights = _weights(settings, section.weights[own], setters)
-    return Sample(ranked, keys, setters, weights, section.values[own], controls, held[own], set_aside)
+    return PeriodSample(ranked, keys, setters, weights, section.values[own], controls, held[own], set_aside)
 
 
 def selection(mask: Mask) -> NDArray[np.intp] | slice:

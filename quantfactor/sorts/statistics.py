@@ -9,8 +9,8 @@ import numpy as np
 
 from quantfactor.results.means import adjust, centre
 from quantfactor.results.statistic import Statistic
-from quantfactor.sorts.choice import Choice
-from quantfactor.sorts.history import History, plain_means
+from quantfactor.sorts.choice import CountChoice
+from quantfactor.sorts.history import SortHistory, plain_means
 from quantfactor.sorts.legs import legs_of
 from quantfactor.sorts.monotonicity import monotonicity, steps
 from quantfactor.sorts.performance import performance
@@ -21,7 +21,7 @@ _COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozens
 
 
 def describe(
-    history: History, conventional: Sequence[History], choice: Choice | None, dates: Sequence[date | int]
+    history: SortHistory, conventional: Sequence[SortHistory], choice: CountChoice | None, dates: Sequence[date | int]
 ) -> list[Statistic]:
     recipe = history.recipe
     columns = {recipe.prefix + label: at for label, at in history.reported.items()}
@@ -47,7 +47,7 @@ def adjusted(rows: Sequence[Statistic]) -> list[Statistic]:
     ]
 
 
-def _means(history: History) -> Iterator[Statistic]:
+def _means(history: SortHistory) -> Iterator[Statistic]:
     recipe, [first, *others] = history.recipe, history.recipe.axes
     is_plain = not (others or recipe.has_points or first.cut == "distinct")
     for label, at in history.reported.items():
@@ -62,7 +62,7 @@ def _means(history: History) -> Iterator[Statistic]:
         yield history.means.row(at, name, term)
 
 
-def _conventional(history: History, deciles: History) -> Iterator[Statistic]:
+def _conventional(history: SortHistory, deciles: SortHistory) -> Iterator[Statistic]:
     """Under the variance that the sort itself uses, where that can be had from the returns alone."""
     own = history.recipe.settings
     variance = "fama_macbeth" if own.variance == "plug_in" else own.variance
@@ -72,7 +72,7 @@ def _conventional(history: History, deciles: History) -> Iterator[Statistic]:
             yield row._replace(name="conventional_spread" if row.name == "spread" else "conventional_return")
 
 
-def _choice(history: History, choice: Choice | None) -> Iterator[Statistic]:
+def _choice(history: SortHistory, choice: CountChoice | None) -> Iterator[Statistic]:
     if choice is None:
         return
     prefix, rule = history.recipe.prefix, history.recipe.settings.rule
@@ -84,7 +84,7 @@ def _choice(history: History, choice: Choice | None) -> Iterator[Statistic]:
                 yield Statistic(name, f"{prefix}{count}", error, method=rule)
 
 
-def _controls(history: History) -> Iterator[Statistic]:
+def _controls(history: SortHistory) -> Iterator[Statistic]:
     """Equation 13."""
     if history.has("slopes"):
         means = plain_means(history.recipe.settings, history.stack("slopes"))
@@ -92,13 +92,13 @@ def _controls(history: History) -> Iterator[Statistic]:
             yield means.row(at, "control", history.recipe.prefix + term)
 
 
-def _correlations(history: History) -> Iterator[Statistic]:
+def _correlations(history: SortHistory) -> Iterator[Statistic]:
     if history.has("sample"):
         means = plain_means(history.recipe.settings, history.stack("sample")[:, :, 0])
         yield from (means.row(at, "rank_correlation", axis.name) for at, axis in enumerate(history.recipe.axes))
 
 
-def _monotonicity(history: History, conventional: Sequence[History]) -> Iterator[Statistic]:
+def _monotonicity(history: SortHistory, conventional: Sequence[SortHistory]) -> Iterator[Statistic]:
     """Over the sort's own cells, or the conventional deciles where their number varies."""
     settings = history.recipe.settings
     for tested in [each for each in conventional if each.has("labels")] if settings.count_varies else [history]:

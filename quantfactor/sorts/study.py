@@ -15,12 +15,12 @@ from quantfactor.errors import FitError, join_sentences, label
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.rows import Rows
 from quantfactor.results.statistic import Statistic, statistic_rows
-from quantfactor.sorts import records, runs
-from quantfactor.sorts.choice import Choice, Table, choose
+from quantfactor.sorts import records, steps
+from quantfactor.sorts.choice import CountChoice, CountTable, choose
 from quantfactor.sorts.curves import curves_of
-from quantfactor.sorts.history import History
+from quantfactor.sorts.history import SortHistory
 from quantfactor.sorts.holding import recall
-from quantfactor.sorts.period import Sorted
+from quantfactor.sorts.period import SortedPeriod
 from quantfactor.sorts.sample import draw
 from quantfactor.sorts.settings import Recipe, SortSettings
 from quantfactor.sorts.statistics import adjusted, describe
@@ -41,7 +41,7 @@ class _Part:
     record: Mapping[str, NDArray[Any]]
     set_aside: Mapping[str, int]
     n_entities: int
-    sorted: Sorted | None
+    sorted: SortedPeriod | None
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class SortStudy(SortSettings, Study):
                 faults.append(f"{recipe.prefix} {error}".lstrip())
                 continue
             conventional = [
-                History(plain, [each.get(f"{position}.{number}", {}) for each in kept])
+                SortHistory(plain, [each.get(f"{position}.{number}", {}) for each in kept])
                 for number, plain in enumerate(recipe.conventional())
             ]
             statistics += describe(history, conventional, choice, window.dates)
@@ -152,20 +152,20 @@ def _by_count(
     parts: dict[int, _Part | FitError] = {}
     for _, pairs in groupby(enumerate(sections), lambda pair: pair[1] - pair[0]):
         run = [at for _, at in pairs]
-        for at, period in zip(run, runs.sort_sections(recipe, [sections[at] for at in run]), strict=True):
+        for at, period in zip(run, steps.sort_sections(recipe, [sections[at] for at in run]), strict=True):
             if isinstance(period, FitError):
                 parts[at] = period
             elif at in recalled:
-                parts[at] = _Part(runs.record_sort(recipe, period), period.set_aside, period.n_entities, period)
+                parts[at] = _Part(steps.record_sort(recipe, period), period.set_aside, period.n_entities, period)
     return parts
 
 
 def _by_rule(
     recipe: Recipe, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]
 ) -> dict[int, _Part | FitError]:
-    tables = {at: runs.attempt(runs.tabulate_section, recipe, section) for at, section in sections.items()}
+    tables = {at: steps.attempt(steps.tabulate_section, recipe, section) for at, section in sections.items()}
     choices = {
-        window: runs.attempt(choose, recipe, [table for at in window if isinstance(table := tables[at], Table)])
+        window: steps.attempt(choose, recipe, [table for at in window if isinstance(table := tables[at], CountTable)])
         for window in set(recalled.values())
     }
     parts: dict[int, _Part | FitError] = {}
@@ -175,7 +175,7 @@ def _by_rule(
             parts[at] = table
             continue
         sample = draw(recipe, sections[at])
-        period = runs.sort_section(recipe, sections[at], choice) if isinstance(choice, Choice) else None
+        period = steps.sort_section(recipe, sections[at], choice) if isinstance(choice, CountChoice) else None
         parts[at] = _Part(records.of_table(table), sample.set_aside, int(sample.held.sum()), period)
     return parts
 
@@ -190,9 +190,9 @@ def _period(recipes: Sequence[Recipe], section: CrossSection, parts: Sequence[_P
             n_rows = sum(skip_period(section, part).set_aside.values())
             set_aside += Counter({f"{recipe.prefix} the period could not be sorted": n_rows})
             continue
-        own = {f"{position}": {**part.record, **runs.record_sample(recipe, section)}}
+        own = {f"{position}": {**part.record, **steps.record_sample(recipe, section)}}
         for number, plain in enumerate(recipe.conventional()):
-            own[f"{position}.{number}"] = runs.record_conventional(plain, section)
+            own[f"{position}.{number}"] = steps.record_conventional(plain, section)
         arrays |= {f"{owner}.{name}": array for owner, record in own.items() for name, array in record.items()}
         set_aside += Counter({f"{recipe.prefix} {reason}".lstrip(): n for reason, n in part.set_aside.items()})
         if part.sorted:
@@ -214,19 +214,19 @@ def _by_part(period: Result) -> _Records:
     return parts
 
 
-def _history(recipe: Recipe, kept: Sequence[records.Record], window: Window) -> tuple[History, Choice | None]:
+def _history(recipe: Recipe, kept: Sequence[records.Record], window: Window) -> tuple[SortHistory, CountChoice | None]:
     """Under a rule, the window sorts its periods again, with the count that it chooses from them."""
     if not any(kept):
         raise FitError("No period could be sorted.")
     if not recipe.settings.rule:
-        return History(recipe, kept), None
+        return SortHistory(recipe, kept), None
     choice = choose(recipe, [records.as_table(record) for record in kept if record])
-    periods = runs.sort_sections(recipe, window.sections, choice)
+    periods = steps.sort_sections(recipe, window.sections, choice)
     own = [
-        {**record, **runs.record_sort(recipe, each)} if record else {}
+        {**record, **steps.record_sort(recipe, each)} if record else {}
         for record, each in zip(kept, periods, strict=True)
     ]
-    return History(recipe, own), choice
+    return SortHistory(recipe, own), choice
 
 
 def _first_few(sentences: Sequence[str]) -> str | None:

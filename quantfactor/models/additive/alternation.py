@@ -11,7 +11,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
 from quantfactor.models.additive.sample import ROUNDING, total_loss
 from quantfactor.models.additive.settings import Settings
-from quantfactor.models.additive.steps import Problem, fit_curves, fit_factors
+from quantfactor.models.additive.steps import CurveProblem, fit_curves, fit_factors
 
 # The paper finds the second iteration as accurate as the last, so BIC compares fits that stop there.
 ENOUGH_ITERATIONS = 2
@@ -24,7 +24,7 @@ class Iterate:
     `changes` are from the previous iterate, in the relative and the absolute form of the stopping rule.
     """
 
-    problem: Problem
+    problem: CurveProblem
     quantile: float | None
     y: Floats
     curves: Floats
@@ -53,7 +53,7 @@ class Iterate:
         return self.changes[settings.scale == "absolute"]
 
 
-def begin(problem: Problem, y: Floats, quantile: float | None, curves: Floats) -> Iterate:
+def begin(problem: CurveProblem, y: Floats, quantile: float | None, curves: Floats) -> Iterate:
     exposures = problem.exposures(curves)
     return Iterate(problem, quantile, y, curves, exposures, fit_factors(problem.sample, y, exposures, quantile))
 

@@ -12,11 +12,11 @@ from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
 from quantfactor.models.additive.goodness import average_r2, cross_sectional_r2, entity_r2
 from quantfactor.models.additive.result import AdditiveFit
-from quantfactor.models.additive.sample import Sample, share_points
+from quantfactor.models.additive.sample import StackedSample, share_points
 from quantfactor.models.additive.settings import Settings
-from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
-from quantfactor.models.additive.steps import Problem
+from quantfactor.models.additive.steps import CurveProblem
 from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.models.sieve.splines import is_as_given
 from quantfactor.panel.panel import Panel, check_panel
@@ -51,11 +51,17 @@ class AdditiveMean(Settings):
 
 
 def first_iterations(
-    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int, *, strict: bool
+    window: Window,
+    candidates: Sequence[CurveSplines],
+    settings: Settings,
+    quantile: float | None,
+    row: int,
+    *,
+    strict: bool,
 ) -> tuple[Iterate, dict[int, float]]:
     """The early fit with the best knots, and each candidate's BIC. `row` is the quantile's in the periods' results."""
-    sample = Sample.of(window, settings.modelled(window.names))
-    problems = (Problem.of(sample, splines) for splines in supported(window, sample.names, candidates))
+    sample = StackedSample.of(window, settings.modelled(window.names))
+    problems = (CurveProblem.of(sample, splines) for splines in supported(window, sample.names, candidates))
     starts = (
         begin(each, sample.y, quantile, initial_curves(window, row, each, settings.initial, strict=strict))
         for each in problems
@@ -64,7 +70,7 @@ def first_iterations(
 
 
 def estimate(
-    window: Window, candidates: Sequence[Splines], settings: Settings, quantile: float | None, row: int
+    window: Window, candidates: Sequence[CurveSplines], settings: Settings, quantile: float | None, row: int
 ) -> AdditiveFit:
     """The whole fit of one window. Its `message` leaves out the window's own remarks."""
     repeats = name_repeats(window)
@@ -120,18 +126,18 @@ def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> Addi
     return replace(fit, message=join_sentences(fit.message, window.remarks()))
 
 
-def _candidates(panel: Panel, settings: Settings) -> list[Splines]:
+def _candidates(panel: Panel, settings: Settings) -> list[CurveSplines]:
     """A ranked panel gets the knots of a study. One from arrays has its own units, and gets knots to suit them."""
     n_curves = len(settings.modelled(panel.names))
     if not is_as_given(panel):
-        return [Splines.on_ranks(n_curves, count) for count in settings.knot_counts]
+        return [CurveSplines.on_ranks(n_curves, count) for count in settings.knot_counts]
     z, _ = share_points([each.regressors[~np.isnan(each.values)] for each in panel.sections])
     z = z[~np.isnan(z).any(axis=1)]
     distinct = [np.unique(z[:, j]) for j in range(n_curves)]
-    return [Splines.on_values(distinct, count) for count in settings.knot_counts]
+    return [CurveSplines.on_values(distinct, count) for count in settings.knot_counts]
 
 
-def _support(problem: Problem) -> Floats:
+def _support(problem: CurveProblem) -> Floats:
     """Each characteristic's range over the rows, widened by half a step of the grid, or the gap between ranks if more.
 
     A large tie at one end leaves the ranks beyond it empty, and a cubic runs far away there.

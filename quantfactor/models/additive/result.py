@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
-from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.sieve.bases import CONSTANT
 from quantfactor.results.curves import BAND, RANK_GRID, by_point, curve_rows
 from quantfactor.results.display import html_table
@@ -42,7 +42,7 @@ class AdditiveFit:
     quantile: float | None
     dates: tuple[date | int, ...]
     names: tuple[str, ...]
-    splines: Splines
+    splines: CurveSplines
     support: Floats
     coefficients: Floats
     draws: Floats
@@ -248,7 +248,7 @@ class AdditiveFit:
 
 
 def loading_matrix(coefficients: Floats) -> Floats:
-    """The columns of `Splines.matrix` by factors."""
+    """The columns of `CurveSplines.matrix` by factors."""
     n_curves, size = coefficients.shape
     loadings = np.zeros((1 + coefficients.size, 1 + n_curves))
     loadings[np.arange(len(loadings)), np.append(0, np.arange(n_curves).repeat(size) + 1)] = np.append(1, coefficients)

@@ -20,7 +20,7 @@ _MAD_TO_NORMAL = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class StackedSample:
     """`points` has a column for each characteristic that was read; the first ones are `names`, which get a curve.
 
     Row i has the characteristics `points[point_of[i]]`. A period that repeats the one before shares its points, so
@@ -36,7 +36,7 @@ class Sample:
     scale: float
 
     @classmethod
-    def of(cls, window: Window, names: Sequence[str]) -> "Sample":
+    def of(cls, window: Window, names: Sequence[str]) -> "StackedSample":
         if len(window.fitted) < 2:
             count = len(window.fitted)
             raise FitError(f"The curves need 2 periods that can be fitted, and this has {count}. Give more periods.")

@@ -13,7 +13,7 @@ ORDER = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Splines:
+class CurveSplines:
     """`breaks` has a row per characteristic: its lower end, interior knots and upper end.
 
     Beyond the ends a spline is constant. A characteristic's B-splines sum to one, so subtracting a number from all of
@@ -23,12 +23,12 @@ class Splines:
     breaks: Floats
 
     @classmethod
-    def on_ranks(cls, n_characteristics: int, n_knots: int) -> "Splines":
+    def on_ranks(cls, n_characteristics: int, n_knots: int) -> "CurveSplines":
         """Equally spaced on the range of ranks, and so the same in every window."""
         return cls(np.tile(np.linspace(-0.5, 0.5, n_knots + 2), (n_characteristics, 1)))
 
     @classmethod
-    def on_values(cls, distinct: Sequence[Floats], n_knots: int) -> "Splines":
+    def on_values(cls, distinct: Sequence[Floats], n_knots: int) -> "CurveSplines":
         """At quantiles of each characteristic's distinct values, so that ties never repeat a knot."""
         shares = np.linspace(0, 1, n_knots + 2)
         return cls(np.array([np.quantile(values, shares) if len(values) > 1 else shares for values in distinct]))

@@ -8,8 +8,8 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, check_entities
 from quantfactor.models.additive.sample import ROUNDING
-from quantfactor.models.additive.splines import ORDER, Splines
-from quantfactor.models.additive.steps import Problem, regress
+from quantfactor.models.additive.splines import ORDER, CurveSplines
+from quantfactor.models.additive.steps import CurveProblem, regress
 from quantfactor.models.sieve.regressions import usable
 from quantfactor.models.sieve.repeats import find_repeats
 from quantfactor.panel.rows.sections import CrossSection
@@ -25,7 +25,7 @@ class PeriodRegressions:
     The last period's designs are kept, so characteristics that are constant over time are expanded once.
     """
 
-    def __init__(self, candidates: Sequence[Splines], quantiles: Sequence[float] | None) -> None:
+    def __init__(self, candidates: Sequence[CurveSplines], quantiles: Sequence[float] | None) -> None:
         self._candidates, self._quantiles = candidates, quantiles
         self._z: Floats = np.empty(0)
         self._distinct: Floats = np.empty(0)
@@ -58,7 +58,7 @@ class PeriodRegressions:
             self._designs = [np.ascontiguousarray(design) for design in designs]
 
 
-def supported(window: Window, names: Sequence[str], candidates: Sequence[Splines]) -> list[Splines]:
+def supported(window: Window, names: Sequence[str], candidates: Sequence[CurveSplines]) -> list[CurveSplines]:
     """The candidates for which some period has enough entities, and each characteristic enough distinct values."""
     distinct = np.nanmax(window.stack("distinct"), axis=0)
     fewest, smallest = int(distinct.min()), candidates[0]
@@ -72,7 +72,7 @@ def supported(window: Window, names: Sequence[str], candidates: Sequence[Splines
 
 
 def initial_curves(
-    window: Window, row: int, problem: Problem, rule: Literal["singular_vector", "mean"], *, strict: bool
+    window: Window, row: int, problem: CurveProblem, rule: Literal["singular_vector", "mean"], *, strict: bool
 ) -> Floats:
     """Normalised coefficients, characteristics by B-splines, from one `row` of the periods' regressions.
 
@@ -115,5 +115,5 @@ def _leading_curve(theta: Floats, gram: Floats, negligible: float) -> Floats:
     return np.asarray((over_time * shrink) @ theta * np.copysign(1, over_time.sum()))
 
 
-def _key(splines: Splines) -> str:
+def _key(splines: CurveSplines) -> str:
     return f"knots_{splines.n_knots}"

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantfactor.arrays import Floats
-from quantfactor.models.additive.sample import ROUNDING, Sample
-from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.sample import ROUNDING, StackedSample
+from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.sieve.regressions import least_squares
 from quantfactor.solver import quantile_regression
 
@@ -20,16 +20,16 @@ _ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class CurveProblem:
     """A sample with sparse B-spline `bases` at its points, and their `means` over its rows."""
 
-    sample: Sample
-    splines: Splines
+    sample: StackedSample
+    splines: CurveSplines
     bases: tuple[Any, ...]
     means: Floats
 
     @classmethod
-    def of(cls, sample: Sample, splines: Splines) -> "Problem":
+    def of(cls, sample: StackedSample, splines: CurveSplines) -> "CurveProblem":
         bases = tuple(splines.basis(j, sample.points[:, j]) for j in range(len(sample.names)))
         return cls(sample, splines, bases, np.array([basis.T @ sample.shares for basis in bases]))
 
@@ -47,7 +47,7 @@ class Problem:
 class _Pooled:
     """The design of step 3, which is never built whole: each centred B-spline but the first, times its factor."""
 
-    problem: Problem
+    problem: CurveProblem
     slopes: Floats
 
     def rows(self, at: NDArray[np.intp] | slice) -> Floats:
@@ -76,7 +76,7 @@ def regress(x: Floats, y: Floats, quantiles: Sequence[float] | Floats | None) ->
     return least_squares(x, y) if quantiles is None else quantile_regression(x, y, quantiles).coef
 
 
-def fit_factors(sample: Sample, y: Floats, exposures: Floats, quantile: float | None) -> Floats:
+def fit_factors(sample: StackedSample, y: Floats, exposures: Floats, quantile: float | None) -> Floats:
     """Step 2 (equation 3.1): regress each period on a constant and the curves."""
     x = np.ones((len(y), 1 + len(exposures)))
     x[:, 1:] = exposures.T
@@ -85,7 +85,7 @@ def fit_factors(sample: Sample, y: Floats, exposures: Floats, quantile: float | 
     return np.where(np.abs(factors) <= ROUNDING * sample.scale, 0.0, factors)
 
 
-def fit_curves(problem: Problem, y: Floats, factors: Floats, quantile: float | None, guess: Floats) -> Floats:
+def fit_curves(problem: CurveProblem, y: Floats, factors: Floats, quantile: float | None, guess: Floats) -> Floats:
     """Step 3: centred curves from one regression over all periods. A good `guess` only saves time."""
     by_row = problem.sample.spread(np.nan_to_num(factors).T)
     design, response = _Pooled(problem, by_row[1:]), y - by_row[0]

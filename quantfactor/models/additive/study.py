@@ -14,7 +14,7 @@ from quantfactor.models.additive.alternation import begin, iterate_to
 from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
 from quantfactor.models.additive.result import curves_of, loading_matrix
 from quantfactor.models.additive.settings import Settings
-from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
 from quantfactor.models.sieve.study import QuantileKeys
 from quantfactor.panel.rows.sections import CrossSection
@@ -79,8 +79,8 @@ class _Study(Settings, Study):
         }
         return Result(tables, message=fit.message)
 
-    def _candidates(self, names: Sequence[str]) -> list[Splines]:
-        return [Splines.on_ranks(len(self.modelled(names)), count) for count in self.knot_counts]
+    def _candidates(self, names: Sequence[str]) -> list[CurveSplines]:
+        return [CurveSplines.on_ranks(len(self.modelled(names)), count) for count in self.knot_counts]
 
 
 @dataclass(frozen=True, kw_only=True)

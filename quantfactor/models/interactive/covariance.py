@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quantfactor.arrays import Floats, Mask
-from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.models.latent.bandwidth import hall_sheather
 from quantfactor.solver.least_squares import common_grams, entity_grams, invert_each
 
@@ -35,14 +35,14 @@ class Blocks:
         return Parameters(entities[:, :n_regressors], periods, entities[:, n_regressors:])
 
 
-def grams(design: Design, point: Parameters, weights: Floats, period_weights: Floats | None = None) -> Blocks:
+def grams(design: PanelDesign, point: Parameters, weights: Floats, period_weights: Floats | None = None) -> Blocks:
     """Σ_t w z z' for each entity, with z = (x, f), and Σ_i w λ λ' for each period."""
     used = np.hstack([~np.isnan(point.coef), np.ones(point.loadings.shape, np.bool_)])
     entities = entity_grams(weights, design.regressors, point.factors) * (used[:, :, None] & used[:, None, :])
     return Blocks(entities, common_grams(weights if period_weights is None else period_weights, point.loadings))
 
 
-def mean_covariance(design: Design, point: Parameters) -> Blocks:
+def mean_covariance(design: PanelDesign, point: Parameters) -> Blocks:
     """White's covariance, with each squared residual raised by the share of it that fitting takes away."""
     known = design.known
     entity_shares = ((~np.isnan(point.coef)).sum(axis=1) + point.factors.shape[1]) / known.sum(axis=0)
@@ -51,13 +51,15 @@ def mean_covariance(design: Design, point: Parameters) -> Blocks:
     return grams(design, point, known.astype(np.float64)).inverse().around(grams(design, point, squares))
 
 
-def quantile_covariance(design: Design, point: Parameters, quantile: float) -> Blocks:
+def quantile_covariance(design: PanelDesign, point: Parameters, quantile: float) -> Blocks:
     """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each cell by its error's density at 0."""
     curvature = grams(design, point, *_densities(design, point, quantile))
     return curvature.inverse().around(grams(design, point, np.where(design.known, quantile * (1 - quantile), 0)))
 
 
-def adjusted_covariance(design: Design, point: Parameters, quantile: float, posterior: Blocks, scale: float) -> Blocks:
+def adjusted_covariance(
+    design: PanelDesign, point: Parameters, quantile: float, posterior: Blocks, scale: float
+) -> Blocks:
     """The same sandwich, with Γ⁻¹ taken from the posterior covariance, which tends to `scale` times it.
 
     This is the adjustment of Yang, Wang and He for a working likelihood that is not the true one.
@@ -65,7 +67,7 @@ def adjusted_covariance(design: Design, point: Parameters, quantile: float, post
     return posterior.around(grams(design, point, np.where(design.known, quantile * (1 - quantile) / scale**2, 0)))
 
 
-def _densities(design: Design, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
+def _densities(design: PanelDesign, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
     """Each cell's density at 0, as its entity and as its period see it.
 
     Powell's kernel alone rests on a handful of residuals in a tail. So it is blended with the density of all the

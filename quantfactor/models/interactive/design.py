@@ -30,14 +30,14 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class PanelDesign:
     """`regressors` is periods by entities by terms: the intercept, each entity's own, then the observed factors."""
 
     values: Floats
     regressors: Floats
 
     @classmethod
-    def of(cls, sample: PanelMatrix) -> "Design":
+    def of(cls, sample: PanelMatrix) -> "PanelDesign":
         ones, n_own = np.ones((len(sample.dates), 1)), len(sample.names)
         common = np.hstack([ones, sample.observed])[:, None, :]
         if not n_own:
@@ -66,7 +66,7 @@ class Identification:
     changing any fitted value. All of it goes to the coefficients. `measured` marks the coefficients that exist.
     """
 
-    def __init__(self, design: Design, measured: Mask, normalization: Normalization) -> None:
+    def __init__(self, design: PanelDesign, measured: Mask, normalization: Normalization) -> None:
         regressors, known = design.regressors, design.known
         first = regressors[np.arange(len(known)), known.argmax(axis=1)]
         shared = [k for k in range(first.shape[1]) if (regressors[:, :, k] == first[:, k, None])[known].all()]

@@ -13,9 +13,9 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice, check_count, check_quantiles, join_sentences
 from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
-    Design,
     Identification,
     Normalization,
+    PanelDesign,
     Parameters,
     observed_series,
     terms_of,
@@ -37,7 +37,7 @@ class _Solution:
     """An identified estimate for the part of a sample that is `used`."""
 
     used: PanelMatrix
-    design: Design
+    design: PanelDesign
     identify: Identification
     point: Parameters
     losses: Floats
@@ -61,7 +61,7 @@ class _Settings(LatentSettings):
 
     def _solve(self, sample: PanelMatrix, quantile: float | None) -> _Solution:
         used, count = self._screen(sample)
-        design = Design.of(used)
+        design = PanelDesign.of(used)
         search, criteria = Search(design, quantile, self.tolerance, self.max_sweeps), {}
         if self.n_factors == "ic":
             fit, criteria["ic"] = search.choose(count)

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from quantfactor.arrays import Floats
 from quantfactor.models.interactive.covariance import Blocks
-from quantfactor.models.interactive.design import Design, Identification, Parameters
+from quantfactor.models.interactive.design import Identification, PanelDesign, Parameters
 from quantfactor.models.interactive.sampler import chain
 
 BATCHES = 10
@@ -71,7 +71,7 @@ def default_draws(quantile: float) -> int:
 
 
 def sample_posterior(
-    design: Design,
+    design: PanelDesign,
     quantile: float,
     estimate: Parameters,
     errors: Parameters,

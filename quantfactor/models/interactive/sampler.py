@@ -12,7 +12,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
-from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.solver.least_squares import common_grams, entity_grams
 
 # In units of an entity's spread, the prior standard deviation of its loadings; of the median spread, s's prior scale.
@@ -28,7 +28,7 @@ def spreads(values: Floats) -> Floats:
 
 
 def chain(
-    design: Design, quantile: float, start: Parameters, generator: np.random.Generator
+    design: PanelDesign, quantile: float, start: Parameters, generator: np.random.Generator
 ) -> Iterator[tuple[Parameters, float]]:
     """Endless draws of the parameters and of s. They are not normalised: feeding that back changes the posterior."""
     known, regressors = design.known.astype(np.float64), design.regressors

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.models.latent.components import effective_shape, leading_components, penalty
 from quantfactor.models.latent.means import alternate_means
 from quantfactor.models.latent.start import clipped_start
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 class Search:
     """Minimises the check loss at `quantile`, or the squared error if that is None."""
 
-    design: Design
+    design: PanelDesign
     quantile: float | None
     tolerance: float
     max_sweeps: int

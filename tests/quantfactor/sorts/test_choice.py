@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from quantfactor import InputError, Panel, PortfolioSort
 from quantfactor.sorts.choice import by_running_sums, by_sorting, choose
-from quantfactor.sorts.runs import tabulate_section
 from quantfactor.sorts.sample import draw
+from quantfactor.sorts.steps import tabulate_section
 from tests import naive_sorts as naive
 
 

@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 
 from quantfactor import AdditiveMean, AdditiveQuantile
 from quantfactor.errors import FitError, InputError
-from quantfactor.models.additive.sample import Sample
-from quantfactor.models.additive.splines import Splines
+from quantfactor.models.additive.sample import StackedSample
+from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions
-from quantfactor.models.additive.steps import Problem, fit_curves
+from quantfactor.models.additive.steps import CurveProblem, fit_curves
 from quantfactor.panel.panel import Panel
 from quantfactor.simulate.ma_linton_gao import NAMES, simulate_additive
 from quantfactor.study.stages import fit_periods
@@ -68,9 +68,9 @@ def test_the_pooled_step_is_exact_whatever_the_guess(quantile, guess, constant):
     y, z, factors = moving(n_entities=250)
     if constant:
         y, z = np.nan_to_num(y), z[0]
-    panel, splines = Panel.from_arrays(y, z), Splines.on_ranks(2, 1)
-    sample = Sample.of(fit_periods(PeriodRegressions([splines], None).fit, panel.sections), panel.names)
-    problem = Problem.of(sample, splines)
+    panel, splines = Panel.from_arrays(y, z), CurveSplines.on_ranks(2, 1)
+    sample = StackedSample.of(fit_periods(PeriodRegressions([splines], None).fit, panel.sections), panel.names)
+    problem = CurveProblem.of(sample, splines)
     start = fit_curves(problem, sample.y, factors, None, np.zeros((2, 5))) * (1 if guess == "good" else -3)
     found = sample.y - problem.fitted(
         problem.exposures(fit_curves(problem, sample.y, factors, quantile, start)), factors

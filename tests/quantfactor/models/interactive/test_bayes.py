@@ -9,7 +9,7 @@ import pytest
 from scipy import signal, stats
 
 from quantfactor import InteractiveQuantile, Panel
-from quantfactor.models.interactive.design import Design, Parameters
+from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.models.interactive.posterior import BATCHES, _Sums
 from quantfactor.models.interactive.sampler import LOADING_PRIOR, SCALE_PRIOR, chain, latent_variances, spreads
 from quantfactor.panel.matrix import PanelMatrix
@@ -39,7 +39,7 @@ def test_a_regression_has_the_posterior_that_integration_gives():
     a, b = np.meshgrid(np.linspace(-6, 6, 301), np.linspace(-5, 7, 301))
     total = check_loss(y - a[..., None] - b[..., None] * x, quantile).sum(axis=2) + SCALE_PRIOR * spreads(y)
     weights = total**-16 / (total**-16).sum()
-    design = Design(np.append(y, np.nan)[:, None], np.column_stack([np.ones(16), np.append(x, 9.0)])[:, None])
+    design = PanelDesign(np.append(y, np.nan)[:, None], np.column_stack([np.ones(16), np.append(x, 9.0)])[:, None])
     start = Parameters(np.zeros((1, 2)), np.empty((16, 0)), np.empty((1, 0)))
     draws = np.array([[*draw.coef[0], scale] for draw, scale in islice(chain(design, quantile, start, rng), 100, 6100)])
     for drawn, grid in zip(draws.T[:2], (a, b), strict=True):
@@ -61,7 +61,8 @@ def test_a_factor_model_has_the_posterior_that_integration_gives(monkeypatch):
     weights = joint.sum(axis=3).prod(axis=2) * scale**-5 * np.exp(-spread / scale - 2 * (loading / spread) ** 2)
     weights /= weights.sum()
     fitted = (joint * common).sum(axis=3) / joint.sum(axis=3)
-    design, start = Design(y[:, None], np.empty((4, 1, 0))), Parameters(np.empty((1, 0)), y[:, None], np.ones((1, 1)))
+    design = PanelDesign(y[:, None], np.empty((4, 1, 0)))
+    start = Parameters(np.empty((1, 0)), y[:, None], np.ones((1, 1)))
     draws = [draw for draw, _ in islice(chain(design, quantile, start, np.random.default_rng(0)), 100, 6100)]
     assert_mean_is(np.array([draw.loadings.item() ** 2 for draw in draws]), (weights * loading**2).sum())
     for period in range(4):

@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 from quantfactor.errors import FitError
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.sorts import records
-from quantfactor.sorts.choice import Choice, Table, tabulate
+from quantfactor.sorts.choice import CountChoice, CountTable, tabulate
 from quantfactor.sorts.holding import hold
-from quantfactor.sorts.period import Sorted, sort_period
+from quantfactor.sorts.period import SortedPeriod, sort_period
 from quantfactor.sorts.sample import draw
 from quantfactor.sorts.settings import Recipe
 
-Outcome = TypeVar("Outcome")
+_Returned = TypeVar("_Returned")
 
 
-def attempt(step: Callable[..., Outcome], *arguments: Any) -> Outcome | FitError:
+def attempt(step: Callable[..., _Returned], *arguments: Any) -> _Returned | FitError:
     """A period that cannot be sorted gives its reason, and the others go on."""
     try:
         return step(*arguments)
@@ -26,23 +26,23 @@ def attempt(step: Callable[..., Outcome], *arguments: Any) -> Outcome | FitError
 
 
 def sort_sections(
-    recipe: Recipe, sections: Sequence[CrossSection], choice: Choice | None = None
-) -> list[Sorted | FitError]:
+    recipe: Recipe, sections: Sequence[CrossSection], choice: CountChoice | None = None
+) -> list[SortedPeriod | FitError]:
     if recipe.settings.keeps_books:
         return list(hold(recipe, sections))
     return [attempt(sort_section, recipe, section, choice) for section in sections]
 
 
-def sort_section(recipe: Recipe, section: CrossSection, choice: Choice | None = None) -> Sorted:
+def sort_section(recipe: Recipe, section: CrossSection, choice: CountChoice | None = None) -> SortedPeriod:
     sample = draw(recipe, section)
     return sort_period(recipe, sample, choice.count_for(recipe, sample) if choice else None)
 
 
-def tabulate_section(recipe: Recipe, section: CrossSection) -> Table:
+def tabulate_section(recipe: Recipe, section: CrossSection) -> CountTable:
     return tabulate(recipe, draw(recipe, section))
 
 
-def record_sort(recipe: Recipe, period: Sorted | FitError) -> dict[str, NDArray[Any]]:
+def record_sort(recipe: Recipe, period: SortedPeriod | FitError) -> dict[str, NDArray[Any]]:
     return {} if isinstance(period, FitError) else records.of_returns(period) | records.of_curves(recipe, period)
 
 
