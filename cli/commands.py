@@ -40,7 +40,7 @@ AsOfOption = Annotated[
 DEFAULT_PROJECT = Path(PROJECT_FILE)
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
@@ -190,7 +190,7 @@ def serve(
 def sql(
     query: Annotated[str, typer.Argument(help="A query in DuckDB's SQL, or - to read one from standard input.")],
     project: ProjectOption = DEFAULT_PROJECT,
-    format_: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
+    format_: Annotated[OutputFormat, typer.Option("--format", help="How to print the rows.")] = OutputFormat.TABLE,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
     ] = None,

@@ -18,7 +18,7 @@ from ..warehouse.findings import names_found
 from ..warehouse.overview import dataset_overview
 from ..warehouse.panels import PanelStore
 
-Counts = NDArray[np.int64]
+PeriodCounts = NDArray[np.int64]
 # A cross-section of this many entities supports a regression on two characteristics.
 BROAD = 8
 _PERIODS_SAMPLED = 8
@@ -27,14 +27,14 @@ _COPY = 0.975
 
 
 @dataclass(frozen=True)
-class Coverage:
+class DataCoverage:
     """The counts run over the periods. `rows` has each period, entity and value."""
 
     frequency: Frequency
     dates: Sequence[date]
     rows: pl.DataFrame
-    n_values: Counts
-    n_explained: Mapping[str, Counts]
+    n_values: PeriodCounts
+    n_explained: Mapping[str, PeriodCounts]
     """For each characteristic, about how many entities have it in the period before, and have a value."""
     n_distinct: Mapping[str, int]
     """The most different values that each characteristic has in one of a few periods."""
@@ -76,7 +76,7 @@ class Coverage:
         return kept
 
 
-def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> Coverage:
+def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> DataCoverage:
     """Measure a dataset of a trial load, in which conflicting rows were set aside."""
     store, held = PanelStore(connection, name), dataset_overview(connection, name)
     periods = store.periods()
@@ -101,7 +101,7 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> C
 
     lines = dataset_lines(connection, name)
     has_conflicts = held is not None and any(reason.startswith("conflicting") for reason in held.set_aside)
-    return Coverage(
+    return DataCoverage(
         store.frequency,
         calendar.dates,
         valued,

@@ -6,10 +6,10 @@ from tempfile import TemporaryDirectory
 
 from quantfactor.errors import InputError
 
-from .text_rows import Rows, without_formula, write_csv
+from .text_rows import Relation, without_formula, write_csv
 
 
-def export(rows: Rows, output: Path, warehouses: Iterable[Path]) -> int:
+def export(rows: Relation, output: Path, warehouses: Iterable[Path]) -> int:
     """Returns the number of rows. The file is written aside and renamed, so a failure spoils no earlier export."""
     try:
         if any(output.exists() and warehouse.exists() and output.samefile(warehouse) for warehouse in warehouses):
@@ -29,22 +29,22 @@ def export(rows: Rows, output: Path, warehouses: Iterable[Path]) -> int:
     return n_rows
 
 
-def _csv(rows: Rows, path: Path) -> int:
+def _csv(rows: Relation, path: Path) -> int:
     with path.open("w", encoding="utf-8", newline="") as file:
         return write_csv(rows, file, without_formula)
 
 
-def _parquet(rows: Rows, path: Path) -> int:
+def _parquet(rows: Relation, path: Path) -> int:
     from pyarrow.parquet import read_metadata
 
     rows.write_parquet(str(path))
     return int(read_metadata(path).num_rows)
 
 
-def _xlsx(rows: Rows, path: Path) -> int:
+def _xlsx(rows: Relation, path: Path) -> int:
     from .spreadsheet import write_workbook
 
     return write_workbook(rows, path)
 
 
-_WRITERS: dict[str, Callable[[Rows, Path], int]] = {".csv": _csv, ".parquet": _parquet, ".xlsx": _xlsx}
+_WRITERS: dict[str, Callable[[Relation, Path], int]] = {".csv": _csv, ".parquet": _parquet, ".xlsx": _xlsx}

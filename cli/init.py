@@ -19,13 +19,13 @@ from ..schemas.dataset import DatasetSettings
 from ..schemas.location import PROJECT_FILE
 from ..tasks.inputs.files import find_files
 from .assignments import offering_set, parse_assignments
-from .coverage import Coverage, measure
+from .coverage import DataCoverage, measure
 from .layouts import describe_columns
-from .proposal import Section, derivable, offers, preparing, reading
+from .proposal import ProposedSection, derivable, offers, preparing, reading
 from .studies import propose_studies
 from .survey import DatasetSurvey, survey
 
-Settings = dict[str, Any]
+Changes = dict[str, Any]
 _REMARKS = {
     "values": '"returns" (decimal) | "percent" | "prices" | "levels"',
     "weight": "for value weights",
@@ -86,7 +86,9 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
     told, is_blocked = [f"Wrote {project}"], False
     for name, dataset in datasets.items():
         coverage = coverages[name]
-        section = Section(reading(dataset, paths) | prepared[name] | changed[name], offers(name, dataset, coverages))
+        section = ProposedSection(
+            reading(dataset, paths) | prepared[name] | changed[name], offers(name, dataset, coverages)
+        )
         lines += _lines(f"datasets.{name}", section)
         told.append(_describe(dataset, name, coverage, section.chosen))
         is_blocked |= bool(coverage.n_conflicts) and "duplicates" not in section.chosen
@@ -110,8 +112,8 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
 
 
 def _try_out(
-    datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, Settings]
-) -> tuple[dict[str, Settings], dict[str, Coverage]]:
+    datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, Changes]
+) -> tuple[dict[str, Changes], dict[str, DataCoverage]]:
     """Load the datasets, and choose `derive` and `transform`. They are loaded again only if those are not as tried."""
     tried = {name: {"derive": names} if (names := derivable(each)) else {} for name, each in datasets.items()}
     coverages = _load(datasets, {name: tried[name] | changed[name] for name in datasets})
@@ -124,7 +126,7 @@ def _try_out(
     return prepared, coverages
 
 
-def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, Settings]) -> dict[str, Coverage]:
+def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, Changes]) -> dict[str, DataCoverage]:
     """Conflicting rows do not stop the trial, so that the user can be told how many there are."""
     trial = {
         name: bind(DatasetSettings, {"duplicates": "first"} | reading(datasets[name], list) | settings[name])
@@ -156,7 +158,7 @@ def _relative(pattern: str, project: Path) -> str:
     return Path(os.path.relpath(path.parent.resolve() / path.name, project.parent.resolve())).as_posix()
 
 
-def _lines(heading: str, section: Section) -> list[str]:
+def _lines(heading: str, section: ProposedSection) -> list[str]:
     lines = ["", f"[{heading}]"]
     for key, value in (section.chosen | section.offered | section.chosen).items():
         line = f"{'' if key in section.chosen else '# '}{key} = {_toml(value)}"
@@ -178,7 +180,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _describe(dataset: DatasetSurvey, name: str, coverage: Coverage, settings: Settings) -> str:
+def _describe(dataset: DatasetSurvey, name: str, coverage: DataCoverage, settings: Changes) -> str:
     first = dataset.files[0]
     lines = [
         f"Dataset {name}: {counted(len(dataset.files), first.layout.format + ' file')} of {first.values}, "

@@ -10,7 +10,7 @@ from quantfactor.panel.characteristics.derived import choose_spans
 
 from ..sources.meaning.roles import IN_BAR
 from ..sources.meaning.units import LARGEST_RATE
-from .coverage import BROAD, Coverage
+from .coverage import BROAD, DataCoverage
 from .survey import DatasetSurvey, FileSurvey
 
 Paths = Callable[[list[str]], list[str]]
@@ -25,7 +25,7 @@ _LEVEL, _DIFFERENCE, _LOG_DIFFERENCE = 1, 2, 5
 
 
 @dataclass(frozen=True)
-class Section:
+class ProposedSection:
     """The settings to write, and those to mention in comments."""
 
     chosen: dict[str, Any]
@@ -67,7 +67,7 @@ def derivable(dataset: DatasetSurvey) -> list[str]:
     return [name for name in _DERIVED if name not in lacking and name not in own]
 
 
-def preparing(dataset: DatasetSurvey, coverage: Coverage, changes: Mapping[str, Any]) -> dict[str, Any]:
+def preparing(dataset: DatasetSurvey, coverage: DataCoverage, changes: Mapping[str, Any]) -> dict[str, Any]:
     """`derive` and `transform`, as far as the data support them. `coverage` is of a load with all that is derivable."""
     if dataset.files[0].values == "levels":
         codes = {} if has_codes(dataset) or "transform" in changes else _transform(dataset, coverage)
@@ -87,7 +87,7 @@ def has_codes(dataset: DatasetSurvey) -> bool:
     return len(set(dataset.files[0].layout.codes.values())) > 1
 
 
-def _transform(dataset: DatasetSurvey, coverage: Coverage) -> int | dict[str, int] | None:
+def _transform(dataset: DatasetSurvey, coverage: DataCoverage) -> int | dict[str, int] | None:
     """Differences of the series that trend or wander, since factors of their levels would be trends."""
     if coverage.n_entities < 3 or coverage.n_periods < 6:
         return None
@@ -107,7 +107,7 @@ def _transform(dataset: DatasetSurvey, coverage: Coverage) -> int | dict[str, in
     return dict(series.filter(pl.col("code") != _LEVEL).iter_rows())
 
 
-def offers(name: str, dataset: DatasetSurvey, coverages: Mapping[str, Coverage]) -> dict[str, Any]:
+def offers(name: str, dataset: DatasetSurvey, coverages: Mapping[str, DataCoverage]) -> dict[str, Any]:
     """The settings that a user of such data is likeliest to want next."""
     first, frequency = dataset.files[0], coverages[name].frequency
     offered = dict(_OFFERED.get(first.layout.format, {}))

@@ -15,7 +15,7 @@ from openpyxl.utils import get_column_letter
 
 from quantfactor.errors import InputError
 
-from .text_rows import FORMULA, Rows, flat
+from .text_rows import FORMULA, Relation, flat
 
 # Excel's limits. The header takes one of its rows.
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_575, 16_384, 32_767
@@ -27,7 +27,7 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _OTHER_FORMATS = "or give --output a name that ends in .csv or .parquet."
 
 
-def write_workbook(rows: Rows, path: Path) -> int:
+def write_workbook(rows: Relation, path: Path) -> int:
     """One sheet under a frozen header. Returns the number of rows."""
     names = rows.columns
     held = _within_limits(rows)
@@ -48,7 +48,7 @@ def write_workbook(rows: Rows, path: Path) -> int:
     return len(held)
 
 
-def _within_limits(rows: Rows) -> Rows:
+def _within_limits(rows: Relation) -> Relation:
     """The query runs once and stops a row past the limit, so a refusal comes before the slow writing."""
     if len(rows.columns) > MOST_COLUMNS:
         raise InputError(

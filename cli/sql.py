@@ -13,7 +13,7 @@ from ..warehouse.connection import reading
 from ..warehouse.overview import dataset_names, study_keys
 from ..warehouse.queries import query, unfitted_studies
 from .export import export
-from .text_rows import Rows, write_csv, write_json
+from .text_rows import Relation, write_csv, write_json
 
 _TABLE_ROWS = 200
 # DuckDB draws a table from this many rows, and says that there are more.
@@ -40,11 +40,11 @@ def run_query(project: Path, sql: str, form: str, output: Path | None, as_of: da
         print("The query gave no rows.", *_what_is_lacking(warehouse), sep="\n", file=sys.stderr)
 
 
-def print_csv(rows: Rows) -> int:
+def print_csv(rows: Relation) -> int:
     return write_csv(rows, sys.stdout)
 
 
-def _print_table(rows: Rows) -> int:
+def _print_table(rows: Relation) -> int:
     first = rows.limit(_ROWS_READ).materialize()
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
     first.show(max_rows=_TABLE_ROWS, max_width=width, max_col_width=width)

@@ -9,8 +9,8 @@ import polars as pl
 
 from quantfactor.panel.calendar.periods import Frequency
 
-from .coverage import BROAD, Counts, Coverage
-from .proposal import Section, has_codes
+from .coverage import BROAD, DataCoverage, PeriodCounts
+from .proposal import ProposedSection, has_codes
 from .survey import DatasetSurvey
 
 _WINDOWS: dict[Frequency, int] = {"daily": 250, "weekly": 104, "monthly": 60, "quarterly": 40, "annual": 20}
@@ -26,11 +26,11 @@ _MACRO_YEARS, _MOST_WINDOWS = 10, 120
 class Studies:
     """`reason` says why there is no study, or why these are not the usual ones."""
 
-    sections: dict[str, Section]
+    sections: dict[str, ProposedSection]
     reason: str | None = None
 
 
-def propose_studies(name: str, dataset: DatasetSurvey, coverage: Coverage) -> Studies:
+def propose_studies(name: str, dataset: DatasetSurvey, coverage: DataCoverage) -> Studies:
     """A tail model and a sort where there are characteristics and enough entities; otherwise latent factors."""
     if dataset.files[0].values == "levels":
         return _latent(name, dataset, coverage, None)
@@ -46,7 +46,7 @@ def propose_studies(name: str, dataset: DatasetSurvey, coverage: Coverage) -> St
     return Studies(sections, f"No model of the tails on {name}: it needs {BROAD} entities a period, for 3 periods.")
 
 
-def _usable(dataset: DatasetSurvey, coverage: Coverage) -> list[str]:
+def _usable(dataset: DatasetSurvey, coverage: DataCoverage) -> list[str]:
     """The characteristics that vary, and that do not keep a study waiting for most of the data."""
     derived = [name for name in coverage.n_explained if name not in dataset.own_names]
     # Of hundreds of published signals, the first few are as good as any, and worse than the derived ones.
@@ -62,13 +62,13 @@ def _usable(dataset: DatasetSurvey, coverage: Coverage) -> list[str]:
     return [name for name in usable if name not in last_resorts] or usable
 
 
-def _breadth(counts: Counts) -> tuple[int, int]:
+def _breadth(counts: PeriodCounts) -> tuple[int, int]:
     """The entities of a typical period, and those that nine periods in ten have."""
     present = counts[counts > 0]
     return (int(np.median(present)), int(np.quantile(present, 0.1))) if len(present) else (0, 0)
 
 
-def _sort(name: str, dataset: DatasetSurvey, coverage: Coverage, usable: list[str]) -> Section:
+def _sort(name: str, dataset: DatasetSurvey, coverage: DataCoverage, usable: list[str]) -> ProposedSection:
     """By momentum, or else the first characteristic that is no flag."""
     graded = [each for each in usable if coverage.n_distinct[each] > 2] or usable
     by = "momentum" if "momentum" in usable else graded[0]
@@ -86,15 +86,15 @@ def _sort(name: str, dataset: DatasetSurvey, coverage: Coverage, usable: list[st
     }
     if counts[:n_thin].any():
         sort["since"] = coverage.dates[n_thin]
-    return Section(sort)
+    return ProposedSection(sort)
 
 
-def _first_broad(counts: Counts) -> int:
+def _first_broad(counts: PeriodCounts) -> int:
     """The first period that has enough entities, after any in which a few run alone."""
     return int(np.argmax(counts >= min(BROAD, 0.75 * counts.max())))
 
 
-def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
+def _tails(name: str, coverage: DataCoverage, usable: list[str]) -> ProposedSection | None:
     """A missing characteristic ranks in the middle, so the best-covered one shows how many entities a fit has."""
     covered = np.max([coverage.n_explained[each] for each in usable], axis=0)
     typical, least = _breadth(covered[coverage.first_broad :])
@@ -118,10 +118,10 @@ def _tails(name: str, coverage: Coverage, usable: list[str]) -> Section | None:
     if fitted[0] > begins:
         tails["since"] = coverage.dates[fitted[0]]
     tails |= {"n_factors": n_factors, "forecast": {"quantiles": [0.01, 0.05]}}
-    return Section(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
+    return ProposedSection(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
 
 
-def _latent(name: str, dataset: DatasetSurvey, coverage: Coverage, no_sort: str | None) -> Studies:
+def _latent(name: str, dataset: DatasetSurvey, coverage: DataCoverage, no_sort: str | None) -> Studies:
     """CQFM on the periods that have most of the series. For levels it forecasts them too."""
     first = coverage.first_broad
     n_periods = int(np.flatnonzero(coverage.n_values)[-1]) + 1 - first if coverage.n_values.any() else 0
@@ -144,16 +144,16 @@ def _latent(name: str, dataset: DatasetSurvey, coverage: Coverage, no_sort: str 
     }
     if not is_levels:
         study |= _windows_of_returns(coverage, n_periods)
-        return Studies({"factors": Section(study)}, f"No sort on {name}: {no_sort}.")
+        return Studies({"factors": ProposedSection(study)}, f"No sort on {name}: {no_sort}.")
     study |= _windows_of_levels(coverage, n_periods)
     if not has_codes(dataset):
         study["standardize"] = True
     lags = 4 if n_periods >= _MACRO_WINDOW // 3 else 1
     study["forecast"] = {"lags": lags, "horizons": [1]} if n_periods >= 12 else False
-    return Studies({"outlook": Section(study, {"vintages": "newest"})})
+    return Studies({"outlook": ProposedSection(study, {"vintages": "newest"})})
 
 
-def _windows_of_returns(coverage: Coverage, n_periods: int) -> dict[str, Any]:
+def _windows_of_returns(coverage: DataCoverage, n_periods: int) -> dict[str, Any]:
     window, first = min(_WINDOWS[coverage.frequency], n_periods), coverage.first_broad
     if window == n_periods and not coverage.n_thin:
         return {"window": "full"}
@@ -165,7 +165,7 @@ def _windows_of_returns(coverage: Coverage, n_periods: int) -> dict[str, Any]:
     return windows
 
 
-def _windows_of_levels(coverage: Coverage, n_periods: int) -> dict[str, Any]:
+def _windows_of_levels(coverage: DataCoverage, n_periods: int) -> dict[str, Any]:
     if n_periods < _MACRO_WINDOW // 3 and not coverage.n_thin:
         return {"window": "full"}
     # Differences use up the first two periods.

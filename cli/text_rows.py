@@ -10,13 +10,13 @@ from typing import Any, TextIO
 
 import duckdb
 
-Rows = duckdb.DuckDBPyRelation
+Relation = duckdb.DuckDBPyRelation
 
 # Spreadsheets may trim a cell first, and in East Asian settings they take the full-width signs too.
 FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
-def write_csv(rows: Rows, file: TextIO, guard: Callable[[Any], Any] = lambda cell: cell) -> int:
+def write_csv(rows: Relation, file: TextIO, guard: Callable[[Any], Any] = lambda cell: cell) -> int:
     # The csv module may quote only the line breaks that it ends lines with, and a bare return would begin a new row.
     writer = csv.writer(_NewlineEndings(file), lineterminator="\r\n")
     writer.writerow(map(guard, rows.columns))
@@ -27,7 +27,7 @@ def write_csv(rows: Rows, file: TextIO, guard: Callable[[Any], Any] = lambda cel
     return n_rows
 
 
-def write_json(rows: Rows, file: TextIO) -> int:
+def write_json(rows: Relation, file: TextIO) -> int:
     names: list[str] = []
     for name in rows.columns:
         names.append(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from quantfactor.schemas.table import Table
+from quantfactor.schemas.table import SqlTable
 from quantfactor.schemas.tables import TABLES
 
 PAGE = Path(__file__).with_name("sql.md")
@@ -16,7 +16,7 @@ def updated(page: str) -> str:
     return written + "\n\n".join([MARK, f"{index}.", *(_section(name, table) for name, table in TABLES.items())]) + "\n"
 
 
-def _section(name: str, table: Table) -> str:
+def _section(name: str, table: SqlTable) -> str:
     key = f" Key: {', '.join(f'`{column}`' for column in table.key)}." if table.key else ""
     rows = [f"| `{column.name}` | {column.kind} | {_plain(column.comment)} |" for column in table.columns]
     heading = [f"### {name}", "", _plain(table.comment) + key, "", "| column | type | meaning |", "|---|---|---|"]

@@ -21,22 +21,22 @@ _LONGEST_CARRY = 10_000
 _LONGEST_SETTLING = 3_600
 
 # A cell's text. A code such as -99 may be given as a number.
-Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
+CellText = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
 
 
-class Settings(BaseModel):
+class ProjectSection(BaseModel):
     """A section of the project file: frozen, and with no unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class TableSettings(Settings):
+class TableSettings(ProjectSection):
     """How a file is opened as a table, and which of its columns are the keys and the characteristics."""
 
     entity: str | None = None
     date: str | None = None
     characteristics: tuple[str, ...] | None = None
-    missing_values: tuple[Cell, ...] = ()
+    missing_values: tuple[CellText, ...] = ()
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -105,14 +105,14 @@ class SignalSettings(TableSettings):
         return FileSettings(format="signals", **self.model_dump(include=set(TableSettings.model_fields)))
 
 
-class RiskFree(Settings):
+class RiskFree(ProjectSection):
     """A series of another dataset, as decimal returns per period."""
 
     dataset: str
     entity: str = "RF"
 
 
-class FetchSettings(Settings):
+class FetchSettings(ProjectSection):
     """The arguments of `quantfactor fetch`."""
 
     source: str

@@ -7,10 +7,10 @@ from pydantic import model_validator
 from quantfactor.errors import InputError, check_count
 from quantfactor.study.series import Series, as_series
 
-from .dataset import Settings
+from .dataset import ProjectSection
 
 
-class EvaluationSettings(Settings):
+class EvaluationSettings(ProjectSection):
     """`mean_factors`, `canonical` and `factor_studies` name studies. `groups` is a column, or each group's entities."""
 
     mean_factors: str | None = None

@@ -16,11 +16,11 @@ from quantfactor.panel.rows.columns import characteristic_names, raw_column
 from quantfactor.panel.rows.sections import Exchange
 
 from .results import RESULTS
-from .table import Kind
+from .table import SqlType
 from .tables import TABLES
 
 _TABLES = TABLES | RESULTS
-_TYPES: dict[Kind, pl.DataType | type[pl.DataType]] = {
+_TYPES: dict[SqlType, pl.DataType | type[pl.DataType]] = {
     "VARCHAR": pl.String,
     "DATE": pl.Date,
     "TIMESTAMP": pl.Datetime,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .table import Column, Table
+from .table import SqlColumn, SqlTable
 from .tables import TABLES
 
 _RISK = ("quantile", "shortfall", "mean")
@@ -17,25 +17,21 @@ ALONG_A_CURVE = ("x", "value", "lower", "upper")
 
 _FORECAST_KEY = ("study", "origin", "date", "entity", "quantile")
 
-RESULTS: dict[str, Table] = {
+RESULTS: dict[str, SqlTable] = {
     **{name: TABLES[name] for name in ("fits", "factors", "loadings", "slopes", "portfolio_returns", "statistics")},
-    "curves": Table(
+    "curves": SqlTable(
         "A row for each curve, with its points in lists. x ascends.",
-        tuple(
-            replace(each, kind="DOUBLE[]") if each.name in ALONG_A_CURVE else each for each in TABLES["curves"].columns
-        ),
-        ("study", "window_end", "quantile", "characteristic", "factor"),
+        *(replace(each, kind="DOUBLE[]") if each.name in ALONG_A_CURVE else each for each in TABLES["curves"].columns),
+        key=("study", "window_end", "quantile", "characteristic", "factor"),
     ),
-    "forecasts": Table(
+    "forecasts": SqlTable(
         "Every method's forecasts, side by side. A mean or level is in just one of an entity's rows.",
-        (
-            *(each for each in TABLES["forecasts"].columns if each.name in (*_FORECAST_KEY, "horizon")),
-            *(
-                Column(f"{method}_{measure}", "DOUBLE", "That method's forecast of that measure, if there is one.")
-                for method, measures in FORECAST_MEASURES.items()
-                for measure in measures
-            ),
+        *(each for each in TABLES["forecasts"].columns if each.name in (*_FORECAST_KEY, "horizon")),
+        *(
+            SqlColumn(f"{method}_{measure}", "DOUBLE", "That method's forecast of that measure, if there is one.")
+            for method, measures in FORECAST_MEASURES.items()
+            for measure in measures
         ),
-        _FORECAST_KEY,
+        key=_FORECAST_KEY,
     ),
 }

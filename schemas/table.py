@@ -1,32 +1,31 @@
-"""How a table or view is described."""
+"""The description of a table or view in the warehouse."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["VARCHAR", "DATE", "TIMESTAMP", "INTEGER", "BIGINT", "DOUBLE", "DOUBLE[]", "BOOLEAN", "BLOB"]
+SqlType = Literal["VARCHAR", "DATE", "TIMESTAMP", "INTEGER", "BIGINT", "DOUBLE", "DOUBLE[]", "BOOLEAN", "BLOB"]
 
 
 @dataclass(frozen=True)
-class Column:
+class SqlColumn:
+    """A column's name, SQL type and `COMMENT ON` text. A `required` column is never NULL."""
+
     name: str
-    kind: Kind
+    kind: SqlType
     comment: str
     required: bool = False
 
 
-@dataclass(frozen=True)
-class Table:
-    """`key` identifies a row of a table that models fill."""
+class SqlTable:
+    """A table's comment and columns. In a table of results, `key` names the columns that identify a row."""
 
-    comment: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()
+    def __init__(self, comment: str, *columns: SqlColumn, key: tuple[str, ...] = ()) -> None:
+        self.comment = comment
+        self.columns = columns
+        self.key = key
+        self.names = [column.name for column in columns]
 
     @classmethod
-    def private(cls, comment: str, /, **kinds: Kind) -> "Table":
-        """A table of the warehouse's own bookkeeping."""
-        return cls(comment, tuple(Column(name, kind, "Private to quantfactor.") for name, kind in kinds.items()))
-
-    @property
-    def names(self) -> list[str]:
-        return [column.name for column in self.columns]
+    def private(cls, comment: str, /, **kinds: SqlType) -> "SqlTable":
+        """A table for the warehouse's own bookkeeping, whose columns need no comments."""
+        return cls(comment, *(SqlColumn(name, kind, "Private to quantfactor.") for name, kind in kinds.items()))

@@ -9,9 +9,9 @@ import polars as pl
 from . import crsp_items, crsp_rules, names
 from .columns import Columns
 from .crsp_delisting import CIZ_REASONS, has_reason
+from .long_rows import amounts, described, keyed_chunks, nothing
 from .meaning.layouts import is_jkp, known_timing
 from .meaning.roles import Roles, assign
-from .roles import amounts, described, keyed_chunks, nothing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows

@@ -13,7 +13,7 @@ from .tabular.containers import open_table
 from .tabular.table import Origin, fold
 
 
-class Format(Protocol):
+class FormatReader(Protocol):
     """A module that reads a vendor's format, which it knows by that format's own columns."""
 
     def recognises(self, columns: Columns) -> bool: ...
@@ -22,7 +22,7 @@ class Format(Protocol):
 
 
 # Asked in this order under format = "auto", so the most particular comes first.
-FORMATS: dict[str, Format] = {"french": french, "fred": fred, "crsp": crsp, "signals": signals}
+FORMATS: dict[str, FormatReader] = {"french": french, "fred": fred, "crsp": crsp, "signals": signals}
 _SHAPES = {"ticker": ticker.read, "long": long.read, "wide": wide.read}
 
 

@@ -9,9 +9,9 @@ import polars as pl
 
 from . import names
 from .columns import Columns
+from .long_rows import described, keyed_chunks, measured
 from .meaning.layouts import known_timing
 from .meaning.roles import Roles, assign, with_likely_weight
-from .roles import described, keyed_chunks, measured
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows

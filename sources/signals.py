@@ -9,9 +9,9 @@ import polars as pl
 
 from . import names
 from .columns import Columns
+from .long_rows import described, keyed_chunks, nothing
 from .meaning.layouts import is_gkx, is_jkp, is_osap, known_timing
 from .meaning.roles import Roles, assign
-from .roles import described, keyed_chunks, nothing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows

@@ -9,11 +9,11 @@ from functools import partial
 import polars as pl
 
 from .columns import Columns
+from .long_rows import described, measured
 from .meaning.entities import Entity
 from .meaning.roles import Roles
 from .meaning.shapes import fields
 from .meaning.values import choose_value, named_value
-from .roles import described, measured
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows

@@ -3,7 +3,7 @@
 from quantfactor.errors import InputError
 
 from ..schemas.results import ALONG_A_CURVE, AT_A_QUANTILE, FORECAST_MEASURES, RESULTS
-from ..schemas.table import Table
+from ..schemas.table import SqlTable
 from ..schemas.tables import SIGNED, TABLES
 from .connection import FORMAT_VERSION, Connection, literal
 from .summaries import QUERIES
@@ -25,8 +25,8 @@ _STORED = (
     "data_warnings",
 )
 _INTERNAL = {
-    "format": Table.private("The warehouse's format version.", version="INTEGER"),
-    "datasets": Table.private(
+    "format": SqlTable.private("The warehouse's format version.", version="INTEGER"),
+    "datasets": SqlTable.private(
         "What each dataset was built from. Its rows are in rows_<number>, with a column pair per name.",
         dataset="VARCHAR",
         number="INTEGER",
@@ -38,7 +38,7 @@ _INTERNAL = {
         codes="VARCHAR",
         flags="VARCHAR",
     ),
-    "periods": Table.private(
+    "periods": SqlTable.private(
         "Each period of a dataset, with hashes of its inputs and of its columns.",
         dataset="VARCHAR",
         date="DATE",
@@ -47,11 +47,13 @@ _INTERNAL = {
         counts="VARCHAR",
         volatility="DOUBLE",
     ),
-    "studies": Table.private("What each study was last built from.", study="VARCHAR", key="VARCHAR", dataset="VARCHAR"),
-    "readings": Table.private(
+    "studies": SqlTable.private(
+        "What each study was last built from.", study="VARCHAR", key="VARCHAR", dataset="VARCHAR"
+    ),
+    "readings": SqlTable.private(
         "The datasets that each study read in its newest run.", study="VARCHAR", dataset="VARCHAR", run_id="INTEGER"
     ),
-    "work": Table.private(
+    "work": SqlTable.private(
         "Each period, window and forecast that a study has computed, with the hash of its inputs.",
         study="VARCHAR",
         stage="VARCHAR",
@@ -62,7 +64,7 @@ _INTERNAL = {
         n_entities="INTEGER",
         arrays="BLOB",
     ),
-    "set_aside": Table.private(
+    "set_aside": SqlTable.private(
         "Exclusions by the piece of work that made them.",
         dataset="VARCHAR",
         study="VARCHAR",
@@ -71,7 +73,7 @@ _INTERNAL = {
         reason="VARCHAR",
         n_rows="BIGINT",
     ),
-    "findings": Table.private(
+    "findings": SqlTable.private(
         "What identifies each finding, also those that data_checks has no room for. Each check's worst is at 0.",
         dataset="VARCHAR",
         check="VARCHAR",
@@ -79,7 +81,7 @@ _INTERNAL = {
         key="VARCHAR",
         message="VARCHAR",
     ),
-    "signs": Table.private(
+    "signs": SqlTable.private(
         "The sign that aligns each factor with the previous window's.",
         study="VARCHAR",
         window_end="DATE",
@@ -87,7 +89,7 @@ _INTERNAL = {
         factor="INTEGER",
         sign="INTEGER",
     ),
-    "tallies": Table.private(
+    "tallies": SqlTable.private(
         "The running sums behind each entity's scores.", study="VARCHAR", entity="VARCHAR", sums="BLOB"
     ),
     **{name: RESULTS[name] for name in _BEHIND_VIEWS},
@@ -212,7 +214,7 @@ def _held(connection: Connection) -> dict[str, list[str]]:
     return dict(connection.execute(query + "WHERE database_name = current_database() GROUP BY ALL").fetchall())
 
 
-def create_table(connection: Connection, name: str, table: Table) -> None:
+def create_table(connection: Connection, name: str, table: SqlTable) -> None:
     columns = ", ".join(f'"{column.name}" {column.kind}' for column in table.columns)
     connection.execute(f"CREATE OR REPLACE TABLE {name} ({columns})")
     _comment(connection, "TABLE", name, table)
@@ -229,7 +231,7 @@ def create_view(connection: Connection, name: str, queries: list[str]) -> None:
     _comment(connection, "VIEW", name, table)
 
 
-def _comment(connection: Connection, kind: str, name: str, table: Table) -> None:
+def _comment(connection: Connection, kind: str, name: str, table: SqlTable) -> None:
     statements = [f"COMMENT ON {kind} {name} IS {literal(table.comment)}"]
     statements += [f'COMMENT ON COLUMN {name}."{column.name}" IS {literal(column.comment)}' for column in table.columns]
     connection.execute("; ".join(statements))

@@ -15,11 +15,11 @@ from quantfactor.panel.alignment.transforms import Codes
 from quantfactor.panel.calendar.periods import Calendar, Frequency
 from quantfactor.panel.rows.columns import rank_column, raw_column
 
-from ..schemas.table import Kind, Table
+from ..schemas.table import SqlTable, SqlType
 from .connection import Connection, frame, insert, literal
 from .layout import create_table, create_view
 
-_FIXED: dict[str, Kind] = {
+_FIXED: dict[str, SqlType] = {
     "date": "DATE",
     "entity": "VARCHAR",
     "value": "DOUBLE",
@@ -113,7 +113,7 @@ class PanelStore:
             kinds = dict(_FIXED)
             for position in range(len(self.names)):
                 kinds |= {f"z{position}": "DOUBLE", f"r{position}": "BIGINT"}
-            create_table(self._connection, self._table, Table.private(f"The rows of {self._dataset}.", **kinds))
+            create_table(self._connection, self._table, SqlTable.private(f"The rows of {self._dataset}.", **kinds))
             create_views(self._connection)
         gone = {period.date for period in self.periods()} - set(calendar.dates if is_same else ())
         self._forget(sorted(gone))

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from quantfactor.errors import InputError
 
-from .acceptance import Contents, accept, check_replacement, existing
+from .acceptance import FileSummary, accept, check_replacement, existing
 from .addresses import locate
-from .transfer import FetchError, Limits, Progress, download
+from .transfer import FetchError, Progress, TransferLimits, download
 
-__all__ = ["Download", "FetchError", "Limits", "fetch", "locate"]
+__all__ = ["Download", "FetchError", "TransferLimits", "fetch", "locate"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Download:
     """A file that has been kept."""
 
     path: Path
-    contents: Contents
+    contents: FileSummary
     has_length: bool
     """Whether the server marked the end of its reply. If not, a cut between two lines cannot be seen."""
 
@@ -36,7 +36,7 @@ def fetch(
     *,
     progress: Progress = lambda received, expected: None,
     notify: Callable[[str], None] = lambda message: None,
-    limits: Limits | None = None,
+    limits: TransferLimits | None = None,
 ) -> Download:
     """Download `source` to `output`: a file, or a folder, which a new path with no suffix is taken to be."""
     wanted = locate(source, url)
@@ -49,7 +49,7 @@ def fetch(
         old = existing(real, path)
         with _draft(real) as draft:
             with draft.open("xb") as file:
-                has_length = _complete(download(wanted.addresses, file, progress, notify, limits or Limits()))
+                has_length = _complete(download(wanted.addresses, file, progress, notify, limits or TransferLimits()))
                 file.flush()
                 os.fsync(file.fileno())
             new = accept(draft, wanted)

@@ -17,7 +17,7 @@ from .transfer import FetchError
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileSummary:
     """What reading a file shows."""
 
     kind: str
@@ -31,10 +31,10 @@ class Contents:
         return self.kind if self.kind != DATABASE else "FRED-QD" if self.is_quarterly else "FRED-MD"
 
 
-def _contents(path: Path, label: str) -> Contents:
+def _contents(path: Path, label: str) -> FileSummary:
     """Read a whole file. Where it is ambiguous, either reading shows that it is sound."""
     if is_industries(path):
-        return Contents(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
+        return FileSummary(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
     settings, is_dated = FileSettings(), True
     while True:
         try:
@@ -46,7 +46,7 @@ def _contents(path: Path, label: str) -> Contents:
             is_dated = is_dated and "date_format" not in ambiguity.provisional
 
 
-def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> Contents:
+def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> FileSummary:
     source = open_source(path, settings, label=label, section="the project file")
     dates: set[date] = set()
     n_values = 0
@@ -55,15 +55,15 @@ def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> Co
         n_values += len(batch)
     layout, last = source.layout, max(dates) if dates and is_dated else None
     if layout.format == "french":
-        return Contents(FRENCH, last, n_values, n_blocks=len(layout.facts))
+        return FileSummary(FRENCH, last, n_values, n_blocks=len(layout.facts))
     if layout.format != "fred":
-        return Contents(f"{layout.format} format", last, n_values)
+        return FileSummary(f"{layout.format} format", last, n_values)
     if layout.facts == (GRAPH_FACT,):
-        return Contents(GRAPH, last, n_values)
-    return Contents(DATABASE, last, n_values, is_quarterly=all(day.month % 3 == 0 for day in dates))
+        return FileSummary(GRAPH, last, n_values)
+    return FileSummary(DATABASE, last, n_values, is_quarterly=all(day.month % 3 == 0 for day in dates))
 
 
-def existing(real: Path, path: Path) -> Contents | None:
+def existing(real: Path, path: Path) -> FileSummary | None:
     """What would be replaced. A file that cannot be read may be anything, and so is left alone."""
     if not real.exists() or (real.is_file() and not real.stat().st_size):
         return None
@@ -74,7 +74,7 @@ def existing(real: Path, path: Path) -> Contents | None:
         raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.") from error
 
 
-def accept(draft: Path, wanted: Wanted) -> Contents:
+def accept(draft: Path, wanted: Wanted) -> FileSummary:
     try:
         new = _contents(draft, wanted.file_name)
     except InputError as error:
@@ -89,7 +89,7 @@ def accept(draft: Path, wanted: Wanted) -> Contents:
     return new
 
 
-def check_replacement(path: Path, old: Contents, new: Contents, has_length: bool) -> None:
+def check_replacement(path: Path, old: FileSummary, new: FileSummary, has_length: bool) -> None:
     if str(old) != str(new):
         problem = f"the file ({old}) and the download ({new}) are of different formats, so the file is kept"
         raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.")

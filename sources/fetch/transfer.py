@@ -34,7 +34,7 @@ class _AttemptError(Exception):
 
 
 @dataclass(frozen=True)
-class Limits:
+class TransferLimits:
     """How long and how much. Times are in seconds."""
 
     attempts: int = 4
@@ -51,7 +51,11 @@ class Limits:
 
 
 async def download(
-    addresses: tuple[str, ...], file: BinaryIO, progress: Progress, notify: Callable[[str], None], limits: Limits
+    addresses: tuple[str, ...],
+    file: BinaryIO,
+    progress: Progress,
+    notify: Callable[[str], None],
+    limits: TransferLimits,
 ) -> bool:
     """Fill `file`, and say whether the server marked the end.
 
@@ -81,7 +85,7 @@ async def download(
 
 
 async def _attempt(
-    client: httpx.AsyncClient, address: str, file: BinaryIO, progress: Progress, limits: Limits
+    client: httpx.AsyncClient, address: str, file: BinaryIO, progress: Progress, limits: TransferLimits
 ) -> bool | None:
     """Whether the server marked the end of its reply; None if it has no such file."""
     file.seek(0)

@@ -13,7 +13,7 @@ UNNAMED_FIELD = "value"
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesColumn:
     """A column of numbers, and the column that dates them."""
 
     column: int
@@ -27,7 +27,7 @@ def asked_for(settings: FileSettings) -> set[str]:
     return {fold(name) for name in (settings.value, settings.weight, *(settings.characteristics or ())) if name}
 
 
-def present(table: Table, date_name: str, series: Sequence[Series], settings: FileSettings) -> Table:
+def present(table: Table, date_name: str, series: Sequence[SeriesColumn], settings: FileSettings) -> Table:
     """Long, so that a field's name says what the numbers are; wide only for settings that expect it."""
     if percent := {each.column for each in series if words.is_percent_return(each.field)}:
         remark(table, "the vendor's returns are read as percent")
@@ -66,9 +66,9 @@ def _best_price(fields: Sequence[str]) -> str | None:
     return min(prices, key=lambda field: words.price_rank(field) or 0, default=None)
 
 
-def _securities(table: Table, series: Sequence[Series], settings: FileSettings) -> list[Security]:
+def _securities(table: Table, series: Sequence[SeriesColumn], settings: FileSettings) -> list[Security]:
     """An entity whose fields have dates of their own keeps those that share the dates of its value."""
-    by_entity: dict[str, list[Series]] = {}
+    by_entity: dict[str, list[SeriesColumn]] = {}
     for each in series:
         by_entity.setdefault(each.entity, []).append(each)
     securities = []

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .levels import FRED_CORNER, MOST_LEVELS, Row, names_in_first_row, rows_under
+from .levels import FRED_CORNER, MOST_LEVELS, HeadRow, names_in_first_row, rows_under
 from .spellings import could_be_date, is_written_date
 from .table import Origin, quoted
 from .vocabulary import describes, is_date_name
@@ -32,7 +32,7 @@ class Header:
     titles: list[str]
     n_empty: int
     """The empty rows above `last_line`."""
-    levels: tuple[Row, ...] = ()
+    levels: tuple[HeadRow, ...] = ()
     """The rows that may say what the columns hold: this one, those under it, and the titles of several cells."""
     n_further: int = 0
     """How many rows of headers are under the names."""
@@ -75,7 +75,7 @@ def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[s
 
 def _reading(
     lines: list[str], delimiter: str, names_date: Callable[[str], bool]
-) -> tuple[tuple[bool, int, int], Header, list[Row]] | None:
+) -> tuple[tuple[bool, int, int], Header, list[HeadRow]] | None:
     """The header under one delimiter, between a score for it and the filled rows."""
     filled = _filled_rows(lines, delimiter)
     rows = [row for row in filled if len(row.cells) > 1]
@@ -92,7 +92,7 @@ def _reading(
     return score, Header(delimiter, header.cells, header.line, header.last_line, widths, texts, n_empty), filled
 
 
-def _with_levels(header: Header, filled: list[Row], names_date: Callable[[str], bool]) -> Header:
+def _with_levels(header: Header, filled: list[HeadRow], names_date: Callable[[str], bool]) -> Header:
     """Take in the rows of headers under the names, and the columns that have data and no name."""
     at = len(header.titles)
     under = rows_under(filled[at], filled[at + 1 :], names_date)
@@ -123,7 +123,7 @@ def _with_levels(header: Header, filled: list[Row], names_date: Callable[[str], 
     )
 
 
-def _filled_rows(lines: list[str], delimiter: str) -> list[Row]:
+def _filled_rows(lines: list[str], delimiter: str) -> list[HeadRow]:
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=delimiter != " ")
     rows, line = [], 1
     try:
@@ -132,17 +132,17 @@ def _filled_rows(lines: list[str], delimiter: str) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(Row(line, reader.line_num, len(row), cells))
+                rows.append(HeadRow(line, reader.line_num, len(row), cells))
             line = reader.line_num + 1
     except csv.Error:
         pass  # An overlong cell: either this is the wrong delimiter, or reading the rows will report it.
     return rows
 
 
-def _choose(rows: list[Row], names_date: Callable[[str], bool]) -> Row:
+def _choose(rows: list[HeadRow], names_date: Callable[[str], bool]) -> HeadRow:
     """The fullest row above the data that names a date column; failing that, the last full row of words above it."""
     reach = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    above: list[Row] = []
+    above: list[HeadRow] = []
     n_data = 0
     for row in rows:
         if not row.has_date:

@@ -18,7 +18,7 @@ LOST_FORMULA = "#NAME?"
 
 
 @dataclass(frozen=True)
-class Row:
+class HeadRow:
     """One of the first rows of a table."""
 
     line: int
@@ -36,7 +36,7 @@ class Row:
         return any(map(is_number, self.cells[:_CELLS_SEARCHED]))
 
 
-def names_in_first_row(rows: Sequence[Row]) -> list[str] | None:
+def names_in_first_row(rows: Sequence[HeadRow]) -> list[str] | None:
     """Names for a sheet of Bloomberg's formulas that has no header: each ticker stands left of its first date."""
     if len(rows) < 2 or not rows[0].has_date:
         return None
@@ -49,7 +49,7 @@ def names_in_first_row(rows: Sequence[Row]) -> list[str] | None:
     return [first[column - 1] if column in dated else "" for column in range(len(first))]
 
 
-def rows_under(header: Row, below: Sequence[Row], names_date: Callable[[str], bool]) -> list[Row]:
+def rows_under(header: HeadRow, below: Sequence[HeadRow], names_date: Callable[[str], bool]) -> list[HeadRow]:
     """The further rows of headers. A row that might be data with a bad date is not one, so reading will report it."""
     top = below[:MOST_LEVELS]
     if header.cells[0].lower() == FRED_CORNER or any(key(row.cells[0]) in FRED_CODE_ROWS for row in top):
@@ -58,7 +58,7 @@ def rows_under(header: Row, below: Sequence[Row], names_date: Callable[[str], bo
     start = next((at for at, row in enumerate(top) if could_be_date(row.cells[0]) and len(row.cells) > 1), None)
     if start is None or (is_dated_further_right and any(map(is_written_date, top[start].cells[1:2]))):
         return _words_over_numbers(header, top)
-    above: list[Row] = []
+    above: list[HeadRow] = []
     for row in top[:start]:
         if re.match(r"\d", row.cells[0]) or could_be_date(row.cells[0]) or row.cells == header.cells:
             break
@@ -68,7 +68,7 @@ def rows_under(header: Row, below: Sequence[Row], names_date: Callable[[str], bo
     return above
 
 
-def _is_surely_header(row: Row, names_date: Callable[[str], bool], has_labels: bool) -> bool:
+def _is_surely_header(row: HeadRow, names_date: Callable[[str], bool], has_labels: bool) -> bool:
     label = row.cells[0]
     if label == LOST_FORMULA:
         return True
@@ -80,10 +80,10 @@ def _is_surely_header(row: Row, names_date: Callable[[str], bool], has_labels: b
     return bool(words) and not row.has_number and not row.has_date
 
 
-def _words_over_numbers(header: Row, top: Sequence[Row]) -> list[Row]:
+def _words_over_numbers(header: HeadRow, top: Sequence[HeadRow]) -> list[HeadRow]:
     """In a table that does not start with its dates, a row of headers has a word where the data have a number."""
     start = next((at for at, row in enumerate(top) if row.has_date or row.has_number), 0)
-    found: list[Row] = []
+    found: list[HeadRow] = []
     for row in top[:start]:
         pairs = zip(row.cells, top[start].cells, strict=False)
         if row.cells == header.cells or not any(is_number(cell) and not is_missing(word) for word, cell in pairs):

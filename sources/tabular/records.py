@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from quantfactor.arrays import Positions
+
 from .table import LONGEST_CELL, LONGEST_LINE, Origin
 
-Positions = NDArray[np.int64]
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 
 

@@ -13,7 +13,7 @@ from .epochs import last_months, stamp_text
 from .spellings import is_written_date, unambiguous
 from .table import fold
 
-Columns = list[tuple[str, pl.Series]]
+NamedColumns = list[tuple[str, pl.Series]]
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
@@ -94,7 +94,7 @@ def tables(name: str, item: RObject, depth: int = 0) -> dict[str, RObject]:
     return found
 
 
-def columns_of(name: str, table: RObject) -> Columns:
+def columns_of(name: str, table: RObject) -> NamedColumns:
     """Each column is Float64 or text. Dates that R keeps beside the columns come first."""
     if table.kind == "VEC":
         row_names = table.attributes.get("row.names")
@@ -115,7 +115,7 @@ def columns_of(name: str, table: RObject) -> Columns:
     return [("", labels), *columns] if is_dated else columns
 
 
-def _frame_columns(frame: RObject) -> Columns:
+def _frame_columns(frame: RObject) -> NamedColumns:
     cells = [_cells(item) if item.kind in _VECTORS else None for item in frame.items]
     height = min((len(column) for column in cells if column is not None), default=0)
     # A list or a matrix in one column.

@@ -16,7 +16,7 @@ from .header import LINES_SEARCHED, Header, find_header
 from .numbers import without_point
 from .spellings import could_be_date, is_written_date
 from .table import Chunk, Origin, fold, listing, quoted
-from .workbook import NUMBER, Row, filled_rows, open_sheets
+from .workbook import NUMBER, SheetRow, filled_rows, open_sheets
 
 CELLS_PER_BLOCK = 500_000
 _ABOUT = re.compile(r"read[-_ ]?me", re.IGNORECASE)
@@ -65,7 +65,7 @@ def _numbers(cells: pl.Series) -> pl.Series:
     return without_point(bare).zip_with(is_number.fill_null(False), bare)
 
 
-def _gather(rows: Iterable[Row], least_width: int) -> tuple[pl.Series, list[pl.Series]]:
+def _gather(rows: Iterable[SheetRow], least_width: int) -> tuple[pl.Series, list[pl.Series]]:
     """The row numbers, and the cells by column. Python's strings are let go a block at a time."""
     numbers: list[int] = []
     columns = [pl.Series(dtype=pl.String) for _ in range(least_width)]

@@ -10,8 +10,8 @@ from itertools import pairwise
 from ...schemas.dataset import FileSettings
 from . import vocabulary as words
 from .date_columns import date_columns, may_have_several
-from .grids import UNNAMED_FIELD, Series, asked_for, present
-from .levels import FRED_CORNER, LOST_FORMULA, Row
+from .grids import UNNAMED_FIELD, SeriesColumn, asked_for, present
+from .levels import FRED_CORNER, LOST_FORMULA, HeadRow
 from .numbers import is_number
 from .reshaped import Computed, Selection, in_percent
 from .series import Level, fields_and_entities, identifying, split, split_affixes
@@ -29,7 +29,7 @@ _Written = tuple[int | None, list[str]]
 
 
 def with_one_header(
-    table: Table, levels: Sequence[Row], settings: FileSettings, names_date: Callable[[str], bool]
+    table: Table, levels: Sequence[HeadRow], settings: FileSettings, names_date: Callable[[str], bool]
 ) -> Table:
     """The table itself if one row names its columns, and otherwise a plain table made from it."""
     asked, width = asked_for(settings), len(table.names)
@@ -237,7 +237,7 @@ class _Heading:
 
     def _long(self, entities: Sequence[str], fields: Sequence[str]) -> Table:
         series = [
-            Series(column, self._date_of(column), entity, field)
+            SeriesColumn(column, self._date_of(column), entity, field)
             for column, entity, field in zip(self.columns, entities, fields, strict=True)
         ]
         return present(self.table, self._date_name(), series, self.settings)

@@ -24,7 +24,7 @@ LAST_ROW = 1_048_576
 # Goes before the digits of a cell that is a number and not text. XML cannot hold this character.
 NUMBER = "\x01"
 
-Row = tuple[int, list[str | None]]
+SheetRow = tuple[int, list[str | None]]
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def open_sheets(path: Path, origin: Origin) -> Iterator[list[Any]]:
         raise damaged("workbook", origin) from error
 
 
-def filled_rows(sheet: Any, origin: Origin) -> Iterator[Row]:
+def filled_rows(sheet: Any, origin: Origin) -> Iterator[SheetRow]:
     """The number and the cells of each row that holds something, up to its last filled cell."""
     sheet.reset_dimensions()  # Some programs declare too small a range, and openpyxl would stop there.
     n_rows = width = 0

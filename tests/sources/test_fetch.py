@@ -12,10 +12,10 @@ import pytest
 
 from quantfactor.cli.fetch import run_fetch
 from quantfactor.errors import InputError
-from quantfactor.sources.fetch import FetchError, Limits, fetch, locate
+from quantfactor.sources.fetch import FetchError, TransferLimits, fetch, locate
 from tests.sources.published import FRED_GRAPH, FRED_MD, FRED_QD, FRENCH, SICCODES, zipped
 
-QUICK = Limits(first_wait=0)
+QUICK = TransferLimits(first_wait=0)
 FRED = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 LIBRARY = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp"
 
