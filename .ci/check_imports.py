@@ -11,6 +11,7 @@ PAPERS = "quantfactor/models"
 LAYERS = [
     "cli",
     "flows",
+    "flows/runtime",
     "tasks",
     "tasks/studies",
     "tasks/datasets",

@@ -178,7 +178,7 @@ def serve(
 ) -> None:
     """Run on a schedule, with Prefect's UI, until stopped."""
     from ..flows.job import Options
-    from ..flows.runtime.executor import usable_cores
+    from ..flows.runtime import usable_cores
     from ..flows.serving import serve as serve_project
 
     serve_project(

@@ -2,19 +2,17 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 from datetime import date
 from pathlib import Path
 
-from ..schemas.location import PROJECT_FILE, read_as_of
+from ..schemas.location import PROJECT_FILE, read_as_of, read_toml, state_folder, warehouse_path
 from ..schemas.project import Project, blame, load_project
 from ..tasks.inputs.download import destination
 from ..tasks.inputs.files import Inputs
 from ..warehouse.failures import attempt
 from .job import Options
 from .pipeline import update
-from .runtime.cluster import dask_workers
-from .runtime.executor import DirectExecutor, usable_cores
+from .runtime import open_executor, prefect_server, usable_cores
 from .summary import RunSummary
 
 
@@ -42,18 +40,20 @@ def run(
     threads = usable_cores() if threads is None else threads
     studies = (study,) if isinstance(study, str) else tuple(study or ())
     options = Options(studies, rebuild, threads, progress, dask, prune, allow_shrink, accept_findings)
-    datasets, _ = options.select(settings)
+    datasets, to_update = options.select(settings)
     with attempt(settings.warehouse):
         check_files(settings, datasets)
         if direct:
-            with (
-                dask_workers(dask, threads, recorded=False) as workers,
-                closing(DirectExecutor(threads, workers)) as pool,
-            ):
-                return update(settings, options, pool)
-        from .runtime.connecting import run_flow
+            with open_executor(threads, dask) as executor:
+                return update(settings, options, executor)
+        kernels = [kernel for name in to_update for kernel in settings.studies[name].study.kernels]
+        # A run with `as_of` has a warehouse of its own, but uses the server of the project's present one.
+        serve_state = state_folder(warehouse_path(settings.file, read_toml(settings.file)))
+        with prefect_server(settings.state, serve_state, kernels, progress):
+            from .update_flow import update_flow
 
-        return run_flow(settings, options)
+            summary: RunSummary = update_flow(**options.flow_parameters(settings))
+            return summary
 
 
 def check_files(project: Project, datasets: Iterable[str]) -> None:

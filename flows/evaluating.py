@@ -15,7 +15,7 @@ from ..tasks.studies.series import read_series
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
 from .job import Job
-from .runtime.progress import track
+from .runtime import track
 
 _CELLS_PER_PERIOD = 100
 

@@ -26,7 +26,7 @@ from ..warehouse.results import Batch, Stage
 from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
-from .runtime.progress import track
+from .runtime import compile_kernels, track
 from .summary import Fitted
 
 _PARTS_IN_TURN = 2
@@ -138,14 +138,3 @@ def _fit(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[None]:
 
 def _signals(job: Job, study: Study, calendar: Calendar) -> list[Signal]:
     return [Signal(OutputStore(job.connection, output), calendar.dates) for output in study.outputs]
-
-
-_compiled: set[Callable[[], None]] = set()
-
-
-def compile_kernels(kernels: Sequence[Callable[[], None]], show: bool) -> None:
-    if needed := [kernel for kernel in dict.fromkeys(kernels) if kernel not in _compiled]:
-        with track("Loading the solver (the first run compiles it, for up to a minute)", None, show):
-            for kernel in needed:
-                kernel()
-                _compiled.add(kernel)

@@ -1,6 +1,7 @@
 """What one run was asked to do, and what it works with."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from quantfactor.errors import check_choice, check_count
 
@@ -9,8 +10,7 @@ from ..tasks.planning.keys import study_key
 from ..warehouse.connection import Connection
 from ..warehouse.panels import PanelStore
 from ..warehouse.results import StudyStore
-from .runtime.cluster import check_request
-from .runtime.executor import Executor
+from .runtime import Executor, check_dask
 
 _CHUNKS_PER_THREAD = 4
 
@@ -31,7 +31,12 @@ class Options:
     def __post_init__(self) -> None:
         check_count("threads", self.threads)
         if self.dask is not None:
-            check_request(self.dask)
+            check_dask(self.dask)
+
+    def flow_parameters(self, project: Project) -> dict[str, Any]:
+        """The arguments with which `update_flow` does this run."""
+        where = {"project": str(project.file.resolve()), "as_of": project.as_of}
+        return where | asdict(self) | {"studies": list(self.studies)}
 
     def select(self, project: Project) -> tuple[list[str], list[str]]:
         """The datasets and the studies to update."""

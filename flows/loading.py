@@ -19,7 +19,7 @@ from ..tasks.datasets.plan import DatasetPlan, plan_dataset
 from ..tasks.datasets.review import review
 from ..tasks.datasets.shrinkage import check_shrinkage
 from ..tasks.inputs import ingest
-from ..tasks.inputs.download import refresh
+from ..tasks.inputs.download import download_source
 from ..tasks.inputs.files import Inputs, describe_changes
 from ..tasks.inputs.parsed import ParsedFile, names_in
 from ..tasks.inputs.settling import settle
@@ -31,7 +31,7 @@ from ..warehouse.connection import transaction
 from ..warehouse.findings import histories
 from ..warehouse.panels import PanelStore
 from .job import Job
-from .runtime.progress import track
+from .runtime import track
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def load(job: Job, name: str) -> Loaded:
     with blame(job.project.file, "datasets", name):
         if settings.fetch and not job.project.as_of:
             with track(f"{name}: fetching", None, job.options.progress):
-                job.executor.call(refresh, name, folder, settings)
+                job.executor.call(download_source, name, folder, settings)
         inputs = Inputs.find(folder, settings)
         if dataset_key(settings, inputs.hashes, rates_key) == store.key and not job.options.rebuild:
             return Loaded()

@@ -19,7 +19,7 @@ from .fitting import fit_all, plan_work
 from .job import Job, Options
 from .loading import Loaded, load
 from .reporting import refresh_report
-from .runtime.executor import Executor
+from .runtime import Executor
 from .scoring import update_scores
 from .summary import Fitted, RunSummary, describe_dataset, describe_study
 

@@ -4,8 +4,7 @@ from ..schemas.location import project_title
 from ..schemas.project import Project
 from ..tasks.reporting import report
 from ..warehouse.failures import describe
-from .runtime.executor import Executor
-from .runtime.progress import track
+from .runtime import Executor, track
 
 
 def refresh_report(project: Project, executor: Executor, progress: bool) -> list[str]:

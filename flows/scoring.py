@@ -15,8 +15,7 @@ from ..tasks.studies.plan import StudyPlan
 from ..warehouse.panels import PanelStore
 from ..warehouse.scores import ScoreStore
 from .job import Job
-from .runtime.executor import Pending
-from .runtime.progress import track
+from .runtime import Pending, track
 
 
 def update_scores(job: Job, plan: StudyPlan) -> None:

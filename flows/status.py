@@ -19,7 +19,7 @@ from ..warehouse.findings import warnings_of
 from ..warehouse.history import last_run, readings_under
 from ..warehouse.locking import is_running
 from ..warehouse.overview import dataset_names, dataset_overview, study_keys, study_overview
-from .runtime.served import Served
+from .runtime import is_served
 from .summary import describe_dataset, describe_study
 
 
@@ -85,7 +85,7 @@ def status(path: Path) -> Status:
             held, covered, last = _describe(connection, outline, tables), _covered(connection), last_run(connection)
     else:
         with_studies(outline, tables)  # A bad setting is refused before the first run too.
-    return Status(warehouse, held, covered, last, failure, stale, running, Served(outline.state).is_up)
+    return Status(warehouse, held, covered, last, failure, stale, running, is_served(outline.state))
 
 
 def _describe(connection: Connection, outline: Project, tables: Tables) -> list[str]:

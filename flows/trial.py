@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..schemas.dataset import DatasetSettings
@@ -12,7 +12,7 @@ from ..warehouse.connection import Connection
 from ..warehouse.publishing import Draft
 from .job import Job, Options
 from .loading import Loaded, load
-from .runtime.executor import DirectExecutor, usable_cores
+from .runtime import open_executor, usable_cores
 
 
 @contextmanager
@@ -24,6 +24,6 @@ def trial_load(
     options = Options(threads=usable_cores(), progress=progress)
     with tempfile.TemporaryDirectory(prefix="quantfactor-") as scratch:
         project = Project(Path(PROJECT_FILE), Path(scratch, "trial.duckdb"), at_once, {}, "")
-        with Draft(project.warehouse, options.threads) as draft, closing(DirectExecutor(options.threads)) as pool:
+        with Draft(project.warehouse, options.threads) as draft, open_executor(options.threads) as pool:
             job = Job(project, options, pool, draft.connection)
             yield draft.connection, {name: load(job, name) for name in at_once}

@@ -22,7 +22,7 @@ PORTABLE: dict[Step, str] = {
     alphas.alphas: "alphas",
 }
 # These wait on something outside the run, so a later try may succeed.
-RETRIED: dict[Step, str] = {download.refresh: "fetch", settling.settle: "settle"}
+RETRIED: dict[Step, str] = {download.download_source: "fetch", settling.settle: "settle"}
 NAMES: dict[Step, str] = {
     **RETRIED,
     ingest.ingest: "ingest",

@@ -1,4 +1,4 @@
-"""Dask's workers. They are sent a chunk's rows and settings, and need no sight of the project's files."""
+"""Dask's workers. They are sent a chunk's rows and settings, and need no access to the project's files."""
 
 import logging
 import re
@@ -19,11 +19,11 @@ WAIT_FOR_WORKERS_SECONDS = 60.0
 _CONNECT_SECONDS = 15
 _POLL_SECONDS = 2
 _LOOPBACK = "127.0.0.1"
-# A chunk travels in its task, and is not scattered, so that the scheduler can give it to another worker if one dies.
+# A chunk is sent inside its task, and not scattered, so that the scheduler can give it to another worker if one dies.
 _CONFIG = {"distributed.admin.large-graph-warning-threshold": "10GB"}
 
 
-def check_request(where: str) -> None:
+def check_dask(where: str) -> None:
     if where != "local" and not re.fullmatch(r"(?:\w+://)?[^/\s]+:\d{1,5}", where):
         raise InputError(f'--dask cannot be "{where}". Give local, or an address such as tcp://host:8786.')
     if find_spec("prefect_dask") is None:
@@ -31,7 +31,7 @@ def check_request(where: str) -> None:
 
 
 class DaskWorkers:
-    """With `recorded`, each step is a Prefect task run."""
+    """The workers of one Dask scheduler. With `recorded`, each step that they take is a Prefect task run."""
 
     def __init__(self, client: Any, recorded: bool) -> None:
         self.client, self._recorded = client, recorded
@@ -42,14 +42,14 @@ class DaskWorkers:
     def submit(self, call: Call[Outcome]) -> "_Remote[Outcome]":
         runs: Any = perform
         if self._recorded:
-            from ...tasks.registered import task_for
+            from ...tasks.prefect_tasks import task_for
 
             runs = task_for(call)
         key = f"{NAMES[call.step]}-{uuid4().hex}"
         return _Remote(self, self.client.submit(runs, call, key=key), call.name)
 
     def wait_for_one(self) -> None:
-        """Dask itself would wait for ever, and the run would keep its lock."""
+        """Wait a limited time for a worker. Dask itself would wait for ever, and the run would keep its lock."""
         deadline = time.monotonic() + WAIT_FOR_WORKERS_SECONDS
         while not self.client.nthreads():
             if time.monotonic() > deadline:
@@ -61,7 +61,7 @@ class DaskWorkers:
 
     def _check_versions(self) -> None:
         def version() -> str:
-            """Nested, so that it travels as code to a worker that lacks this module."""
+            """Dask sends a nested function as code, so this runs even on a worker that lacks quantfactor."""
             try:
                 import quantfactor
             except ImportError:
@@ -99,11 +99,8 @@ class _Remote(Generic[Outcome]):
 
 
 @contextmanager
-def dask_workers(where: str | None, threads: int, recorded: bool) -> Iterator[DaskWorkers | None]:
-    """Those of the scheduler at an address, or "local" ones: a process for each of `threads`."""
-    if where is None:
-        yield None
-        return
+def dask_workers(where: str, threads: int, recorded: bool) -> Iterator[DaskWorkers]:
+    """Connect to the scheduler at the address `where`. For "local", start one, with a worker process per thread."""
     import dask
     import distributed
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-# A terminal has room for one live display, so stages that overlap share it.
+# A terminal has room for one live display, so stages that overlap share this one.
 _bars: Progress | None = None
 _lock = threading.Lock()
 

@@ -8,11 +8,11 @@ NO_TELEMETRY = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
-# Prefect's server keeps each run's log. The terminal gets its summary or its fault, once.
+# Prefect's server keeps each run's log. The terminal shows only the run's summary or its error.
 QUIET_CONSOLE = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 
 
 def turn_off() -> None:
-    """A variable that the user has set is left alone."""
+    """Turn Prefect's telemetry off, leaving alone any variable that the user has set."""
     for name, value in NO_TELEMETRY.items():
         os.environ.setdefault(name, value)

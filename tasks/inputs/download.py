@@ -30,7 +30,7 @@ def destination(folder: Path, settings: DatasetSettings) -> Path:
     )
 
 
-def refresh(folder: Path, settings: DatasetSettings) -> None:
+def download_source(folder: Path, settings: DatasetSettings) -> None:
     from ...sources.fetch import fetch
 
     wanted = _wanted(settings)

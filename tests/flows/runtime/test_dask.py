@@ -20,7 +20,7 @@ from tests.workspace import Workspace, assert_identical
 WORKER = """
 import asyncio, os, signal, sys
 import distributed, duckdb, polars
-from quantfactor.tasks import estimate
+from quantfactor.tasks.studies import estimate
 
 def gather(*arguments, real=estimate.gather):
     if os.path.exists("doom"):

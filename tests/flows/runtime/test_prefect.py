@@ -12,7 +12,7 @@ import httpx
 import pytest
 import yaml
 
-from quantfactor.flows.runtime.server import Server, new_password
+from quantfactor.flows.runtime.local_server import LocalServer, new_password
 from quantfactor.simulate.market import simulate_market
 from tests.flows.projects import eventually
 from tests.test_docs import ROOT, examples
@@ -39,7 +39,7 @@ def first_run(tmp_path_factory):
 @pytest.fixture(scope="module")
 def server(first_run):
     """A server on the records that the first run left: a client for it, and the variables that point a run at it."""
-    process = Server(first_run[0].folder / ".quantfactor" / "warehouse.duckdb" / "prefect", new_password())
+    process = LocalServer(first_run[0].folder / ".quantfactor" / "warehouse.duckdb" / "prefect", new_password())
     try:
         process.wait()
         address = process.address

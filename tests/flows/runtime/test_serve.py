@@ -14,7 +14,7 @@ import pytest
 
 from quantfactor import InputError
 from quantfactor.flows.job import Options
-from quantfactor.flows.runtime.served import Served
+from quantfactor.flows.runtime.serve_state import find_server
 from quantfactor.flows.serving import serve
 from quantfactor.flows.status import status
 from tests.flows.projects import EARLIER, NEWEST, ROWS, eventually
@@ -34,7 +34,7 @@ def serving(workspace, *arguments):
             ).groups()
             assert process.stdout.readline().startswith("Serving")
             assert os.stat(file).st_mode & 0o777 == 0o600  # noqa: PTH116
-            _, password = Served(workspace.folder / ".quantfactor" / "warehouse.duckdb").find()
+            _, password = find_server(workspace.folder / ".quantfactor" / "warehouse.duckdb")
             with httpx.Client(base_url=root, auth=tuple(password.split(":")), trust_env=False, timeout=60) as client:
                 yield process, client
         finally:

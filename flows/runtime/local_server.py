@@ -1,4 +1,4 @@
-"""A Prefect server of our own, on 127.0.0.1, behind a password, and open to no other web origin."""
+"""A Prefect server that quantfactor starts: on 127.0.0.1, behind a password, and open to no other web origin."""
 
 import os
 import secrets
@@ -18,8 +18,11 @@ def new_password() -> str:
     return f"quantfactor:{secrets.token_urlsafe(24)}"
 
 
-class Server:
-    """With a `port`, it has the UI and the scheduler; zero takes any free one. With none it only keeps records."""
+class LocalServer:
+    """A server in a child process, with its records in the folder `home`.
+
+    Given a `port` (0 takes any free one), it also has the UI and the scheduler. Without one it only keeps records.
+    """
 
     def __init__(self, home: Path, password: str, port: int | None = None) -> None:
         home.mkdir(mode=0o700, exist_ok=True)
@@ -36,7 +39,7 @@ class Server:
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         }
-        command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))]
+        command = [sys.executable, "-P", str(Path(__file__).with_name("local_server_main.py"))]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 command if port is None else [*command, str(port)],
@@ -57,7 +60,7 @@ class Server:
         self.address = f"http://127.0.0.1:{answer}/api"
 
     def wait(self) -> None:
-        """Its port is open from the start, so one request waits for it."""
+        """Wait until the server answers. Its port is open from the start, so one request is enough."""
         import httpx
 
         try:

@@ -1,54 +1,49 @@
-"""Running the flow on a Prefect server: the caller's, the one that is set, the project's own, or a temporary one."""
+"""Choosing the Prefect server that records a run, and pointing Prefect's client at it."""
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict
-from typing import Any
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
 
 from quantfactor.errors import InputError
 
-from ...schemas.location import read_toml, state_folder, warehouse_path
-from ...schemas.project import Project
-from ..fitting import compile_kernels
-from ..job import Options
-from ..summary import RunSummary
 from . import telemetry
+from .local_server import LocalServer, new_password, wait_for
 from .progress import track
-from .served import Served
-from .server import Server, new_password, wait_for
+from .serve_state import find_server
+from .starting import compile_kernels
 
 _DRAIN_SECONDS = 20
 
 
-def run_flow(project: Project, options: Options) -> RunSummary:
+@contextmanager
+def prefect_server(
+    state: Path, serve_state: Path, kernels: Sequence[Callable[[], None]], progress: bool
+) -> Iterator[None]:
+    """Make sure that a flow called inside the block has a server.
+
+    In order of preference, that is the server of the calling flow, the one that `PREFECT_API_URL` names, that of a
+    `quantfactor serve` with the state folder `serve_state`, or a temporary one. A temporary server keeps its records
+    under `state`, and `kernels` are compiled while it starts.
+    """
     telemetry.turn_off()
     from prefect.context import FlowRunContext, TaskRunContext
 
     with ExitStack() as stack:
         if not (FlowRunContext.get() or TaskRunContext.get()):
             if not uses_set_server():
-                stack.enter_context(_own_server(project, options))
+                stack.enter_context(_own_server(state, serve_state, kernels, progress))
             stack.enter_context(_quiet_console())
-        from ..update_flow import update_flow
-
-        summary: RunSummary = update_flow(**parameters(project, options))
-        return summary
-
-
-def parameters(project: Project, options: Options) -> dict[str, Any]:
-    """Those of the flow."""
-    where = {"project": str(project.file.resolve()), "as_of": project.as_of}
-    return where | asdict(options) | {"studies": list(options.studies)}
+        yield
 
 
 def uses_set_server() -> bool:
-    """Whether `PREFECT_API_URL` names a server. One that does not answer is refused."""
+    """Whether `PREFECT_API_URL` names a server. Raises InputError if that server does not answer."""
     from prefect import get_client
     from prefect.settings import get_current_settings
 
@@ -84,7 +79,7 @@ def using(address: str, password: str) -> Iterator[None]:
         try:
             yield
         finally:
-            # Under a notebook's event loop these would not wait.
+            # Under a notebook's event loop `drain_all` returns without waiting, so it is called on another thread.
             with ThreadPoolExecutor(1) as thread:
                 for worker in (APILogWorker, EventsWorker):
                     thread.submit(worker.drain_all, timeout=_DRAIN_SECONDS).result()
@@ -92,7 +87,7 @@ def using(address: str, password: str) -> Iterator[None]:
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """For this process and those that it starts."""
+    """Set environment variables inside the block, for this process and those that it starts."""
     before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
     try:
@@ -104,17 +99,17 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _own_server(project: Project, options: Options) -> Iterator[None]:
-    present = state_folder(warehouse_path(project.file, read_toml(project.file)))
+def _own_server(
+    state: Path, serve_state: Path, kernels: Sequence[Callable[[], None]], progress: bool
+) -> Iterator[None]:
     with ExitStack() as stack:
-        if found := Served(present).find():
-            with track(f"Using the server of `quantfactor serve`, {found[0]}", None, options.progress):
+        if found := find_server(serve_state):
+            with track(f"Using the server of `quantfactor serve`, {found[0]}", None, progress):
                 wait_for(found[0])
         else:
-            server = stack.enter_context(closing(Server(project.state / "prefect", new_password())))
-            studies = [project.studies[name].study for name in options.select(project)[1]]
-            compile_kernels([kernel for study in studies for kernel in study.kernels], options.progress)
-            with track("Starting a temporary Prefect server (--direct runs without one)", None, options.progress):
+            server = stack.enter_context(closing(LocalServer(state / "prefect", new_password())))
+            compile_kernels(kernels, progress)
+            with track("Starting a temporary Prefect server (--direct runs without one)", None, progress):
                 server.wait()
             found = server.address, server.password
         stack.enter_context(using(*found))
@@ -123,7 +118,7 @@ def _own_server(project: Project, options: Options) -> Iterator[None]:
 
 @contextmanager
 def _quiet_console() -> Iterator[None]:
-    """Keep the runs' logs in Prefect and off the terminal, where a failure is reported once, by whoever called."""
+    """Keep the runs' logs in Prefect and off the terminal, so that only the caller reports a failure there."""
     loggers = [logging.getLogger(name) for name in ("prefect.flow_runs", "prefect.task_runs")]
     before = [logger.propagate for logger in loggers]
     for logger in loggers:

@@ -1,16 +1,14 @@
-"""Taking a project's scheduled runs from the server, one at a time and each in a process of its own."""
+"""Taking a deployment's scheduled runs from the server, one at a time and each in a process of its own."""
 
 import asyncio
-import re
 import signal
 import sys
 from datetime import UTC, datetime
-from hashlib import sha256
 from typing import Any
 from uuid import UUID
 
 import httpx
-from prefect import State, get_client
+from prefect import Flow, State, get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.runner import Runner
@@ -19,27 +17,21 @@ from prefect.types.entrypoint import EntrypointType
 
 from quantfactor.errors import RunError
 
-from ...schemas.project import Project
 from ...warehouse.failures import describe
-from ..update_flow import update_flow
 
 _POLL_SECONDS = 3
 
 
-def take_runs(project: Project, parameters: dict[str, Any], schedule: Any) -> None:
-    """The limit is this runner's own. One that the server kept would stay taken after a crash."""
+def take_runs(flow: Flow[..., Any], name: str, parameters: dict[str, Any], schedule: Any) -> None:
+    """Register the deployment, and run whatever comes due until stopped."""
+    # The limit of one run is kept here and not on the server, where a crashed run would go on counting against it.
     runner = Runner(limit=1, query_seconds=_POLL_SECONDS)
-    flow = update_flow.with_options(on_running=[_skip_overdue], on_completion=[_say], on_failure=[_say])
-    name = (
-        re.sub(r"[^\w-]", "_", project.file.resolve().parent.name)
-        + "-"
-        + sha256(bytes(project.warehouse)).hexdigest()[:6]
-    )
+    flow = flow.with_options(on_running=[_skip_overdue], on_completion=[_say], on_failure=[_say])
     deployment: Any = runner.add_flow(
         flow, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
-    cut_off = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
-    _end_runs(deployment, cut_off, Crashed(message="Its process was killed."))
+    interrupted = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+    _end_runs(deployment, interrupted, Crashed(message="Its process was killed."))
     print(f"Serving {flow.name}/{name}. Stop it with Ctrl-C.", flush=True)
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     try:
@@ -49,7 +41,7 @@ def take_runs(project: Project, parameters: dict[str, Any], schedule: Any) -> No
 
 
 def _skip_overdue(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
-    """This run reads the newest files, so those that came due behind a long run or an outage have nothing to add."""
+    """Cancel the runs that came due during a long run or an outage: the run now starting reads the newest files."""
     if flow_run.deployment_id and flow_run.auto_scheduled:
         overdue = {
             "state": {"type": {"any_": ["SCHEDULED"]}},

@@ -1,4 +1,7 @@
-"""The Prefect server's process. It prints its port or why it has none, and serves until its standard input closes."""
+"""The script that `LocalServer` runs.
+
+It prints its port, or why that port cannot be used, and serves until its standard input closes.
+"""
 
 import os
 import socket
