@@ -7,26 +7,27 @@ import math
 
 import numpy as np
 
-from quantfactor.solver.compilation import Doubles, Singles, step
-from quantfactor.solver.design import Design
+from quantfactor.arrays import Floats, Singles
+from quantfactor.solver.compilation import step
+from quantfactor.solver.design import Whitened
 from quantfactor.solver.products import combine, project
 from quantfactor.solver.selection import rough_quantile
 
-# Residuals are measured in first bandwidths and clipped here, far inside the range of single precision.
+# Residuals are measured in units of the first bandwidth and clipped here, far inside the range of single precision.
 FAR = 1e12
 LINE_TRIALS = 4
-# Each pass narrows the band by this much, until it holds so many rows for each column.
+# Each pass multiplies the band by NARROWING, until it holds only FEWEST_INSIDE rows for each column.
 NARROWING, FEWEST_INSIDE = 0.65, 3.0
-# After so many passes, only the rows in the first band are read, and at least this many times the root of n p.
+# After WHOLE_PASSES, only the rows in the first band are read, but at least NEAR_ROWS * sqrt(n * p) of them.
 WHOLE_PASSES, NEAR_ROWS = 3, 1.5
 
 
 @step
-def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, share: float, passes: np.int64) -> None:
+def approach(design: Whitened, residual: Floats, above: Floats, below: Floats, share: float, passes: np.int64) -> None:
     """Replace `residual` by the residuals of a better fit.
 
     The kink of the loss is rounded over a band that holds about `share` of the rows at first, and then narrows.
-    After the first few `passes` the fit moves little, so the rest read only the rows near it.
+    After the first few `passes` the fit moves little, so later passes read only the rows near it.
     `passes` is a numpy integer because numba may compile a step afresh for each plain constant.
     """
     p, n = design.coarse.shape
@@ -58,10 +59,10 @@ def approach(design: Design, residual: Doubles, above: Doubles, below: Doubles, 
 
 
 @step
-def _descend(columns: Singles, rows: Singles, frozen: Singles, band: float, passes: int, travelled: Doubles) -> float:
+def _descend(columns: Singles, rows: Singles, frozen: Singles, band: float, passes: int, travelled: Floats) -> float:
     """Add the steps to `travelled`, and return the last band. `frozen` is the pull of any rows that were left out.
 
-    `rows` holds each one's residual, half the difference and half the sum of its costs, and two places to work in.
+    `rows` is (5, n): the residuals, half the difference and half the sum of each row's two costs, and two buffers.
     """
     p, n = columns.shape
     scaled, tilt, half, score, move = rows[0], rows[1], rows[2], rows[3], rows[4]
@@ -90,9 +91,9 @@ def _descend(columns: Singles, rows: Singles, frozen: Singles, band: float, pass
 
 @step
 def _near_rows(
-    columns: Singles, rows: Singles, share: float, band: float, work: Doubles, frozen: Singles
+    columns: Singles, rows: Singles, share: float, band: float, work: Floats, frozen: Singles
 ) -> tuple[Singles, Singles]:
-    """Copies of both for about `share` of the rows, the nearest to the fit. Sets `frozen` to the others' pull."""
+    """`columns` and `rows` for the `share` of the rows nearest to the fit. Sets `frozen` to the other rows' pull."""
     p, n = columns.shape
     for i in range(n):
         work[i] = abs(rows[0, i])

@@ -5,34 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantfactor.solver.compilation import Doubles, Indices, step
+from quantfactor.arrays import Floats, Positions
+from quantfactor.solver.compilation import step
 from quantfactor.solver.products import project
 
 # Marks a place in the basis that holds a coordinate axis, at no cost, until a row takes it.
 VACANT = -1
 
 
-class Basis(NamedTuple):
-    """A vertex, in whitened coordinates."""
+class Vertex(NamedTuple):
+    """A vertex, in whitened coordinates. It has p places, each holding one row that the vertex fits exactly."""
 
-    rows: Indices
+    rows: Positions
     """(p,). The row in each place, or VACANT."""
-    points: Doubles
+    points: Floats
     """(p, p). The whitened row in each place."""
-    edges: Doubles
+    edges: Floats
     """(p, p). A step along edges[j] raises the fit of place j by one, and leaves the other places alone."""
-    lengths: Doubles
+    lengths: Floats
     """(p,). The length of each edge, which on a whitened design is that of the change in all fitted values."""
 
 
 @step
-def new_basis(p: int) -> Basis:
+def new_basis(p: int) -> Vertex:
     """Storage for a basis, to be filled by `vacate`."""
-    return Basis(np.empty(p, np.int64), np.empty((p, p)), np.empty((p, p)), np.empty(p))
+    return Vertex(np.empty(p, np.int64), np.empty((p, p)), np.empty((p, p)), np.empty(p))
 
 
 @step
-def vacate(basis: Basis) -> None:
+def vacate(basis: Vertex) -> None:
     """Put the coordinate axes in every place."""
     rows, points, edges, lengths = basis
     for j in range(rows.size):
@@ -42,7 +43,7 @@ def vacate(basis: Basis) -> None:
 
 
 @step
-def exchange(edges: Doubles, lengths: Doubles, place: int, along: Doubles) -> None:
+def exchange(edges: Floats, lengths: Floats, place: int, along: Floats) -> None:
     """Update the edges for a new row in `place`, given its inner products `along` the old edges."""
     p = lengths.size
     factor = 1 / along[place]
@@ -60,8 +61,8 @@ def exchange(edges: Doubles, lengths: Doubles, place: int, along: Doubles) -> No
 
 
 @step
-def refactor(basis: Basis) -> None:
-    """Invert the points afresh, by elimination with partial pivoting, to shed the error that exchanges gather."""
+def refactor(basis: Vertex) -> None:
+    """Invert the points afresh, by elimination with partial pivoting, to remove the error that exchanges build up."""
     _, points, edges, lengths = basis
     p = lengths.size
     along = np.empty(p)

@@ -1,4 +1,7 @@
-"""Marking functions for compilation, and the array types that they take. numba loads when a kernel is first called."""
+"""Decorators that mark functions for compilation. numba is imported only when a kernel is first called.
+
+A kernel is a compiled function that Python calls. A step is a compiled function that only kernels and steps call.
+"""
 
 import functools
 import hashlib
@@ -7,14 +10,6 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numpy as np
-from numpy.typing import NDArray
-
-Doubles = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -25,7 +20,7 @@ _lock = threading.Lock()
 def kernel(function: Function) -> Function:
     """Compile a function that only Python calls. It runs without the GIL and is cached where a folder is writable.
 
-    The cache holds until a file changes in the kernel's own folder or in the solver's, so keep its steps in those.
+    The cache is renewed only when a file changes in the kernel's folder or in the solver's, so put steps there.
     """
     return cast(Function, _Kernel(function))
 
@@ -43,14 +38,15 @@ def strict_step(function: Function) -> Function:
 
 
 def inline_step(function: Function) -> Function:
-    """A step on single numbers, which becomes part of its caller's loop. It may fuse products, but keeps its order."""
+    """A step that is inlined into its caller. Multiplications and additions may be fused, but are not reordered."""
     _unregistered.append((function, {"contract"}, True))
     return function
 
 
 class _Kernel:
     def __init__(self, function: Callable[..., object]) -> None:
-        # numba watches only the kernel's own file, not those of its steps, but it names the cache after the kernel.
+        # numba notices changes to the kernel's file, but not to its steps' files. It names the cache after the kernel,
+        # so a digest of all the source in the kernel's name keeps stale code from being loaded.
         folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
         function.__qualname__ += "".join(f"_{_fingerprint(folder)}" for folder in sorted(folders))
         self._function = function

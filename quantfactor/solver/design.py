@@ -5,44 +5,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantfactor.solver.compilation import Doubles, Indices, Mask, Singles, kernel, step
+from quantfactor.arrays import Floats, Mask, Positions, Singles
+from quantfactor.solver.compilation import kernel, step
 from quantfactor.solver.products import combine, combine_precisely, norm, project
 
-# A column is dependent if taking earlier columns from it leaves under this share of the terms' summed lengths.
+# A column is dependent if its residual on earlier columns is under this share of the subtracted terms' lengths.
 DEPENDENT = 1e-10
 # Below this share the subtraction loses too many digits, and is done again in twice the precision.
 CANCELLING = 1 / 256
 MOST_PROJECTIONS = 6
 
 
-class Design(NamedTuple):
-    """The p independent columns of a design with n rows. Each matrix holds a column in each row of its array."""
+class Whitened(NamedTuple):
+    """A whitened design: its p independent columns, with n rows. The matrices are stored transposed."""
 
-    columns: Doubles
+    columns: Floats
     """(p, n). The data, each column scaled to lie within [-1, 1]."""
-    powers: Indices
+    powers: Positions
     """(p,). Column j was multiplied by 2 ** powers[j], which rounds nothing."""
-    whitened: Doubles
+    whitened: Floats
     """(p, n). Orthonormal columns with the same span."""
     coarse: Singles
-    """(p, n). `whitened` in single precision, which halves the memory traffic of the approach."""
-    transform: Doubles
+    """(p, n). `whitened` in single precision, which halves the memory traffic of `approach`."""
+    transform: Floats
     """(p, p). whitened = transform @ columns."""
-    reach: Doubles
+    reach: Floats
     """(n,). The length of each whitened row: the most that a unit step can move its residual."""
 
 
 @kernel
-def prepare(x: Doubles) -> tuple[Design, Mask]:
+def prepare(x: Floats) -> tuple[Whitened, Mask]:
     """The design of `x`, which is (n, p), finite and C-ordered, and a mask of the columns that it keeps."""
     return make_design(x)
 
 
 @step
-def make_design(x: Doubles) -> tuple[Design, Mask]:
+def make_design(x: Floats) -> tuple[Whitened, Mask]:
     """`prepare`, for kernels to call."""
     n, width = x.shape
-    # glibc keeps up to twice its largest freed block, so with one block for both the next fit needs no new pages.
+    # glibc keeps free memory up to twice its largest freed block. With one block, the next fit needs no new pages.
     both = np.empty((2, width, n))
     columns, whitened, square = both[0], both[1], np.empty((width, width))
     powers, kept = np.empty(width, np.int64), np.empty(width, np.bool_)
@@ -60,11 +61,11 @@ def make_design(x: Doubles) -> tuple[Design, Mask]:
             reach[i] += whitened[j, i] * whitened[j, i]
     for i in range(n):
         reach[i] = math.sqrt(reach[i])
-    return Design(columns[:p], powers[:p], whitened[:p], coarse, transform, reach), kept
+    return Whitened(columns[:p], powers[:p], whitened[:p], coarse, transform, reach), kept
 
 
 @step
-def _scale_columns(x: Doubles, columns: Doubles, powers: Indices) -> None:
+def _scale_columns(x: Floats, columns: Floats, powers: Positions) -> None:
     """Fill `powers`, and `columns` with the scaled transpose of `x`."""
     n, width = x.shape
     scale = np.empty(width)
@@ -85,7 +86,7 @@ def _scale_columns(x: Doubles, columns: Doubles, powers: Indices) -> None:
 
 
 @step
-def _whiten(columns: Doubles, powers: Indices, whitened: Doubles, transform: Doubles, kept: Mask) -> int:
+def _whiten(columns: Floats, powers: Positions, whitened: Floats, transform: Floats, kept: Mask) -> int:
     """Gram-Schmidt from left to right. Moves the kept columns and powers to the front, and returns their count.
 
     Each whitened column is computed from the data's own columns, so that rows which are linearly dependent in

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from quantfactor.solver.basis import VACANT, Basis, new_basis, refactor, vacate
-from quantfactor.solver.compilation import Doubles, Indices, Mask, step
-from quantfactor.solver.design import Design
+from quantfactor.arrays import Floats, Mask, Positions
+from quantfactor.solver.basis import VACANT, Vertex, new_basis, refactor, vacate
+from quantfactor.solver.compilation import step
+from quantfactor.solver.design import Whitened
 from quantfactor.solver.optimality import check_edges, correct_sides, locate, total_pull
 from quantfactor.solver.selection import rough_quantile
-from quantfactor.solver.simplex import PARALLEL, Rows, descend
+from quantfactor.solver.simplex import PARALLEL, RowState, descend
 from quantfactor.solver.ties import break_ties
 
 MOST_ROUNDS = 100
 # Data that are tied to within rounding can send rows back and forth for ever. After this many rounds the allowance
-# for rounding doubles with each one, up to MOST_SLACK. The cosine that counts as parallel halves with it, so that
-# the simplex comes to see every crossing that the check would hold against it.
+# for rounding doubles each round, up to MOST_SLACK. The cosine that counts as parallel halves too, so that the
+# simplex eventually sees every row whose crossing would fail the check.
 PATIENT_ROUNDS = 12
 MOST_SLACK = 1024.0
 MOST_TIE_BREAKS = 4
@@ -24,8 +25,8 @@ SINGULAR = 1e15
 
 
 @step
-def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residual: Doubles, coef: Doubles) -> bool:
-    """Set `coef` to the canonical minimiser, for `design.columns`. False if it failed the check of optimality.
+def minimise(design: Whitened, y: Floats, above: Floats, below: Floats, residual: Floats, coef: Floats) -> bool:
+    """Set `coef`, for `design.columns`, to the minimiser that the tie rule picks. False if the final check failed.
 
     Row i costs above[i] for each unit of positive residual and below[i] for each unit of negative residual.
     `residual` holds the residuals of any fit; a nearer one saves time and changes nothing else. It is replaced by
@@ -33,7 +34,7 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
     Assumes that both costs of a row are positive or both zero, and that the rows with a cost have full rank.
     """
     p, n = design.whitened.shape
-    rows = Rows(design.whitened, design.reach, above, below, np.empty(n), np.empty(n))
+    rows = RowState(design.whitened, design.reach, above, below, np.empty(n), np.empty(n))
     basis, working = new_basis(p), np.empty(n, np.bool_)
     pull, error, level = np.empty(p), np.empty(p), np.empty(p)
     share = max(4.0 * p, math.sqrt(n * p) / 2) / n
@@ -52,7 +53,7 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
             slack = min(2 * slack, MOST_SLACK)
         refactor(basis)
         if _is_singular(basis, design.reach):
-            # Rounding let in a row that depends on the others. Start again, and ask more of a row that enters.
+            # Rounding let in a row that depends on the others. Start again, with a stricter test for entering rows.
             restart, optimal, parallel = True, False, 16 * parallel
             continue
         locate(design, y, basis, coef, error)
@@ -71,8 +72,8 @@ def minimise(design: Design, y: Doubles, above: Doubles, below: Doubles, residua
 
 
 @step
-def _is_singular(basis: Basis, reach: Doubles) -> bool:
-    """Whether the edges are too long to trust. Written so that a NaN counts."""
+def _is_singular(basis: Vertex, reach: Floats) -> bool:
+    """Whether the edges are too long to trust. A NaN counts as singular."""
     total = 0.0
     for j in range(basis.rows.size):
         total += basis.lengths[j] * reach[basis.rows[j]]
@@ -80,10 +81,10 @@ def _is_singular(basis: Basis, reach: Doubles) -> bool:
 
 
 @step
-def _begin(rows: Rows, start: Doubles, share: float, working: Mask) -> None:
+def _begin(rows: RowState, start: Floats, share: float, working: Mask) -> None:
     """Record each row's side and gap at the start, and mark about `share` of the rows as nearest to the fit.
 
-    Distance is measured in each row's own reach, which favours rows of high leverage such as a rare dummy's.
+    Distance is measured in each row's own reach, which prefers rows of high leverage, such as a rare dummy's.
     """
     _, reach, _, _, side, gap = rows
     distance = np.empty(start.size)
@@ -96,7 +97,7 @@ def _begin(rows: Rows, start: Doubles, share: float, working: Mask) -> None:
 
 
 @step
-def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass: float, parallel: float) -> bool:
+def _descend_within(rows: RowState, working: Mask, basis: Vertex, pull: Floats, mass: float, parallel: float) -> bool:
     """Run the simplex on a compact copy of the working rows, with the sides of all others held as they are."""
     p, n = rows.whitened.shape
     for j in range(p):
@@ -107,7 +108,7 @@ def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass
     for i in range(n):
         chosen[m], position[i] = i, m
         m += working[i]
-    part = Rows(np.empty((p, m)), np.empty(m), np.empty(m), np.empty(m), np.empty(m), np.empty(m))
+    part = RowState(np.empty((p, m)), np.empty(m), np.empty(m), np.empty(m), np.empty(m), np.empty(m))
     for j in range(p):
         for k in range(m):
             part.whitened[j, k] = rows.whitened[j, np.uint64(chosen[k])]
@@ -125,7 +126,7 @@ def _descend_within(rows: Rows, working: Mask, basis: Basis, pull: Doubles, mass
 
 
 @step
-def _renumber(places: Indices, numbers: Indices) -> bool:
+def _renumber(places: Positions, numbers: Positions) -> bool:
     """Give the rows of a basis their new numbers, and say whether every place is taken."""
     complete = True
     for j in range(places.size):

@@ -1,4 +1,4 @@
-"""Turn what the caller gave into the one kind of array that the kernels take, or say what is wrong with it."""
+"""Check the arguments of a regression, and convert them to the arrays that the kernels take."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quantfactor.arrays import Floats, as_floats
 from quantfactor.errors import InputError, check_quantiles
-from quantfactor.solver.compilation import Doubles
 
 
 def matched(**given: Any) -> list[Any]:
-    """The arguments, with their rows matched if they are frames that disagree."""
+    """The arguments, with their rows joined on dates or labels if they are frames whose rows differ."""
     if all(each is None or isinstance(each, np.ndarray | list) for each in given.values()):
         return list(given.values())
     # Arrays alone need no polars.
@@ -22,30 +22,20 @@ def matched(**given: Any) -> list[Any]:
 
 
 def in_column_order(frame: Any, names: Sequence[str]) -> Any:
-    """A frame whose columns are `names`, with them in that order. Anything else is taken by position."""
+    """Reorder a frame whose columns are exactly `names`. Anything else is returned as it is, to go by position."""
     columns = list(getattr(frame, "columns", ()))
     return frame[list(names)] if len(columns) == len(names) and set(columns) == set(names) else frame
 
 
-def as_numbers(name: str, values: ArrayLike) -> Doubles:
+def as_contiguous(name: str, values: ArrayLike) -> Floats:
     """A C-ordered, writable array of doubles. Any other kind would make numba compile the kernels again."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"its type is {array.dtype}")
-        array = np.asarray(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"{name} is not an array of real numbers ({error}). Give numbers only, in rows of equal length."
-        ) from error
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, array)
-    return array if array.flags.writeable and array.flags.aligned else array.copy()
+    array = as_floats(name, values)
+    return array if array.flags.carray else array.copy()
 
 
-def as_matrix(x: ArrayLike) -> Doubles:
+def as_matrix(x: ArrayLike) -> Floats:
     """The design as an (n, p) array."""
-    matrix = as_numbers("x", x)
+    matrix = as_contiguous("x", x)
     if matrix.ndim != 2:
         cure = "For a single regressor, use x.reshape(-1, 1)." if matrix.ndim == 1 else "Reshape it to (n, p)."
         raise InputError(
@@ -54,9 +44,9 @@ def as_matrix(x: ArrayLike) -> Doubles:
     return matrix
 
 
-def as_column(name: str, values: ArrayLike, n_rows: int) -> Doubles:
+def as_column(name: str, values: ArrayLike, n_rows: int) -> Floats:
     """One finite number for each row of the design."""
-    column = as_numbers(name, values)
+    column = as_contiguous(name, values)
     if column.shape != (n_rows,):
         raise InputError(
             f"{name} has shape {column.shape}, but x has {n_rows} rows. Give one number a row, in shape ({n_rows},)."
@@ -65,7 +55,7 @@ def as_column(name: str, values: ArrayLike, n_rows: int) -> Doubles:
     return column
 
 
-def as_weights(weights: ArrayLike | None, n_rows: int) -> Doubles:
+def as_weights(weights: ArrayLike | None, n_rows: int) -> Floats:
     """A weight of zero or more for each row; all ones by default."""
     if weights is None:
         return np.ones(n_rows)
@@ -79,16 +69,16 @@ def as_weights(weights: ArrayLike | None, n_rows: int) -> Doubles:
     return column
 
 
-def as_quantiles(quantiles: ArrayLike) -> Doubles:
+def as_quantiles(quantiles: ArrayLike) -> Floats:
     """The quantiles as a new one-dimensional array."""
-    levels = np.array(as_numbers("quantiles", quantiles), ndmin=1)
+    levels = np.array(as_contiguous("quantiles", quantiles), ndmin=1)
     if levels.ndim != 1:
         raise InputError(f"quantiles has shape {levels.shape}. Give one number or a flat list, such as [0.1, 0.5].")
     check_quantiles(levels.tolist())
     return levels
 
 
-def as_row_quantiles(row_quantiles: ArrayLike, n_rows: int) -> Doubles:
+def as_row_quantiles(row_quantiles: ArrayLike, n_rows: int) -> Floats:
     """A quantile for each row."""
     levels = as_column("row_quantiles", row_quantiles, n_rows)
     outside = np.flatnonzero((levels <= 0) | (levels >= 1))
@@ -113,16 +103,15 @@ def as_names(names: Sequence[str] | None, n_columns: int) -> tuple[str, ...]:
     return labels
 
 
-def check_finite(name: str, array: Doubles, columns: Sequence[str] | None = None) -> None:
-    """Refuse NaN and infinity, naming the first cell that holds one."""
-    finite = np.isfinite(array)
-    if finite.all():
+def check_finite(name: str, array: Floats, columns: Sequence[str] | None = None) -> None:
+    """Refuse NaN and infinity, and say where the first one is."""
+    if np.isfinite(array).all():
         return
-    cells = np.argwhere(~finite)
-    first = tuple(cells[0])
+    faults = np.argwhere(~np.isfinite(array))
+    first = tuple(faults[0])
     column = f", column {columns[first[1]]}" if columns else ""
     raise InputError(
-        f"{name}, row {first[0]} (from 0){column}: {array[first]} is not a finite number{_more(len(cells))}. "
+        f"{name}, row {first[0]} (from 0){column}: {array[first]} is not a finite number{_more(len(faults))}. "
         "Remove such rows, or fill in their values."
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats, Mask
 
-# A column depends on earlier ones when they leave under this share of its sum of squares.
+# A column depends on earlier ones if regressing it on them leaves under this share of its sum of squares.
 _LEAST_PIVOT = 1e-11
 
 
@@ -16,7 +16,7 @@ def common_grams(weights: Floats, design: Floats) -> Floats:
 
 
 def own_products(weights: Floats, own: Floats) -> Floats:
-    """X'WX for each entity, with its own regressors X. Nothing as large as `own` is made, since that may be a view."""
+    """X'WX for each entity, with its own regressors X. `own` may be a broadcast view, so it is never copied whole."""
     size = own.shape[2]
     gram = np.empty((weights.shape[1], size, size))
     for row in range(size):

@@ -1,8 +1,8 @@
 """Have numba make each kernel one closed piece of machine code, optimised once.
 
-By itself it optimises a step again in every function above it, and calls whichever copy it loaded first. Copies
-may add in different orders, so a kernel just compiled could differ in its last digit from the same one read from the
-cache. The methods replaced here are numba's private ones; a test of those digits fails if they stop being called.
+By default numba optimises a step again in every function that calls it, and runs whichever copy was loaded first.
+Copies may sum in different orders, so a freshly compiled kernel could differ in its last digit from the cached one.
+The methods overridden here are private to numba. A test compares those digits, and fails if numba stops calling them.
 """
 
 from collections.abc import Callable
@@ -46,7 +46,7 @@ class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
 
 class _StepCode(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
-        """Only a kernel's copy of a step ever runs."""
+        """Skip the optimisation: only the copy of a step that is linked into a kernel ever runs."""
 
 
 class _KernelCompiler(Compiler):  # type: ignore[misc]

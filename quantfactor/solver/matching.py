@@ -1,4 +1,4 @@
-"""Match the rows of a regression's arguments where they are frames whose dates or labels disagree."""
+"""Join the rows of a regression's arguments when they are frames with different dates or labels."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -27,9 +27,9 @@ def match_rows(given: Mapping[str, Any]) -> dict[str, Any]:
     if plain := [name for name, data in given.items() if name not in frames and data is not None]:
         raise InputError(f"The rows of {' and '.join(frames)} must be matched, and {plain[0]} has no labels. {_CURE}.")
     common = set(keys[0]).intersection(*keys[1:])
-    if not common:
+    if not (shared := [key for key in keys[0] if key in common]):
         raise InputError(f"{' and '.join(frames)} share no row label. {_CURE}.")
-    shared, matched = [key for key in keys[0] if key in common], dict(given)
+    matched = dict(given)
     for table, own in zip(tables, keys, strict=True):
         rows = positions(own, shared)
         if _are_dated(tables):
@@ -55,7 +55,7 @@ def _keys(tables: Sequence[Labelled], indexes: Mapping[str, Any]) -> Sequence[Se
     is_reordered = len(set(map(frozenset, labels))) == 1 and len(set(labels)) > 1
     if sum(is_counted) >= len(indexes) - 1 and not is_reordered:
         return None
-    # Whole numbers may be labels, or what is left of a count after sorting, filtering or lagging.
+    # An integer index may hold labels, or row numbers left over from sorting, filtering or lagging.
     if any(is_counted) or (not is_reordered and all(index.dtype.kind in "iu" for index in indexes.values())):
         raise InputError(f"The indexes of {' and '.join(indexes)} disagree. {_CURE}.")
     for name, own in zip(indexes, labels, strict=True):

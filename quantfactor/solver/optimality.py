@@ -1,4 +1,4 @@
-"""The check that every result passes: on all the rows, from freshly computed numbers.
+"""The check of optimality that every fit must pass. It covers all rows, and uses freshly computed numbers.
 
 A vertex is optimal if each row lies on its recorded side or on the fit, and no edge leads down.
 The first is tested in the data's own coordinates, where one huge value cannot blur the other rows.
@@ -6,11 +6,12 @@ The first is tested in the data's own coordinates, where one huge value cannot b
 
 import numpy as np
 
-from quantfactor.solver.basis import Basis
-from quantfactor.solver.compilation import Doubles, Mask, step
-from quantfactor.solver.design import Design
+from quantfactor.arrays import Floats, Mask
+from quantfactor.solver.basis import Vertex
+from quantfactor.solver.compilation import step
+from quantfactor.solver.design import Whitened
 from quantfactor.solver.products import combine, combine_precisely, project
-from quantfactor.solver.simplex import INFINITESIMAL, PARALLEL, Rows, allowance, slope_noise
+from quantfactor.solver.simplex import INFINITESIMAL, PARALLEL, RowState, allowance, slope_noise
 
 # Rounding error allowed in a residual, relative to the terms that were summed to give it.
 RESIDUAL_NOISE = 2.0**-51
@@ -24,7 +25,7 @@ MOST_INHERITED = 1024.0
 
 
 @step
-def locate(design: Design, y: Doubles, basis: Basis, coef: Doubles, error: Doubles) -> None:
+def locate(design: Whitened, y: Floats, basis: Vertex, coef: Floats, error: Floats) -> None:
     """Set `coef` to fit the rows of the basis, by iterative refinement, and `error` to a bound on each one's misfit."""
     p = coef.size
     # With the responses as a last column, of factor 1, one product gives the misfits.
@@ -46,7 +47,7 @@ def locate(design: Design, y: Doubles, basis: Basis, coef: Doubles, error: Doubl
             for k in range(p + 1):
                 terms += abs(table[k, j] * factors[k])
             error[j] = 2 * abs(misfit[j]) + RESIDUAL_NOISE * terms
-            # Chasing the rounding error of a huge row would spill it over the small ones.
+            # Refining away the rounding error of a huge row would spread that error to the small rows.
             if settled and abs(misfit[j]) <= RESIDUAL_NOISE * terms:
                 misfit[j] = 0.0
             worst = max(worst, abs(misfit[j]))
@@ -61,9 +62,9 @@ def locate(design: Design, y: Doubles, basis: Basis, coef: Doubles, error: Doubl
 
 @step
 def correct_sides(
-    design: Design, y: Doubles, rows: Rows, basis: Basis, coef: Doubles, error: Doubles, slack: float, working: Mask
+    design: Whitened, y: Floats, rows: RowState, basis: Vertex, coef: Floats, error: Floats, slack: float, working: Mask
 ) -> None:
-    """Recompute every gap. Turn the rows that lie on the wrong side, and add them to `working`.
+    """Recompute every gap. Flip the side of each row that lies on the wrong one, and add it to `working`.
 
     A row within `slack` times its rounding error of the fit is on it, and keeps its side.
     """
@@ -82,7 +83,7 @@ def correct_sides(
             continue
         noise = reach[i] * spread + RESIDUAL_NOISE * (abs(y[i]) + size)
         if -gap[i] <= slack * noise:
-            # That bound was cheap but loose. The row inherits error only from the places that it is made of.
+            # That bound was cheap but loose. A row inherits error only from the basis rows that it depends on.
             noise = RESIDUAL_NOISE * abs(y[i]) + INFINITESIMAL
             for j in range(p):
                 point[j] = design.whitened[j, i]
@@ -100,7 +101,7 @@ def correct_sides(
 
 
 @step
-def total_pull(rows: Rows, pull: Doubles) -> float:
+def total_pull(rows: RowState, pull: Floats) -> float:
     """Set `pull` to minus the gradient of the loss outside the basis, and return the summed length of its terms."""
     whitened, reach, above, below, side, _ = rows
     score = np.empty(side.size)
@@ -113,7 +114,7 @@ def total_pull(rows: Rows, pull: Doubles) -> float:
 
 
 @step
-def check_edges(rows: Rows, basis: Basis, pull: Doubles, mass: float, slack: float, level: Doubles) -> int:
+def check_edges(rows: RowState, basis: Vertex, pull: Floats, mass: float, slack: float, level: Floats) -> int:
     """The number of level edges, or -1 if one leads down by over `slack` times its rounding error.
 
     Sets `level[j]` to the sign of the step along edge j that keeps the loss, or to 0.

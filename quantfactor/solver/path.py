@@ -2,25 +2,26 @@
 
 import numpy as np
 
+from quantfactor.arrays import Floats
 from quantfactor.solver.approach import approach
-from quantfactor.solver.compilation import Doubles, kernel, step
-from quantfactor.solver.design import Design
+from quantfactor.solver.compilation import kernel, step
+from quantfactor.solver.design import Whitened
 from quantfactor.solver.exact import minimise
 from quantfactor.solver.products import combine, project
 from quantfactor.solver.selection import rough_quantile
 
 CENTRE_PASSES = 5
-# Nearer than this to 0 or 1, the cost of a row's cheap side is lost in the rounding error of the dear sides. The fit
-# has long stopped moving by then: with an intercept, once the quantile is under every row's share of the weight.
+# Nearer than this to 0 or 1, the smaller of a row's two costs is lost in the rounding error of the larger ones.
+# With an intercept, the fit has stopped changing anyway once the quantile is under every row's share of the weight.
 REMOTEST = 1e-12
 
 
 @kernel
-def fit_path(design: Design, y: Doubles, weights: Doubles, levels: Doubles, coef: Doubles, loss: Doubles) -> int:
+def fit_path(design: Whitened, y: Floats, weights: Floats, levels: Floats, coef: Floats, loss: Floats) -> int:
     """Fill `coef` (Q, p), for `design.columns`, and `loss` (Q,). Returns how many fits passed before one failed.
 
     `levels` is (Q, 1), or (Q, n) for a quantile a row. Weights are positive and at most about 1.
-    Every fit starts from the same rough median, never from another, so none depends on its companions.
+    Every fit starts from the same rough median, so none depends on the other quantiles in the call.
     """
     p, n = design.whitened.shape
     above, below, centre, start, constant = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
@@ -58,12 +59,12 @@ def first_share(level: float, p: int, n: int) -> float:
 
 @step
 def n_passes(p: int) -> np.int64:
-    """Of that approach. With few columns, pivots are too cheap to be worth many."""
+    """The number of passes of `approach`. With few columns, pivots are cheap and fewer passes pay off."""
     return np.int64(min(5 + p // 4, 10))
 
 
 @step
-def _shift(residual: Doubles, constant: Doubles, level: float) -> None:
+def _shift(residual: Floats, constant: Floats, level: float) -> None:
     """Move the fit along `constant` until about the share `level` of the rows lie below it."""
     offset = rough_quantile(residual, level)
     for i in range(residual.size):
@@ -71,7 +72,7 @@ def _shift(residual: Doubles, constant: Doubles, level: float) -> None:
 
 
 @step
-def _check_loss(residual: Doubles, weights: Doubles, levels: Doubles, stride: int) -> float:
+def _check_loss(residual: Floats, weights: Floats, levels: Floats, stride: int) -> float:
     """The summed cost of the residuals. `stride` is 1 for a level a row, and 0 for one level."""
     total = 0.0
     for i in range(residual.size):

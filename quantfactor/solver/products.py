@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from quantfactor.solver.compilation import Doubles, step, strict_step
+from quantfactor.arrays import Floats
+from quantfactor.solver.compilation import step, strict_step
 
 Real = TypeVar("Real", np.float32, np.float64)
 
@@ -66,7 +67,7 @@ def project(columns: NDArray[Real], vector: NDArray[Real], out: NDArray[Real]) -
 
 
 @step
-def norm(vector: Doubles) -> float:
+def norm(vector: Floats) -> float:
     """The Euclidean length. Assumes that the squares do not overflow."""
     total = 0.0
     for i in range(vector.size):
@@ -75,7 +76,7 @@ def norm(vector: Doubles) -> float:
 
 
 @strict_step
-def combine_precisely(columns: Doubles, factors: Doubles, out: Doubles) -> None:
+def combine_precisely(columns: Floats, factors: Floats, out: Floats) -> None:
     """`combine` in twice the working precision (Dekker's product, Knuth's sum), for columns that nearly cancel."""
     lost = np.empty(out.size)
     for i in range(out.size):

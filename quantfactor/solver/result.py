@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
-from quantfactor.solver.compilation import Doubles
 from quantfactor.solver.inputs import as_matrix, check_finite, in_column_order
 
 if TYPE_CHECKING:
@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 class QuantileRegressionResult:
     """Q fits of one response on p columns. Its arrays are read-only."""
 
-    coef: Doubles
+    coef: Floats
     """(Q, p). NaN for a dropped column."""
-    loss: Doubles
+    loss: Floats
     """(Q,). The summed weighted check loss."""
-    quantiles: Doubles
+    quantiles: Floats
     """(Q,), in the order given. A single NaN if each row had its own quantile."""
     names: tuple[str, ...]
     dropped: tuple[str, ...]
@@ -35,7 +35,7 @@ class QuantileRegressionResult:
         for array in (self.coef, self.loss, self.quantiles):
             array.flags.writeable = False
 
-    def predict(self, x: ArrayLike) -> Doubles:
+    def predict(self, x: ArrayLike) -> Floats:
         """The fitted quantiles (n, Q) at the rows of `x`, which has all p columns. Dropped columns count for zero."""
         matrix = as_matrix(in_column_order(x, self.names))
         if matrix.shape[1] != len(self.names):
@@ -45,7 +45,7 @@ class QuantileRegressionResult:
             )
         check_finite("x", matrix, self.names)
         # einsum keeps BLAS, and so its thread count, out of the result.
-        fitted: Doubles = np.einsum("ij,qj->iq", matrix, np.where(np.isnan(self.coef), 0.0, self.coef))
+        fitted: Floats = np.einsum("ij,qj->iq", matrix, np.where(np.isnan(self.coef), 0.0, self.coef))
         return fitted
 
     def summary(self) -> str:

@@ -1,14 +1,15 @@
-"""Weighted selection, which serves both the simplex's ratio test and every sample quantile."""
+"""Weighted selection, used for the simplex's ratio test and for sample quantiles."""
 
 import numpy as np
 
-from quantfactor.solver.compilation import Doubles, step
+from quantfactor.arrays import Floats
+from quantfactor.solver.compilation import step
 
 SAMPLE = 256
 
 
 @step
-def select(values: Doubles, weights: Doubles, count: int, need: float) -> tuple[float, float]:
+def select(values: Floats, weights: Floats, count: int, need: float) -> tuple[float, float]:
     """The least of the first `count` values at which the running weight reaches `need`, or else the greatest.
 
     Also returns what is left of `need` after the smaller values. Overwrites both arrays; assumes count > 0.
@@ -41,7 +42,7 @@ def select(values: Doubles, weights: Doubles, count: int, need: float) -> tuple[
 
 
 @step
-def rough_quantile(values: Doubles, level: float) -> float:
+def rough_quantile(values: Floats, level: float) -> float:
     """A quantile of evenly spaced entries of `values`, with more of them for a level far from a half."""
     size = max(min(SAMPLE, values.size // 5), int(8 / max(min(level, 1 - level), 1e-3)))
     stride = max(1, values.size // size)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantfactor.solver.basis import VACANT, Basis, exchange, refactor
-from quantfactor.solver.compilation import Doubles, Indices, step
+from quantfactor.arrays import Floats, Positions
+from quantfactor.solver.basis import VACANT, Vertex, exchange, refactor
+from quantfactor.solver.compilation import step
 from quantfactor.solver.products import combine, project
 from quantfactor.solver.selection import select
 
@@ -26,36 +27,40 @@ MOST_MAGNIFIED = 2.0**16
 PARALLEL = 1e-11
 INFINITESIMAL = 1e-250
 REFACTOR_EVERY = 100
-# Edges that have shrunk by this factor still carry the error of their longer selves.
+# Edges that have shrunk by this factor still carry the rounding error of their earlier length, so are recomputed.
 REFACTOR_SHRINKAGE = 1e3
 
 
-class Rows(NamedTuple):
-    """The m rows that the simplex may pivot on."""
+class RowState(NamedTuple):
+    """The m rows that the simplex may pivot on, with their costs and where they lie relative to the fit."""
 
-    whitened: Doubles
-    """(p, m)."""
-    reach: Doubles
+    whitened: Floats
+    """(p, m). The whitened design, transposed."""
+    reach: Floats
     """The length of each whitened row."""
-    above: Doubles
+    above: Floats
     """The cost of a unit of positive residual."""
-    below: Doubles
+    below: Floats
     """The cost of a unit of negative residual."""
-    side: Doubles
+    side: Floats
     """1 above the fit, -1 below it, and 0 in the basis."""
-    gap: Doubles
+    gap: Floats
     """The residual times the side."""
 
 
 class Scratch(NamedTuple):
-    """Buffers that every pivot reuses."""
+    """Buffers that every pivot reuses.
 
-    rate: Doubles
-    ahead: Indices
-    steps: Doubles
-    unsorted_steps: Doubles
-    unsorted_gains: Doubles
-    along: Doubles
+    `rate` is how fast each row's gap closes along the edge, and `ahead` lists the rows whose gaps close. `steps` are
+    the distances to those rows. `select` overwrites the two unsorted arrays. `along` is the argument of `exchange`.
+    """
+
+    rate: Floats
+    ahead: Positions
+    steps: Floats
+    unsorted_steps: Floats
+    unsorted_gains: Floats
+    along: Floats
 
 
 @step
@@ -65,8 +70,8 @@ def new_scratch(p: int, m: int) -> Scratch:
 
 
 @step
-def descend(rows: Rows, basis: Basis, pull: Doubles, mass: float, parallel: float) -> bool:
-    """Pivot until no edge leads down, or for as long as is reasonable. False if the loss has no floor on these rows.
+def descend(rows: RowState, basis: Vertex, pull: Floats, mass: float, parallel: float) -> bool:
+    """Pivot until no edge leads down, or up to a limit. False if the loss is unbounded below on these rows.
 
     `pull` is minus the gradient of the loss outside the basis, and may include rows that are not in `rows`.
     `mass` is the summed length of its terms, which sets its rounding error.
@@ -94,7 +99,7 @@ def descend(rows: Rows, basis: Basis, pull: Doubles, mass: float, parallel: floa
 
 
 @step
-def slope_noise(rows: Rows, basis: Basis, dual: Doubles, mass: float) -> float:
+def slope_noise(rows: RowState, basis: Vertex, dual: Floats, mass: float) -> float:
     """The rounding error allowed in the slope of an edge of unit length."""
     for j in range(dual.size):
         if basis.rows[j] != VACANT:
@@ -109,7 +114,7 @@ def allowance(noise: float, length: float, reach: float) -> float:
 
 
 @step
-def _steepest_edge(rows: Rows, basis: Basis, dual: Doubles, mass: float) -> tuple[int, float, float]:
+def _steepest_edge(rows: RowState, basis: Vertex, dual: Floats, mass: float) -> tuple[int, float, float]:
     """The place to release (-1 if none), the sign of the step, and the fall in the loss per unit of step.
 
     Vacant places go first, even along a level edge.
@@ -136,9 +141,9 @@ def _steepest_edge(rows: Rows, basis: Basis, dual: Doubles, mass: float) -> tupl
 
 @step
 def pivot(
-    rows: Rows,
-    basis: Basis,
-    pull: Doubles,
+    rows: RowState,
+    basis: Vertex,
+    pull: Floats,
     place: int,
     sign: float,
     need: float,
@@ -201,7 +206,7 @@ def pivot(
 
 
 @step
-def _rows_ahead(rows: Rows, sign: float, parallel: float, rate: Doubles, ahead: Indices) -> int:
+def _rows_ahead(rows: RowState, sign: float, parallel: float, rate: Floats, ahead: Positions) -> int:
     """Turn each row's change in fit into the `rate` at which its gap closes. Lists and counts the rows that close."""
     _, reach, above, below, side, _ = rows
     for i in range(rate.size):
@@ -215,7 +220,7 @@ def _rows_ahead(rows: Rows, sign: float, parallel: float, rate: Doubles, ahead: 
 
 
 @step
-def _add_row(rows: Rows, row: int, factor: float, pull: Doubles) -> float:
+def _add_row(rows: RowState, row: int, factor: float, pull: Floats) -> float:
     """Add a multiple of a row to `pull`, and return the length of the change."""
     for j in range(pull.size):
         pull[j] += factor * rows.whitened[j, row]

@@ -6,14 +6,15 @@ then the least first coefficient, then the least second, and so on. The data alo
 
 import numpy as np
 
-from quantfactor.solver.basis import Basis
-from quantfactor.solver.compilation import Doubles, step
+from quantfactor.arrays import Floats
+from quantfactor.solver.basis import Vertex
+from quantfactor.solver.compilation import step
 from quantfactor.solver.products import norm, project
-from quantfactor.solver.simplex import PARALLEL, Rows, new_scratch, pivot
+from quantfactor.solver.simplex import PARALLEL, RowState, new_scratch, pivot
 
 
 @step
-def break_ties(rows: Rows, basis: Basis, transform: Doubles, pull: Doubles, level: Doubles) -> bool:
+def break_ties(rows: RowState, basis: Vertex, transform: Floats, pull: Floats, level: Floats) -> bool:
     """Move from an optimal vertex to the chosen one, and say whether that took any pivot.
 
     `level[j]` is the sign of the step along edge j that keeps the loss, or 0 if none does. Such pivots leave the
@@ -36,7 +37,7 @@ def break_ties(rows: Rows, basis: Basis, transform: Doubles, pull: Doubles, leve
 
 
 @step
-def _criteria(rows: Rows, transform: Doubles) -> Doubles:
+def _criteria(rows: RowState, transform: Floats) -> Floats:
     """The gradients of the p + 1 criteria in whitened coordinates, each divided by the size of its terms."""
     p, n = rows.whitened.shape
     criteria, weights = np.empty((p + 1, p)), np.empty(n)
@@ -56,7 +57,7 @@ def _criteria(rows: Rows, transform: Doubles) -> Doubles:
 
 
 @step
-def _preferred_edge(basis: Basis, criteria: Doubles, level: Doubles) -> int:
+def _preferred_edge(basis: Vertex, criteria: Floats, level: Floats) -> int:
     """The level edge that lowers the earliest criterion most steeply and changes none before it, or -1."""
     p = level.size
     place, earliest, steepest = -1, p + 1, 0.0

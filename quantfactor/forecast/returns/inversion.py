@@ -1,9 +1,9 @@
 """Quantiles, shortfalls and the mean of an equal mixture of distributions.
 
-Each is given by its values at the quantiles of `GRID`. Between those, and beyond their ends, a value is linear in the
-logit of its quantile. Equal neighbouring values are a point mass.
+Each distribution, or scenario, is given by its values at the quantiles of `GRID`. Between those quantiles and in the
+tails, the value is linear in the logit of the quantile. Equal neighbouring values are a point mass.
 
-An entity's `curves` are points of the grid by scenarios. Every loop over the scenarios vectorises, because the loops
+An entity's `curves` have shape (`GRID`, scenarios). Every loop over the scenarios vectorises, because the loops
 within it have lengths that are known when it is compiled.
 """
 
@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Positions
 from quantfactor.forecast.returns.elementary import decay, softplus
 from quantfactor.forecast.returns.risk import Risk
-from quantfactor.solver.compilation import Indices, inline_step, kernel, step, strict_step
+from quantfactor.solver.compilation import inline_step, kernel, step, strict_step
 
 GRID = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 _LAST = len(GRID) - 1
@@ -25,14 +25,14 @@ _RUNS = 1 / _RISES
 # The integral of the logistic function up to each point. The first segment reaches back without end.
 _AREAS = np.append(0.0, np.logaddexp(0.0, _LOGITS[1:]))
 _HEIGHTS = np.diff(_AREAS) / _RISES
-# The integral of one less that function beyond the last point, for a last segment of unit width.
+# The integral of 1 - logistic beyond the last point, for a last segment of unit width.
 _BEYOND = math.log1p(math.exp(-_LOGITS[_LAST])) / _RISES[-1]
 
-# A step from within this distance, in logits, leaves a smaller error even if it passes a kink.
+# Halley's method stops after a step from within this distance of the target, in logits, even if it passes a kink.
 _CLOSE = 1e-9
-# One of this length that passes no kink leaves an error near its cube.
+# It also stops after a step this short that passes no kink, since the error is then near the step's cube.
 _SMOOTH = 1e-5
-# At a point mass the distribution jumps over its target, and halving stops at this share of the first bracket.
+# At a point mass the distribution jumps over its target, and bisection stops at this share of the first bracket.
 _NARROW = 1e-15
 _MOST_STEPS = 200
 
@@ -40,17 +40,21 @@ _MOST_STEPS = 200
 class _Segments(NamedTuple):
     """For each scenario, the segment that holds the value last tried."""
 
-    points: Indices
-    """Where on the grid it begins."""
+    points: Positions
+    """The point of the grid at which the segment begins."""
     logits: Floats
-    """Of that value, in the scenario. At a point mass it is infinite."""
+    """The logit of the scenario's distribution function at the value. At a point mass it is infinite."""
     slopes: Floats
-    """Of the logit against the value. At a point mass it is zero."""
+    """The slope of that logit against the value. At a point mass it is zero."""
     spare: Floats
+    """A buffer for intermediate results."""
 
 
 def mixture_risk(x: Floats, scenarios: Floats, levels: Floats) -> Risk:
-    """`x` is entities by terms, and `scenarios` is scenarios by `GRID` by terms. `levels` ascend."""
+    """Each entity's risk at the ascending `levels`, under the mixture of its curves `scenarios @ x[entity]`.
+
+    `x` is entities by terms, and `scenarios` is scenarios by `GRID` by terms.
+    """
     by_term = np.ascontiguousarray(scenarios.transpose(2, 1, 0)).reshape(x.shape[1], -1)
     quantiles, deficits, means = np.empty((len(x), len(levels))), np.empty((len(x), len(levels))), np.empty(len(x))
     _fill(np.ascontiguousarray(x), by_term, np.log(levels / (1 - levels)), quantiles, deficits, means)
@@ -81,7 +85,7 @@ def _fill(x: Floats, by_term: Floats, targets: Floats, quantiles: Floats, defici
 
 @inline_step
 def _combine_two(by_term: Floats, x: Floats, y: Floats, of_x: Floats, of_y: Floats) -> None:
-    """`x @ by_term` and `y @ by_term`. Reading the matrix takes as long as both sets of products."""
+    """`x @ by_term` and `y @ by_term` in one pass, since reading the matrix costs as much as both products."""
     for i in range(len(of_x)):
         of_x[i] = of_y[i] = 0.0
     for group in range(len(x) // 4):
@@ -98,14 +102,14 @@ def _combine_two(by_term: Floats, x: Floats, y: Floats, of_x: Floats, of_y: Floa
 
 @strict_step
 def _sort(curves: Floats) -> None:
-    """Every scenario's values at once, by exchanges of neighbours."""
+    """Bubble-sort the values of every scenario at once."""
     for last in range(_LAST, 0, -1):
         n_crossed = 0
         for k in range(last):
             lower, upper = curves[k], curves[k + 1]
             for s in range(len(lower)):
                 a, b = lower[s], upper[s]
-                # Without the zeros LLVM stores only the cells that change, which takes five times as long.
+                # Without the zeros LLVM stores only the values that change, which takes five times as long.
                 lower[s], upper[s] = min(a, b) + 0.0, max(a, b) + 0.0
                 n_crossed += a > b
         if not n_crossed:
@@ -216,7 +220,7 @@ def _deficit(curves: Floats, value: float, segments: _Segments) -> float:
 
 @step
 def _mean(curves: Floats) -> float:
-    """The last value, less the deficit there, plus the surplus beyond it."""
+    """The mixture's mean: each curve's last value, less the deficit at that value, plus the mean excess beyond it."""
     total = 0.0
     for s in range(curves.shape[1]):
         total += curves[_LAST, s] + _BEYOND * (curves[_LAST, s] - curves[_LAST - 1, s])
@@ -225,7 +229,7 @@ def _mean(curves: Floats) -> float:
 
 @step
 def _whole_segments(curves: Floats, n_segments: int, value: float) -> float:
-    """The integrals of the scenarios' distribution functions over those of their first segments that end by `value`."""
+    """Sum each scenario's integrated distribution function over its first `n_segments`, if they end by `value`."""
     total = 0.0
     for k in range(n_segments):
         width = 0.0

@@ -20,7 +20,7 @@ from quantfactor.results.estimates import estimate_rows, factor_rows
 from quantfactor.results.rows import Rows
 from quantfactor.results.scree import scree
 from quantfactor.results.statistic import Statistic, statistic_rows
-from quantfactor.solver.inputs import as_numbers, in_column_order
+from quantfactor.solver.inputs import as_contiguous, in_column_order
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -98,7 +98,7 @@ class FactorFit:
 
     def functions(self, z: ArrayLike) -> tuple[Floats, Floats]:
         """The intercept function and the K loading functions, constant included, at rows of characteristics."""
-        points = as_numbers("z", in_column_order(z, self.names))
+        points = as_contiguous("z", in_column_order(z, self.names))
         if points.ndim != 2 or points.shape[1] != len(self.names):
             raise InputError(f"z needs a column for each of {', '.join(self.names)}, and its shape is {points.shape}.")
         # As in the regressions, a term that was left out adds nothing.

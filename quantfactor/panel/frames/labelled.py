@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, as_floats
 from quantfactor.errors import InputError
 from quantfactor.panel.frames.cells import (
     FrameColumns,
@@ -130,10 +130,8 @@ def real_dates(periods: Sequence[date | int]) -> tuple[date, ...] | None:
 
 
 def as_numbers(name: str, array: ArrayLike) -> Floats:
-    try:
-        values = np.array(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers, with NaN for missing: {error}.") from error
+    """A copy of the caller's data as doubles. NaN is missing, and infinity is refused."""
+    values = np.array(as_floats(name, array))
     if np.isinf(values).any():
         at = np.argwhere(np.isinf(values))[0].tolist()
         raise InputError(f"{name}{at} is infinite. Correct it, or make it NaN to mark it missing.")

@@ -4,24 +4,25 @@ import math
 
 import numpy as np
 
-from quantfactor.solver.alternation.vertex import Problem, minimise_kinks
+from quantfactor.arrays import Floats, Positions
+from quantfactor.solver.alternation.vertex import KinkedLoss, minimise_kinks
 from quantfactor.solver.basis import VACANT
-from quantfactor.solver.compilation import Doubles, Indices, kernel, step
+from quantfactor.solver.compilation import kernel, step
 from quantfactor.solver.design import make_design
 from quantfactor.solver.products import project
 
 
 @kernel
 def fit_series(
-    responses: Doubles,
-    own: Doubles,
-    shared: Doubles,
-    offsets: Doubles,
-    levels: Doubles,
+    responses: Floats,
+    own: Floats,
+    shared: Floats,
+    offsets: Floats,
+    levels: Floats,
     near: bool,
-    coef: Doubles,
-    bases: Indices,
-    residuals: Doubles,
+    coef: Floats,
+    bases: Positions,
+    residuals: Floats,
 ) -> int:
     """Regress each row of `responses` (S, n) on its `own` columns (S or 1, n, q) and then the `shared` ones (n, r).
 
@@ -31,24 +32,24 @@ def fit_series(
     """
     n_series, length = responses.shape
     width = coef.shape[1]
-    cells, x, y, fitted = np.empty(length, np.int64), np.empty((length, width)), np.empty(length), np.empty(length)
+    known, x, y, fitted = np.empty(length, np.int64), np.empty((length, width)), np.empty(length), np.empty(length)
     point = np.empty(width)
     design, kept = make_design(x[:0])
     failures, reusable = 0, False
     for series in range(n_series):
         n = 0
         for i in range(length):
-            cells[n], y[n] = i, responses[series, i]
+            known[n], y[n] = i, responses[series, i]
             n += not math.isnan(responses[series, i])
         if not (reusable and n == length):
-            _gather(own[min(series, len(own) - 1)], shared, cells[:n], x)
+            _gather(own[min(series, len(own) - 1)], shared, known[:n], x)
             design, kept = make_design(x[:n])
             reusable = n == length and len(own) == 1
         p = design.powers.size
         _fitted(x, coef[series], fitted[:n])
         project(design.whitened, fitted[:n], point[:p])
         if p > 0:
-            problem = Problem(design.whitened, design.reach, y[:n], offsets, levels)
+            problem = KinkedLoss(design.whitened, design.reach, y[:n], offsets, levels)
             failures += not minimise_kinks(problem, point[:p], bases[series], near)
         place = 0
         for j in range(width):
@@ -63,23 +64,23 @@ def fit_series(
                 place += 1
         _fitted(x, coef[series], fitted[:n])
         for i in range(n):
-            residuals[series, cells[i]] = y[i] - fitted[i]
+            residuals[series, known[i]] = y[i] - fitted[i]
     return failures
 
 
 @step
-def _gather(own: Doubles, shared: Doubles, cells: Indices, x: Doubles) -> None:
-    """Fill the first rows of `x` with the regressors of `cells`."""
+def _gather(own: Floats, shared: Floats, known: Positions, x: Floats) -> None:
+    """Fill the first rows of `x` with the regressors of the observations `known`."""
     n_own = own.shape[1]
-    for i in range(cells.size):
+    for i in range(known.size):
         for j in range(n_own):
-            x[i, j] = own[cells[i], j]
+            x[i, j] = own[known[i], j]
         for j in range(shared.shape[1]):
-            x[i, n_own + j] = shared[cells[i], j]
+            x[i, n_own + j] = shared[known[i], j]
 
 
 @step
-def _fitted(x: Doubles, coef: Doubles, out: Doubles) -> None:
+def _fitted(x: Floats, coef: Floats, out: Floats) -> None:
     """The first rows of x @ coef, with a NaN coefficient counting for zero."""
     for i in range(out.size):
         out[i] = 0.0

@@ -27,10 +27,11 @@ def alternate(
     tolerance: float = 1e-6,
     max_sweeps: int = 200,
 ) -> Alternation:
-    """Minimise the check loss of values - x'coef - factors @ loadings.T - offset, summed over cells and `quantiles`.
+    """Minimise the check loss of values - x'coef - factors @ loadings.T - offset, over all values and `quantiles`.
 
-    `values` is periods by entities, and its NaN cells are left out. `factors` (periods by r) is the start; r may be 0.
-    `regressors` (periods by entities by p) must be finite wherever there is a value. Without `offsets` they are zero.
+    `values` is periods by entities, and NaN is left out. `factors` (periods by r) is the start; r may be 0.
+    `regressors` (periods by entities by p) must be finite wherever there is a value. Each quantile has an offset,
+    which is fitted with `offsets` and is otherwise zero.
 
     A sweep fits each entity's coefficients and loadings, then each period's factors, then the offsets, all exactly.
     The fit has converged when a sweep gains no more than `tolerance` times the loss of the clipped residuals, so
@@ -44,7 +45,8 @@ def alternate(
     n_own, n_factors = own.shape[2], factors.shape[1]
     entities = _Regressions(values.shape[::-1], own, np.zeros((values.shape[1], n_own + n_factors)))
     periods = _Regressions(values.shape, np.empty((1, values.shape[1], 0)), factors)
-    by_entity, ordered = values.T.copy(), np.sort(values[known])
+    by_entity = values.T.copy()
+    ordered = np.sort(values[known])
     floor = _ROUNDING * float(np.abs(_clipped(ordered)).sum())
     shifts = np.full(len(levels), _order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
     losses: list[float] = []
@@ -83,7 +85,7 @@ def compile_alternation() -> None:
 
 
 class _Regressions:
-    """The regressions of one side of the panel, and what each keeps from one sweep to the next."""
+    """The regressions of all entities, or of all periods, with the coefficients and bases of their last sweep."""
 
     def __init__(self, shape: tuple[int, ...], own: Floats, coef: Floats) -> None:
         self.own, self.coef = own, coef.copy()
@@ -93,7 +95,8 @@ class _Regressions:
     def fit(self, responses: Floats, shared: Floats, shifts: Floats, levels: Floats) -> int:
         near = self.n_kinks > 0
         if self.n_kinks != len(levels):
-            self.bases[:], self.n_kinks = VACANT, len(levels)
+            self.bases[:] = VACANT
+            self.n_kinks = len(levels)
         shaded = levels * _SHADE
         return fit_series(responses, self.own, shared, shifts, shaded, near, self.coef, self.bases, self.residuals)
 

@@ -1,4 +1,4 @@
-"""One regression whose rows each have K kinks, by the solver's simplex from where the previous sweep left it.
+"""One regression whose rows each have K kinks, solved by the simplex from the previous sweep's solution.
 
 Row i costs the sum over k of the check loss, at levels[k], of its residual less offsets[k]. The design is held once.
 Kink k of row i has the number k * n + i, and only the kinks near the fit become rows of the simplex.
@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantfactor.solver.basis import VACANT, Basis, new_basis, refactor, vacate
-from quantfactor.solver.compilation import Doubles, Indices, Mask, step
+from quantfactor.arrays import Floats, Mask, Positions
+from quantfactor.solver.basis import VACANT, Vertex, new_basis, refactor, vacate
+from quantfactor.solver.compilation import step
+from quantfactor.solver.exact import MOST_SLACK, PATIENT_ROUNDS
 from quantfactor.solver.products import combine, norm, project
 from quantfactor.solver.selection import rough_quantile
-from quantfactor.solver.simplex import PARALLEL, SLOPE_NOISE, Rows, allowance, descend
+from quantfactor.solver.simplex import PARALLEL, SLOPE_NOISE, RowState, allowance, descend
 
 MOST_ROUNDS = 60
-# After this many rounds the allowance for rounding doubles with each one, up to MOST_SLACK.
-PATIENT_ROUNDS = 12
-MOST_SLACK = 1024.0
 RESIDUAL_NOISE = 2.0**-49
 # A basis is not trusted if an edge moves the fit this many times as far as it moves its own row.
 SINGULAR = 1e11
@@ -26,18 +25,18 @@ SINGULAR = 1e11
 FARTHEST_VERTEX = 2.0
 
 
-class Problem(NamedTuple):
+class KinkedLoss(NamedTuple):
     """A whitened design (p, n) with the length of each row, the responses, and the kinks."""
 
-    whitened: Doubles
-    reach: Doubles
-    y: Doubles
-    offsets: Doubles
-    levels: Doubles
+    whitened: Floats
+    reach: Floats
+    y: Floats
+    offsets: Floats
+    levels: Floats
 
 
 @step
-def minimise_kinks(problem: Problem, point: Doubles, places: Indices, near: bool) -> bool:
+def minimise_kinks(problem: KinkedLoss, point: Floats, places: Positions, near: bool) -> bool:
     """Move `point`, in whitened coordinates, to a minimiser. False if it failed the check of optimality on all kinks.
 
     `places` holds the kinks of an earlier basis, or VACANT, and receives the new one. `near` says that `point` is
@@ -85,15 +84,15 @@ def minimise_kinks(problem: Problem, point: Doubles, places: Indices, near: bool
 
 
 @step
-def _residuals(problem: Problem, point: Doubles, residual: Doubles) -> None:
+def _residuals(problem: KinkedLoss, point: Floats, residual: Floats) -> None:
     combine(problem.whitened, point, residual)
     for i in range(residual.size):
         residual[i] = problem.y[i] - residual[i]
 
 
 @step
-def _begin(problem: Problem, residual: Doubles, share: float, distance: Doubles, side: Doubles, working: Mask) -> float:
-    """Record each kink's side, and mark those of about `share` of the rows. Returns how far the marks reach."""
+def _begin(problem: KinkedLoss, residual: Floats, share: float, distance: Floats, side: Floats, working: Mask) -> float:
+    """Record each kink's side, and mark those of about `share` of the rows. Returns the marked band's width."""
     _, reach, _, offsets, _ = problem
     n, width = residual.size, np.inf
     if share < 1:
@@ -114,7 +113,7 @@ def _begin(problem: Problem, residual: Doubles, share: float, distance: Doubles,
 
 
 @step
-def _recall(problem: Problem, places: Indices, basis: Basis) -> bool:
+def _recall(problem: KinkedLoss, places: Positions, basis: Vertex) -> bool:
     """Put the kinks of an earlier basis in their places, and say whether there was one for each."""
     p, n = problem.whitened.shape
     for j in range(p):
@@ -127,7 +126,7 @@ def _recall(problem: Problem, places: Indices, basis: Basis) -> bool:
 
 
 @step
-def _locate(problem: Problem, basis: Basis, point: Doubles) -> float:
+def _locate(problem: KinkedLoss, basis: Vertex, point: Floats) -> float:
     """Set `point` to the vertex. Returns the size of the terms that its rounding error scales with; -1 if singular."""
     p, n = problem.whitened.shape
     refactor(basis)
@@ -150,9 +149,9 @@ def _locate(problem: Problem, basis: Basis, point: Doubles) -> float:
 
 @step
 def _correct_sides(
-    problem: Problem, residual: Doubles, noise: float, spread: float, side: Doubles, working: Mask
+    problem: KinkedLoss, residual: Floats, noise: float, spread: float, side: Floats, working: Mask
 ) -> None:
-    """Turn and mark the kinks that lie on the wrong side by more than their rounding error."""
+    """Flip and mark the kinks that lie on the wrong side by more than their rounding error."""
     _, reach, y, offsets, _ = problem
     n = residual.size
     for k in range(offsets.size):
@@ -164,7 +163,7 @@ def _correct_sides(
 
 
 @step
-def _total_pull(problem: Problem, side: Doubles, score: Doubles, pull: Doubles) -> float:
+def _total_pull(problem: KinkedLoss, side: Floats, score: Floats, pull: Floats) -> float:
     """Set `pull` to minus the gradient of the loss outside the basis, and return the summed length of its terms."""
     n, mass = score.size, 0.0
     for i in range(n):
@@ -180,7 +179,7 @@ def _total_pull(problem: Problem, side: Doubles, score: Doubles, pull: Doubles) 
 
 
 @step
-def _is_optimal(problem: Problem, basis: Basis, pull: Doubles, mass: float, slack: float) -> bool:
+def _is_optimal(problem: KinkedLoss, basis: Vertex, pull: Floats, mass: float, slack: float) -> bool:
     """Whether no edge leads down by over its rounding error. Written so that a NaN fails."""
     p, n = problem.whitened.shape
     for j in range(p):
@@ -195,12 +194,12 @@ def _is_optimal(problem: Problem, basis: Basis, pull: Doubles, mass: float, slac
 
 @step
 def _descend_within(
-    problem: Problem,
-    residual: Doubles,
-    side: Doubles,
+    problem: KinkedLoss,
+    residual: Floats,
+    side: Floats,
     working: Mask,
-    basis: Basis,
-    pull: Doubles,
+    basis: Vertex,
+    pull: Floats,
     mass: float,
     parallel: float,
 ) -> bool:
@@ -213,7 +212,7 @@ def _descend_within(
         count += np.uint64(working[kink])
     m = int(np.int64(count))
     table = np.empty((p + 5, m))
-    part = Rows(table[:p], table[p], table[p + 1], table[p + 2], table[p + 3], table[p + 4])
+    part = RowState(table[:p], table[p], table[p + 1], table[p + 2], table[p + 3], table[p + 4])
     k = 0
     for row in range(m):
         kink = chosen[row]

@@ -112,7 +112,7 @@ def test_other_frequencies(every, shift):
         (pd.concat([SPREAD, SPREAD[:1]]), "two rows for one period: row 0, .* and row 40"),
         (SPREAD.set_axis(INDEX.strftime("%d/%m/%y")), "is not a date"),
         (SPREAD.assign(note="x"), "factors: Row 0, column note"),
-        ("factors.csv", "must be an array of numbers"),
+        ("factors.csv", "is not an array of real numbers"),
     ],
 )
 def test_what_cannot_be_joined_is_refused(factors, message):

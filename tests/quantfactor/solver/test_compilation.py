@@ -31,7 +31,7 @@ CALL = "from quantfactor.solver.outer import entry; print(entry(), len(entry.com
 DIGITS = """
 import hashlib
 import numpy as np
-from quantfactor.forecast import inversion
+from quantfactor.forecast.returns import inversion
 
 draw = np.random.default_rng(0).normal
 risk = inversion.mixture_risk(draw(size=(99, 37)), draw(size=(60, 9, 37)), np.array([0.05]))

@@ -8,7 +8,7 @@ import pytest
 from quantfactor.solver.basis import new_basis, refactor
 from quantfactor.solver.design import prepare
 from quantfactor.solver.optimality import check_edges, correct_sides, locate, total_pull
-from quantfactor.solver.simplex import Rows
+from quantfactor.solver.simplex import RowState
 from tests.quantfactor.solver import problems
 from tests.quantfactor.solver.oracle import check_loss, highs_coef
 
@@ -16,7 +16,7 @@ from tests.quantfactor.solver.oracle import check_loss, highs_coef
 def examine(design, y, level, vertex):
     """The coefficients through these rows, and whether they pass, from a record that has every other row above."""
     p, n = design.columns.shape
-    rows = Rows(design.whitened, design.reach, np.full(n, level), np.full(n, 1 - level), np.ones(n), np.empty(n))
+    rows = RowState(design.whitened, design.reach, np.full(n, level), np.full(n, 1 - level), np.ones(n), np.empty(n))
     rows.side[vertex] = 0
     basis = new_basis(p)
     basis.rows[:], basis.points[:] = vertex, design.whitened.T[vertex]
