@@ -11,11 +11,11 @@ from quantfactor.arrays import Floats, Positions
 from quantfactor.panel.rows.ordering import numbered
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PastReturns:
-    """Periods by `entities`, which are in order; NaN is missing.
+    """`returns` is periods by `entities`, which are sorted. NaN is missing.
 
-    `volatilities` are the members' `ewma_volatility` before each period, and then at the end.
+    `volatilities` has one row more: each member's `ewma_volatility` before each period, and then after the last.
     """
 
     entities: pl.Series
@@ -24,7 +24,7 @@ class PastReturns:
 
     @classmethod
     def from_rows(cls, rows: pl.DataFrame, periods: range) -> "PastReturns":
-        """`rows` (see `quantfactor.columns`) are those of `periods`, and of the one before."""
+        """`rows` (see `panel.rows.columns`) are those of `periods`, and of the one before."""
         entities, columns = numbered(rows["entity"])
         cells = (rows["period"].to_numpy().astype(np.int64) - periods.start + 1) * len(entities) + columns
         returns, volatilities = np.full((2, len(periods) + 1, len(entities)), np.nan)
@@ -32,24 +32,26 @@ class PastReturns:
         return cls(entities, returns[1:], volatilities)
 
     def during(self, windows: Iterable[range]) -> Iterator["PastReturns"]:
-        """Its part in each of the ascending `windows`. A pool is mended from the last, if they differ little."""
+        """These returns in each of the ascending `windows`.
+
+        Neighbouring windows share most returns, so the previous sorted pool is updated instead of sorting again.
+        """
         last, pool = range(0), np.empty(0)
         for window in windows:
             start, stop = window.start, window.stop
             part = PastReturns(self.entities, self.returns[start:stop], self.volatilities[start : stop + 1])
-            vars(part)["standardised"] = self.standardised[start:stop]
+            part.standardised = self.standardised[start:stop]
             if (start - last.start) + (stop - last.stop) < len(window) / 4:
-                gone, new = (
-                    _ascending(self.standardised[last.start : start]),
-                    _ascending(self.standardised[last.stop : stop]),
-                )
+                gone = _ascending(self.standardised[last.start : start])
+                new = _ascending(self.standardised[last.stop : stop])
+                # Equal returns that leave are at consecutive positions from the first of them.
                 pool = np.delete(pool, pool.searchsorted(gone) + np.arange(len(gone)) - gone.searchsorted(gone))
-                vars(part)["pool"] = np.insert(pool, pool.searchsorted(new), new)
+                part.pool = np.insert(pool, pool.searchsorted(new), new)
             last, pool = window, part.pool
             yield part
 
     def of(self, entities: pl.Series) -> "PastReturns":
-        """Some of its entities, in their order."""
+        """The returns of only these entities, in the order given."""
         columns = self.entities.search_sorted(entities).to_numpy()
         return PastReturns(entities, self.returns.take(columns, axis=1), self.volatilities.take(columns, axis=1))
 
@@ -69,8 +71,8 @@ class PastReturns:
         return _ascending(self.standardised)
 
 
-def _ascending(cells: Floats) -> Floats:
-    """Without NaN, and with one kind of zero."""
-    known: Floats = cells[~np.isnan(cells)] + 0.0
+def _ascending(returns: Floats) -> Floats:
+    """The returns that are not NaN, sorted. Adding zero turns -0.0 into 0.0, so that the order is unique."""
+    known: Floats = returns[~np.isnan(returns)] + 0.0
     known.sort()
     return known

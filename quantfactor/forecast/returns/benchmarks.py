@@ -14,13 +14,13 @@ FEWEST_RETURNS = 12
 
 
 def has_benchmarks(own: PastReturns, everyone: PastReturns) -> Mask:
-    """Who has a volatility above zero, and enough returns: all of the window's, if that is short."""
+    """Which entities have a positive volatility and `FEWEST_RETURNS` returns, or all those of a shorter window."""
     enough = own.n_returns >= min(FEWEST_RETURNS, len(own.returns))
     return np.asarray(enough & (own.volatilities[-1] > 0) & (len(everyone.pool) > 0))
 
 
 def benchmark_risks(own: PastReturns, wanted: Mask, everyone: PastReturns, levels: Floats) -> dict[str, Risk]:
-    """The entity's own returns; a normal with its volatility; and all standardised returns at that volatility."""
+    """The `BENCHMARKS`: an entity's own returns; a normal with its volatility; the pool scaled to that volatility."""
     volatility, samples = own.volatilities[-1, wanted], np.ascontiguousarray(own.returns.T[wanted])
     samples.sort(axis=1)
     historical, filtered = empirical(samples, own.n_returns[wanted], levels), _pooled(everyone.pool, levels)
@@ -29,32 +29,34 @@ def benchmark_risks(own: PastReturns, wanted: Mask, everyone: PastReturns, level
 
 
 def empirical(samples: Floats, counts: ArrayLike, levels: Floats) -> Risk:
-    """Each row has so many numbers, ascending, and then NaN. A tail includes what equals its quantile."""
+    """The risk of each row's sample, which is its first `counts` numbers. They ascend, and the rest are NaN."""
     quantiles, filled = sorted_quantiles(samples, counts, levels), zero_missing(samples)
     shortfalls = np.empty_like(quantiles)
     for column, level in enumerate(levels):
-        in_tail = (np.less_equal if level <= 0.5 else np.greater_equal)(samples, quantiles[:, [column]])
-        # Only the first columns hold a lower tail.
+        in_tail = _in_tail(samples, quantiles[:, [column]], level)
+        # A lower tail lies in the first few columns, so the sum skips the rest.
         reach = np.flatnonzero(in_tail.any(axis=0))[-1] + 1
         shortfalls[:, column] = filled[:, :reach].sum(axis=1, where=in_tail[:, :reach]) / in_tail[:, :reach].sum(axis=1)
     return Risk(quantiles, shortfalls, filled.sum(axis=1) / counts)
 
 
 def sorted_quantiles(samples: Floats, counts: ArrayLike, levels: Floats) -> Floats:
-    """Of each row's first `counts` numbers, which ascend; interpolated as in R's type 7."""
+    """The quantiles of each row's first `counts` numbers, which ascend. They are interpolated as in R's type 7."""
     place = (np.reshape(counts, (-1, 1)) - 1) * levels
     low, high = (np.take_along_axis(samples, each(place).astype(np.intp), axis=1) for each in (np.floor, np.ceil))
     return np.asarray(np.minimum(low + (place - np.floor(place)) * (high - low), high))
 
 
+def _in_tail(numbers: Floats, quantile: Floats, level: float) -> Mask:
+    """A tail includes its quantile. It is the lower one up to the median, and then the upper."""
+    return numbers <= quantile if level <= 0.5 else numbers >= quantile
+
+
 def _pooled(pool: Floats, levels: Floats) -> Risk:
-    """`empirical` of one long sample, whose tails are found by search."""
+    """`empirical` for one long sample without NaN, which needs neither filling nor a masked sum."""
     quantiles = sorted_quantiles(pool[None], len(pool), levels)
-    tails = (
-        pool[: pool.searchsorted(bound, "right")] if level <= 0.5 else pool[pool.searchsorted(bound) :]
-        for level, bound in zip(levels, quantiles[0], strict=True)
-    )
-    return Risk(quantiles, np.array([[tail.mean() for tail in tails]]), pool.mean(keepdims=True))
+    shortfalls = [pool[_in_tail(pool, bound, level)].mean() for bound, level in zip(quantiles[0], levels, strict=True)]
+    return Risk(quantiles, np.array([shortfalls]), pool.mean(keepdims=True))
 
 
 def _standard_normal(levels: Floats) -> Risk:

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats, Mask
+from quantfactor.panel.rows.ordering import or_null
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """`quantiles` and `shortfalls` are entities by levels.
+    """Forecasts for some entities. `quantiles` and `shortfalls` are entities by levels; `means` has one per entity.
 
     A shortfall is the mean of the tail beyond its quantile: the lower tail up to the median, and then the upper.
     """
@@ -25,21 +26,23 @@ class Risk:
 
 
 def kinds(levels: Floats) -> pl.DataFrame:
-    """The `measure` and `quantile` of each number that an entity is given, in the order that arrays hold them."""
-    measures = [*["quantile"] * len(levels), *["shortfall"] * len(levels), "mean"]
+    """The `measure` and `quantile` of each number that is forecast for an entity, in the order of the arrays."""
+    measures = ["quantile"] * len(levels) + ["shortfall"] * len(levels) + ["mean"]
     return pl.DataFrame({"measure": measures, "quantile": [*levels.tolist(), *levels.tolist(), None]})
 
 
-def risk_columns(risks: Mapping[str, Risk], wanted: Mask) -> dict[str, Floats]:
+def risk_columns(risks: Mapping[str, Risk], wanted: Mask) -> dict[str, pl.Series]:
     """Each method's columns of `forecasts`, with a row for each entity and level. The mean is in an entity's first row.
 
-    `risks` are of the `wanted` entities, and NaN is no forecast. So a NaN in them becomes infinite, and is refused.
+    `risks` cover the `wanted` entities, and the others get null. A NaN stays NaN, for validation to refuse.
     """
-    columns, owners = {}, np.flatnonzero(wanted)
+    n_levels = next(iter(risks.values())).quantiles.shape[1]
+    owner, level = np.where(wanted, np.cumsum(wanted) - 1, -1)[:, None], np.arange(n_levels)
+    by_level = or_null((owner * n_levels + level).ravel())
+    by_entity = or_null(np.where(level == 0, owner, -1).ravel())
+    columns = {}
     for method, risk in risks.items():
-        measures = {"quantile": risk.quantiles, "shortfall": risk.shortfalls, "mean": risk.means[:, None]}
-        for measure, values in measures.items():
-            cells = np.full((len(wanted), risk.quantiles.shape[1]), np.nan)
-            cells[owners, : values.shape[1]] = np.fmin(values, np.inf)
-            columns[f"{method}_{measure}"] = cells.ravel()
+        columns[f"{method}_quantile"] = pl.Series(risk.quantiles.ravel()).gather(by_level)
+        columns[f"{method}_shortfall"] = pl.Series(risk.shortfalls.ravel()).gather(by_level)
+        columns[f"{method}_mean"] = pl.Series(risk.means).gather(by_entity)
     return columns

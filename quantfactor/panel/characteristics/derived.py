@@ -13,7 +13,7 @@ from quantfactor.errors import InputError, check_choice, check_count
 from quantfactor.panel.alignment.closures import OwnDays
 from quantfactor.panel.calendar.periods import Calendar, Frequency
 from quantfactor.panel.characteristics.industries import Industry, classify, industry_average
-from quantfactor.panel.rows.columns import KEY, characteristic_names, period_slices, raw_column
+from quantfactor.panel.rows.columns import KEY, characteristic_names, of_known, period_slices, raw_column
 from quantfactor.panel.rows.ordering import numbered
 
 # An EWMA stops where a return's weight falls below this, so that a revision has a bounded reach.
@@ -164,7 +164,7 @@ def add_derived(
     returns, member = past.matrix(_TOTAL), rows["member"].to_numpy()
     market = np.full(len(returns), np.nan)
     if "beta" in names:
-        market[:] = [_typical(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))]
+        market[:] = [of_known(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))]
     needed = {*names, "ewma_volatility", *["momentum"] * ("industry_momentum" in names)}
     formulas = {name: formula for name, formula in _FROM_RETURNS.items() if name in needed}
     derived = {name: np.full(len(rows), np.nan) for name in needed}
@@ -189,7 +189,7 @@ def add_derived(
             derived["industry_momentum"][period] = averages
     for values in derived.values():
         values[np.isinf(values)] = np.nan
-    volatility = np.array([_typical(np.median, derived["ewma_volatility"][period]) for period in slices])
+    volatility = np.array([of_known(np.median, derived["ewma_volatility"][period]) for period in slices])
     columns = {"volatility": "ewma_volatility"} | {raw_column(name): name for name in names}
     added = (pl.Series(column, derived[name], nan_to_null=True) for column, name in columns.items())
     return rows.with_columns(added), volatility
@@ -244,8 +244,3 @@ class _Blocks:
     @cached_property
     def _own_markets(self) -> Floats:
         return self._own.pack(self._own.spanning(self._market), self._length)
-
-
-def _typical(statistic: Callable[[Floats], np.floating], values: Floats) -> float:
-    present = values[~np.isnan(values)]
-    return float(statistic(present)) if len(present) else math.nan

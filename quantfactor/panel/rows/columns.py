@@ -10,7 +10,7 @@ A row that is `closed` stands in for an entity whose market was closed. It has n
 characteristics of the entity's last row, and is hidden from the public views.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import polars as pl
@@ -64,6 +64,12 @@ def zero_missing(values: Floats) -> Floats:
     filled = np.fmax(values, 0.0)
     filled += np.fmin(values, 0.0)
     return filled
+
+
+def of_known(statistic: Callable[[Floats], np.floating], values: Floats) -> float:
+    """A statistic of the values that are not NaN. With none it is NaN, and gives no warning."""
+    known = values[~np.isnan(values)]
+    return float(statistic(known)) if len(known) else np.nan
 
 
 def period_slices(rows: pl.DataFrame, periods: range) -> list[slice]:

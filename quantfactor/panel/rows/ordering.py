@@ -54,7 +54,7 @@ def numbered(entities: pl.Series) -> tuple[pl.Series, Positions]:
 
 
 def or_null(positions: Positions) -> pl.Series:
-    """Positions to gather by, with null for -1."""
+    """Positions to gather by, with null for the negative ones."""
     return pl.Series(positions).scatter(np.flatnonzero(positions < 0), None)
 
 

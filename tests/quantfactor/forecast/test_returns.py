@@ -10,6 +10,7 @@ from quantfactor.forecast.returns.elementary import decay, softplus
 from quantfactor.forecast.returns.inversion import mixture_risk
 from quantfactor.forecast.returns.mixture import volatility_ratios
 from quantfactor.forecast.returns.risk import Risk, risk_columns
+from quantfactor.results.rows import Rows
 from quantfactor.study.past_returns import PastReturns
 from tests.naive import GRID, mixture_mean, mixture_quantile
 
@@ -89,7 +90,7 @@ def test_the_polynomials_equal_the_c_librarys_functions():
     assert 0 < decay(np.inf) < 1e-300
 
 
-def test_a_mended_pool_equals_a_sorted_one():
+def test_an_updated_pool_equals_a_sorted_one():
     returns = np.random.default_rng(3).choice([-1.0, -0.0, 0.0, 0.5, 2.0, np.nan], (40, 7))
     whole = PastReturns(pl.Series([*"abcdefg"]), returns, np.full((41, 7), 2.0))
     windows = [range(20), range(21), range(1, 22), range(3, 24), range(20, 39), range(20, 40)]
@@ -101,5 +102,7 @@ def test_a_mended_pool_equals_a_sorted_one():
 def test_a_forecast_that_is_nan_does_not_pass_for_none():
     risk = Risk(np.array([[1.0, 2.0]]), np.array([[np.nan, 3.0]]), np.array([4.0]))
     columns = risk_columns({"model": risk}, np.array([False, True]))
-    np.testing.assert_array_equal(columns["model_shortfall"], [np.nan, np.nan, np.inf, 3])
-    np.testing.assert_array_equal(columns["model_mean"], [np.nan, np.nan, 4, np.nan])
+    assert columns["model_quantile"].to_list() == [None, None, 1, 2]
+    assert columns["model_shortfall"].is_nan().to_list() == [None, None, True, False]
+    assert columns["model_mean"].to_list() == [None, None, 4, None]
+    assert Rows.of(4, **columns).frame()["model_shortfall"].is_nan().any()
