@@ -13,7 +13,7 @@ from quantfactor.solver.least_squares import invert_each
 from quantfactor.sorts.legs import ENDS, coordinates
 from quantfactor.sorts.settings import SortSettings
 
-# Residuals under this share of the returns' size are rounding, as for a spread regressed on itself.
+# Residuals under this share of the returns' size are rounding error, as when a spread is regressed on itself.
 _EXACT_FIT = 1e-9
 
 
@@ -25,23 +25,24 @@ def find_alphas(
     source: str,
     names: Sequence[str] = (),
 ) -> list[Statistic]:
-    """Each column of `returns` on a constant and `factors`, over the periods that it shares with them.
+    """Regress each column of `returns` on a constant and `factors`, over the periods that both have.
 
-    `source` becomes the rows' method. Betas are given where the factors have `names`.
+    The rows' `method` is `source`. They hold alphas and the GRS tests, and also betas if the factors' `names` are
+    given.
     """
-    shared = ~np.isnan(factors).any(axis=1, keepdims=True)
-    returns, x = np.where(shared, returns, np.nan), np.column_stack([np.ones(len(factors)), factors])
+    returns = np.where(np.isnan(factors).any(axis=1, keepdims=True), np.nan, returns)
+    x = np.column_stack([np.ones(len(factors)), factors])
     groups: dict[bytes, list[int]] = {}
     for at, missing in enumerate(np.isnan(returns).T):
         groups.setdefault(missing.tobytes(), []).append(at)
     rows: list[Statistic] = []
     for columns in groups.values():
-        if (known := ~np.isnan(returns[:, columns[0]])).sum() > x.shape[1]:
-            means, method = _regress(settings, returns[:, columns], x, known), source
+        y = returns[:, columns]
+        if (known := ~np.isnan(y[:, 0])).sum() > x.shape[1]:
+            method = source
             if settings.variance == "newey_west":
                 method = f"{source}, newey_west_{choose_lags(int(known.sum()), settings.lags)}"
-            for term, (estimate, error, freedom) in zip(["", *names], means, strict=False):
-                tests = Means(estimate, error, freedom, method)
+            for term, tests in zip(["", *names], _regress(settings, y, x, known, method), strict=False):
                 name, tail = ("beta", f":{term}") if term else ("alpha", "")
                 rows += [tests.row(k, name, labels[at] + tail) for k, at in enumerate(columns)]
     if not rows:
@@ -54,8 +55,8 @@ def find_alphas(
     return rows
 
 
-def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each regressor, its coefficients, their standard errors and degrees of freedom.
+def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask, method: str) -> Iterator[Means]:
+    """Yield each regressor's coefficients with their tests, starting with the constant's.
 
     Periods that are not `known` become rows of zeros, so that those on either side of a gap stay as many lags apart.
     """
@@ -70,7 +71,8 @@ def _regress(settings: SortSettings, y: Floats, x: Floats, known: Mask) -> Itera
         else:
             variance = (residuals**2).sum(axis=0) * (weights @ weights)
         measured = 1.0 if kept else np.nan
-        yield own * measured, np.sqrt(np.maximum(variance, 0) / freedom) * measured, np.full(len(own), float(freedom))
+        errors = np.sqrt(np.maximum(variance, 0) / freedom)
+        yield Means(own * measured, errors * measured, np.full(len(own), float(freedom)), method)
 
 
 def _residuals(y: Floats, fitted: Floats) -> Floats:
@@ -79,7 +81,7 @@ def _residuals(y: Floats, fitted: Floats) -> Floats:
 
 
 def _test_assets(labels: Sequence[str], returns: Floats) -> dict[str, list[int]]:
-    """Each sort's cells, or its two legs where its cells vary, by what begins their labels."""
+    """The columns that each GRS test covers, by label prefix: the numbered portfolios, or else the two legs."""
     cells, ends = dict[str, list[int]](), dict[str, list[int]]()
     for at, label in enumerate(labels):
         head, _, tail = label.rpartition(":")
@@ -89,9 +91,10 @@ def _test_assets(labels: Sequence[str], returns: Floats) -> dict[str, list[int]]
 
 
 def _joint_test(term: str | None, returns: Floats, x: Floats, source: str) -> list[Statistic]:
-    """(T - N - K) / N · a'S⁻¹a / (1 + m'W⁻¹m), which is F(N, T - N - K). The estimate is the mean absolute alpha.
+    """The GRS test: (T - N - K) / N · a'S⁻¹a / (1 + m'W⁻¹m) is F(N, T - N - K).
 
-    A portfolio that the factors and the other portfolios span exactly is not counted in N.
+    The row's estimate is the mean absolute alpha. A portfolio that the factors and the other portfolios span exactly is
+    not counted in N.
     """
     known = ~np.isnan(returns).any(axis=1)
     y, x = returns[known], x[known]

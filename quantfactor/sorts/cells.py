@@ -1,7 +1,8 @@
-"""Each portfolio's return in one period: equations 6 to 8, by weighted least squares on the portfolios' dummies.
+"""The return of each cell in one period: equations 6 to 8, by weighted least squares on the cells' dummies.
 
-A portfolio's *figures* are its return, its number of entities, and the sums Σω², Σω²r and Σω²r² over their shares ω
-and returns r. The plug-in variance of equation 10 needs the sums, which are otherwise left at zero.
+A *cell* is one portfolio of the grid: an interval of each sorting characteristic. A portfolio's *figures* are five
+numbers: its return, its number of entities, and the sums Σω², Σω²r and Σω²r² over its entities' weights ω and returns
+r. Only the plug-in variance of equation 10 needs the sums, which are otherwise left at zero.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,10 @@ _LEAST_SHARE = 1e-10
 def estimate(
     cells: Places, n_cells: int, values: Floats, weights: Floats, controls: Floats, with_sums: bool
 ) -> tuple[Floats, Floats]:
-    """The cells' figures, net of the controls, and the controls' slopes. NaN is an empty cell or absorbed control."""
+    """Return the cells' figures, net of the controls, and the controls' slopes. `cells` has each entity's cell.
+
+    An empty cell's return is NaN, and so is the slope of a control that the cells absorb.
+    """
     figures = np.zeros((n_cells, N_FIGURES))
     figures[:, COUNT] = np.bincount(cells, minlength=n_cells)
     capital = np.asarray(np.bincount(cells, weights, n_cells), np.float64)
@@ -46,10 +50,10 @@ def estimate(
 def estimate_additive(
     places: Sequence[Places], shape: Sequence[int], values: Floats, weights: Floats, controls: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Equation 8, with the intervals of one characteristic after another in place of cells; and the mean return.
+    """Equation 8. Return the figures of each characteristic's intervals in turn, the slopes, and the mean return.
 
-    Only differences within a characteristic are identified, so each one's intervals are given the mean of all returns.
-    Their returns are NaN if the characteristics' portfolios overlap so far that even the differences are not.
+    Only differences within a characteristic are identified, so its intervals are centred on the mean return. If the
+    characteristics' intervals overlap so far that even the differences are not identified, the returns are NaN.
     """
     starts, size = np.cumsum([0, *shape[:-1]]), sum(shape)
     dummies = np.array(places) + starts[:, None]
@@ -75,9 +79,9 @@ def estimate_additive(
 
 
 def slopes_of(products: Floats, whole: Floats) -> Floats:
-    """Equation 7 for each matrix of within-portfolio products of the controls and, last, the return.
+    """Solve equation 7 for each of `products`: within-portfolio cross products of the controls and, last, the return.
 
-    `whole` is each control's variation before the portfolios took their part.
+    `whole` is each control's total variation, within and between portfolios.
     """
     grams = products[:, :-1, :-1]
     kept = (np.diagonal(grams, axis1=1, axis2=2) > _LEAST_SHARE * whole) & (whole > 0)
@@ -86,7 +90,7 @@ def slopes_of(products: Floats, whole: Floats) -> Floats:
 
 
 def centred(rows: Floats, weights: Floats) -> Floats:
-    """A constant row becomes exactly zero."""
+    """Subtract each row's weighted mean, in such a way that a constant row becomes exactly zero."""
     shifted = rows - rows[:, :1]
     return np.asarray(shifted - (shifted @ weights / weights.sum())[:, None])
 

@@ -1,6 +1,7 @@
 """Choosing the number of portfolios: Appendix A.1 for inference, and Remark 10 for factors.
 
-Each period is tabulated once, for every count. A window then reads each candidate's legs from its periods' tables.
+A *count* is a number of portfolios for each characteristic. Each period's legs are tabulated once, at every count, and
+a window compares the counts from its periods' tables.
 """
 
 from collections.abc import Sequence
@@ -18,15 +19,18 @@ from quantfactor.sorts.sample import PeriodSample
 from quantfactor.sorts.settings import Recipe
 
 _NEIGHBOURS = 40
-# A count is a candidate only if it has a spread in this share of the periods that the best one has.
+# A count is passed over if it has a spread in under this share of as many periods as the best covered count.
 _LEAST_COVER = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class CountTable:
-    """`legs` is counts (from 2) by the low and high leg by its return, size, and mean distance from its point.
+    """One period's low and high legs at every count.
 
-    `slopes` are those of returns on the characteristics around each point.
+    - `legs`: counts (from 2) by the two legs by their return, number of entities, and mean distance from the evaluation
+      point in each characteristic.
+    - `slopes`: points by characteristics; the local slope of returns at each evaluation point.
+    - `size`: the number of entities sorted.
     """
 
     legs: Floats
@@ -36,7 +40,11 @@ class CountTable:
 
 @dataclass(frozen=True, eq=False)
 class CountChoice:
-    """`count` is for a period of `reference` entities, the window's largest. The errors are those of 2, 3, ..."""
+    """The count that a window chose.
+
+    - `count`: the number of portfolios in a period of `reference` entities, which is the window's largest.
+    - `bias_squared`, `mse`: the spread's estimated errors at counts 2, 3, ...
+    """
 
     count: int
     reference: int
@@ -44,6 +52,7 @@ class CountChoice:
     mse: Floats
 
     def count_for(self, recipe: Recipe, sample: PeriodSample) -> int:
+        """The chosen count, scaled to the size of this period."""
         return int(scaled(recipe, self.count, len(sample.values), self.reference, recipe.most(sample.n_setters)))
 
 
@@ -59,7 +68,7 @@ def tabulate(recipe: Recipe, sample: PeriodSample) -> CountTable:
 
 
 def choose(recipe: Recipe, tables: Sequence[CountTable]) -> CountChoice:
-    """The count of least estimated error in the spread: equation 12, or its first-order form for a factor."""
+    """Choose the count with the least estimated error in the spread: equation 12, or Remark 10 for a factor."""
     if len(tables) < 2:
         raise FitError("Choosing the number of portfolios needs two periods that can be sorted.")
     largest = max(tables, key=lambda table: table.size)
@@ -79,13 +88,13 @@ def choose(recipe: Recipe, tables: Sequence[CountTable]) -> CountChoice:
 
 
 def by_sorting(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Places) -> Floats:
-    """The table's legs by one sort for each count. A joint sort has few counts to try."""
-    held, d = sample.held, len(recipe.axes)
-    legs = np.full((len(counts), 2, 2 + d), np.nan)
+    """Compute `CountTable.legs` by sorting at each count. A joint sort has few counts, so that is affordable."""
+    held = sample.held
+    legs = np.full((len(counts), 2, 2 + len(recipe.axes)), np.nan)
     values, weights, keys = sample.values[held], sample.weights[held], sample.keys[:, held]
     for row, count in enumerate(counts.tolist()):
-        grid, _, cells = form(recipe, sample, [count] * d)
-        figures, _ = estimate(cells[held], count**d, values, weights, sample.controls[:, held], False)
+        grid, _, cells = form(recipe, sample, [count] * len(keys))
+        figures, _ = estimate(cells[held], count ** len(keys), values, weights, sample.controls[:, held], False)
         [low], [high] = (grid.cells(point) for point in points.tolist())
         if low != high and figures[[low, high], COUNT].all():
             for end, cell in enumerate((low, high)):
@@ -96,26 +105,27 @@ def by_sorting(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Pla
 
 
 def by_running_sums(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Places) -> Floats:
-    """The same for one characteristic, from one ordering: a portfolio's sums are differences of running ones."""
-    [axis], setters, side = recipe.axes, sample.ordered(0), side_of(recipe, recipe.axes[0])
+    """Compute `CountTable.legs` for one characteristic: sort once, and take differences of cumulative sums."""
+    setters = sample.ordered(0)
+    cut, side = recipe.axes[0].cut, side_of(recipe, recipe.axes[0])
     order = np.flatnonzero(sample.held)
     order = order[np.argsort(sample.keys[0, order])]
     if (np.diff(sample.keys[0, order]) == 0).any():
-        # The quick sort orders ties as the processor likes, and the running sums must not depend on that.
+        # NumPy's default sort orders ties differently on different processors, which would change the running sums.
         order = order[np.lexsort((order, sample.keys[0, order]))]
     keys, weights, controls = sample.keys[0, order], sample.weights[order], sample.controls[:, order]
     sums = _running(np.array([np.ones(len(order)), keys - keys[0], *controls, sample.values[order]]) * weights)
 
     def boundary(steps: Places, among: Places) -> Places:
         """How many entities lie in the first `steps` of `among` portfolios."""
-        edges = breakpoints(setters, np.clip(steps, 1, among - 1), among, axis.cut)
+        edges = breakpoints(setters, np.clip(steps, 1, among - 1), among, cut)
         inner = np.searchsorted(keys, edges, "right" if side == "left" else "left")
         return np.where(steps <= 0, 0, np.where(steps >= among, len(keys), inner))
 
-    # A point's portfolio is within two of its rank's share of the count.
+    # A point's percentile times the count is within two of its portfolio, so only five breakpoints need comparing.
     among, point = counts[:, None, None], points[:, 0, None]
     near = np.searchsorted(setters, point, side) * among // len(setters) + np.arange(-2, 3)
-    edges = breakpoints(setters, np.clip(near, 1, among - 1), among, axis.cut)
+    edges = breakpoints(setters, np.clip(near, 1, among - 1), among, cut)
     passed = (near <= 0) | ((near < among) & (edges < point if side == "left" else edges <= point))
     cells = near[..., 0] - 1 + passed.sum(axis=-1)
     start, stop = boundary(cells, among[..., 0]), boundary(cells + 1, among[..., 0])
@@ -133,10 +143,14 @@ def by_running_sums(recipe: Recipe, sample: PeriodSample, points: Floats, counts
 
 
 def _control_slopes(columns: Floats, weights: Floats, bounds: Places, firsts: Places) -> Floats:
-    """Equation 7 at every count. `bounds` has each one's boundaries in turn, from its place in `firsts`."""
-    whole, columns = variation(columns[:-1], weights), centred(columns, weights)
+    """The controls' slopes (equation 7) at every count.
+
+    `bounds` has the portfolios' boundaries for one count after another, and `firsts` says where each count's begin.
+    """
+    whole = variation(columns[:-1], weights)
+    columns = centred(columns, weights)
     capital, *totals = np.diff(_running(np.array([weights, *(columns * weights)]))[:, bounds])
-    # The step from one count's last boundary to the next one's first has a negative capital, and counts for nothing.
+    # The step from one count's last boundary to the next count's first is no portfolio. Its capital is negative.
     scaled_totals = np.array(totals) / np.sqrt(np.where(capital > 0, capital, np.inf))
     between = np.add.reduceat(scaled_totals[:, None] * scaled_totals[None], firsts, axis=-1)
     return slopes_of((columns * weights) @ columns.T - np.moveaxis(between, -1, 0), whole)
@@ -149,15 +163,17 @@ def _running(rows: Floats) -> Floats:
 
 
 def _local_slopes(recipe: Recipe, sample: PeriodSample, points: Floats) -> Floats:
-    """Least squares of returns on the characteristics, among the 40 entities nearest each point and their ties.
+    """Regress returns on the characteristics among the 40 entities nearest each point, and any tied with the 40th.
 
-    Distances are in standard deviations. Returns are net of the controls, as a sort of moderate size measures them.
+    Distances are in standard deviations. Returns are net of the controls, whose slopes come from a sort into
+    n^(1/(d+2)) portfolios for each of the d characteristics.
     """
     keys, values = sample.keys[:, sample.held], sample.values[sample.held]
     if len(sample.controls):
         count = min(max(round(sample.n_setters ** (1 / (len(keys) + 2))), 2), recipe.most(sample.n_setters))
         values = values - np.nan_to_num(sort_period(recipe, sample, count).slopes) @ sample.controls[:, sample.held]
-    scale, products = keys.std(axis=1), []
+    scale = keys.std(axis=1)
+    products = []
     for point in points:
         distance = (((keys - point[:, None]) / np.where(scale > 0, scale, 1.0)[:, None]) ** 2).sum(axis=0)
         last = min(_NEIGHBOURS, len(distance)) - 1

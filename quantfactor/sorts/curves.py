@@ -13,7 +13,7 @@ from quantfactor.sorts.settings import SortSettings
 
 
 def curves_of(history: SortHistory) -> Rows:
-    """Each characteristic's curve, as a partial mean where there are several, in rows of `curves`."""
+    """The rows of `curves`. With several characteristics, each one's curve averages over the others' intervals."""
     curves = []
     for position, axis in enumerate(history.recipe.axes):
         if history.has(f"curve{position}"):
@@ -25,30 +25,37 @@ def curves_of(history: SortHistory) -> Rows:
 
 def with_bands(settings: SortSettings, figures: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The estimate at each point of `figures`, its standard error, and its 95% interval."""
-    means, level = leg_means(settings, figures), (1 + BAND) / 2
+    means = leg_means(settings, figures)
+    level = (1 + BAND) / 2
     width = means.std_error * (ndtri(level) if means.freedom is None else stdtrit(means.freedom, level))
     return means.estimate, means.std_error, means.estimate - width, means.estimate + width
 
 
 def _points(history: SortHistory, position: int) -> Floats:
-    """Its distinct values; or else the median over periods of some quantiles, and the evaluation points."""
+    """Where to draw a characteristic's curve.
+
+    A cut by distinct value uses those values. Any other uses the evaluation points and fixed quantiles of the
+    characteristic, each taken at its median over the periods.
+    """
     axis, name = history.recipe.axes[position], f"curve{position}"
     if axis.cut == "distinct":
         return np.unique(np.concatenate([record[name][:, -1] for record in history.records if name in record]))
     quantiles = history.stack("sample")[:, position, 1:] if history.has("sample") else np.empty((0, 1))
-    ordered = np.sort(quantiles[~np.isnan(quantiles[:, 0])], axis=0)
-    medians = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if len(ordered) else []
-    return np.unique(np.concatenate([medians, axis.points or []]))
+    known = quantiles[~np.isnan(quantiles[:, 0])]
+    return np.unique(np.concatenate([np.median(known, axis=0) if len(known) else [], axis.points or []]))
 
 
 def _figures_at(history: SortHistory, position: int, x: Floats) -> Floats:
-    """Periods by points by figures. The periods' curves may differ in length, so they are read end to end."""
-    axis, name = history.recipe.axes[position], f"curve{position}"
-    side, blank = side_of(history.recipe, axis), np.full((1, N_FIGURES + 1), np.nan)
-    curves = [record.get(name, blank) for record in history.records]
+    """The figures of the interval that holds each point of `x`, as periods by points by figures.
+
+    Periods may have different numbers of intervals, so their intervals are concatenated and searched together.
+    """
+    axis = history.recipe.axes[position]
+    blank = np.full((1, N_FIGURES + 1), np.nan)
+    curves = [record.get(f"curve{position}", blank) for record in history.records]
     lengths, rows = np.array([len(curve) for curve in curves]), np.concatenate(curves)
-    # An interval's upper edge is passed by the points from `reached` on. No point passes a period's last.
-    reached = x.searchsorted(rows[:, -1], "right" if side == "left" else "left")
+    # `reached` is the first point beyond each interval's upper edge. No point is beyond a period's last interval.
+    reached = x.searchsorted(rows[:, -1], "right" if side_of(history.recipe, axis) == "left" else "left")
     ends = np.cumsum(lengths)
     reached[ends - 1] = len(x)
     cells = np.repeat(np.arange(len(curves)) * (len(x) + 1), lengths) + reached

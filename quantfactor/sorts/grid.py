@@ -23,15 +23,18 @@ Side = Literal["left", "right"]
 
 _MOST_DISTINCT = 100
 _FEW_EDGES = 50
-# Keeps 0.3 times 10 from falling below 3.
+# Added before rounding down, so that a product such as 0.29 times 100 gives 29 and not 28.
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Breakpoints:
-    """One characteristic's breakpoints, with a row for each portfolio of the characteristics before it, or one for all.
+class Partition:
+    """How one characteristic is cut into intervals.
 
-    A row is NaN where that portfolio is too small to cut. `values` are those of a cut by distinct value.
+    - `edges`: the breakpoints, in one row. A dependent sort has a row for each *group*, which is a cell of the earlier
+      characteristics. The row of a group too small to cut is NaN.
+    - `side`: as in `np.searchsorted`; "left" puts a value that equals a breakpoint in the lower interval.
+    - `values`: each interval's value, for a cut by distinct value.
     """
 
     edges: Floats
@@ -47,7 +50,7 @@ class Breakpoints:
         return tuple(map(str, range(1, self.count + 1)) if self.values is None else map(number_label, self.values))
 
     def place(self, points: Floats, group: int = 0) -> Places:
-        """-1 for a point that has no portfolio. Infinite points are the first and last portfolios."""
+        """Each point's interval, or -1 if it has none. An infinite point is in the first or the last interval."""
         edges = self.edges[group if len(self.edges) > 1 else 0]
         if len(edges) and math.isnan(edges[0]):
             return np.full(len(points), -1)
@@ -56,67 +59,67 @@ class Breakpoints:
             return places
         return np.where((self.values[places] == points) | np.isinf(points), places, -1)
 
+    def intervals_at(self, coordinate: float | int | None, group: int) -> Sequence[int]:
+        """The interval that holds a float, the interval that an int numbers, or every interval for None."""
+        if coordinate is None:
+            return range(self.count)
+        return [coordinate if isinstance(coordinate, int) else int(self.place(np.array([coordinate]), group)[0])]
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Cells are the Cartesian products of the characteristics' intervals, with the last one varying fastest."""
 
-    rulers: tuple[Breakpoints, ...]
+    partitions: tuple[Partition, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(ruler.count for ruler in self.rulers)
+        return tuple(partition.count for partition in self.partitions)
 
     def cells(self, point: Sequence[float | int | None]) -> list[int]:
-        """Those that hold `point`, or none if it lacks one. None stands for every interval, and an int for that one."""
+        """The cells at `point`, or none if it is outside the grid. See `Partition.intervals_at` for its coordinates."""
         found = [0]
-        for ruler, coordinate in zip(self.rulers, point, strict=True):
-            if coordinate is None:
-                found = [cell * ruler.count + place for cell in found for place in range(ruler.count)]
-                continue
-            places = [
-                coordinate if isinstance(coordinate, int) else int(ruler.place(np.array([coordinate]), cell)[0])
-                for cell in found
-            ]
-            if min(places) < 0:
+        for partition, coordinate in zip(self.partitions, point, strict=True):
+            pairs = [(cell, place) for cell in found for place in partition.intervals_at(coordinate, cell)]
+            if any(place < 0 for _, place in pairs):
                 return []
-            found = [cell * ruler.count + place for cell, place in zip(found, places, strict=True)]
+            found = [cell * partition.count + place for cell, place in pairs]
         return found
 
 
 def form(recipe: Recipe, sample: PeriodSample, counts: Sequence[int]) -> tuple[Grid, list[Places], Places]:
-    """The grid, each entity's interval of each characteristic, and its cell. -1 is none.
+    """Return the grid, each entity's interval in each characteristic, and each entity's cell; -1 stands for none.
 
-    An additive sort has no cells but the first characteristic's intervals.
+    An additive sort crosses no intervals, so the first characteristic's intervals stand in for its cells.
     """
     if sample.n_setters < max(counts):
         cure = _why_so_few(recipe, sample, max(counts))
         raise too_few(sample.n_setters, f"for {max(counts)} portfolios. {cure}", recipe.settings.breakpoints_from)
-    rulers, places, cells = list[Breakpoints](), list[Places](), np.empty(0, np.intp)
+    partitions, places, cells = list[Partition](), list[Places](), np.empty(0, np.intp)
     for position, (axis, count) in enumerate(zip(recipe.axes, counts, strict=True)):
         keys, side = sample.keys[position], side_of(recipe, axis)
         if axis.cut == "distinct":
-            ruler = _by_value(axis, keys)
-            own = ruler.place(keys)
+            partition = _by_value(axis, keys)
+            own = partition.place(keys)
         elif position and recipe.settings.combine == "dependent":
-            groups = [np.flatnonzero(cells == cell) for cell in range(math.prod(each.count for each in rulers))]
-            ruler, own = _within(groups, axis, count, side, keys, sample)
+            groups = [np.flatnonzero(cells == cell) for cell in range(math.prod(each.count for each in partitions))]
+            partition, own = _within(groups, axis, count, side, keys, sample)
         else:
-            ruler = Breakpoints(_edges(sample.ordered(position), axis, count)[None], side)
-            own = ruler.place(keys)
-        rulers.append(ruler)
+            partition = Partition(_edges(sample.ordered(position), axis, count)[None], side)
+            own = partition.place(keys)
+        partitions.append(partition)
         places.append(own)
         if not position:
             cells = own
         elif not recipe.is_additive:
-            cells = np.where((cells < 0) | (own < 0), -1, cells * ruler.count + own)
-            if math.prod(each.count for each in rulers) > MOST_PORTFOLIOS:
+            cells = np.where((cells < 0) | (own < 0), -1, cells * partition.count + own)
+            if math.prod(each.count for each in partitions) > MOST_PORTFOLIOS:
                 raise FitError(f"the sort has over {MOST_PORTFOLIOS:,} portfolios. Cut fewer characteristics by value.")
-    return Grid(tuple(rulers)), places, cells
+    return Grid(tuple(partitions)), places, cells
 
 
 def _why_so_few(recipe: Recipe, sample: PeriodSample, count: int) -> str:
-    """Fewer portfolios are the cure only where the period would have too few entities even if none were lost."""
+    """Advice for a period with too few entities. It blames missing data if those entities would have sufficed."""
     names = " and ".join(axis.name for axis in recipe.axes)
     causes = {
         NO_CHARACTERISTIC: f"lacked {names} in the period before. Supply it, or sort by something that more have.",
@@ -133,7 +136,7 @@ def _why_so_few(recipe: Recipe, sample: PeriodSample, count: int) -> str:
 
 
 def breakpoints(ordered: Floats, steps: Places, count: int | Places, cut: Cut) -> Floats:
-    """Those `steps` in `count` of the way through `ordered`, in whole numbers so that rounding moves none."""
+    """The quantiles `steps / count` of sorted values. Integer arithmetic keeps rounding from moving a breakpoint."""
     if cut == "order":
         return ordered[len(ordered) * steps // count - 1]
     position = (len(ordered) - 1) * steps
@@ -149,7 +152,7 @@ def number_label(value: float) -> str:
 
 
 def _n_passed(edges: Floats, points: Floats, side: Side) -> Places:
-    """`searchsorted`. With few edges, comparing with them all is quicker than a search's unforeseeable branches."""
+    """`np.searchsorted`, but faster for few edges: comparing with all of them avoids mispredicted branches."""
     if len(edges) > _FEW_EDGES:
         return np.searchsorted(edges, points, side)
     passed = edges[:, None] < points if side == "left" else edges[:, None] <= points
@@ -173,24 +176,24 @@ def _between(ordered: Floats, below: Places, share: Floats) -> Floats:
     return low + share * (high - low)
 
 
-def _by_value(axis: Axis, keys: Floats) -> Breakpoints:
+def _by_value(axis: Axis, keys: Floats) -> Partition:
     values = np.unique(keys)
     if len(values) > _MOST_DISTINCT:
         raise FitError(
             f"{axis.name} takes {len(values):,} values, and a sort by distinct value allows {_MOST_DISTINCT}. "
             'Round it, or use breakpoints = "order".'
         )
-    return Breakpoints(values[None, :-1], "left", values)
+    return Partition(values[None, :-1], "left", values)
 
 
 def _within(
     groups: list[Places], axis: Axis, count: int, side: Side, keys: Floats, sample: PeriodSample
-) -> tuple[Breakpoints, Places]:
-    """Remark 5: each portfolio of the earlier characteristics has breakpoints of its own."""
-    ruler, places = Breakpoints(np.full((len(groups), count - 1), np.nan), side), np.full(len(keys), -1)
+) -> tuple[Partition, Places]:
+    """Cut a characteristic separately within each cell of the earlier ones (Remark 5)."""
+    partition, places = Partition(np.full((len(groups), count - 1), np.nan), side), np.full(len(keys), -1)
     for number, group in enumerate(groups):
         setters = group if sample.setters is None else group[sample.setters[group]]
         if len(setters) >= count:
-            ruler.edges[number] = _edges(np.sort(keys[setters]), axis, count)
-        places[group] = ruler.place(keys[group], number)
-    return ruler, places
+            partition.edges[number] = _edges(np.sort(keys[setters]), axis, count)
+        places[group] = partition.place(keys[group], number)
+    return partition, places

@@ -1,4 +1,4 @@
-"""A sort's periods side by side, and the tests of their means."""
+"""A sort's period records stacked into time series, and the tests of their means."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from quantfactor.sorts.settings import Recipe, SortSettings
 
 @dataclass(frozen=True, eq=False)
 class SortHistory:
-    """A period that could not be sorted has an empty record, and NaN in every array."""
+    """One sort's `records` over a window. A period that could not be sorted has an empty record, and NaN in arrays."""
 
     recipe: Recipe
     records: Sequence[Record]
 
     @cached_property
     def labels(self) -> list[str]:
-        """Every period's. They differ only in a sort by distinct value, whose cells are then put in order."""
+        """The labels of all periods. They vary only in a sort by distinct value, whose cells are ordered by value."""
         labels = list(dict.fromkeys(label for own in self._layouts.values() for label in own))
         if len(self._layouts) == 1:
             return labels
@@ -56,7 +56,7 @@ class SortHistory:
 
     @cached_property
     def means(self) -> Means:
-        """Of every label. The paper's two variances add up those of a spread's legs (Corollary 2)."""
+        """Each label's mean return. The paper's two estimators add the variances of a spread's legs (Corollary 2)."""
         own = leg_means(self.recipe.settings, self.figures)
         if own.freedom is not None:
             return own
@@ -70,7 +70,7 @@ class SortHistory:
         return Means(own.estimate, errors, None, own.method)
 
     def stack(self, name: str) -> Floats:
-        """An array that has one shape in every period."""
+        """Stack over periods an array that has the same shape in each, with NaN where a period lacks it."""
         blank = np.full(next(record[name] for record in self.records if name in record).shape, np.nan)
         return np.array([record.get(name, blank) for record in self.records])
 
@@ -107,7 +107,10 @@ def leg_means(settings: SortSettings, figures: Floats) -> Means:
 
 
 def plain_means(settings: SortSettings, series: Floats) -> Means:
-    """A series that is no portfolio has no plug-in variance, and gets Fama and MacBeth's (equations 10 and 13)."""
+    """Test the means of any time series, under the sort's choice of variance.
+
+    The plug-in variance exists only for portfolios, so Fama and MacBeth's (equations 10 and 13) replaces it here.
+    """
     if settings.variance in ("spread_series", "newey_west"):
         return series_means(series, settings.variance, settings.lags)
     n, mean, deviations = centre(series)

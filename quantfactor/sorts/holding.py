@@ -6,7 +6,7 @@ first missing return, unless its market was closed. A portfolio's return is the 
 """
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -17,6 +17,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError
+from quantfactor.panel.rows.ordering import numbered
 from quantfactor.panel.rows.sections import NO_RETURN, CrossSection
 from quantfactor.sorts.cells import COUNT, N_FIGURES, VALUE, estimate
 from quantfactor.sorts.grid import Places
@@ -28,7 +29,7 @@ NOT_HELD = "not held since the last formation"
 
 
 def formations(settings: SortSettings, dates: Sequence[date | int]) -> list[int]:
-    """The periods whose portfolios are newly formed. The first always is, so that a sort need not wait a year."""
+    """The positions of the periods with new portfolios. The first is always one, so a sort need not wait a year."""
     if settings.rebalance == "period":
         return list(range(len(dates)))
     years = [day.year + (day.month > settings.rebalance_month) for day in dates if isinstance(day, date)]
@@ -38,41 +39,48 @@ def formations(settings: SortSettings, dates: Sequence[date | int]) -> list[int]
 
 
 def recall(settings: SortSettings, dates: Sequence[date]) -> list[range]:
-    """Turnover needs the previous period's positions, so a period reads back to the oldest cohort held then."""
+    """For each period, the earlier periods that it depends on.
+
+    Turnover needs the previous period's positions, so the range begins with the oldest cohort that was held then.
+    """
     formed = np.array(formations(settings, dates), np.intp)
     oldest = np.maximum(np.searchsorted(formed, np.arange(len(dates))) - settings.holding, 0)
     return [range(start, at) for at, start in enumerate(formed[oldest].tolist())]
 
 
 def hold(recipe: Recipe, sections: Sequence[CrossSection]) -> Iterator[SortedPeriod | FitError]:
-    """Each of consecutive periods' result, or why it has none. Nothing is held before the first."""
-    entities = pl.Enum(pl.concat([section.entities for section in sections]).unique().sort())
-    book = _Book(recipe, len(entities.categories))
+    """Yield the result of each of these consecutive periods, or the reason for none. Nothing is held before."""
+    entities, codes = numbered(pl.concat([section.entities for section in sections]))
+    by_section = np.split(codes.astype(np.intp, copy=False), np.cumsum([len(each.entities) for each in sections]))
+    book = _Book(recipe, len(entities))
     formed = set(formations(recipe.settings, [section.date for section in sections]))
     for at, section in enumerate(sections):
-        codes = section.entities.cast(entities).to_physical().to_numpy().astype(np.intp)
-        yield book.step(section, codes, at in formed)
+        yield book.step(section, by_section[at], at in formed)
 
 
 @dataclass(frozen=True, eq=False)
 class _Cohort:
+    """The entities still held from one formation: their numbers (`codes`), `cells` and drifted `weights`."""
+
     formation: Formation
     codes: Places
     cells: Places
     weights: Floats
 
     def keeping(self, weights: Floats) -> "_Cohort":
+        """The cohort with new weights, less the entities whose weight is zero or NaN."""
         kept = weights > 0
         return _Cohort(self.formation, self.codes[kept], self.cells[kept], weights[kept])
 
     def earn(self, returns: Floats, with_sums: bool) -> SortedPeriod:
         own = returns[self.codes]
-        known, n_cells = ~np.isnan(own), math.prod(self.formation.grid.shape)
+        known = ~np.isnan(own)
+        n_cells = math.prod(self.formation.grid.shape)
         cells, slopes = estimate(self.cells[known], n_cells, own[known], self.weights[known], np.empty(0), with_sums)
         return measured(self.formation, cells, slopes, {}, int(known.sum()))
 
     def positions(self, n_entities: int) -> csr_array:
-        """Labels by entities. A portfolio that needs an empty cell holds nothing."""
+        """Each portfolio's weights, as labels by entities. A portfolio that needs an empty cell holds nothing."""
         layout, n_cells = self.formation.layout, math.prod(self.formation.grid.shape)
         capital = np.bincount(self.cells, self.weights, n_cells)
         shares = csr_array((self.weights / capital[self.cells], (self.cells, self.codes)), (n_cells, n_entities))
@@ -81,7 +89,10 @@ class _Cohort:
 
 
 class _Book:
-    """Entities are numbered in the order of their names, so no sum depends on which others are in the run."""
+    """The cohorts and positions that pass from one period to the next.
+
+    Entities are numbered in the order of their names, so the order of a sum is the same whichever periods are included.
+    """
 
     def __init__(self, recipe: Recipe, n_entities: int) -> None:
         self._recipe, self._n = recipe, n_entities
@@ -90,6 +101,7 @@ class _Book:
         self._drifted = csr_array((0, n_entities))
 
     def step(self, section: CrossSection, codes: Places, forms: bool) -> SortedPeriod | FitError:
+        """Advance one period: add a cohort if `forms`, measure returns and turnover, then let the weights drift."""
         counted = self._form(section, codes) if forms else None
         returns, growth = np.full((2, self._n), np.nan)
         returns[codes], growth[codes] = section.values, np.maximum(1 + section.total_returns, 0)
@@ -111,7 +123,8 @@ class _Book:
             if isinstance(each, _Cohort):
                 self._cohorts[at] = each.keeping(each.weights * growth[each.codes])
 
-        is_held, has_return = np.zeros(self._n, np.bool_), ~np.isnan(returns)
+        has_return = ~np.isnan(returns)
+        is_held = np.zeros(self._n, np.bool_)
         is_held[np.concatenate([each.codes for each in cohorts])] = True
         try:
             check_held(has_return[is_held])
@@ -120,8 +133,8 @@ class _Book:
         figures = _combine(parts, labels)
         figures[:, COUNT] = np.where(np.isnan(figures[:, VALUE]), 0, (positions != 0) @ has_return.astype(np.float64))
         if counted is None or len(cohorts) > 1:
-            lost, passed = is_held & ~has_return, ~is_held & has_return
-            counted = dict(+Counter({NO_RETURN: int(lost.sum()), NOT_HELD: int(passed.sum())}))
+            left_out = {NO_RETURN: is_held & ~has_return, NOT_HELD: ~is_held & has_return}
+            counted = {reason: int(mask.sum()) for reason, mask in left_out.items() if mask.any()}
         newest, n_cells = parts[-1], cohorts[-1].formation.layout.n_cells
         cells = np.concatenate([figures[:n_cells], newest.cells[n_cells:]])
         size = int((is_held & has_return).sum())
@@ -130,7 +143,7 @@ class _Book:
         )
 
     def _form(self, section: CrossSection, codes: Places) -> dict[str, int] | None:
-        """Add a cohort, which holds even those that will have no return. Count what it leaves out."""
+        """Add a cohort, which includes entities that will have no return. Return the numbers left out, by reason."""
         try:
             sample = draw(self._recipe, section)
             formation = form_period(self._recipe, sample)
@@ -143,7 +156,7 @@ class _Book:
 
 
 def _aligned(positions: csr_array, own: Sequence[str], labels: Sequence[str]) -> csr_array:
-    """The rows labelled `own` in their places among `labels`."""
+    """Reorder rows labelled `own` to follow `labels`, with an empty row for each label that they lack."""
     if own != labels:
         row = {label: at for at, label in enumerate(own)}
         padded = vstack([positions, csr_array((1, positions.shape[1]))], format="csr")
@@ -153,6 +166,7 @@ def _aligned(positions: csr_array, own: Sequence[str], labels: Sequence[str]) ->
 
 
 def _average(cohorts: Sequence[csr_array]) -> csr_array:
+    """Average each portfolio's positions over the cohorts that hold it."""
     if len(cohorts) == 1:
         return cohorts[0]
     n_holding = sum((np.diff(each.indptr) > 0).astype(np.intp) for each in cohorts)

@@ -1,14 +1,14 @@
-"""The portfolios that a sort reports, each as a mix of its cells, and their labels.
+"""The portfolios that a sort reports, each as a weighted sum of its cells, and their labels.
 
 A *leg* is the equal average of the cells at a low or high point, and a *spread* is a signed sum of legs:
 
 | label | is |
 |---|---|
 | `2`, `1x3` | a cell; `size:2` in an additive model |
-| `low`, `high`, `spread` | at the two points |
+| `low`, `high`, `spread` | the legs at the two evaluation points, and their difference |
 | `size:low`, `size:high`, `size:spread` | partial means (Remark 6) |
 | `1xspread`, `spreadx3` | the spread in one characteristic, within a portfolio of the other |
-| `diff_in_diff` | the second's spread where the first is high, less that where it is low |
+| `diff_in_diff` | the second characteristic's spread where the first is high, less its spread where that is low |
 """
 
 import math
@@ -21,7 +21,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.sorts.cells import COUNT, N_FIGURES, SUMS, VALUE
-from quantfactor.sorts.grid import Breakpoints, Grid, Places
+from quantfactor.sorts.grid import Grid, Partition, Places
 from quantfactor.sorts.settings import Recipe
 
 ENDS = ("low", "high")
@@ -32,9 +32,11 @@ _Parts = tuple[list[str], dict[str, list[int]], list[str]]
 
 @dataclass(frozen=True, eq=False)
 class PortfolioLayout:
-    """`labels` name the first `n_cells` cells, then the rows of `mix`. A row of zeros cannot be formed.
+    """How a period's portfolios are made from its cells.
 
-    `merged` are the spreads whose legs share a portfolio.
+    - `labels`: those of the first `n_cells` cells, then one for each row of `mix`.
+    - `mix`: the legs' and spreads' weights on the cells. A row of zeros is a portfolio that cannot be formed.
+    - `merged`: the labels of the spreads whose legs share a cell.
     """
 
     labels: tuple[str, ...]
@@ -43,7 +45,7 @@ class PortfolioLayout:
     merged: tuple[str, ...]
 
     def measure(self, cells: Floats) -> Floats:
-        """The figures of every label, from those of the cells. A mix with no return counts no entities."""
+        """The figures of every label, from those of the cells. A leg or spread with no return has a count of zero."""
         targets, members, weights, blank = self._terms
         mixed = blank + np.bincount(targets, cells.take(members) * weights, blank.size).reshape(blank.shape)
         mixed[:, COUNT][np.isnan(mixed[:, VALUE])] = 0
@@ -51,9 +53,9 @@ class PortfolioLayout:
 
     @cached_property
     def _terms(self) -> tuple[Places, Places, Floats, Floats]:
-        """Each term of the sums, as flat positions among the mixes' and the cells' figures, with its weight.
+        """The sums in `measure`, term by term: flat positions in the result and in the cells' figures, and weights.
 
-        The sums start from zero, or from NaN for a mix that cannot be formed.
+        The fourth array is what the sums start from: zero, or a NaN return for a portfolio that cannot be formed.
         """
         rows, members = np.nonzero(self.mix)
         weights, blank = np.ones((len(rows), N_FIGURES)), np.zeros((len(self.mix), N_FIGURES))
@@ -65,8 +67,8 @@ class PortfolioLayout:
 
 
 def lay_out(recipe: Recipe, grid: Grid, points: Floats | None) -> PortfolioLayout:
-    """`points` has the low and the high one in rows. With none, the legs are the first and last portfolios."""
-    if points is None and all(ruler.values is None for ruler in grid.rulers):
+    """`points` has the low and the high evaluation point as rows. If None, the legs are the first and last cells."""
+    if points is None and all(partition.values is None for partition in grid.partitions):
         return _between_ends(recipe, grid.shape)
     return _lay_out(recipe, grid, _ends(len(grid.shape)) if points is None else points)
 
@@ -90,7 +92,7 @@ def coordinates(label: str) -> tuple[float, ...] | None:
 
 
 def is_reported(recipe: Recipe, label: str) -> bool:
-    """A leg that is simply one of the cells is not reported again."""
+    """Whether users see this portfolio. A leg that merely repeats one of the cells is hidden."""
     if label in ENDS:
         return recipe.has_points
     return ":" in label or not any(end in label for end in ENDS)
@@ -102,16 +104,18 @@ def _ends(d: int) -> Floats:
 
 @lru_cache(maxsize=256)
 def _between_ends(recipe: Recipe, shape: tuple[int, ...]) -> PortfolioLayout:
-    """The same in every period, wherever the breakpoints lie."""
-    grid = Grid(tuple(Breakpoints(np.zeros((1, count - 1)), "left") for count in shape))
+    """The layout whose legs are the first and last cells. It does not depend on the breakpoints, so it is cached."""
+    grid = Grid(tuple(Partition(np.zeros((1, count - 1)), "left") for count in shape))
     if max(shape) == 1 and not recipe.is_additive:
         return PortfolioLayout(("x".join("1" * len(shape)),), 1, np.empty((0, 1)), ())
     return _lay_out(recipe, grid, _ends(len(shape)))
 
 
 def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> PortfolioLayout:
-    cells, legs, spreads = (_additive if recipe.is_additive else _joint)(recipe, grid, points.tolist())
-    rows, merged = {label: np.zeros(len(cells)) for label in (*legs, *spreads)}, []
+    find_parts = _additive if recipe.is_additive else _joint
+    cells, legs, spreads = find_parts(recipe, grid, points.tolist())
+    rows = {label: np.zeros(len(cells)) for label in (*legs, *spreads)}
+    merged = []
     for label, members in legs.items():
         rows[label][members] = 1 / max(len(members), 1)
     for label in spreads:
@@ -123,21 +127,22 @@ def _lay_out(recipe: Recipe, grid: Grid, points: Floats) -> PortfolioLayout:
     if recipe.is_additive:
         parts = np.array([rows[label] for label in spreads])
         rows["spread"] = parts.sum(axis=0) * parts.any(axis=1).all()
-        merged += ["spread"] * bool(merged)
+        if merged:
+            merged.append("spread")
     numbered = () if recipe.settings.count_varies else cells
     return PortfolioLayout((*numbered, *rows), len(numbered), np.array(list(rows.values())), tuple(merged))
 
 
 def _joint(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
-    cells = ["x".join(parts) for parts in product(*(ruler.labels for ruler in grid.rulers))]
-    ends, d = dict(zip(ENDS, points, strict=True)), len(grid.rulers)
+    cells = ["x".join(parts) for parts in product(*(partition.labels for partition in grid.partitions))]
+    ends, d = dict(zip(ENDS, points, strict=True)), len(grid.partitions)
     legs, spreads = {end: grid.cells(point) for end, point in ends.items()}, ["spread"]
     for position, axis in enumerate(recipe.axes if d > 1 else ()):
         for end, point in ends.items():
             legs[f"{axis.name}:{end}"] = grid.cells([point[k] if k == position else None for k in range(d)])
         spreads.append(f"{axis.name}:spread")
     if d == 2:
-        first, second = ([] if recipe.settings.count_varies else ruler.labels for ruler in grid.rulers)
+        first, second = ([] if recipe.settings.count_varies else partition.labels for partition in grid.partitions)
         for end, point in ends.items():
             legs |= {f"{label}x{end}": grid.cells([place, point[1]]) for place, label in enumerate(first)}
             legs |= {f"{end}x{label}": grid.cells([point[0], place]) for place, label in enumerate(second)}
@@ -148,8 +153,9 @@ def _joint(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
 
 def _additive(recipe: Recipe, grid: Grid, points: Sequence[list[float]]) -> _Parts:
     cells, legs = list[str](), dict[str, list[int]]()
-    for position, (axis, ruler) in enumerate(zip(recipe.axes, grid.rulers, strict=True)):
-        places = ruler.place(np.array([point[position] for point in points])).tolist()
-        legs |= {f"{axis.name}:{end}": [len(cells) + at] * (at >= 0) for end, at in zip(ENDS, places, strict=True)}
-        cells += [f"{axis.name}:{label}" for label in ruler.labels]
+    for position, (axis, partition) in enumerate(zip(recipe.axes, grid.partitions, strict=True)):
+        places = partition.place(np.array([point[position] for point in points])).tolist()
+        for end, at in zip(ENDS, places, strict=True):
+            legs[f"{axis.name}:{end}"] = [len(cells) + at] if at >= 0 else []
+        cells += [f"{axis.name}:{label}" for label in partition.labels]
     return cells, legs, [f"{axis.name}:spread" for axis in recipe.axes]

@@ -1,7 +1,8 @@
 """The test of Patton and Timmermann, "Monotonicity in Asset Returns", in its studentised form.
 
-The null is that some step from one portfolio to the next does not rise. The statistic is the least step's mean over
-its standard error, and its distribution comes from the stationary bootstrap of the centred steps.
+A *step* is one portfolio's return less that of the portfolio below it. The null is that some step has no positive mean.
+The statistic is the smallest of the steps' t ratios, and its distribution comes from the stationary bootstrap of the
+centred steps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,21 +15,22 @@ from quantfactor.results.statistic import Statistic
 from quantfactor.sorts.legs import coordinates
 
 _FEWEST_PERIODS = 8
-_CELLS_AT_ONCE = 1_000_000
+_SHARES_AT_ONCE = 1_000_000
 
 
 def steps(labels: Sequence[str], returns: Floats, head: str, axis: int) -> Floats:
-    """Each cell's return less that of the one below it in one characteristic. `head` begins the cells' labels."""
+    """The steps along one characteristic, as periods by steps, among the cells whose labels have the prefix `head`."""
     chains: dict[tuple[float, ...], list[int]] = {}
     for at in np.flatnonzero(~np.isnan(returns).all(axis=0)).tolist():
         if labels[at].rpartition(":")[0] == head and (place := coordinates(labels[at])):
             chains.setdefault(place[:axis] + place[axis + 1 :], []).append(at)
-    lower, upper = ([at for chain in chains.values() for at in chain[part]] for part in (slice(-1), slice(1, None)))
+    lower = [at for chain in chains.values() for at in chain[:-1]]
+    upper = [at for chain in chains.values() for at in chain[1:]]
     return returns[:, upper] - returns[:, lower]
 
 
 def monotonicity(rises: Floats, prefix: str, draws: int, block_length: int | None, seed: int) -> Iterator[Statistic]:
-    """In both directions, over the periods that have every step. Blocks are by default T^(1/3) long, on average."""
+    """Test for a rise and for a fall, over the periods that have every step. Blocks average T^(1/3) by default."""
     rises = rises[~np.isnan(rises).any(axis=1)]
     if len(rises) < _FEWEST_PERIODS or not rises.size or not draws or not np.ptp(rises, axis=0).all():
         return
@@ -38,7 +40,7 @@ def monotonicity(rises: Floats, prefix: str, draws: int, block_length: int | Non
     errors = np.sqrt((redrawn**2).mean(axis=0))
     if not errors.all():
         return
-    # With the draws side by side in memory, the least step of each is found far sooner.
+    # Steps by draws, contiguous: taking each draw's minimum is much faster in this layout.
     ratios = np.ascontiguousarray(redrawn.T) / errors[:, None]
     for direction, sign in (("increasing", 1), ("decreasing", -1)):
         least = float((sign * mean / errors).min())
@@ -49,9 +51,10 @@ def monotonicity(rises: Floats, prefix: str, draws: int, block_length: int | Non
 
 @lru_cache(maxsize=2)
 def _shares(n_periods: int, draws: int, block_length: int, seed: int) -> Floats:
-    """Draws by periods: each period's share of a resample. Every window of one length uses the same draws."""
-    random, time, shares = np.random.default_rng(seed), np.arange(n_periods), np.empty((draws, n_periods))
-    for block in np.array_split(shares, -(-shares.size // _CELLS_AT_ONCE)):
+    """Each period's share of each resample, as draws by periods. Windows of the same length use the same draws."""
+    random = np.random.default_rng(seed)
+    time, shares = np.arange(n_periods), np.empty((draws, n_periods))
+    for block in np.array_split(shares, -(-shares.size // _SHARES_AT_ONCE)):
         began = np.maximum.accumulate(np.where(random.random(block.shape) < 1 / block_length, time, 0), axis=1)
         starts = np.take_along_axis(random.integers(n_periods, size=block.shape), began, axis=1)
         drawn = (starts + time - began) % n_periods + n_periods * np.arange(len(block))[:, None]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
-from statistics import median
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from quantfactor.panel.rows.columns import zero_missing
 from quantfactor.results.means import centre
 from quantfactor.results.statistic import Statistic
 
-# By the usual number of days between periods.
+# Each key is the most days that the median gap between periods may have.
 _PERIODS_PER_YEAR = {4: 252, 10: 52, 45: 12, 100: 4}
 
 
 def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[date | int]) -> Iterator[Statistic]:
-    """Over each column's own periods. The drawdown is the largest fall of compounded value from its peak."""
+    """Measure each column over the periods that it has. The drawdown is the largest fall in value from a peak."""
     n, mean, deviations = centre(returns)
     volatility = np.sqrt((deviations**2).sum(axis=0) / np.where(n > 1, n - 1, np.nan))
     sharpe = mean / np.where(volatility > 0, volatility, np.nan)
@@ -38,5 +37,5 @@ def performance(returns: Floats, columns: Mapping[str, int], dates: Sequence[dat
 
 def _periods_per_year(dates: Sequence[date | int]) -> int | None:
     gaps = [(later - earlier).days for earlier, later in pairwise(day for day in dates if isinstance(day, date))]
-    usual = median(gaps) if gaps else np.inf
+    usual = np.median(gaps) if gaps else np.inf
     return next((count for longest, count in _PERIODS_PER_YEAR.items() if usual <= longest), None)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -19,13 +19,16 @@ NO_CELL = "its first portfolio is too small to sort again"
 MERGED = "Both points fall in one portfolio. Move them apart, or use more portfolios."
 EMPTY = "A portfolio that it needs is empty."
 UNIDENTIFIED = "The characteristics' portfolios overlap too far to tell their effects apart."
-# Without `at`, a count that varies is judged at each period's 5th and 95th percentiles.
+# Where the count varies and `at` is not given, the points are each period's 5th and 95th percentiles: 1/20 and 19/20.
 _DEFAULT_STEPS = np.array([1, 19]), 20
 
 
 @dataclass(frozen=True, eq=False)
 class Formation:
-    """The portfolios as they are formed, before any return is known."""
+    """A period's portfolios as they are formed, before any return is known.
+
+    `places` has each entity's interval in each characteristic, and `cells` has each entity's cell; -1 stands for none.
+    """
 
     grid: Grid
     places: list[Places]
@@ -35,9 +38,14 @@ class Formation:
 
 @dataclass(frozen=True, eq=False)
 class SortedPeriod:
-    """`figures` has a row for each of `labels`, and `cells` one for each cell of `grid`.
+    """The outcome of one period's sort.
 
-    `slopes` are the controls', and `level` is an additive model's mean return net of them.
+    - `cells`: the figures (see `sorts.cells`) of each cell of `grid`.
+    - `figures`, `turnover`: a row for each of `labels`. Turnover is None unless positions are followed over time.
+    - `slopes`: those of the controls.
+    - `merged`: the labels of the spreads whose legs share a cell.
+    - `set_aside`: the number of entities left out, by reason. `n_entities` is the number used.
+    - `level`: in an additive sort, the mean return net of the controls.
     """
 
     grid: Grid
@@ -52,7 +60,7 @@ class SortedPeriod:
     level: float = math.nan
 
     def reason(self, position: int) -> str | None:
-        """Why that portfolio has no return."""
+        """Why the portfolio at this position has no return, or None if it has one."""
         if not math.isnan(self.figures[position, VALUE]):
             return None
         if self.labels[position] in self.merged:
@@ -60,27 +68,23 @@ class SortedPeriod:
         return UNIDENTIFIED if np.isnan(self.cells[:, VALUE]).all() else EMPTY
 
     def figures_at(self, recipe: Recipe, point: Sequence[float]) -> Floats:
-        """Those of the point's cell. In an additive model they are the mean return and each characteristic's effect."""
+        """The figures of the point's cell. An additive sort adds each characteristic's effect to the mean return."""
         if not recipe.is_additive:
             cells = self.grid.cells(point)
             return self.cells[cells[0]] if cells else np.full(self.cells.shape[1], np.nan)
         starts = np.cumsum([0, *self.grid.shape[:-1]])
-        places = np.array([ruler.place(np.array([x]))[0] for ruler, x in zip(self.grid.rulers, point, strict=True)])
+        places = np.array([each.place(np.array([x]))[0] for each, x in zip(self.grid.partitions, point, strict=True)])
         figures = np.where((places >= 0)[:, None], self.cells[starts + places], np.nan).sum(axis=0)
         figures[VALUE] -= (len(places) - 1) * self.level
         return np.asarray(figures)
 
     def remarks(self, recipe: Recipe, day: date | int) -> str | None:
-        lacking = [
-            at
-            for at in np.flatnonzero(np.isnan(self.figures[:, VALUE])).tolist()
-            if legs_of(self.labels[at]) and is_reported(recipe, self.labels[at])
-        ]
-        names = first_few([recipe.prefix + self.labels[at] for at in lacking], 3)
-        return join_sentences(
-            f"{label(day)} has no {names}. {self.reason(lacking[0])}" if lacking else None,
-            lost_slopes(day, recipe.settings.control_terms, self.slopes),
-        )
+        """The period's message, which names the spreads and the controls' slopes that are missing."""
+        missing = np.flatnonzero(np.isnan(self.figures[:, VALUE])).tolist()
+        spreads = [at for at in missing if legs_of(self.labels[at]) and is_reported(recipe, self.labels[at])]
+        names = first_few([recipe.prefix + self.labels[at] for at in spreads], 3)
+        sentence = f"{label(day)} has no {names}. {self.reason(spreads[0])}" if spreads else None
+        return join_sentences(sentence, lost_slopes(day, recipe.settings.control_terms, self.slopes))
 
 
 def lost_slopes(day: date | int, terms: Sequence[str], slopes: Floats) -> str | None:
@@ -98,12 +102,12 @@ def points_of(recipe: Recipe, sample: PeriodSample) -> Floats | None:
 
 
 def scaled(recipe: Recipe, count: int | Places, size: int, reference: int, most: int) -> Places:
-    """Appendix A.1: the portfolios of a period of `size` entities, where one of `reference` has `count`."""
+    """Scale a `count` meant for `reference` entities to a period of `size` (Appendix A.1), within 2 and `most`."""
     return np.asarray(np.clip(np.floor(count * (size / reference) ** recipe.growth + 0.5), 2, max(most, 2)), np.intp)
 
 
 def form_period(recipe: Recipe, sample: PeriodSample, count: int | None = None) -> Formation:
-    """`count` replaces every characteristic's own."""
+    """Form the period's portfolios. `count`, if given, replaces each characteristic's number of portfolios."""
     counts: Sequence[int] = [count or axis.count for axis in recipe.axes]
     if reference := recipe.settings.reference_size:
         most = recipe.most(sample.n_setters)
@@ -122,24 +126,20 @@ def sort_period(recipe: Recipe, sample: PeriodSample, count: int | None = None) 
     if recipe.is_additive:
         places = [each[held] for each in formation.places]
         cells, slopes, level = estimate_additive(places, shape, values, weights, controls)
-    else:
-        with_sums, level = recipe.settings.variance == "plug_in", math.nan
-        cells, slopes = estimate(formation.cells[held], math.prod(shape), values, weights, controls, with_sums)
-    return measured(formation, cells, slopes, set_aside, len(values), level)
+        return replace(measured(formation, cells, slopes, set_aside, len(values)), level=level)
+    with_sums = recipe.settings.variance == "plug_in"
+    cells, slopes = estimate(formation.cells[held], math.prod(shape), values, weights, controls, with_sums)
+    return measured(formation, cells, slopes, set_aside, len(values))
 
 
-def measured(
-    formation: Formation, cells: Floats, slopes: Floats, set_aside: dict[str, int], size: int, level: float = math.nan
-) -> SortedPeriod:
+def measured(formation: Formation, cells: Floats, slopes: Floats, set_aside: dict[str, int], size: int) -> SortedPeriod:
     grid, layout = formation.grid, formation.layout
-    return SortedPeriod(
-        grid, cells, layout.labels, layout.measure(cells), slopes, layout.merged, set_aside, size, level=level
-    )
+    return SortedPeriod(grid, cells, layout.labels, layout.measure(cells), slopes, layout.merged, set_aside, size)
 
 
 def placed(sample: PeriodSample, formation: Formation) -> tuple[Mask, dict[str, int]]:
-    """The entities whose returns count, and the others by reason."""
-    if len(formation.grid.rulers) == 1:
+    """Mark the entities that enter a portfolio's return, and count the others by reason."""
+    if len(formation.grid.partitions) == 1:
         return sample.held, sample.set_aside
     held = sample.held & (formation.cells >= 0)
     n_unplaced = int(np.count_nonzero(sample.held) - np.count_nonzero(held))

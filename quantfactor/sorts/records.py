@@ -1,4 +1,4 @@
-"""What a period leaves for its windows, as named arrays; and its rows of `portfolio_returns`."""
+"""What a sorted period stores: a *record* of named arrays for the windows, and rows of `portfolio_returns`."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -21,12 +21,12 @@ from quantfactor.sorts.settings import Recipe
 Record = Mapping[str, NDArray[Any]]
 ReturnRow = tuple[str, float, int, float, float, str | None]
 
-# A curve is drawn at these quantiles of the characteristic, which are closer in the tails.
+# A curve is drawn at these 200ths of the characteristic's distribution, which lie closer together in the tails.
 _CURVE_STEPS = np.array([1, 2, 5, *range(10, 191, 10), 195, 198, 199]), 200
 
 
 def of_returns(period: SortedPeriod) -> dict[str, NDArray[Any]]:
-    """Turnover and the controls' slopes are there only where the sort has them."""
+    """The portfolios' labels and figures, with turnover and the controls' slopes if the sort has them."""
     record = {"labels": _as_array(period.labels), "figures": period.figures}
     optional = {"turnover": period.turnover, "slopes": period.slopes}
     return record | {name: each for name, each in optional.items() if each is not None and len(each)}
@@ -38,20 +38,24 @@ def _as_array(labels: tuple[str, ...]) -> NDArray[np.str_]:
 
 
 def of_curves(recipe: Recipe, period: SortedPeriod) -> dict[str, Floats]:
-    """For each characteristic, its intervals' figures averaged over the others', then each interval's upper edge.
+    """An array for each characteristic, with a row for each interval: its figures, then its upper edge.
 
-    A dependent sort has no single set of intervals but the first characteristic's.
+    The figures are averaged over the other characteristics. In a dependent sort the later characteristics' edges differ
+    by group, so those have no array unless they are cut by distinct value.
     """
-    record, shape, start = {}, period.grid.shape, 0
-    for position, ruler in enumerate(period.grid.rulers):
+    record = {}
+    start = 0
+    for position, partition in enumerate(period.grid.partitions):
         if recipe.is_additive:
-            figures, start = period.cells[start : start + ruler.count], start + ruler.count
+            figures = period.cells[start : start + partition.count]
+            start += partition.count
         else:
-            cells = np.moveaxis(period.cells.reshape(*shape, -1), position, 0).reshape(ruler.count, -1, N_FIGURES)
+            cells = period.cells.reshape(*period.grid.shape, -1)
+            cells = np.moveaxis(cells, position, 0).reshape(partition.count, -1, N_FIGURES)
             figures = cells.mean(axis=1)
             figures[:, SUMS] /= cells.shape[1]
-        if not position or recipe.settings.combine != "dependent" or ruler.values is not None:
-            edges = np.append(ruler.edges[0], np.inf) if ruler.values is None else ruler.values
+        if not position or recipe.settings.combine != "dependent" or partition.values is not None:
+            edges = np.append(partition.edges[0], np.inf) if partition.values is None else partition.values
             record[f"curve{position}"] = np.column_stack([figures, edges])
     return record
 
@@ -78,7 +82,7 @@ def as_table(record: Record) -> CountTable:
 
 
 def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:
-    """Turnover is half of what is bought and sold, and the cost falls on both."""
+    """Returns after trading costs, or NaN if `cost` is zero. Turnover is half the amount traded, hence the 2."""
     return returns - 2 * cost * turnover if cost else np.full(returns.shape, np.nan)
 
 

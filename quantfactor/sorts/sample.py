@@ -1,4 +1,4 @@
-"""Who takes part in one period's sort, and with what values."""
+"""The entities that take part in one period's sort, and their data."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -18,10 +18,15 @@ NO_WEIGHT = "missing or zero weight"
 
 @dataclass(frozen=True, eq=False)
 class PeriodSample:
-    """The section's `ranked` entities: the members that have every sorting characteristic.
+    """The entities that are sorted in one period: members of the universe that have every sorting characteristic.
 
-    `keys` and `controls` have a row per characteristic. `setters` set the breakpoints, whatever return follows; None is
-    everyone. `held` have a return, a weight and all the controls.
+    - `ranked`: marks them among the rows of the cross-section. The other arrays have a column for each of them.
+    - `keys`: the transformed sorting characteristics, one in each row.
+    - `setters`: marks those that set the breakpoints, even if they have no return. None means all.
+    - `weights`, `values`: the weights at formation, and the returns.
+    - `controls`: a row for each power of each control.
+    - `held`: marks those that have a return, a weight and every control.
+    - `set_aside`: the number of the cross-section's rows that are not held, by reason.
     """
 
     ranked: Mask
@@ -38,11 +43,12 @@ class PeriodSample:
         return len(self.values) if self.setters is None else int(np.count_nonzero(self.setters))
 
     def ordered(self, axis: int) -> Floats:
-        """The setters' values of one characteristic, ascending."""
+        """One characteristic's values among the entities that set the breakpoints, ascending."""
         return np.sort(self.keys[axis] if self.setters is None else self.keys[axis].compress(self.setters))
 
 
 def draw(recipe: Recipe, section: CrossSection) -> PeriodSample:
+    """Take the sort's sample from a cross-section."""
     settings = recipe.settings
     raw = [section.column(axis.name) for axis in recipe.axes]
     needs = characteristic_needs(raw, [axis.transform for axis in recipe.axes])
@@ -66,12 +72,12 @@ def draw(recipe: Recipe, section: CrossSection) -> PeriodSample:
 
 
 def selection(mask: Mask) -> NDArray[np.intp] | slice:
-    """An index that picks what `mask` does, and is quicker where it is used several times."""
+    """An index that selects the same as `mask`, and is faster when used several times."""
     return slice(None) if np.count_nonzero(mask) == len(mask) else mask.nonzero()[0]
 
 
 def characteristic_needs(raw: list[Floats], transforms: list[Transform]) -> dict[str, Mask]:
-    """What an entity needs for its characteristics to be transformed, by the reason for leaving it out."""
+    """Masks of the entities whose characteristics can be transformed, keyed by the reason for leaving others out."""
     needs = {NO_CHARACTERISTIC: reduce(np.logical_and, map(np.isfinite, raw))}
     if logged := [each > 0 for each, transform in zip(raw, transforms, strict=True) if transform == "log_zscore"]:
         needs[NO_LOG] = np.logical_and.reduce(logged)
@@ -79,7 +85,7 @@ def characteristic_needs(raw: list[Floats], transforms: list[Transform]) -> dict
 
 
 def transformed(values: Floats, transform: Transform) -> Floats:
-    """Within one period. A z-score divides by the sample standard deviation, and is zero where nothing varies."""
+    """Transform one period's values. A z-score uses the sample standard deviation, and is zero if nothing varies."""
     if transform == "none" or not len(values):
         return values
     if transform == "rank":
@@ -97,7 +103,7 @@ def _subset(section: CrossSection, name: str) -> Mask:
 
 
 def _weights(settings: SortSettings, weights: Floats, setters: Mask | None) -> Floats:
-    """Zero where missing. The cap is a percentile of the setters' weights."""
+    """The weights at formation, zero where missing. The cap is a quantile among those that set the breakpoints."""
     if settings.weighting == "equal":
         return np.ones(len(weights))
     weights = np.fmax(weights, 0.0)

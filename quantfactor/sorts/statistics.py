@@ -15,6 +15,7 @@ from quantfactor.sorts.legs import legs_of
 from quantfactor.sorts.monotonicity import monotonicity, steps
 from quantfactor.sorts.performance import performance
 from quantfactor.sorts.records import net_of_cost
+from quantfactor.sorts.settings import Recipe
 
 # The error curve is stored at every count to 25, then at steps of about 6%.
 _COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozenset(range(26))
@@ -23,10 +24,11 @@ _COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozens
 def describe(
     history: SortHistory, conventional: Sequence[SortHistory], choice: CountChoice | None, dates: Sequence[date | int]
 ) -> list[Statistic]:
+    """All statistics of one sort over a window. `conventional` are the plain decile sorts reported beside it."""
     recipe = history.recipe
     columns = {recipe.prefix + label: at for label, at in history.reported.items()}
     rows = [*_means(history), *(row for each in conventional for row in _conventional(history, each))]
-    rows += [*_choice(history, choice), *_controls(history), *_correlations(history)]
+    rows += [*(_choice(recipe, choice) if choice else ()), *_controls(history), *_correlations(history)]
     rows += [*_monotonicity(history, conventional), *performance(history.returns, columns, dates)]
     if recipe.settings.keeps_books:
         traded = centre(history.turnover)[1]
@@ -38,7 +40,7 @@ def describe(
 
 
 def adjusted(rows: Sequence[Statistic]) -> list[Statistic]:
-    """The spreads of several sorts again, with p-values that allow for their number."""
+    """Repeat the spreads' rows of several sorts, with p-values adjusted for multiple testing."""
     spreads = [row for row in rows if row.name == "spread" and not math.isnan(row.p_value)]
     return [
         row._replace(name="spread_adjusted", p_value=p_value, method=method)
@@ -48,22 +50,24 @@ def adjusted(rows: Sequence[Statistic]) -> list[Statistic]:
 
 
 def _means(history: SortHistory) -> Iterator[Statistic]:
-    recipe, [first, *others] = history.recipe, history.recipe.axes
-    is_plain = not (others or recipe.has_points or first.cut == "distinct")
+    recipe, first = history.recipe, history.recipe.axes[0]
+    is_numbered = len(recipe.axes) == 1 and not recipe.has_points and first.cut != "distinct"
     for label, at in history.reported.items():
         if label == "spread":
-            name, term = label, recipe.prefix[:-1] or (f"{first.count}-1" if is_plain else "high-low")
+            name, term = label, recipe.prefix[:-1] or (f"{first.count}-1" if is_numbered else "high-low")
         elif label == "diff_in_diff":
             name, term = label, None
         elif not legs_of(label):
             name, term = "mean_return", recipe.prefix + label
+        elif ":" in label:
+            name, term = "partial_spread", label.rpartition(":")[0]
         else:
-            name, term = ("partial_spread", label.rpartition(":")[0]) if ":" in label else ("conditional_spread", label)
+            name, term = "conditional_spread", label
         yield history.means.row(at, name, term)
 
 
 def _conventional(history: SortHistory, deciles: SortHistory) -> Iterator[Statistic]:
-    """Under the variance that the sort itself uses, where that can be had from the returns alone."""
+    """The deciles' means, with the main sort's kind of variance. Deciles store no sums for the plug-in variance."""
     own = history.recipe.settings
     variance = "fama_macbeth" if own.variance == "plug_in" else own.variance
     settings = replace(deciles.recipe.settings, variance=variance, lags=own.lags)
@@ -72,10 +76,8 @@ def _conventional(history: SortHistory, deciles: SortHistory) -> Iterator[Statis
             yield row._replace(name="conventional_spread" if row.name == "spread" else "conventional_return")
 
 
-def _choice(history: SortHistory, choice: CountChoice | None) -> Iterator[Statistic]:
-    if choice is None:
-        return
-    prefix, rule = history.recipe.prefix, history.recipe.settings.rule
+def _choice(recipe: Recipe, choice: CountChoice) -> Iterator[Statistic]:
+    prefix, rule = recipe.prefix, recipe.settings.rule
     yield Statistic("n_portfolios", prefix[:-1] or None, choice.count, method=rule)
     yield Statistic("reference_size", prefix[:-1] or None, choice.reference, method=rule)
     for name, errors in (("mse", choice.mse), ("bias_squared", choice.bias_squared)):
@@ -85,7 +87,7 @@ def _choice(history: SortHistory, choice: CountChoice | None) -> Iterator[Statis
 
 
 def _controls(history: SortHistory) -> Iterator[Statistic]:
-    """Equation 13."""
+    """The mean slope of each control (equation 13)."""
     if history.has("slopes"):
         means = plain_means(history.recipe.settings, history.stack("slopes"))
         for at, term in enumerate(history.recipe.settings.control_terms):
@@ -99,7 +101,7 @@ def _correlations(history: SortHistory) -> Iterator[Statistic]:
 
 
 def _monotonicity(history: SortHistory, conventional: Sequence[SortHistory]) -> Iterator[Statistic]:
-    """Over the sort's own cells, or the conventional deciles where their number varies."""
+    """Test the sort's own cells, or the conventional deciles if the number of cells varies by period."""
     settings = history.recipe.settings
     for tested in [each for each in conventional if each.has("labels")] if settings.count_varies else [history]:
         recipe = tested.recipe

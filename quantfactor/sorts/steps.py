@@ -1,4 +1,4 @@
-"""Sorting consecutive periods: the steps that the library's estimator and the study share."""
+"""The steps that `PortfolioSort` and its study share: sorting cross-sections, and making their records."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ _Returned = TypeVar("_Returned")
 
 
 def attempt(step: Callable[..., _Returned], *arguments: Any) -> _Returned | FitError:
-    """A period that cannot be sorted gives its reason, and the others go on."""
+    """Call `step`, and return a FitError instead of raising it, so that the other periods can go on."""
     try:
         return step(*arguments)
     except FitError as error:
@@ -28,6 +28,7 @@ def attempt(step: Callable[..., _Returned], *arguments: Any) -> _Returned | FitE
 def sort_sections(
     recipe: Recipe, sections: Sequence[CrossSection], choice: CountChoice | None = None
 ) -> list[SortedPeriod | FitError]:
+    """Sort consecutive periods. One that cannot be sorted gives its error in place of a result."""
     if recipe.settings.keeps_books:
         return list(hold(recipe, sections))
     return [attempt(sort_section, recipe, section, choice) for section in sections]

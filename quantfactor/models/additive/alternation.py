@@ -9,7 +9,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
-from quantfactor.models.additive.sample import ROUNDING, total_loss
+from quantfactor.models.additive.sample import ROUNDING, row_losses
 from quantfactor.models.additive.settings import Settings
 from quantfactor.models.additive.steps import CurveProblem, fit_curves, fit_factors
 
@@ -19,9 +19,13 @@ ENOUGH_ITERATIONS = 2
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """Normalised `curves` (characteristics by B-splines), their `exposures`, and the exact `factors` for them.
+    """The state of the fit after `count` iterations. `quantile` is None for the mean.
 
-    `changes` are from the previous iterate, in the relative and the absolute form of the stopping rule.
+    - `y`: the returns being fitted. A bootstrap draw replaces the sample's own.
+    - `curves`: normalised coefficients, characteristics by B-splines.
+    - `exposures`: the curves' values, characteristics by rows.
+    - `factors`: periods by the level and the characteristics; the exact fit given these curves.
+    - `relative_change`, `absolute_change`: the distance from the previous iterate, under each stopping rule.
     """
 
     problem: CurveProblem
@@ -31,7 +35,8 @@ class Iterate:
     exposures: Floats
     factors: Floats
     count: int = 0
-    changes: tuple[float, float] = (math.inf, math.inf)
+    relative_change: float = math.inf
+    absolute_change: float = math.inf
 
     @cached_property
     def residuals(self) -> Floats:
@@ -40,17 +45,17 @@ class Iterate:
 
     @property
     def loss(self) -> float:
-        return total_loss(self.residuals, self.quantile)
+        return float(row_losses(self.residuals, self.quantile).sum())
 
     @property
     def bic(self) -> float:
-        """The paper's criterion. A squared error has twice the penalty, as Schwarz's criterion then requires."""
+        """The paper's BIC. The mean model has twice the penalty, as Schwarz's criterion requires for squared errors."""
         n_rows = len(self.y)
         penalty = math.log(n_rows) / n_rows * self.curves.size * (1.0 if self.quantile is None else 0.5)
         return math.log(loss / n_rows) + penalty if (loss := self.loss) else -math.inf
 
     def change(self, settings: Settings) -> float:
-        return self.changes[settings.scale == "absolute"]
+        return self.absolute_change if settings.scale == "absolute" else self.relative_change
 
 
 def begin(problem: CurveProblem, y: Floats, quantile: float | None, curves: Floats) -> Iterate:
@@ -59,28 +64,28 @@ def begin(problem: CurveProblem, y: Floats, quantile: float | None, curves: Floa
 
 
 def advance(last: Iterate) -> Iterate:
-    """Step 3, normalise, then step 2. Each step is exact and normalising changes no fit, so the loss never rises."""
+    """Refit and normalise the curves (step 3), then refit the factors (step 2). The loss cannot rise."""
     problem = last.problem
     curves = fit_curves(problem, last.y, last.factors, last.quantile, last.curves)
     sizes = np.sqrt((problem.exposures(curves) ** 2).mean(axis=1, keepdims=True))
-    # A factor that is zero throughout says nothing of its curve.
+    # A factor that is zero in every period leaves its curve unidentified, so the previous curve is kept.
     curves = np.divide(curves, sizes, out=last.curves.copy(), where=sizes > ROUNDING)
     new = begin(problem, last.y, last.quantile, curves)
     moved = np.nan_to_num(new.factors) - np.nan_to_num(last.factors)
     relative = _root_mean_square(moved) / problem.sample.scale + _root_mean_square(new.exposures - last.exposures)
     absolute = float(np.linalg.norm(moved) + np.linalg.norm(curves - last.curves))
-    return replace(new, count=last.count + 1, changes=(relative, absolute))
+    return replace(new, count=last.count + 1, relative_change=relative, absolute_change=absolute)
 
 
 def iterate_to(fit: Iterate, count: int) -> Iterate:
-    """Rule 2: a fixed number of iterations."""
+    """Iterate until the fit has had `count` iterations: the paper's second stopping rule."""
     while fit.count < count:
         fit = advance(fit)
     return fit
 
 
 def finish(fit: Iterate, settings: Settings) -> Iterate:
-    """Go on until the settings' rule stops, then sign each curve so that its factor has a positive mean."""
+    """Iterate until the stopping rule is met, then sign each curve so that its factor has a positive mean."""
     if isinstance(settings.iterations, str):
         while fit.change(settings) >= settings.tolerance:
             if fit.count >= settings.max_iterations:
@@ -98,7 +103,7 @@ def finish(fit: Iterate, settings: Settings) -> Iterate:
 
 
 def choose_by_bic(starts: Iterable[Iterate], settings: Settings) -> tuple[Iterate, dict[int, float]]:
-    """The candidate of least BIC, the first if tied, and the BIC of each by its number of knots."""
+    """Return the candidate with the least BIC (the first, if tied), and each one's BIC by its number of knots."""
     limit = settings.max_iterations if isinstance(settings.iterations, str) else settings.iterations
     criteria: dict[int, float] = {}
 

@@ -13,18 +13,19 @@ _ROOT_5 = math.sqrt(5)
 
 
 def bootstrap_curves(fit: Iterate, n_draws: int, seed: int) -> Floats:
-    """Draws by characteristics by B-splines. Each draw refits the curves and the factors, starting from `fit`.
+    """Return draws by characteristics by B-splines. Each draw refits the curves and factors, starting from `fit`.
 
-    The curves go first: factors refitted to the old curves would pass through some rows exactly, and pin them there.
-    An entity's weights, one for each draw and period, come from `seed` and its name alone.
+    The curves are refitted first: factors refitted to the old curves would interpolate some rows, which would hold the
+    new curves near the old. An entity's weights, one for each draw and period, depend only on `seed` and its name.
     """
     sample = fit.problem.sample
-    fitted, n_periods = fit.y - fit.residuals, len(sample.counts)
+    fitted = fit.y - fit.residuals
     residuals = fit.residuals if fit.quantile is None else _off_the_fit(fit)
-    seeds = entity_seeds(sample.distinct_entities, seed)[sample.entity_codes]
+    entities, codes = sample.numbered_entities
+    seeds = entity_seeds(entities, seed)[codes]
     draws = np.empty((n_draws, *fit.curves.shape))
     for draw in range(n_draws):
-        turns = enumerate(sample.periods, draw * n_periods)
+        turns = enumerate(sample.periods, draw * len(sample.periods))
         shares = np.concatenate([uniforms(seeds[at], range(turn, turn + 1))[0] for turn, at in turns])
         y = fitted + wild_errors(residuals, shares, fit.quantile)
         draws[draw] = iterate_to(replace(fit, y=y, count=0), ENOUGH_ITERATIONS).curves
@@ -32,9 +33,10 @@ def bootstrap_curves(fit: Iterate, n_draws: int, seed: int) -> Floats:
 
 
 def wild_errors(residuals: Floats, shares: Floats, quantile: float | None) -> Floats:
-    """New errors from uniform `shares`: Mammen's two-point weights for the mean, Feng, He and Hu's for a quantile.
+    """Draw errors from the uniform numbers `shares`, with two-point weights.
 
-    Mammen's keep the errors' mean at zero but not their quantile. The others are negative with probability τ.
+    The mean model uses Mammen's weights, which keep the errors' mean at zero but not their quantile. A quantile model
+    uses Feng, He and Hu's, which are negative with probability τ.
     """
     if quantile is None:
         return residuals * np.where(shares < (_ROOT_5 + 1) / (2 * _ROOT_5), 1 - _ROOT_5, 1 + _ROOT_5) / 2
@@ -42,9 +44,10 @@ def wild_errors(residuals: Floats, shares: Floats, quantile: float | None) -> Fl
 
 
 def _off_the_fit(fit: Iterate) -> Floats:
-    """The residuals' sizes, with each period's median for the rows that its regression passes through.
+    """Absolute residuals, with each zero replaced by its period's median.
 
-    Their zeros come from the method and not the data, and would hold every draw near the fit.
+    A quantile regression always interpolates some rows. Kept at zero, their residuals would hold every draw near the
+    fit.
     """
     sizes = np.abs(fit.residuals)
     typical = np.array([np.median(sizes[at]) for at in fit.problem.sample.periods])

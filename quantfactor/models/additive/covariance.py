@@ -1,4 +1,4 @@
-"""Each period's covariance of the factors (section 5): Powell's kernel around a Bartlett sum over the entities."""
+"""The covariance of each period's factors (section 5): a sandwich of Powell's kernel and a Bartlett sum."""
 
 import math
 
@@ -11,23 +11,24 @@ from quantfactor.models.additive.settings import Settings
 
 
 def factor_covariances(fit: Iterate, keys: Floats, settings: Settings) -> Floats:
-    """Periods by factors by factors, with each period's entities in the order of `keys`; NaN where not measured."""
+    """Periods by factors by factors, NaN where unmeasured. `keys` order the entities for the Bartlett weights."""
     n_periods, n_factors = fit.factors.shape
     covariances = np.full((n_periods, n_factors, n_factors), np.nan)
-    x, residuals = np.vstack([np.ones(len(keys)), fit.exposures]), fit.residuals
+    x = np.vstack([np.ones(len(keys)), fit.exposures])
     last = np.empty(0)
     for period, at in enumerate(fit.problem.sample.periods):
         order, kept = np.argsort(keys[at], kind="stable"), np.flatnonzero(~np.isnan(fit.factors[period]))
         ordered = x[kept, at].take(order, axis=1)
         if not np.array_equal(ordered, last):
-            last, correction = ordered, ordering_correction(ordered, settings.b) if settings.correct_ordering else 1.0
-        covariance = sandwich(ordered, residuals[at][order], fit.quantile, settings)
+            last = ordered
+            correction = ordering_correction(ordered, settings.b) if settings.correct_ordering else 1.0
+        covariance = sandwich(ordered, fit.residuals[at][order], fit.quantile, settings)
         covariances[period, kept[:, None], kept] = covariance * np.outer(correction, correction)
     return covariances
 
 
 def first_component(z: Floats, shares: Floats) -> Floats:
-    """Scores on the first principal component of the standardised characteristics, whose rows have these `shares`."""
+    """Scores on the first principal component of the standardised characteristics. `shares` weight the rows of `z`."""
     centred = z - shares @ z
     standard = centred / np.sqrt(shares @ centred**2)
     direction = np.linalg.eigh(standard.T * shares @ standard)[1][:, -1]
@@ -36,16 +37,15 @@ def first_component(z: Floats, shares: Floats) -> Floats:
 
 
 def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Settings) -> Floats:
-    """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, for `x` of factors by entities. NaN if Λ cannot be measured.
+    """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, where `x` is factors by entities. NaN if Λ cannot be estimated.
 
-    An entity on the fit has no sign, so its score is zero. Scores are centred, as the fixed-b limit presumes.
+    An entity with a zero residual has a zero score. Scores are centred, as the fixed-b limit assumes.
     """
-    n_entities = len(residuals)
     unknown = np.full((len(x), len(x)), np.nan)
     if not residuals.any():
         return unknown
     if quantile is None:
-        density, signs = np.ones(n_entities), residuals
+        density, signs = np.ones(len(residuals)), residuals
     else:
         density = _kernel_weights(residuals, len(x), settings)
         signs = (quantile - (residuals < 0)) * (residuals != 0)
@@ -59,15 +59,15 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Set
 
 
 def _kernel_weights(residuals: Floats, n_factors: int, settings: Settings) -> Floats:
-    """Powell's uniform kernel, with the bandwidth κ N^(-1/5) in the residuals' scale or, as in the paper, in none.
+    """Powell's uniform kernel. The bandwidth is κ N^(-1/5), times the residuals' scale if `scale` is "relative".
 
-    The regression passes through one entity for each factor. In a tail those are much of what lies within the
-    bandwidth, so the relative form does not count them.
+    The regression interpolates one entity for each factor. In a tail those zero residuals are a large part of what lies
+    within the bandwidth, so the relative form does not count them.
     """
     relative = settings.scale == "relative"
     bandwidth = settings.kappa * len(residuals) ** -0.2 * (robust_scale(residuals) if relative else 1.0)
     inside = np.abs(residuals) <= bandwidth
-    counted = np.count_nonzero(inside) - n_factors * relative
+    counted = np.count_nonzero(inside) - (n_factors if relative else 0)
     if not (bandwidth and counted > 0):
         return np.zeros(len(residuals))
     return np.asarray(inside * (counted / np.count_nonzero(inside) / (2 * bandwidth)))
@@ -76,8 +76,8 @@ def _kernel_weights(residuals: Floats, n_factors: int, settings: Settings) -> Fl
 def _moving_sums(series: Floats, b: float) -> Floats:
     """A matrix S for which S S' is the sum of (1 - |i - k| / M)₊ v_i v_k' over the columns v, with M = b N.
 
-    For a whole M the weight is the share of the windows of M entities over i that also hold k. Any other M is a mix of
-    its two whole neighbours. The cost is linear in N.
+    For an integer M, the weight is the share of the moving windows of M entities that contain k, among those that
+    contain i. So S holds moving sums, at a cost linear in N. Any other M mixes the integers on either side of it.
     """
     n_series, n_entities = series.shape
     lags = b * n_entities
@@ -91,12 +91,12 @@ def _moving_sums(series: Floats, b: float) -> Floats:
 
 
 def ordering_correction(x: Floats, b: float) -> Floats:
-    """What each standard error is multiplied by, so that its square has the mean that the fixed-b limit gives it.
+    """The multiplier that gives each squared standard error the mean that the fixed-b limit assumes.
 
-    Fitting takes a share b - b²/3 from the Bartlett sum when the order is unrelated to the regressors, and the limit
-    allows for that. Ordered by a characteristic, neighbours have like exposures and fitting takes more. The share is
-    exact for least squares with independent errors of one variance: Σ_ik K_ik a_i a_k P_ik / Σ_i a_i², for Bartlett
-    weights K, a factor's influence a and the projection P on the regressors.
+    If the entities' order is unrelated to the regressors, using residuals for errors shrinks the Bartlett sum by the
+    share b - b²/3, which the limit allows for. Ordered by a characteristic, neighbours have similar exposures and the
+    sum shrinks more. The share is then Σ_ik K_ik a_i a_k P_ik / Σ_i a_i², for Bartlett weights K, a factor's influence
+    a and the projection P on the regressors. That is exact for least squares with independent errors of one variance.
     """
     rotation, sizes, orthonormal = np.linalg.svd(x, full_matrices=False)
     influence = rotation / sizes @ orthonormal

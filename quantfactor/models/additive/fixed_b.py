@@ -24,7 +24,11 @@ _ROOTS = np.sinh(np.linspace(0, 5.5, 331))
 
 @dataclass(frozen=True, eq=False)
 class FixedBTest:
-    """One test per period. `statistic` is t for one restriction and F for several; NaN where it cannot be made."""
+    """A test of `null` in each period, with the Bartlett bandwidth `b` as a share of the entities.
+
+    `statistic` and `p_value` have one value per period, and NaN where there is no test. The statistic is t if
+    `n_restrictions` is 1, and F otherwise.
+    """
 
     null: str
     n_restrictions: int
@@ -42,7 +46,7 @@ class FixedBTest:
 
 
 def p_values(f_statistics: Floats, n_restrictions: int, b: float) -> Floats:
-    """The limit's probability of a greater F. For a two-sided t test, F is t²."""
+    """The probability of a greater F under the fixed-b limit. For a two-sided t test, F is t²."""
     return np.exp(np.interp(np.sqrt(f_statistics), _ROOTS, _log_tails(n_restrictions, b)))
 
 
@@ -53,8 +57,11 @@ def critical_value(b: float, size: float = 0.05) -> float:
 
 @lru_cache(maxsize=64)
 def _log_tails(q: int, b: float) -> Floats:
-    """The log p-value where √F is each of `_ROOTS`. Draws are grouped, finely where S is small and sets the tail."""
-    # The table outlives its first caller, so it may not round by that caller's threads.
+    """Tabulate the log p-value for `q` restrictions, with √F at each of `_ROOTS`.
+
+    The draws of S are averaged in groups, which are smallest where S is small, because those draws decide the tail.
+    """
+    # The table is cached, so its last digits must not depend on the first caller's number of BLAS threads.
     with one_blas_thread():
         draws = np.sort(_denominators(q, b))
     edges = np.unique((np.linspace(0, 1, _GROUPS + 1) ** 2 * len(draws)).astype(np.int64))
@@ -65,7 +72,7 @@ def _log_tails(q: int, b: float) -> Floats:
 
 
 def _denominators(q: int, b: float) -> Floats:
-    """Draws of S, from Q = Σ_k w_k ξ_k ξ_k' for the centred kernel's eigenvalues w. Small terms enter by their mean."""
+    """Draw S, from Q = Σ_k w_k ξ_k ξ_k' with the centred kernel's eigenvalues w. Small terms enter as their mean."""
     points = np.arange(_STEPS) / _STEPS
     kernel = (1 - np.abs(points[:, None] - points) / b).clip(0)
     centred = kernel - kernel.mean(axis=0) - kernel.mean(axis=1, keepdims=True) + kernel.mean()

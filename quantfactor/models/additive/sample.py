@@ -7,38 +7,42 @@ from itertools import pairwise
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Positions
 from quantfactor.errors import FitError
-from quantfactor.models.sieve.regressions import usable
+from quantfactor.models.sieve.regressions import medians, usable
+from quantfactor.panel.rows.ordering import numbered
 from quantfactor.study.stages import Window
 
-# Below this share of the data's scale, a residual or a factor is an exact zero that rounding has blurred.
+# A residual or a factor below this share of the data's scale is rounding error, and is set to zero.
 ROUNDING = 1e-10
 _MAD_TO_NORMAL = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
 class StackedSample:
-    """`points` has a column for each characteristic that was read; the first ones are `names`, which get a curve.
+    """A window's usable observations, with a row for each entity in each fitted period.
 
-    Row i has the characteristics `points[point_of[i]]`. A period that repeats the one before shares its points, so
-    constant characteristics cost one period's splines.
+    - `names`: the characteristics that get a curve.
+    - `y`, `entities`: each row's return and entity.
+    - `points`: values of the characteristics, with the columns of `names` first. A period whose characteristics equal
+      the previous period's adds no points, so the splines of constant characteristics are evaluated only once.
+    - `point_of`: each row's position in `points`.
+    - `counts`: the number of rows in each period.
+    - `scale`: the robust scale of `y`.
     """
 
     names: tuple[str, ...]
     y: Floats
     points: Floats
-    point_of: NDArray[np.int64]
-    counts: NDArray[np.int64]
+    point_of: Positions
+    counts: Positions
     entities: pl.Series
     scale: float
 
     @classmethod
     def of(cls, window: Window, names: Sequence[str]) -> "StackedSample":
-        if len(window.fitted) < 2:
-            count = len(window.fitted)
+        if (count := len(window.fitted)) < 2:
             raise FitError(f"The curves need 2 periods that can be fitted, and this has {count}. Give more periods.")
         parts = [(window.sections[at], usable(window.sections[at])[0]) for at in window.fitted]
         y = np.concatenate([section.values[used] for section, used in parts])
@@ -55,13 +59,9 @@ class StackedSample:
         return [slice(*ends) for ends in pairwise([0, *np.cumsum(self.counts).tolist()])]
 
     @cached_property
-    def distinct_entities(self) -> pl.Series:
-        return self.entities.unique().sort()
-
-    @cached_property
-    def entity_codes(self) -> NDArray[np.int64]:
-        """Each row's position in `distinct_entities`."""
-        return self.entities.cast(pl.Enum(self.distinct_entities)).to_physical().to_numpy().astype(np.int64)
+    def numbered_entities(self) -> tuple[pl.Series, Positions]:
+        """The distinct entities in order, and each row's position among them."""
+        return numbered(self.entities)
 
     @cached_property
     def shares(self) -> Floats:
@@ -69,7 +69,7 @@ class StackedSample:
         return np.bincount(self.point_of) / len(self.y)
 
     def at_rows(self, by_point: Floats) -> Floats:
-        """From points to rows, along the last axis."""
+        """Expand values at the points to values at the rows, along the last axis."""
         return by_point if len(self.points) == len(self.y) else by_point.take(self.point_of, axis=-1)
 
     def sum_by_point(self, by_row: Floats) -> Floats:
@@ -80,8 +80,8 @@ class StackedSample:
         return np.repeat(by_period, self.counts, axis=-1)
 
 
-def share_points(by_period: Sequence[Floats]) -> tuple[Floats, NDArray[np.int64]]:
-    """The rows of the periods that differ from the one before, and the position among them of every row."""
+def share_points(by_period: Sequence[Floats]) -> tuple[Floats, Positions]:
+    """Stack the periods' rows, skipping any period equal to the one before. Also return every row's position."""
     kept: list[Floats] = []
     positions, end = [], 0
     for z in by_period:
@@ -93,21 +93,11 @@ def share_points(by_period: Sequence[Floats]) -> tuple[Floats, NDArray[np.int64]
 
 
 def robust_scale(values: Floats) -> float:
-    """The median absolute deviation, as a normal standard deviation; the mean deviation if most values are tied."""
-    deviations = np.abs(values - _median(values))
-    return _MAD_TO_NORMAL * _median(deviations) or float(deviations.mean())
-
-
-def total_loss(residuals: Floats, quantile: float | None) -> float:
-    return float(row_losses(residuals, quantile).sum())
+    """The median absolute deviation, scaled to a normal standard deviation; the mean deviation if that is zero."""
+    deviations = np.abs(values - medians(values))
+    return _MAD_TO_NORMAL * float(medians(deviations)) or float(deviations.mean())
 
 
 def row_losses(residuals: Floats, quantile: float | None) -> Floats:
     """The check function, or the square for the mean."""
     return residuals * (residuals if quantile is None else quantile - (residuals < 0))
-
-
-def _median(values: Floats) -> float:
-    """`np.median` spends longer on its checks than this does on a cross-section."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

@@ -14,22 +14,22 @@ ORDER = 4
 
 @dataclass(frozen=True, eq=False)
 class CurveSplines:
-    """`breaks` has a row per characteristic: its lower end, interior knots and upper end.
+    """The B-splines of all curves. `breaks` has a row per characteristic: its lower end, interior knots and upper end.
 
-    Beyond the ends a spline is constant. A characteristic's B-splines sum to one, so subtracting a number from all of
-    a curve's coefficients subtracts it from the curve: that is how curves are centred.
+    Beyond the ends a spline is constant. A characteristic's B-splines sum to one, so a curve is centred by subtracting
+    its mean from all of its coefficients.
     """
 
     breaks: Floats
 
     @classmethod
     def on_ranks(cls, n_characteristics: int, n_knots: int) -> "CurveSplines":
-        """Equally spaced on the range of ranks, and so the same in every window."""
+        """Knots equally spaced on the range of ranks, which are the same in every window."""
         return cls(np.tile(np.linspace(-0.5, 0.5, n_knots + 2), (n_characteristics, 1)))
 
     @classmethod
     def on_values(cls, distinct: Sequence[Floats], n_knots: int) -> "CurveSplines":
-        """At quantiles of each characteristic's distinct values, so that ties never repeat a knot."""
+        """Knots at quantiles of each characteristic's distinct values, so that ties never repeat a knot."""
         shares = np.linspace(0, 1, n_knots + 2)
         return cls(np.array([np.quantile(values, shares) if len(values) > 1 else shares for values in distinct]))
 
@@ -39,7 +39,7 @@ class CurveSplines:
 
     @property
     def size(self) -> int:
-        """The B-splines of one characteristic."""
+        """The number of B-splines of one characteristic."""
         return self.n_knots + ORDER
 
     def basis(self, characteristic: int, x: Floats) -> Any:
@@ -52,7 +52,7 @@ class CurveSplines:
         return BSpline.design_matrix(inside, clamped_knots(ORDER - 1, breaks), ORDER - 1, extrapolate=True)
 
     def evaluate(self, characteristic: int, coefficients: Floats, x: Floats) -> Floats:
-        """The splines whose coefficients run down the first axis, at `x`."""
+        """Evaluate at `x` the splines whose coefficients run along the first axis."""
         from scipy.interpolate import BSpline
 
         breaks = self.breaks[characteristic]
@@ -60,6 +60,6 @@ class CurveSplines:
         return np.asarray(spline(x.clip(breaks[0], breaks[-1])))
 
     def matrix(self, z: Floats) -> Floats:
-        """A constant, then every B-spline of each characteristic."""
+        """A dense design matrix: a constant, then every B-spline of each characteristic."""
         blocks = (self.evaluate(j, np.eye(self.size), z[:, j]) for j in range(len(self.breaks)))
         return np.hstack([np.ones((len(z), 1)), *blocks])

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, check_entities
+from quantfactor.errors import FitError, check_entities, counted
 from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.splines import ORDER, CurveSplines
 from quantfactor.models.additive.steps import CurveProblem, regress
@@ -15,7 +15,7 @@ from quantfactor.models.sieve.repeats import find_repeats
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.study.stages import Result, Window
 
-# No period counts for more than this many typical ones, so that a crash or a thin period cannot choose the start.
+# No period has more weight than this many typical ones, so that a crash or a thin period cannot decide the start.
 _MOST_INFLUENCE = 3
 
 
@@ -32,12 +32,14 @@ class PeriodRegressions:
         self._designs: list[Floats] = []
 
     def fit(self, section: CrossSection) -> Result:
-        """An array of quantiles by characteristics by B-splines for each candidate; NaN if it has too many terms.
+        """Store each candidate's coefficients as quantiles by characteristics by B-splines.
 
-        `distinct` counts each characteristic's values.
+        They are NaN for a candidate with too many terms for this period. The array `distinct` has each characteristic's
+        number of distinct values.
         """
         used, set_aside = usable(section)
-        y, n_curves = section.values[used], len(self._candidates[0].breaks)
+        y = section.values[used]
+        n_curves = len(self._candidates[0].breaks)
         n_terms = 1 + n_curves * (self._candidates[0].size - 1)
         check_entities(len(y), n_terms, "basis terms", "Use fewer characteristics or fewer knots.", set_aside)
         self._expand(section.regressors[used, :n_curves])
@@ -65,7 +67,7 @@ def supported(window: Window, names: Sequence[str], candidates: Sequence[CurveSp
     if fewest < smallest.size:
         cure = f"Set knots = {fewest - ORDER}, or leave" if fewest >= ORDER else "Leave"
         raise FitError(
-            f"{names[distinct.argmin()]} has at most {fewest} distinct value{'s' * (fewest > 1)} in a period, and a "
+            f"{names[distinct.argmin()]} has at most {counted(fewest, 'distinct value')} in a period, and a "
             f"cubic spline with {smallest.n_knots} knots needs {smallest.size}. {cure} it out of characteristics."
         )
     return [each for each in candidates if each.size <= fewest and not np.isnan(window.stack(_key(each))).all()]
@@ -74,13 +76,13 @@ def supported(window: Window, names: Sequence[str], candidates: Sequence[CurveSp
 def initial_curves(
     window: Window, row: int, problem: CurveProblem, rule: Literal["singular_vector", "mean"], *, strict: bool
 ) -> Floats:
-    """Normalised coefficients, characteristics by B-splines, from one `row` of the periods' regressions.
+    """Normalised coefficients, characteristics by B-splines, from the periods' regressions at the quantile in `row`.
 
-    `"mean"` is equation 3.2, which fails where a factor's time mean is near zero. The leading singular vector does not
-    need that mean. It is taken in the norm of the curves over the sample, so it does not depend on the basis.
+    The rule "mean" is equation 3.2, which fails where a factor's mean over time is near zero. The leading singular
+    vector does not need that mean. It uses the curves' norm over the sample, so it does not depend on the basis.
 
-    A characteristic with no effect in any period has no curve to report. That is an error if `strict`. A forecast needs
-    only fitted values, so there any rising curve will do.
+    A characteristic with no effect in any period has no curve, which is an error if `strict`. A forecast needs only
+    fitted values, so it is not strict, and starts such a characteristic from an arbitrary rising curve.
     """
     by_period = window.stack(_key(problem.splines))[:, row]
     by_period = by_period[~np.isnan(by_period).any(axis=(1, 2))]

@@ -14,14 +14,19 @@ from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.sieve.regressions import least_squares
 from quantfactor.solver import quantile_regression
 
-# Moving p coefficients by their standard errors carries about √(n p) of n rows across the fit.
+# Moving p coefficients by their standard errors changes the sign of about √(n p) of n residuals. This many times as
+# many rows are left unmerged.
 _BAND = 4
 _ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class CurveProblem:
-    """A sample with sparse B-spline `bases` at its points, and their `means` over its rows."""
+    """A sample expanded in one choice of splines.
+
+    For each characteristic, `bases` has a sparse matrix of the sample's points by B-splines, and `means` has the
+    B-splines' means over the sample's rows.
+    """
 
     sample: StackedSample
     splines: CurveSplines
@@ -38,14 +43,17 @@ class CurveProblem:
         return self.sample.at_rows(np.array([basis @ curve for basis, curve in zip(self.bases, curves, strict=True)]))
 
     def fitted(self, exposures: Floats, factors: Floats) -> Floats:
-        """A factor that a period could not measure adds nothing."""
+        """The fitted value of each row. A factor that is NaN in a period counts as zero there."""
         by_row = self.sample.spread(np.nan_to_num(factors).T)
         return np.asarray(by_row[0] + np.einsum("jn,jn->n", exposures, by_row[1:]))
 
 
 @dataclass(frozen=True, eq=False)
 class _Pooled:
-    """The design of step 3, which is never built whole: each centred B-spline but the first, times its factor."""
+    """The design matrix of step 3, built only a few rows at a time where possible.
+
+    Its columns are each centred B-spline but the first, times its factor. `slopes` has the factors at each row.
+    """
 
     problem: CurveProblem
     slopes: Floats
@@ -62,7 +70,7 @@ class _Pooled:
         return np.concatenate([(basis.T @ slope - means * slope.sum())[1:] for basis, means, slope in parts])
 
     def curves(self, coefficients: Floats) -> Floats:
-        """Coefficients of the design as centred curves."""
+        """Convert coefficients on the design's columns to the coefficients of centred curves."""
         curves = np.zeros(self.problem.means.shape)
         curves[:, 1:] = np.nan_to_num(coefficients).reshape(len(curves), -1)
         return np.asarray(curves - (curves * self.problem.means).sum(axis=1, keepdims=True))
@@ -102,10 +110,11 @@ def _by_gram(design: _Pooled, y: Floats) -> Floats:
 
 
 def _near_guess(design: _Pooled, y: Floats, quantile: float, guess: Floats) -> Floats:
-    """Portnoy and Koenker's preprocessing: fit the rows near the guess, with those above and below as one row each.
+    """Quantile regression with Portnoy and Koenker's preprocessing.
 
-    Merging rows can only lower the loss, and leaves it as it is while they keep their signs. So a solution under which
-    they all do is the exact solution of the whole problem.
+    Rows near the guess are kept. Those far above it are merged into one row, and those far below into another. Merging
+    can only lower the loss, and does not change it while the merged residuals keep their signs. So if they all do, the
+    solution is exact for the whole problem.
     """
     width = int(_BAND * math.sqrt(len(y) * guess.size))
     residuals = y - design.predict(guess)

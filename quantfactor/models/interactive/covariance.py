@@ -29,7 +29,7 @@ class Blocks:
         return Blocks(invert_each(self.entities)[0], invert_each(self.periods)[0])
 
     def std_errors(self, n_regressors: int) -> Parameters:
-        """NaN where the data give no variance."""
+        """The roots of the diagonals, with NaN where a variance is not positive."""
         variances = (np.diagonal(each, axis1=1, axis2=2) for each in (self.entities, self.periods))
         entities, periods = (np.sqrt(np.where(each > 0, each, np.nan)) for each in variances)
         return Parameters(entities[:, :n_regressors], periods, entities[:, n_regressors:])
@@ -43,7 +43,7 @@ def grams(design: PanelDesign, point: Parameters, weights: Floats, period_weight
 
 
 def mean_covariance(design: PanelDesign, point: Parameters) -> Blocks:
-    """White's covariance, with each squared residual raised by the share of it that fitting takes away."""
+    """White's covariance, with each squared residual corrected for its entity's and period's degrees of freedom."""
     known = design.known
     entity_shares = ((~np.isnan(point.coef)).sum(axis=1) + point.factors.shape[1]) / known.sum(axis=0)
     period_shares = point.factors.shape[1] / known.sum(axis=1)
@@ -52,27 +52,25 @@ def mean_covariance(design: PanelDesign, point: Parameters) -> Blocks:
 
 
 def quantile_covariance(design: PanelDesign, point: Parameters, quantile: float) -> Blocks:
-    """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each cell by its error's density at 0."""
+    """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each observation by its error's density at 0."""
     curvature = grams(design, point, *_densities(design, point, quantile))
     return curvature.inverse().around(grams(design, point, np.where(design.known, quantile * (1 - quantile), 0)))
 
 
-def adjusted_covariance(
-    design: PanelDesign, point: Parameters, quantile: float, posterior: Blocks, scale: float
-) -> Blocks:
-    """The same sandwich, with Γ⁻¹ taken from the posterior covariance, which tends to `scale` times it.
+def adjusted_covariance(design: PanelDesign, point: Parameters, quantile: float, drawn: Blocks, scale: float) -> Blocks:
+    """The sandwich of `quantile_covariance`, with Γ⁻¹ estimated by the posterior covariance `drawn` over `scale`.
 
-    This is the adjustment of Yang, Wang and He for a working likelihood that is not the true one.
+    This is Yang, Wang and He's adjustment for a working likelihood that is not the true one.
     """
-    return posterior.around(grams(design, point, np.where(design.known, quantile * (1 - quantile) / scale**2, 0)))
+    return drawn.around(grams(design, point, np.where(design.known, quantile * (1 - quantile) / scale**2, 0)))
 
 
 def _densities(design: PanelDesign, point: Parameters, quantile: float) -> tuple[Floats, Floats]:
-    """Each cell's density at 0, as its entity and as its period see it.
+    """Two estimates of each error's density at 0: one for the entities' covariances, and one for the periods'.
 
-    Powell's kernel alone rests on a handful of residuals in a tail. So it is blended with the density of all the
-    residuals, each over its cell's scale; that part fades as the sample grows. The residuals that the fit makes
-    exactly 0 are left out. With none on one side of the fit, the density is unknown, and is given as 0.
+    In a tail, Powell's kernel for one entity or period rests on a handful of residuals. So it is shrunk toward the
+    density of all the standardised residuals, by less as the sample grows. Residuals that the fit makes exactly 0 are
+    left out. If all the others have one sign, the density is unknown and is returned as 0.
     """
     residuals, known = np.nan_to_num(design.residuals(point)), design.known
     free = np.abs(residuals) > _ROUNDING * np.nanmean(np.abs(design.values), axis=0)
@@ -81,7 +79,8 @@ def _densities(design: PanelDesign, point: Parameters, quantile: float) -> tuple
     scales = _scales(residuals, free)
     standardised = residuals / scales
     pooled = np.sort(standardised[free])
-    n_factors, blends = point.factors.shape[1], []
+    n_factors = point.factors.shape[1]
+    blends = []
     for axis, n_parameters in enumerate([point.coef.shape[1] + n_factors, max(n_factors, 1)]):
         low, high = _window(pooled, hall_sheather(quantile, known.sum(axis=axis).mean()))
         near = free & (standardised >= low) & (standardised <= high)
@@ -96,7 +95,7 @@ def _densities(design: PanelDesign, point: Parameters, quantile: float) -> tuple
 
 
 def _window(ordered: Floats, half_share: float) -> tuple[float, float]:
-    """An interval around 0 that has that share of the residuals on each side, and at least one."""
+    """An interval around 0 that holds `half_share` of the sorted residuals on each side, and at least one."""
     below, reach = int(np.searchsorted(ordered, 0.0)), half_share * len(ordered)
     # The farthest residuals of a tail would make the interval as wide as their outliers.
     down, up = (max(int(min(reach, 0.75 * side)), 1) for side in (below, len(ordered) - below))
@@ -104,7 +103,7 @@ def _window(ordered: Floats, half_share: float) -> tuple[float, float]:
 
 
 def _scales(residuals: Floats, free: Mask) -> Floats:
-    """An entity's scale times a period's, from mean absolute deviations that outliers are clipped for."""
+    """Each residual's scale, as an entity's times a period's, from mean absolute deviations with outliers clipped."""
     scales = np.ones(residuals.shape)
     for axis in (0, 1) * _SCALE_PASSES:
         standardised, counts = residuals / scales, free.sum(axis=axis, keepdims=True)
@@ -112,6 +111,6 @@ def _scales(residuals: Floats, free: Mask) -> Floats:
         clipped = np.clip(standardised, *limits) * free
         deviations = np.abs(clipped - clipped.sum(axis=axis, keepdims=True) / np.maximum(counts, 1)) * free
         if (usual := deviations.sum() / free.sum()) > _ROUNDING * np.abs(limits).max():
-            # One deviation of the usual size keeps a scale above 0.
+            # Adding one deviation of the usual size keeps every scale above 0.
             scales *= (deviations.sum(axis=axis, keepdims=True) / usual + 1) / (counts + 1)
     return scales

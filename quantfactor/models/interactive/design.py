@@ -1,4 +1,4 @@
-"""The regressors of the model y = x'b + f'λ + e, and the one form that its many equivalent parameters are given."""
+"""The regressors of the model y = x'b + f'λ + e, and the identification of its parameters."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,12 @@ Normalization = Literal["principal", "triangular"]
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`coef` is entities by regressors, with NaN for one that depends on the entity's earlier regressors."""
+    """One value for each parameter of the model.
+
+    - `coef`: entities by regressors; NaN where a regressor depends on the entity's earlier ones.
+    - `factors`: periods by factors.
+    - `loadings`: entities by factors.
+    """
 
     coef: Floats
     factors: Floats
@@ -31,18 +36,22 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False)
 class PanelDesign:
-    """`regressors` is periods by entities by terms: the intercept, each entity's own, then the observed factors."""
+    """The data of the model.
+
+    - `values`: periods by entities, with NaN for missing.
+    - `regressors`: periods by entities by terms: the intercept, the characteristics, then the observed factors.
+    """
 
     values: Floats
     regressors: Floats
 
     @classmethod
     def of(cls, sample: PanelMatrix) -> "PanelDesign":
-        ones, n_own = np.ones((len(sample.dates), 1)), len(sample.names)
-        common = np.hstack([ones, sample.observed])[:, None, :]
+        n_own = len(sample.names)
+        common = np.hstack([np.ones((len(sample.dates), 1)), sample.observed])[:, None, :]
         if not n_own:
             return cls(sample.values, np.broadcast_to(common, (*sample.values.shape, common.shape[2])))
-        # Sums over cells are several times faster when each regressor is one block of memory.
+        # Sums over observations are several times faster when each regressor is one block of memory.
         regressors = np.empty((n_own + common.shape[2], *sample.values.shape)).transpose(1, 2, 0)
         regressors[:, :, :1], regressors[:, :, 1 + n_own :] = common[:, :, :1], common[:, :, 1:]
         regressors[:, :, 1 : 1 + n_own] = sample.regressors
@@ -63,7 +72,7 @@ class Identification:
     """Makes the factors orthogonal to the regressors that all entities share, then normalises them.
 
     A multiple of a shared regressor, such as the intercept, can move between the factors and the coefficients without
-    changing any fitted value. All of it goes to the coefficients. `measured` marks the coefficients that exist.
+    changing any fitted value. All of it goes to the coefficients. `measured` marks the coefficients that are not NaN.
     """
 
     def __init__(self, design: PanelDesign, measured: Mask, normalization: Normalization) -> None:
@@ -72,7 +81,7 @@ class Identification:
         shared = [k for k in range(first.shape[1]) if (regressors[:, :, k] == first[:, k, None])[known].all()]
         self._common = first[:, shared]
         self._projection = invert_each((self._common.T @ self._common)[None])[0][0] @ self._common.T
-        # An entity that has no coefficient for a shared regressor takes its part through those that it depends on.
+        # Where a shared regressor depends on an entity's other regressors, their coefficients take its part.
         gram = own_products(known.astype(np.float64), regressors)
         through = invert_each(gram * measured[:, :, None] * measured[:, None, :])[0] @ gram[:, :, shared]
         self._transfer = np.where(measured[:, None, shared], np.eye(first.shape[1])[:, shared], through)
@@ -87,9 +96,9 @@ class Identification:
 
 
 def triangular(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-    """Step 4: the same product, with F'F / T = I and the first entities' loadings in a lower triangle.
+    """The paper's step 4: rotate so that F'F / T = I and the first entities' loadings form a lower triangle.
 
-    The paper omits to divide the loadings by √T.
+    The loadings are divided by √T, which the paper omits, so that the fitted values stay the same.
     """
     scale = np.sqrt(len(factors))
     orthonormal, triangle = np.linalg.qr(factors)
@@ -106,10 +115,9 @@ def terms_of(sample: PanelMatrix) -> tuple[str, ...]:
 
 
 def observed_series(observed: Any, dates: Sequence[date | int]) -> dict[str, Floats]:
-    """The named columns of an array, a mapping or a frame, with a value for each date. An array's are x1, x2, ..."""
+    """Align observed factors with `dates`, and return them by name. An array's columns are named x1, x2, ..."""
     if observed is None:
         return {}
-    n_periods = len(dates)
     if isinstance(observed, Mapping):
         tables = {str(name): labelled(f'observed_factors["{name}"]', each) for name, each in observed.items()}
         series = {name: on_dates(table, dates).vector for name, table in tables.items()}
@@ -117,9 +125,9 @@ def observed_series(observed: Any, dates: Sequence[date | int]) -> dict[str, Flo
         table = on_dates(labelled("observed_factors", observed), dates)
         series = dict(zip(table.names(None, "observed factor"), table.matrix.swapaxes(0, 1), strict=True))
     for name, column in series.items():
-        if column.shape != (n_periods,):
+        if column.shape != (len(dates),):
             raise InputError(
-                f'observed_factors must have one row for each of the panel\'s {n_periods} periods, and "{name}" has '
+                f'observed_factors must have one row for each of the panel\'s {len(dates)} periods, and "{name}" has '
                 f"shape {column.shape}. Give it dates, or align it with panel.dates, with NaN for missing."
             )
     return series

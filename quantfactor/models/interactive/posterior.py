@@ -19,7 +19,12 @@ _DISPERSION = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`covariance` is that of the working likelihood, not corrected. The diagnostics have a value per parameter."""
+    """A summary of the draws.
+
+    - `mean`, `scale`: the posterior means of the parameters, and of the working likelihood's scale.
+    - `covariance`: the posterior covariance, before `adjusted_covariance` corrects it.
+    - `r_hat`, `effective_size`: convergence diagnostics for each parameter.
+    """
 
     mean: Parameters
     scale: float
@@ -29,7 +34,7 @@ class Posterior:
 
 
 class _Sums:
-    """Running sums of the draws of a matrix, less `origin`: by chain and batch, and of each row's outer product."""
+    """Running sums of a matrix's draws less `origin`: totals by chain and batch, and each row's outer products."""
 
     def __init__(self, origin: Floats, n_chains: int) -> None:
         self.origin = origin
@@ -44,18 +49,17 @@ class _Sums:
         self.products += deviation[:, :, None] * deviation[:, None, :]
 
     def summarise(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The mean, each row's covariance, Gelman and Rubin's R-hat over half chains, and the size by batch means."""
+        """The mean, each row's covariance, R-hat over half chains, and the effective sample size from batch means."""
         n_draws, n_halves = self.counts.sum(), 2 * len(self.counts)
         mean = self.batches.sum(axis=(0, 1)) / n_draws
         covariance = self.products / n_draws - mean[:, :, None] * mean[:, None, :]
         variance = np.diagonal(covariance, axis1=1, axis2=2)
 
         def between(n_groups: int) -> Floats:
-            """The variance of the means of so many runs of batches."""
-            sums, counts = (
-                each.reshape(n_groups, n_halves * BATCHES // 2 // n_groups, *each.shape[2:]).sum(axis=1)
-                for each in (self.batches, self.counts)
-            )
+            """The variance between the means of `n_groups` groups of consecutive batches."""
+            length = self.counts.size // n_groups
+            sums = self.batches.reshape(n_groups, length, *self.origin.shape).sum(axis=1)
+            counts = self.counts.reshape(n_groups, length, 1, 1).sum(axis=1)
             return np.asarray((counts * (sums / counts - mean) ** 2).sum(axis=0) / n_draws)
 
         n_batches, halves = self.counts.size, between(n_halves)
@@ -66,7 +70,7 @@ class _Sums:
 
 
 def default_draws(quantile: float) -> int:
-    """A chain's steps shorten in a tail, and the time that it takes to mix grows as 1 / τ(1 - τ)."""
+    """The draws to keep from each chain. A tail needs more, since the time to mix grows as 1 / τ(1 - τ)."""
     return min(100 * round(1.25 / (quantile * (1 - quantile))), _MOST_DRAWS)
 
 
@@ -82,20 +86,21 @@ def sample_posterior(
     burn_in: int,
     seed: int,
 ) -> Posterior:
-    """Each draw is identified as the `estimate` is, and then rotated to lie nearest to it.
+    """Run the chains from around `estimate`, whose standard `errors` set how far apart they start.
 
-    Without the rotation, factors of like strength would swap places and signs from draw to draw.
+    Each draw is identified as the estimate is, then rotated to lie nearest to it. Without the rotation, factors of
+    similar strength would swap places and signs from draw to draw.
     """
     entities, periods = _Sums(np.hstack([estimate.coef, estimate.loadings]), chains), _Sums(estimate.factors, chains)
+    pairs = [(estimate.coef, errors.coef), (estimate.factors, errors.factors), (estimate.loadings, errors.loadings)]
+    dispersion = [(value, _DISPERSION * np.nan_to_num(error)) for value, error in pairs]
     scale = 0.0
     for number, generator in enumerate(np.random.default_rng(seed).spawn(chains)):
-        start = (
-            value + _DISPERSION * np.nan_to_num(error) * generator.standard_normal(value.shape)
-            for value, error in zip(vars(estimate).values(), vars(errors).values(), strict=True)
-        )
+        start = [value + reach * generator.standard_normal(value.shape) for value, reach in dispersion]
         kept = islice(chain(design, quantile, Parameters(*start), generator), burn_in, burn_in + draws)
         for position, (raw, drawn_scale) in enumerate(kept):
-            draw, scale = identify(raw), scale + drawn_scale / (chains * draws)
+            draw = identify(raw)
+            scale += drawn_scale / (chains * draws)
             left, _, right = np.linalg.svd(draw.factors.T @ estimate.factors)
             rotation, batch = left @ right, position * BATCHES // draws
             entities.add(np.hstack([draw.coef, draw.loadings @ rotation]), number, batch)
@@ -105,7 +110,7 @@ def sample_posterior(
         return Parameters(by_entity[:, : estimate.coef.shape[1]], by_period, by_entity[:, estimate.coef.shape[1] :])
 
     means, covariances, r_hats, sizes = zip(entities.summarise(), periods.summarise(), strict=True)
-    # A mean of normalised draws is not quite normalised itself, and its covariances must turn with it.
+    # The mean of normalised draws is not exactly normalised. Normalise it, and transform the covariances to match.
     mean = identify(split(*means))
     turn = np.linalg.lstsq(means[1], mean.factors)[0]
     back = block_diag(np.eye(estimate.coef.shape[1]), np.linalg.pinv(turn))

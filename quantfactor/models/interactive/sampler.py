@@ -15,9 +15,10 @@ from quantfactor.errors import FitError
 from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.solver.least_squares import common_grams, entity_grams
 
-# In units of an entity's spread, the prior standard deviation of its loadings; of the median spread, s's prior scale.
+# The prior standard deviation of an entity's loadings is LOADING_PRIOR times the entity's spread (see `spreads`).
+# The prior scale of s is SCALE_PRIOR times the median spread.
 LOADING_PRIOR, SCALE_PRIOR = 10.0, 0.01
-# Adler's over-relaxation: a draw's correlation with the last, given the rest. It nearly halves the sweeps needed.
+# Adler's over-relaxation: a block's conditional correlation with its previous draw. It nearly halves the sweeps needed.
 _RELAXATION = -0.8
 
 
@@ -30,14 +31,15 @@ def spreads(values: Floats) -> Floats:
 def chain(
     design: PanelDesign, quantile: float, start: Parameters, generator: np.random.Generator
 ) -> Iterator[tuple[Parameters, float]]:
-    """Endless draws of the parameters and of s. They are not normalised: feeding that back changes the posterior."""
+    """Yield draws of the parameters and of s without end. Normalising them here would change the posterior."""
     known, regressors = design.known.astype(np.float64), design.regressors
     values, spread = np.nan_to_num(design.values), spreads(design.values)
-    n_cells, n_regressors, prior_scale = known.sum(), regressors.shape[2], SCALE_PRIOR * np.median(spread)
+    n_known, n_regressors = known.sum(), regressors.shape[2]
+    prior_scale = SCALE_PRIOR * np.median(spread)
     factors, both = start.factors, np.hstack([np.nan_to_num(start.coef), start.loadings])
     used = np.hstack([~np.isnan(start.coef), np.ones(start.loadings.shape, np.bool_)])
     pairs, diagonal = used[:, :, None] & used[:, None, :], np.arange(used.shape[1])
-    # A coefficient that does not exist gets a precision of its own, so that it touches no other.
+    # An unidentified coefficient gets a unit precision and no cross terms, so it does not affect the others.
     prior = np.where(diagonal < n_regressors, ~used, (LOADING_PRIOR * spread[:, None]) ** -2.0)
     rest = values - design.explained(start.coef)
     while True:
@@ -45,7 +47,7 @@ def chain(
         residuals = (rest - factors @ loadings.T) * known
         sizes = np.abs(residuals)
         loss = sizes.sum() / 2 + (quantile - 0.5) * residuals.sum()
-        scale = (loss + prior_scale) / generator.standard_gamma(n_cells + 1)
+        scale = (loss + prior_scale) / generator.standard_gamma(n_known + 1)
         precisions = known / (4 * scale**2) / latent_variances(sizes / (2 * scale), generator)
         skew = known * ((1 - 2 * quantile) / (2 * scale))
 
@@ -62,9 +64,9 @@ def chain(
 
 
 def latent_variances(sizes: Floats, generator: np.random.Generator) -> Floats:
-    """ω given |κ|: 1 / ω is inverse Gaussian with mean 1 / |κ| and shape 1.
+    """Draw ω given `sizes`, which are |κ|: 1 / ω is inverse Gaussian with mean 1 / |κ| and shape 1.
 
-    This is Michael, Schucany and Haas's choice between two roots, written for ω so that it holds at κ = 0.
+    This is Michael, Schucany and Haas's method, written in terms of ω so that it also works at κ = 0.
     """
     half = generator.standard_normal(sizes.shape) ** 2 / 2
     larger = sizes + half + np.sqrt(half * (half + 2 * sizes))
@@ -72,7 +74,7 @@ def latent_variances(sizes: Floats, generator: np.random.Generator) -> Floats:
 
 
 def _normal_step(last: Floats, precisions: Floats, moments: Floats, generator: np.random.Generator) -> Floats:
-    """For each row, a step that keeps the normal distribution with precision P and mean P⁻¹m."""
+    """For each row, an over-relaxed step whose stationary distribution is normal with precision P and mean P⁻¹m."""
     try:
         noise = np.linalg.cholesky(precisions) @ generator.standard_normal((*last.shape, 1))
         pull = (1 - _RELAXATION) * moments[:, :, None] + np.sqrt(1 - _RELAXATION**2) * noise

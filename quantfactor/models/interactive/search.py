@@ -1,4 +1,4 @@
-"""Fits with one more factor at a time, and the choice among them by equations 9 and 10."""
+"""Fitting the model by adding one factor at a time, and choosing their number by equations 9 and 10."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from quantfactor.solver.alternation.result import Alternation
 
 # Losses are compared at this tolerance, which is far below the penalty of a factor in any panel that fits in memory.
 _ROUGH = 1e-4
-# A loss or a residual this far below the usual one is rounding.
+# A loss or a residual under this share of the usual one is rounding error.
 _ROUNDING = 1e-9
 
 
@@ -33,30 +33,32 @@ class Search:
         return self._finish(last)
 
     def choose(self, most: int) -> tuple[Alternation, dict[int, float]]:
-        """The fit whose count has the least criterion, and the criterion of each count."""
-        fits, known = list(self._path(most)), self.design.known
-        cost = penalty("ic_p1", *effective_shape(known))
-        losses = np.array([fit.losses[-1] for fit in fits]) / known.sum()
+        """Return the fit, of up to `most` factors, that minimises the criterion; and the criterion at each count."""
+        fits = list(self._path(most))
+        cost = penalty("ic_p1", *effective_shape(self.design.known))
+        losses = np.array([fit.losses[-1] for fit in fits]) / self.design.known.sum()
         floor = max(_ROUNDING * losses[0], np.finfo(np.float64).tiny)
         criteria = np.log(np.maximum(losses, floor)) + max(cost, 0.0) * np.arange(len(fits))
         return self._finish(fits[criteria.argmin()]), dict(enumerate(criteria.tolist()))
 
     def _path(self, most: int) -> Iterator[Alternation]:
-        """Each count starts from the one before, so the loss never rises with the count."""
+        """Yield rough fits with 0 to `most` factors. Each starts from the one before, so the loss never rises."""
         rough = max(self.tolerance, _ROUGH)
         fit = self._alternate(np.empty((len(self.design.values), 0)), rough, self.max_sweeps)
         yield fit
         for _ in range(most):
             starts = [np.hstack([fit.factors, column]) for column in self._next_factors(fit)]
             if len(starts) > 1:
-                starts = [min((self._alternate(start, rough, 2) for start in starts), key=_loss).factors]
+                trials = (self._alternate(start, rough, 2) for start in starts)
+                starts = [min(trials, key=lambda trial: trial.losses[-1]).factors]
             fit = self._alternate(starts[0], rough, self.max_sweeps)
             yield fit
 
     def _next_factors(self, fit: Alternation) -> list[Floats]:
-        """The leading component of the residuals, and for a quantile also that of the slope of their loss.
+        """Candidate starts for one more factor: the leading component of the residuals, and of the check loss's slopes.
 
-        A factor that moves only the spread is absent from the first. It shows in when the quantile is crossed.
+        The second is for quantiles only. A factor that moves only the spread does not show in the residuals' component,
+        but does in their signs.
         """
         residuals = self.design.residuals(Parameters(fit.coef, fit.factors, fit.loadings))
         if self.quantile is None:
@@ -66,6 +68,7 @@ class Search:
         return [clipped_start(residuals, 1), leading_components(slopes, 1)[0]]
 
     def _finish(self, rough: Alternation) -> Alternation:
+        """Continue a rough fit to the full tolerance."""
         if not rough.factors.shape[1] or not rough.converged or self.tolerance >= _ROUGH:
             return rough
         fit = self._alternate(rough.factors, self.tolerance, max(self.max_sweeps - len(rough.losses), 2))
@@ -77,7 +80,3 @@ class Search:
             return alternate_means(values, start, regressors, tolerance, max_sweeps)
         quantiles = [self.quantile]
         return alternate(values, start, quantiles, regressors=regressors, tolerance=tolerance, max_sweeps=max_sweeps)
-
-
-def _loss(fit: Alternation) -> float:
-    return float(fit.losses[-1])

@@ -1,1 +1,1 @@
-"""What the models that need no characteristics share: their data, their result and their rolling study."""
+"""What the models that need no characteristics share: settings, preparation, results and the study."""

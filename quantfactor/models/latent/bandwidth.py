@@ -1,4 +1,4 @@
-"""How many residuals measure the errors' density at a quantile."""
+"""The bandwidth for estimating the errors' density at a quantile."""
 
 from statistics import NormalDist
 

@@ -11,7 +11,7 @@ Criterion = Literal["ic_p1", "ic_p2", "ic_p3"]
 
 
 def leading_components(values: Floats, n_factors: int) -> tuple[Floats, Floats, Floats]:
-    """Factors with F'F / T = I, their loadings, and the leading eigenvalues of Y'Y / T. No cell may be missing."""
+    """Factors with F'F / T = I, their loadings, and the leading eigenvalues of Y'Y / T. No value may be missing."""
     n_periods, n_entities = values.shape
     side = values if n_periods <= n_entities else values.T
     eigenvalues, vectors = eigh(side @ side.T, subset_by_index=(len(side) - n_factors, len(side) - 1))
@@ -21,7 +21,7 @@ def leading_components(values: Floats, n_factors: int) -> tuple[Floats, Floats, 
 
 
 def normalise(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-    """The same product with F'F / T = I and Λ'Λ diagonal and falling. Each factor's loadings have a positive sum."""
+    """Rotate so that F'F / T = I, Λ'Λ is diagonal and falling, and each factor's loadings have a positive sum."""
     scale = np.sqrt(len(factors))
     orthonormal, triangle = np.linalg.qr(factors)
     left, sizes, right = np.linalg.svd(loadings @ triangle.T, full_matrices=False)
@@ -37,8 +37,8 @@ def penalty(criterion: Criterion, n_periods: int, n_entities: int) -> float:
 
 
 def effective_shape(known: Mask) -> tuple[int, int]:
-    """The T and N of a penalty: the mean numbers of values of an entity and of a period.
+    """The T and N to use in a penalty: the mean number of observations of an entity, and of a period.
 
-    With gaps, a spare factor fits more of the noise, and a penalty for the whole shape would not outweigh that.
+    With missing values a spare factor fits more of the noise, and a penalty based on the full shape would be too small.
     """
     return round(known.sum(axis=0).mean()), round(known.sum(axis=1).mean())

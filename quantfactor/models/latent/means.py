@@ -1,4 +1,4 @@
-"""Alternating least squares for a panel with missing cells."""
+"""Alternating least squares for a panel with missing values."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from quantfactor.arrays import Floats
 from quantfactor.solver.alternation.result import Alternation
 from quantfactor.solver.least_squares import common_grams, entity_grams, own_products, solve_each
 
-# A loss under this share of the values' sum of squares is rounding.
+# A loss under this share of the values' sum of squares is rounding error.
 _EXACT_FIT = 1e-22
 
 
 def alternate_means(
     values: Floats, factors: Floats, regressors: Floats | None = None, tolerance: float = 1e-8, max_sweeps: int = 500
 ) -> Alternation:
-    """Minimise the summed (y - x'coef - f'λ)² over the cells of `values` that are not NaN, starting from `factors`.
+    """Minimise the summed (y - x'coef - f'λ)² over the `values` that are not NaN, starting from `factors`.
 
     `regressors` is periods by entities by p. A sweep fits each period's factors, then each entity's coefficients and
     loadings; the first fits only the entities. It has converged when a sweep gains under `tolerance` of the loss.
@@ -23,7 +23,8 @@ def alternate_means(
     own = np.empty((*values.shape, 0)) if regressors is None else regressors
     if np.isnan(own).any():
         own = np.where(known[:, :, None], own, 0.0)
-    n_own, rounding = own.shape[2], _EXACT_FIT * np.vdot(filled, filled)
+    n_own = own.shape[2]
+    rounding = _EXACT_FIT * np.vdot(filled, filled)
     own_gram, own_moments = own_products(weights, own), np.einsum("tn,tnp->np", filled, own)
     losses: list[float] = []
     while True:

@@ -15,15 +15,15 @@ from quantfactor.models.sieve.regressions import redraw, usable
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.study.stages import Window
 
-# The most weights that exist at once, unless one draw has more.
-_BLOCK_CELLS = 2**15
-# Overlapping windows share their periods' draws. An entry goes when its cross-section does.
+# Weights are made in blocks of about this many, and of at least one draw.
+_WEIGHTS_AT_ONCE = 2**15
+# Overlapping windows share their periods' draws. An entry is freed with its cross-section.
 _SHARED: WeakKeyDictionary[CrossSection, dict[object, Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """The bootstrap's estimates, with draws first and otherwise the shapes and gaps of `Components`."""
+    """The bootstrap's estimates. The first axis is the draw; the other axes and the NaNs are as in `Components`."""
 
     alpha: Floats
     loadings: Floats
@@ -36,7 +36,7 @@ class Draws:
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """`shared` keeps each period's draws for the other windows that hold the period. It changes no digit."""
+    """The bootstrap's settings. `shared` caches each period's draws for overlapping windows, which only saves time."""
 
     n_draws: int
     seed: int
@@ -58,7 +58,7 @@ class Bootstrap:
     def weights(self, entities: Iterable[str]) -> Iterator[Floats]:
         """Standard exponential weights, in blocks of draws by entities. An entity's are the same in every period."""
         seeds = entity_seeds(entities, self.seed)
-        size = max(_BLOCK_CELLS // len(seeds), 1)
+        size = max(_WEIGHTS_AT_ONCE // len(seeds), 1)
         for first in range(0, self.n_draws, size):
             yield -np.log(uniforms(seeds, range(first, min(first + size, self.n_draws))))
 
@@ -66,8 +66,8 @@ class Bootstrap:
 def draw_components(drawn: Floats, estimate: Components) -> Draws:
     """Equation 13, from the coefficients of equation 12.
 
-    The loadings come from regressing each draw on the estimated factors. Fresh eigenvectors would turn a little with
-    each draw, and their spread would not be that of the estimate.
+    The loadings come from regressing each draw on the estimated factors. New eigenvectors would rotate with each draw,
+    and their spread would not be the estimate's sampling error.
     """
     periods, terms = ~np.isnan(estimate.filled).all(axis=1), ~np.isnan(estimate.alpha)
     y = drawn if periods.all() and terms.all() else drawn[:, periods][:, :, terms]
@@ -87,9 +87,10 @@ def draw_components(drawn: Floats, estimate: Components) -> Draws:
 
 
 def _fill(drawn: Floats, filled: Floats, centred: Floats) -> Floats:
-    """Move each unmeasured coefficient from its `filled` value as the draw moves its term's fit on the factors.
+    """Fill each draw's missing coefficients: the estimate's `filled` value, plus a prediction of the draw's deviation.
 
-    Holding it still would count it as a measurement without error.
+    The prediction regresses the term's deviations in the other periods on the factors. Using the filled value unchanged
+    would treat it as measured without error.
     """
     missing = np.isnan(drawn[0])
     if not missing.any():

@@ -18,7 +18,7 @@ class Components:
     """coefficients[t] ≈ alpha + loadings @ factors[t], with orthonormal loadings that are orthogonal to alpha.
 
     A term that no period measured has NaN in `alpha` and `loadings`; a period with no coefficients has NaN factors.
-    `filled` are the coefficients, with a prediction for each one that a period missed and others measured.
+    `filled` are the coefficients with their other gaps filled by prediction, and `converged` says if that settled.
     """
 
     alpha: Floats
@@ -30,7 +30,7 @@ class Components:
 
 
 def spectrum(coefficients: Floats) -> Floats:
-    """Descending eigenvalues of the coefficients' covariance, with a missing one at its term's mean."""
+    """Descending eigenvalues of the coefficients' covariance. A missing coefficient is set to its term's mean."""
     measured, _, _ = _measured(coefficients)
     centred = np.nan_to_num(measured - np.nanmean(measured, axis=0))
     return _eigenvalues(np.linalg.svd(centred, compute_uv=False), measured)
@@ -51,7 +51,7 @@ def count_by_ratio(eigenvalues: Floats, most: int) -> int:
 
 
 def count_by_threshold(eigenvalues: Floats, threshold: float) -> int:
-    """Equation 16: how many eigenvalues reach the threshold, which may be none."""
+    """Equation 16: the number of eigenvalues that reach the threshold, which may be zero."""
     return int(((eigenvalues >= threshold) & (eigenvalues > 0)).sum())
 
 
@@ -104,7 +104,7 @@ def _fill(coefficients: Floats, n_factors: int) -> tuple[Floats, bool]:
     """Replace each coefficient that a period could not measure by what the factors predict for it.
 
     The prediction shrinks each component by its share of noise, as in probabilistic PCA. That leaves exact factor
-    structures exact, and stops a factor that rests on one term from running away where that term is missing.
+    structures exact, and keeps a factor that rests on one term from diverging where that term is missing.
     """
     missing = np.isnan(coefficients)
     filled = np.where(missing, np.nanmean(coefficients, axis=0), coefficients)

@@ -1,4 +1,4 @@
-"""Leave out of a window a characteristic that its periods often cannot tell from another.
+"""Dropping from a window a characteristic that is often collinear with another.
 
 Where two characteristics have equal ranks, the first one's coefficient is the effect of both. Where the ranks nearly
 agree, the two coefficients are large and of opposite signs, and rest on a few entities. Principal components of such a
@@ -15,12 +15,12 @@ from quantfactor.models.sieve.repeats import REPEATS, repeated_pairs
 from quantfactor.study.stages import Result, Window
 
 _OMITTED = "omitted"
-# In simulations the filling converges where a fifth of the periods lack the coefficient, and not always at a third.
+# The largest share of periods that may lack the coefficient. Filling converges at a fifth, but not always at a third.
 _MOST_UNMEASURED = 0.1
 
 
 def without_repeats(window: Window, design: Design) -> tuple[Window, list[int]]:
-    """The window less each near repeat that often has no coefficient, and the positions of those."""
+    """Drop the characteristics that nearly repeat another and often lack a coefficient, and list their positions."""
 
     def reduce() -> tuple[Window, list[int]]:
         left_out = [later for later, _ in repeated_pairs(window) if _is_often_unmeasured(window, design, later)]
@@ -49,8 +49,9 @@ def _repeating(period: Result) -> list[int]:
 
 
 def _reduced(period: Result, design: Design, names: tuple[str, ...], left_out: list[int]) -> Result:
-    """A period in which none of `left_out` repeats another keeps its own regression, less their coefficients."""
-    arrays, absent = dict(period.arrays), set(left_out)
+    """The period without `left_out`: its second regression if one of those repeats another here, or else its first."""
+    arrays = dict(period.arrays)
+    absent = set(left_out)
     repeating = _repeating(period)
     if not absent.isdisjoint(repeating):
         arrays |= {name.removeprefix(REDUCED): array for name, array in arrays.items() if name.startswith(REDUCED)}

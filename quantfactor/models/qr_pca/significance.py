@@ -12,7 +12,7 @@ from quantfactor.models.qr_pca.components import Components
 
 @dataclass(frozen=True)
 class BootstrapTest:
-    """A test that `estimate` is zero in truth. `p_value` is NaN where the model leaves nothing to test.
+    """A test that the true value of `estimate` is zero. `p_value` is NaN where the model leaves nothing to test.
 
     | `name` | `term` | `estimate` | `statistic` |
     |---|---|---|---|
@@ -64,7 +64,7 @@ def bootstrap_tests(
 
 
 def _compare(value: Floats, drawn: Floats, testable: bool) -> tuple[float, float]:
-    """The summed squares of `value`, and the share of draws that lie as far from it as it does from zero.
+    """Return the summed squares of `value`, and the p-value: the share of draws as far from it as it is from zero.
 
     The estimate counts as one more draw, so that a p-value is never 0.
     """

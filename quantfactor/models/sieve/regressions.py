@@ -14,7 +14,7 @@ from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NO_RETURN, CrossS
 from quantfactor.solver import independent_columns, quantile_regression, reweighted_regressions
 from quantfactor.study.stages import Result
 
-# Begins the names of the arrays of a period's second regression, which leaves out its near repeats.
+# The prefix of the arrays from a period's second regression, without the characteristics that nearly repeat others.
 REDUCED = "reduced_"
 
 
@@ -55,15 +55,15 @@ def _solve(x: Floats, y: Floats, quantiles: Sequence[float] | None) -> dict[str,
         coefficients, loss = fit.coef, fit.loss
     # One product per row, so that a quantile's digits do not depend on which others are fitted beside it.
     residuals = np.array([y - x @ row for row in zero_missing(coefficients)])
-    scale = _medians(np.abs(residuals - _medians(residuals)[:, None]))
+    scale = medians(np.abs(residuals - medians(residuals)[:, None]))
     return {"coefficients": coefficients, "loss": loss, "scale": scale}
 
 
-def _medians(rows: Floats) -> Floats:
-    """numpy's own median selects several values at once, which takes four times as long as one."""
-    half = rows.shape[1] // 2
-    split = np.partition(rows, half, axis=1)
-    return np.asarray(split[:, half] if rows.shape[1] % 2 else (split[:, :half].max(axis=1) + split[:, half]) / 2)
+def medians(values: Floats) -> Floats:
+    """Medians along the last axis, for values with no NaN. `np.median` is several times slower on a cross-section."""
+    half, is_odd = divmod(values.shape[-1], 2)
+    split = np.partition(values, half)
+    return np.asarray(split[..., half] if is_odd else (split[..., :half].max(axis=-1) + split[..., half]) / 2)
 
 
 def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
@@ -72,15 +72,11 @@ def usable(section: CrossSection) -> tuple[Mask, dict[str, int]]:
 
 
 def redraw(
-    section: CrossSection,
-    design: Design,
-    quantile: float | None,
-    weights: Iterable[Floats],
-    without: Collection[int] = (),
+    section: CrossSection, design: Design, quantile: float | None, weights: Iterable[Floats], without: Collection[int]
 ) -> Floats:
-    """Draws by terms: a period that `regress` has fitted, under blocks of weights that are draws by usable entities.
+    """Refit a period that `regress` has fitted, once for each row of weights. Return draws by terms.
 
-    `without` are the positions of characteristics to leave out.
+    `weights` come in blocks of draws by usable entities. `without` has the positions of characteristics to leave out.
     """
     used, _ = usable(section)
     x, y = design.matrix(section.regressors[used]), section.values[used]
@@ -99,7 +95,7 @@ def redraw(
 def least_squares(x: Floats, y: Floats) -> Floats:
     """One row of coefficients, with NaN for a constant or dependent column."""
     kept = independent_columns(x)
-    # Columns of one size keep a characteristic in large units from hiding the others.
+    # Scale the columns, or beside a characteristic in large units `lstsq` would treat the others as zero.
     size = np.abs(x[:, kept]).max(axis=0)
     coefficients = np.full((1, x.shape[1]), np.nan)
     coefficients[0, kept] = np.linalg.lstsq(x[:, kept] / size, y)[0] / size

@@ -17,10 +17,10 @@ _PAIRS_SHOWN = 3
 
 
 def find_repeats(z: Floats) -> dict[str, NDArray[Any]]:
-    """A period's arrays: under `REPEATS`, rows of a column of `z` and the first earlier one that it nearly repeats.
+    """Find the columns of `z` that nearly repeat an earlier one, as arrays for the period to store.
 
-    Most periods have none, and store nothing. Among few entities one swap of neighbours moves a correlation far, so
-    the bar is lower there.
+    Each row of the array `REPEATS` has such a column and the first that it repeats. With none, there is no array. The
+    required correlation is lower among few entities, where one swap of neighbouring ranks changes it more.
     """
     if z.shape[1] < 2:
         return {}
@@ -30,14 +30,14 @@ def find_repeats(z: Floats) -> dict[str, NDArray[Any]]:
     is_close = np.tril(np.abs(products) > min(_LEAST_CORRELATION, 1 - 1 / len(z)) * np.outer(sizes, sizes), -1)
     if not is_close.any():
         return {}
-    # A constant column, less its mean, is rounding error, which may be the same in two of them.
+    # Centring a constant column leaves rounding error, and two such columns can look perfectly correlated.
     is_close &= (np.ptp(z, axis=0) > 0)[:, None]
     later = np.flatnonzero(is_close.any(axis=1))
     return {REPEATS: np.column_stack([later, is_close[later].argmax(axis=1)])} if len(later) else {}
 
 
 def repeated_pairs(window: Window) -> dict[tuple[int, int], int]:
-    """The later and the earlier characteristic of each pair that most periods have, and the number of those periods."""
+    """Map each pair (later, earlier) that nearly repeats in over half of the periods to its number of periods."""
 
     def count() -> dict[tuple[int, int], int]:
         listed = (period.arrays[REPEATS].tolist() for period in window.periods if REPEATS in period.arrays)
@@ -48,15 +48,13 @@ def repeated_pairs(window: Window) -> dict[tuple[int, int], int]:
 
 
 def name_repeats(window: Window, left_out: Collection[int] = ()) -> str | None:
-    """A sentence on each pair, for a fit that kept both or that `left_out` the later."""
+    """A message on the first few repeated pairs. `left_out` are the characteristics that the fit dropped."""
     sentences = []
     for (later, earlier), n_periods in list(repeated_pairs(window).items())[:_PAIRS_SHOWN]:
         first, second = window.names[earlier], window.names[later]
         outcome = "their effects can hardly be told apart. Remove one from characteristics"
         if later in left_out:
             outcome = f"{second} is left out, and the loadings of {first} stand for both"
-        sentences.append(
-            f"{first} and {second} nearly repeat each other in {n_periods} of {len(window.fitted)} periods, "
-            f"so {outcome}."
-        )
+        how_often = f"{n_periods} of {len(window.fitted)} periods"
+        sentences.append(f"{first} and {second} nearly repeat each other in {how_often}, so {outcome}.")
     return join_sentences(*sentences)
