@@ -1,6 +1,6 @@
-"""The update flow: the order of work, and who executes it.
+"""The order of work in an update. `runtime/` holds what executes it.
 
-`run` and `read` load on first use, so that `status` does not pay for the pipeline.
+`run` and `read` load on first use, so that `status` does not import the pipeline.
 """
 
 import os
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 __all__ = ["read", "run"]
 
-# The allocators of polars and DuckDB give freed memory back within a second, and getting it again for the next chunk
-# costs a twentieth of a run. Each reads its variable as it loads, so a program that has imported it is unaffected.
+# By default polars and DuckDB return freed memory within a second, and reclaiming it for the next chunk costs 5% of a
+# run. Each library reads its variable on import, so these have no effect in a program that has already imported it.
 _KEEP_MEMORY = {
     "_RJEM_MALLOC_CONF": "dirty_decay_ms:5000,oversize_threshold:0",
     "DUCKDB_JE_MALLOC_CONF": "dirty_decay_ms:5000,muzzy_decay_ms:5000",

@@ -30,11 +30,59 @@ def run(
     allow_shrink: bool = False,
     accept_findings: bool = False,
 ) -> RunSummary:
-    """Bring a project's warehouse up to date, and return what was read, fitted and skipped.
+    """Bring a project's warehouse up to date, as `quantfactor run` does.
 
-    The run is a Prefect flow run: a subflow of the caller's, or on the server that `PREFECT_API_URL` names, or on the
-    project's own `serve`, or else on a temporary one. The arguments are the flags of `quantfactor run`. Bad data or
-    settings raise InputError, and a fault that may pass raises RunError; either leaves the warehouse as it was.
+    Only what changed files or settings affect is read and fitted again. Unless `direct` is set, the run is a Prefect
+    flow run: a subflow of the caller's flow, or else on the server that `PREFECT_API_URL` names, that of the project's
+    `quantfactor serve`, or a temporary one.
+
+    Parameters
+    ----------
+    project : str or path, default "quantfactor.toml"
+        The project file, or its folder.
+    study : str or list of str, optional
+        Update only these studies and what they read. By default, all.
+    rebuild : bool, default False
+        Parse and fit everything afresh.
+    threads : int, optional
+        By default, one per core. Results do not depend on it.
+    direct : bool, default False
+        Run the same steps without Prefect.
+    progress : bool, default True
+        Show progress on stderr.
+    as_of : date or str, optional
+        Build the state at this earlier date, in a warehouse of its own.
+    dask : str, optional
+        Fit on Dask workers: "local", or a scheduler's address such as "tcp://host:8786".
+    prune : bool, default False
+        Delete the studies and datasets that are no longer in the project file.
+    allow_shrink : bool, default False
+        Accept files that have lost data since the last run.
+    accept_findings : bool, default False
+        Publish a dataset with `strict = true` although its checks have new findings.
+
+    Returns
+    -------
+    RunSummary
+        Its `run_id`, `warehouse`, `periods_fitted`, `windows_fitted` and `forecasts_fitted`. It prints as the
+        command's summary.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings are at fault. The warehouse stays as it was.
+    RunError
+        If the network, the disk or another process is at fault. The warehouse stays as it was.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import quantfactor as qf
+    >>> _ = Path("returns.csv").write_text("date,A,B\\n2024-01,0.01,-0.02\\n2024-02,0.03,0.01")
+    >>> _ = Path("example.toml").write_text('[datasets.stocks]\\nfiles = ["returns.csv"]\\nsettle_seconds = 0')
+    >>> summary = qf.run("example.toml", direct=True, progress=False)
+    >>> summary.warehouse.name, summary.windows_fitted
+    ('warehouse.duckdb', 0)
     """
     settings = load_project(Path(project), read_as_of(as_of))
     threads = usable_cores() if threads is None else threads
@@ -57,8 +105,11 @@ def run(
 
 
 def check_files(project: Project, datasets: Iterable[str]) -> None:
-    """A misnamed file is found now, and not after a server has started."""
+    """Refuse a pattern that matches no file, before any time is spent on starting a server."""
     for name in datasets:
         settings = project.datasets[name]
         with blame(project.file, "datasets", name):
-            (destination if settings.fetch else Inputs.find)(project.file.parent, settings)
+            if settings.fetch:
+                destination(project.file.parent, settings)
+            else:
+                Inputs.find(project.file.parent, settings)

@@ -17,7 +17,7 @@ _CHUNKS_PER_THREAD = 4
 
 @dataclass(frozen=True)
 class Options:
-    """With `studies`, only those and what they read are updated. `rebuild` trusts nothing that is stored."""
+    """The arguments of `quantfactor.run`, which describes them. Empty `studies` means all."""
 
     studies: tuple[str, ...] = ()
     rebuild: bool = False
@@ -52,7 +52,11 @@ class Options:
 
 @dataclass(frozen=True)
 class Job:
-    """Only the calling thread touches the draft's `connection`: workers get frames, and give frames back."""
+    """What every stage of a run works with.
+
+    `connection` is to the private copy that the run will publish, and `published` to the present warehouse, if there
+    is one. Only the calling thread may use them: steps on other threads take frames and return frames.
+    """
 
     project: Project
     options: Options
@@ -62,6 +66,7 @@ class Job:
 
     @property
     def n_parts(self) -> int:
+        """The number of chunks to split work into, so that every thread stays busy."""
         return _CHUNKS_PER_THREAD * (self.executor.workers or self.executor).threads
 
     def store(self, study: str) -> StudyStore:

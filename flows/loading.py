@@ -36,7 +36,7 @@ from .runtime import track
 
 @dataclass(frozen=True)
 class Loaded:
-    """How many periods and values changed. `files` is empty if the dataset was up to date."""
+    """Counts of new or changed periods and of revised values; and the parsed files (none if all was current)."""
 
     n_changed: int = 0
     n_revised: int = 0
@@ -44,6 +44,7 @@ class Loaded:
 
 
 def load(job: Job, name: str) -> Loaded:
+    """Bring one dataset's stored rows and findings up to date."""
     settings, store = dataset_settings(job.project, name), PanelStore(job.connection, name)
     rates = PanelStore(job.connection, settings.risk_free.dataset) if settings.risk_free else None
     folder, rates_key = job.project.file.parent, rates.key if rates else None
@@ -81,7 +82,7 @@ def load(job: Job, name: str) -> Loaded:
 
 
 def _check_losses(job: Job, name: str, plan: DatasetPlan, inputs: Inputs) -> None:
-    """Against the published file, not the draft. A loss that comes of settings alone was asked for."""
+    """Refuse files that hold less than the published warehouse. A loss from changed settings alone is intended."""
     if job.published and (changes := describe_changes(overview.file_hashes(job.published, name), inputs.hashes)):
         before, after = (overview.row_counts(each, name) for each in (job.published, job.connection))
         signals = [each for signal in plan.signals for each in names_in(signal.files)]
@@ -113,6 +114,7 @@ def _read(
 
 
 def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple[int, int]:
+    """Validate, rank and store the stale periods. Return the numbers of changed periods and of revised values."""
     with transaction(job.connection):
         store.reshape(plan.calendar, plan.alignment.values, plan.alignment.codes, plan.names, plan.flags)
     stored = {} if job.options.rebuild else {period.date: period for period in store.periods()}
@@ -125,7 +127,7 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
             changed = prepared.changed(stored, ["rows"])
             n_changed += len(changed)
             n_revised += store.count_revised(prepared.rows, [day for day in changed if day in stored])
-            # A revised return moves the volatilities after it. Those periods are stored again, but are no news.
+            # A revised return changes later volatilities. Those periods are stored again, but not counted as changed.
             rewritten = prepared.changed(stored, ["rows", "volatility"])
             with transaction(job.connection):
                 store.write(prepared.periods, prepared.rows, rewritten, prepared.tally)
@@ -136,7 +138,7 @@ def _prepare(job: Job, name: str, plan: DatasetPlan, store: PanelStore) -> tuple
 def _with_history(
     plan: DatasetPlan, store: PanelStore, chunks: Iterable[tuple[range, tuple[pl.DataFrame, pl.DataFrame]]]
 ) -> Iterator[tuple[object, ...]]:
-    """The arguments of `derive`. A chunk reads the returns of those before it, which may not be stored yet."""
+    """Yield each chunk's arguments for `derive`, with the returns of earlier chunks, which may not be stored yet."""
     recent: list[tuple[range, pl.DataFrame]] = []
     for periods, (rows, tally) in chunks:
         history = plan.history(periods)

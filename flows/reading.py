@@ -15,9 +15,10 @@ from quantfactor.panel.rows.sections import Missing, cross_sections, first_perio
 from ..schemas.binding import bind
 from ..schemas.dataset import DatasetSettings
 from ..schemas.location import PROJECT_FILE
+from ..tasks.datasets.review import NOTE_PREFIX
+from ..warehouse.findings import warnings_of
 from ..warehouse.overview import dataset_overview
 from ..warehouse.panels import PanelStore
-from .summary import dataset_lines
 from .trial import trial_load
 
 _DATA, _RATES = "read", "risk_free"
@@ -28,50 +29,57 @@ File = str | os.PathLike[str]
 
 
 def read(path: File | Sequence[File], **settings: Any) -> Panel:
-    """Read files as a project would, and give their panel. Nothing is left on disk.
+    """Read files as a project would, and return their panel. Nothing is left on disk.
 
     Parameters
     ----------
-    path : path, pattern, or a list of them
-        The dataset's `files`, relative to the working folder.
+    path : str, path, or a list of them
+        Files or patterns, relative to the working folder.
     **settings
-        Any other key of a dataset, such as `values`, `derive`, `resample` or `signals`. An item of `signals` may be
-        just a path. The `dataset` of `risk_free` is a path.
+        Any other key of a dataset in the project file, such as `values`, `derive`, `resample` or `signals`; but not
+        `fetch`, `strict`, `settle_seconds` or `vintages="real_time"`. An item of `signals` may be just a path, and the
+        `dataset` of `risk_free` is a path.
 
     Returns
     -------
     Panel
-        It begins with the first return that all its characteristics precede, as a study of them all does. Its `notes`
-        say how the files were read, such as how many rows a file of signals matched.
+        It begins at the first period for which every characteristic is known a period before. Its `notes` say how
+        the files were read, such as how many rows a file of signals matched.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting is at fault.
 
     Warns
     -----
     DataWarning
-        For each finding of the checks on the numbers.
+        Once for each check that finds suspicious numbers.
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> import quantfactor as qf
     >>> _ = Path("prices.csv").write_text("date,A,B\\n2024-01,10,8\\n2024-02,11,7\\n2024-03,12,9")
-    >>> read("prices.csv", values="prices")
+    >>> qf.read("prices.csv", values="prices")
     Panel(2 periods, 2024-02-29 to 2024-03-31, names=())
     """
     datasets = _datasets(path, settings)
     try:
         with trial_load(datasets, progress=False) as (connection, _):
-            lines = [line for name in datasets for line in dataset_lines(connection, name)]
-            held = dataset_overview(connection, _DATA)
-            panel = _panel(PanelStore(connection, _DATA), datasets[_DATA].missing, held.set_aside if held else {})
+            held = {name: overview for name in datasets if (overview := dataset_overview(connection, name))}
+            warnings = [message for name in datasets for _, _, message in warnings_of(connection, name)]
+            panel = _panel(PanelStore(connection, _DATA), datasets[_DATA].missing, held[_DATA].set_aside)
     except InputError as error:
         raise type(error)(_without_project(str(error))) from None
-    for line in lines:
-        if line.startswith("warning"):
-            warn(_without_project(line.removeprefix("warning: ")))
-    notes = (_without_project(line.removeprefix("note: ")) for line in lines if line.startswith("note: "))
-    return replace(panel, notes=tuple(notes))
+    for message in warnings:
+        warn(_without_project(message))
+    notes = (note.removeprefix(NOTE_PREFIX) for each in held.values() for note in each.notes)
+    return replace(panel, notes=tuple(map(_without_project, notes)))
 
 
 def _datasets(path: File | Sequence[File], settings: Mapping[str, Any]) -> dict[str, DatasetSettings]:
-    """The dataset, after that of its risk-free rate if it has one."""
+    """The settings of the datasets to load, in order: the risk-free rate's, if there is one, then the data's."""
     paths = list(path) if isinstance(path, list | tuple | Iterator) else [path]
     if not all(isinstance(each, str | os.PathLike) for each in paths):
         raise InputError(
@@ -121,7 +129,7 @@ def _panel(store: PanelStore, missing: Missing, set_aside: Mapping[str, int]) ->
 
 
 def _without_project(message: str) -> str:
-    """A message about a project's section, as one about the call."""
+    """Reword a message that points to the project file, so that it points to the arguments of `qf.read`."""
     section = rf"\[datasets\.(?:{_DATA}|{_RATES})\]"
     message = re.sub(rf"^{re.escape(PROJECT_FILE)}, {section}: ", "", message)
     message = message.replace("relative to the project file", "relative to the working folder")

@@ -8,7 +8,7 @@ from .runtime import Executor, track
 
 
 def refresh_report(project: Project, executor: Executor, progress: bool) -> list[str]:
-    """Lines for the run's summary. The run is published by now, so no fault here may make it count as failed."""
+    """Write the report, and return lines for the summary. The run is already published, so an error only warns."""
     if project.report is None:
         return []
     try:

@@ -25,22 +25,28 @@ from .summary import describe_dataset, describe_study
 
 @dataclass(frozen=True)
 class Status:
-    """`held` describes the warehouse's datasets and studies in words, and `covered` for a program."""
+    """What `quantfactor status` prints.
+
+    `held` describes the warehouse's datasets and studies in words, and `covered` does so for the JSON. `last_run` is a
+    run's id and when it finished. `stale` has a line for each dataset or study that is out of date.
+    """
 
     warehouse: Path
     held: list[str]
     covered: dict[str, Any]
     last_run: tuple[int, datetime] | None
-    failure: Failure | None
     stale: list[str]
     is_running: bool
     is_served: bool
+    failure: Failure | None
 
     @property
     def state(self) -> str:
         if self.failure and not (self.last_run and self.last_run[1] > self.failure.at):
             return "failed"
-        return "running" if self.is_running else "out_of_date" if self.stale else "ok"
+        if self.is_running:
+            return "running"
+        return "out_of_date" if self.stale else "ok"
 
     @property
     def is_healthy(self) -> bool:
@@ -56,7 +62,10 @@ class Status:
             since = "" if self.state == "failed" else ", and a run has succeeded since"
             title = f"Last failure: {self.failure.at:%Y-%m-%d %H:%M:%S} UTC{since}"
             lines.append("\n  ".join([title, *self.failure.message.splitlines()]))
-        lines += ["`quantfactor serve` is up."] * self.is_served + ["A run is under way."] * self.is_running
+        if self.is_served:
+            lines.append("`quantfactor serve` is up.")
+        if self.is_running:
+            lines.append("A run is under way.")
         stale = "\n  ".join(["Out of date, until `quantfactor run`:", *self.stale])
         return "\n".join([*lines, stale if self.stale else "Everything is up to date."])
 
@@ -76,16 +85,15 @@ class Status:
 
 def status(path: Path) -> Status:
     outline, tables = load_outline(path)
-    warehouse, held, stale, last = outline.warehouse, [], ["everything"], None
-    covered: dict[str, Any] = {"datasets": {}, "studies": {}}
-    running, failure = is_running(warehouse), last_failure(warehouse)
-    if warehouse.exists():
-        with reading(warehouse) as connection:
-            stale = _out_of_date(connection, outline, tables)
-            held, covered, last = _describe(connection, outline, tables), _covered(connection), last_run(connection)
-    else:
+    warehouse = outline.warehouse
+    activity = is_running(warehouse), is_served(outline.state), last_failure(warehouse)
+    if not warehouse.exists():
         with_studies(outline, tables)  # A bad setting is refused before the first run too.
-    return Status(warehouse, held, covered, last, failure, stale, running, is_served(outline.state))
+        return Status(warehouse, [], {"datasets": {}, "studies": {}}, None, ["everything"], *activity)
+    with reading(warehouse) as connection:
+        stale = _out_of_date(connection, outline, tables)
+        held = _describe(connection, outline, tables)
+        return Status(warehouse, held, _covered(connection), last_run(connection), stale, *activity)
 
 
 def _describe(connection: Connection, outline: Project, tables: Tables) -> list[str]:
@@ -127,7 +135,11 @@ def _covered(connection: Connection) -> dict[str, Any]:
 
 
 def _out_of_date(connection: Connection, outline: Project, tables: Tables) -> list[str]:
-    """Loading the models takes seconds. If the last run did every study as it now stands, only the data can differ."""
+    """A line for each dataset and study that the next run would update.
+
+    Importing the models takes seconds, and is avoided if every study was last run with its present settings: then
+    only its data can have changed.
+    """
     readings, built = readings_under(connection, outline.written), study_keys(connection)
     project = None if readings.keys() >= tables.keys() else with_studies(outline, tables)
     datasets, keys = _stale_datasets(connection, outline)
@@ -142,7 +154,7 @@ def _out_of_date(connection: Connection, outline: Project, tables: Tables) -> li
 
 
 def _stale_datasets(connection: Connection, outline: Project) -> tuple[Mapping[str, str], Mapping[str, str]]:
-    """Why each is out of date, and the key that each dataset's files and settings now have."""
+    """The reason for each dataset that is out of date, and every dataset's key from its present files and settings."""
     stale, keys = dict[str, str](), dict[str, str]()
     for name in outline.datasets:
         settings = dataset_settings(outline, name)

@@ -15,7 +15,34 @@ _NAMES_SHOWN = 12
 
 @dataclass(frozen=True)
 class RunSummary:
-    """The counts are of the work that this run did. `str()` gives the text that the command prints."""
+    """What a run did. Printing it gives the summary that `quantfactor run` prints.
+
+    The counts are summed over the studies, and leave out work that was already up to date.
+
+    Attributes
+    ----------
+    run_id : int
+        The run's row in the table `runs`.
+    warehouse : Path
+        The DuckDB file that the run published.
+    periods_fitted : int
+        The periods whose cross-section was processed, such as by a regression or a sort.
+    windows_fitted : int
+        The windows that were fitted.
+    forecasts_fitted : int
+        The origins from which forecasts were made.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import quantfactor as qf
+    >>> _ = Path("returns.csv").write_text("date,A,B\\n2024-01,0.01,-0.02\\n2024-02,0.03,0.01")
+    >>> _ = Path("example.toml").write_text('[datasets.stocks]\\nfiles = ["returns.csv"]\\nsettle_seconds = 0')
+    >>> print(qf.run("example.toml", direct=True, progress=False))  # doctest: +ELLIPSIS
+    Dataset stocks: 4 rows of 2 entities, from 1 file
+    ...
+    Run ... is published in ...warehouse.duckdb
+    """
 
     run_id: int
     warehouse: Path
@@ -32,7 +59,7 @@ class RunSummary:
 
 @dataclass(frozen=True)
 class Fitted:
-    """By stage, the pieces of work that a run did for a study, and how many of those were skipped."""
+    """For each stage of a study, how many periods, windows or origins a run took on, and how many it skipped."""
 
     pieces: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
@@ -47,16 +74,16 @@ def dataset_lines(connection: Connection, name: str, n_changed: int | None = Non
     if held is None:
         return ["not loaded yet"]
     change = "" if n_changed is None else f" ({n_changed:,} new or changed)"
-    return [
+    lines = [
         f"{counted(held.n_rows, 'row')} of {counted(held.n_entities, 'entity', 'entities')}, "
         f"from {counted(len(held.hashes), 'file')}",
         f"{counted(held.n_periods, f'{held.frequency} period')}{change}, {held.first} to {held.last}",
         f"characteristics: {first_few(held.names, _NAMES_SHOWN) or 'none'}",
         *(f"set aside: {n_rows:,}, {reason}" for reason, n_rows in held.set_aside.items()),
-        *[f"{counted(n_revised, 'value')} revised since the last run"] * bool(n_revised),
-        *held.notes,
-        *(f"warning: {message}" for _, _, message in warnings_of(connection, name)),
     ]
+    if n_revised:
+        lines.append(f"{counted(n_revised, 'value')} revised since the last run")
+    return [*lines, *held.notes, *(f"warning: {message}" for _, _, message in warnings_of(connection, name))]
 
 
 def describe_study(connection: Connection, name: str, model: str, dataset: str, fitted: Fitted | None = None) -> str:
@@ -74,11 +101,12 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
         lines.append(f"the newest window ends {newest}")
     for kind, stage in held.stages.items():
         if stage.skipped:
-            lines.append(f"{counted(stage.skipped, kind)} skipped{', first' * (stage.skipped > 1)}: {stage.reason}")
+            lines.append(
+                f"{counted(stage.skipped, kind)} skipped{', first' if stage.skipped > 1 else ''}: {stage.reason}"
+            )
     if held.n_unconverged:
-        lines.append(
-            f"{counted(held.n_unconverged, 'fit')} did not converge" + f", last: {held.cure}" * bool(held.cure)
-        )
+        last = f", last: {held.cure}" if held.cure else ""
+        lines.append(f"{counted(held.n_unconverged, 'fit')} did not converge{last}")
     if remark := held.stages["forecast"].remark:
         lines.append(f"at the newest origin: {remark}")
     if remark := held.stages["evaluation"].remark:

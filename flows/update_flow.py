@@ -17,7 +17,7 @@ from .pipeline import update
 from .runtime import open_executor, usable_cores
 from .summary import RunSummary
 
-# Nobody is there to start a scheduled run again, so it waits its turn.
+# Nobody would restart a scheduled run that gave up, so it waits long for the lock.
 _WAIT_FOR_RUN_SECONDS = 3600
 
 
@@ -34,7 +34,46 @@ def update_flow(
     allow_shrink: bool = False,
     accept_findings: bool = False,
 ) -> RunSummary:
-    """Bring the warehouse of a quantfactor project up to date."""
+    """Bring the warehouse of a quantfactor project up to date.
+
+    This is the Prefect flow `quantfactor-update`, for use in your own deployments. Elsewhere call `quantfactor.run`,
+    which also finds a server. The flow waits up to an hour for another run of the same project to end, and leaves the
+    artifacts `quantfactor-progress` and `quantfactor-summary`.
+
+    Parameters
+    ----------
+    project : str, default "quantfactor.toml"
+        The project file, or its folder.
+    studies : list of str, optional
+        Update only these studies and what they read. By default, all.
+    rebuild : bool, default False
+        Parse and fit everything afresh.
+    threads : int, optional
+        By default, one per core.
+    progress : bool, default False
+        Show progress on stderr.
+    as_of : date, optional
+        Build the state at this earlier date, in a warehouse of its own.
+    dask : str, optional
+        Fit on Dask workers: "local", or a scheduler's address.
+    prune : bool, default False
+        Delete the studies and datasets that are no longer in the project file.
+    allow_shrink : bool, default False
+        Accept files that have lost data since the last run.
+    accept_findings : bool, default False
+        Publish a dataset with `strict = true` although its checks have new findings.
+
+    Returns
+    -------
+    RunSummary
+        What the run read and fitted.
+
+    Examples
+    --------
+    >>> from quantfactor.flows.update_flow import update_flow
+    >>> update_flow.to_deployment("monthly", cron="0 6 1 * *", parameters={"project": "quantfactor.toml"}).flow_name
+    'quantfactor-update'
+    """
     try:
         settings = load_project(Path(project), as_of)
         threads = usable_cores() if threads is None else threads
@@ -50,6 +89,6 @@ def update_flow(
 
 
 def _leave_summary(title: str, text: str) -> None:
-    """Indented, the names of users' files and studies are never read as Markdown."""
+    """Store an artifact. The text is indented, so that names of files and studies are not read as Markdown."""
     with suppress(httpx.HTTPError):
         create_markdown_artifact(f"# {title}\n\n{indent(text, '    ')}", "quantfactor-summary")

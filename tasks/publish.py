@@ -1,4 +1,4 @@
-"""The last step of a run: record it, and put its draft in the warehouse's place."""
+"""The last step of a run: record it, and replace the warehouse with its private copy."""
 
 from ..warehouse.history import Run, record_run
 from ..warehouse.publishing import Draft

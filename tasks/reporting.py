@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def report(warehouse: Path, output: Path, title: str) -> None:
-    # Here, so that a run with no report never loads the plotting library.
+    # Imported here, so that a run with no report never loads the plotting library.
     from ..report import write_report
 
     write_report(warehouse, output, title)

@@ -1,4 +1,4 @@
-"""The steps by name, which of them may leave the driver, and a call of one."""
+"""The steps that an executor can run: their names, which may go to Dask workers, and which are retried."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -13,7 +13,7 @@ from .studies import alphas, estimate, evaluate, score
 Outcome = TypeVar("Outcome")
 Step = Callable[..., Any]
 
-# These read only their arguments, and write nothing.
+# These read only their arguments and write nothing, so another process or machine can run them.
 PORTABLE: dict[Step, str] = {
     estimate.fit_periods: "fit-periods",
     estimate.fit_windows: "fit-windows",
@@ -40,7 +40,10 @@ NAMES: dict[Step, str] = {
 
 
 class Call(Generic[Outcome]):
-    """A plain class, because Prefect and Dask walk through every list, tuple and dataclass in search of futures."""
+    """A step with its arguments.
+
+    It is a plain class, because Prefect and Dask walk through every list, tuple and dataclass in search of futures.
+    """
 
     def __init__(self, step: Callable[..., Outcome], label: str, *arguments: Any) -> None:
         self.step, self.name, self.arguments = step, f"{NAMES[step]} {label}", arguments

@@ -1,8 +1,7 @@
 """The executor that records each step as a Prefect task run."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import httpx
@@ -18,9 +17,12 @@ _REPORT_SECONDS = 2
 
 
 class PrefectExecutor(Executor):
-    def __init__(self, threads: int, workers: Workers | None, runner: ThreadPoolTaskRunner[Any]) -> None:
+    """It takes work only inside a flow run, and within `with executor.runner`."""
+
+    def __init__(self, threads: int, workers: Workers | None) -> None:
         super().__init__(threads, workers, runtime.flow_run.id)
-        self._runner, self._reported_at = runner, time.monotonic()
+        self.runner = ThreadPoolTaskRunner[Any](max_workers=threads)
+        self._reported_at = time.monotonic()
         self._progress: Any = create_progress_artifact(0, "quantfactor-progress", "Datasets and studies done")
 
     def run(self, call: Call[Outcome]) -> Outcome:
@@ -28,7 +30,7 @@ class PrefectExecutor(Executor):
         return outcome
 
     def submit(self, call: Call[Outcome]) -> Pending[Outcome]:
-        pending: Pending[Outcome] = self._runner.submit(task_for(call), {"call": call})
+        pending: Pending[Outcome] = self.runner.submit(task_for(call), {"call": call})
         return pending
 
     def report(self, share: float) -> None:
@@ -36,9 +38,3 @@ class PrefectExecutor(Executor):
             with suppress(httpx.HTTPError):
                 update_progress_artifact(self._progress, round(100 * share))
             self._reported_at = time.monotonic()
-
-
-@contextmanager
-def prefect_executor(threads: int, workers: Workers | None) -> Iterator[Executor]:
-    with ThreadPoolTaskRunner[Any](max_workers=threads) as runner:
-        yield PrefectExecutor(threads, workers, runner)

@@ -18,10 +18,10 @@ def open_executor(threads: int, dask: str | None = None, recorded: bool = False)
     """
     with nullcontext() if dask is None else dask_workers(dask, threads, recorded) as workers:
         if recorded:
-            from .prefect_executor import prefect_executor
+            from .prefect_executor import PrefectExecutor
 
-            with prefect_executor(threads, workers) as executor:
-                yield executor
+            with (recording := PrefectExecutor(threads, workers)).runner:
+                yield recording
         else:
             with closing(DirectExecutor(threads, workers)) as executor:
                 yield executor

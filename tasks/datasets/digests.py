@@ -16,7 +16,7 @@ from ..planning.keys import key_of
 def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str, str], dict[str, int]]]:
     """For each period of the sorted `rows`, a digest of each thing that a fit may read, and counts of what is there.
 
-    Returns are hashed apart from the members and their characteristics, since the two serve different periods' fits.
+    A period's returns enter its own fit and its characteristics the next period's, so they have separate digests.
     """
     described = ["weight", *map(raw_column, characteristic_names(rows.columns))]
     states, others = (
@@ -27,7 +27,8 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
     has_level, barred = ~np.isnan(others[2]), rows.select(is_barred(rows.columns)).to_series().to_numpy()
     volatility, closed = rows["volatility"].to_numpy(), rows["closed"].to_numpy()
     entities, exchanges = _Texts(rows["entity"]), _Texts(rows["exchange"])
-    has_exchange, periods_described = rows["exchange"].is_not_null().to_numpy(), []
+    has_exchange = rows["exchange"].is_not_null().to_numpy()
+    periods_described = []
     for at in period_slices(rows, periods):
         known = states[:, at].compress(member[at], axis=1)
         digests = {column: _digest(numbers) for column, numbers in zip(described, known, strict=True)}
@@ -49,16 +50,16 @@ def describe_periods(rows: pl.DataFrame, periods: range) -> list[tuple[dict[str,
 
 
 class _Texts:
-    """A column of text, with each distinct cell hashed once."""
+    """A column of text, with each distinct value hashed once."""
 
-    def __init__(self, cells: pl.Series) -> None:
-        distinct = cells.fill_null("").unique()
-        self._hashes = np.array([hashlib.sha256(cell.encode()).digest() for cell in distinct], dtype="S16")
-        self._codes = cells.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
+    def __init__(self, texts: pl.Series) -> None:
+        distinct = texts.fill_null("").unique()
+        self._hashes = np.array([hashlib.sha256(text.encode()).digest() for text in distinct], dtype="S16")
+        self._codes = texts.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
 
     def digest(self, at: slice, used: Mask | None = None) -> str:
         return _digest(self._hashes[self._codes[at] if used is None else self._codes[at][used[at]]])
 
 
-def _digest(cells: NDArray[Any]) -> str:
-    return hashlib.sha256(cells.data).hexdigest()[:24]
+def _digest(array: NDArray[Any]) -> str:
+    return hashlib.sha256(array.data).hexdigest()[:24]

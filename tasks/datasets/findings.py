@@ -7,13 +7,13 @@ import polars as pl
 from quantfactor.errors import InputError, counted
 from quantfactor.panel.checks.findings import Findings
 from quantfactor.panel.checks.usage import STUDY_LOSS, Usage, check_studies
+from quantfactor.panel.rows.sections import NOT_A_MEMBER
 
 from ...warehouse import findings as stored
 from ...warehouse.connection import Connection, transaction
 
 _MOST_SHOWN = 10
-_OUTSIDE_THE_UNIVERSE = "not in the universe in the previous period"
-# The newest return may look like a split until the next one shows it to be a spike. It is the same observation.
+# The newest return may look like a split until the next one shows it to be a spike. That is not a new finding.
 _FAMILY = pl.col("check").replace("spike", "split")
 
 
@@ -28,7 +28,7 @@ def store_findings(connection: Connection, dataset: str, found: Iterable[Finding
 
 
 def review_studies(connection: Connection, dataset: str, studies: Collection[str]) -> None:
-    """Find those of `studies` that lose much of the dataset."""
+    """Store a finding for each of `studies` that leaves out much of the dataset."""
     usages = [usage for usage in _usages(connection, dataset) if usage.study in studies]
     with transaction(connection):
         store_findings(connection, dataset, check_studies(usages), STUDY_LOSS)
@@ -40,12 +40,15 @@ def _usages(connection: Connection, dataset: str) -> Iterator[Usage]:
         if lost:
             n_used = n_in_window - sum(lost.values())
         else:
-            lost = stored.rows_left_out(connection, study, [_OUTSIDE_THE_UNIVERSE])
+            lost = stored.rows_left_out(connection, study, [NOT_A_MEMBER])
         yield Usage(study, n_periods, n_skipped, skip, n_used, lost)
 
 
 def refuse_new_findings(draft: Connection, published: Connection | None, datasets: Iterable[str]) -> None:
-    """Against the published file, so that a draft that is taken up again is refused again."""
+    """Raise InputError if one of the strict `datasets` has a finding that the published warehouse lacks.
+
+    The comparison is not with the draft's own past, so that a resumed draft is refused again.
+    """
     lines = []
     for dataset in datasets:
         now, before = (stored.findings_of(each, dataset).with_columns(family=_FAMILY) for each in (draft, published))
@@ -53,14 +56,12 @@ def refuse_new_findings(draft: Connection, published: Connection | None, dataset
         if new.is_empty():
             continue
         lines.append(f"The dataset {dataset} is strict, and has {counted(len(new), 'new finding')}:")
-        # Each check's worst come first, so that one with many findings hides no other.
+        # Checks take turns, worst finding first, so that a check with many findings does not hide the others.
         turn = pl.int_range(pl.len()).over("check")
         shown = new.sort(turn, maintain_order=True).head(max(_MOST_SHOWN, new["check"].n_unique()))
         lines += [f"  {check}: {message or key}" for check, key, message in shown["check", "key", "message"].rows()]
         if len(new) > len(shown):
             lines.append(f"  and {len(new) - len(shown):,} more")
     if lines:
-        cure = (
-            "Nothing was published. Fix them, or if the data are right, use `quantfactor run --accept-findings` once."
-        )
-        raise InputError("\n".join([*lines, cure]))
+        cure = "Fix them, or if the data are right, use `quantfactor run --accept-findings` once."
+        raise InputError("\n".join([*lines, f"Nothing was published. {cure}"]))

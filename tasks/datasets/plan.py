@@ -1,4 +1,4 @@
-"""What a dataset's parsed files and settings add up to: its calendar, and what each period is built from."""
+"""Planning a dataset from its parsed files and settings: its calendar, and what each period is built from."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,12 @@ _FORMAT_KEYS = {"crsp": ("delisting", "common_stock", "exchanges", "min_price", 
 
 @dataclass(frozen=True)
 class DatasetPlan:
-    """For each period of the calendar: the dates that it is `written` with, its rows, risk-free rate and key."""
+    """All that is needed to prepare any period of a dataset.
+
+    `names` are its characteristics, read and derived. Four fields have an item for each period of the calendar:
+    `written`, the dates that stand for it in the files; `sizes`, its number of rows; `rates`, its risk-free return; and
+    `keys`, a hash of its inputs and settings.
+    """
 
     settings: DatasetSettings
     files: Sequence[ParsedFile]
@@ -48,13 +53,13 @@ class DatasetPlan:
     warnings: Sequence[str] = ()
 
     def stale(self, stored: Mapping[date, Period]) -> list[range]:
-        """The periods whose inputs are not those of the `stored` ones, in chunks."""
+        """The periods whose key no `stored` period has, in chunks."""
         known = {period.key for period in stored.values()}
         cells = {at: self.sizes[at] * (len(self.names) + 8) for at, key in enumerate(self.keys) if key not in known}
         return [run for part in split(cells, 1) for run in runs(part)]
 
     def history(self, periods: range) -> range:
-        """The periods before `periods` whose returns their derived characteristics read."""
+        """The earlier periods whose returns are needed to derive the characteristics of `periods`."""
         return range(periods.start - self.spans.history(self.settings.derive, self.calendar), periods.start)
 
     @property
@@ -81,7 +86,8 @@ def plan_dataset(
     as_of: date | None,
 ) -> DatasetPlan:
     _check_formats(settings, files)
-    n_later, ended = 0, None
+    n_later = 0
+    ended = None
     if as_of:
         ended = as_of if any(day > as_of for file in files for day in file.dates) else None
         n_later = _count_rows(files, *signal_files)
@@ -93,7 +99,8 @@ def plan_dataset(
     calendar = _calendar(settings, files, alignment, ended)
     if as_of:
         # A forward return belongs to the period after its row's.
-        dates, later = tuple(day for day in calendar.dates if day <= as_of), {"not known by the --as-of date": n_later}
+        dates = tuple(day for day in calendar.dates if day <= as_of)
+        later = {"not known by the --as-of date": n_later}
         calendar = replace(calendar, dates=dates, set_aside=calendar.set_aside | later)
     spans = choose_spans(calendar.frequency, settings.spans)
     entities = entities_in(files) if settings.signals or settings.exclude else []
@@ -128,7 +135,7 @@ def plan_dataset(
 def _calendar(
     settings: DatasetSettings, files: Sequence[ParsedFile], alignment: Alignment, ended: date | None
 ) -> Calendar:
-    """CRSP has a row for each day that a stock is listed, so a stock that is absent is never just closed."""
+    # CRSP has a row for each day that a stock is listed, so a missing row never means that its market was closed.
     is_crsp = all(file.layout.format == "crsp" for file in files)
     markets = "shared" if is_crsp and settings.calendar == "auto" else settings.calendar
     rules = CalendarRules(settings.frequency, alignment.timing, settings.resample, markets, alignment.picks_one, ended)
@@ -140,7 +147,7 @@ def _by_period(
 ) -> tuple[list[list[date]], list[int], list[tuple[date, list[str]]]]:
     """Each period's dates as written, its number of rows, and the names of its inputs.
 
-    Resampled data have one more period here, the one that is not over: its rows may hold lagged characteristics.
+    Resampled data have one more period here, the unfinished one, because its rows may hold lagged characteristics.
     """
     ends = [*calendar.dates, date.max] if calendar.source else list(calendar.dates)
     days = pl.DataFrame({"date": sorted({day for file in files for day in file.dates})})
@@ -166,13 +173,17 @@ def _by_period(
 
 
 def _respelled(files: Sequence[ParsedFile]) -> Iterator[str]:
-    """Files that are named for their tickers are left out, since 0001 and 000001 may be on two exchanges."""
+    """Warn of the first entity that two files write with different leading zeros.
+
+    Files that are named for their tickers are exempt, since 0001 and 000001 may be on two exchanges.
+    """
     if len(files) < 2 or files[0].layout.format == "ticker":
         return
     by_file = scan(files).select("file", "entity").unique().collect().sort("entity").partition_by("file", as_dict=True)
     known: set[str] = set()
     for (position,), own in sorted(by_file.items()):
-        for written, earlier in respellings(own["entity"], known).items():
+        if spellings := respellings(own["entity"], known):
+            written, earlier = next(iter(spellings.items()))
             yield (
                 f'{files[position].label} has the entity "{written}" and an earlier file has "{earlier}", so they are '
                 "read as two. If they are one, write identifiers with the same leading zeros in every file."
@@ -186,7 +197,7 @@ def _count_rows(*groups: Sequence[ParsedFile]) -> int:
 
 
 def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
-    """A setting that no file's format reads would be ignored in silence."""
+    """Refuse files that do not belong together, and a setting that no file's format would read."""
     formats = {file.layout.format: file.label for file in files}
     if "signals" in formats and settings.format != "signals":
         label = formats["signals"]
@@ -211,7 +222,7 @@ def _check_formats(settings: DatasetSettings, files: Sequence[ParsedFile]) -> No
 
 
 def alignment_of(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alignment:
-    """What the settings leave out, the files' formats say. Percent has been divided away by now."""
+    """The timing, kind of values and transforms, from the settings or else the files. Parsing has rescaled percent."""
     kinds = {file.label: file.layout.values or settings.parsing.value_kind for file in files}
     values = agreed("values", {label: "returns" if kind == "percent" else kind for label, kind in kinds.items()})
     timing = settings.timing or timing_of(files)
@@ -227,12 +238,12 @@ def alignment_of(settings: DatasetSettings, files: Sequence[ParsedFile]) -> Alig
 def _check_transform(settings: DatasetSettings, files: Sequence[ParsedFile]) -> None:
     if isinstance(settings.transform, dict):
         series = entities_in(files)
-        for name in settings.transform.keys() - set(series):
-            raise InputError(f'transform names "{name}", which is no series here. {suggest(name, series)}')
+        if unknown := sorted(settings.transform.keys() - set(series)):
+            raise InputError(f'transform names "{unknown[0]}", which is no series here. {suggest(unknown[0], series)}')
 
 
 def _characteristics(groups: Sequence[Sequence[ParsedFile]]) -> tuple[str, ...]:
-    """Those of the dataset's own files, then those of each item of `signals`. No two groups may share a name."""
+    """The characteristics of the dataset's own files, then of each item of `signals`. No name may come twice."""
     owners: dict[str, str] = {}
     for group in groups:
         for name in names_in(group):

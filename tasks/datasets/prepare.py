@@ -20,8 +20,8 @@ from .plan import DatasetPlan
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """The records of some periods, and their rows and tally of exclusions, both with dates."""
+class PreparedChunk:
+    """Some periods, ready to store: a record of each, their rows, and a `tally` of the rows set aside, by reason."""
 
     periods: Sequence[Period]
     rows: pl.DataFrame
@@ -40,7 +40,7 @@ def validate(plan: DatasetPlan, periods: range) -> tuple[pl.DataFrame, pl.DataFr
     """The rows of `periods`, one per entity and dated by when they were known, and a tally of those set aside."""
     from ...schemas.frames import check_rows
 
-    # A stand-in repeats a row from before its closure, signals and all.
+    # While an entity's market is closed, its last row stands in, with its signals. So earlier periods are read too.
     calendar = plan.calendar
     needed = range(max(periods.start - calendar.n_carried, 0), periods.stop)
     reach = plan.alignment.reach(needed, calendar)
@@ -68,7 +68,7 @@ def rank(periods: range, rows: pl.DataFrame, tally: pl.DataFrame) -> tuple[pl.Da
 
 def derive(
     plan: DatasetPlan, periods: range, rows: pl.DataFrame, tally: pl.DataFrame, earlier: pl.DataFrame
-) -> Prepared:
+) -> PreparedChunk:
     """Derive and rank the other characteristics. `earlier` has the rows of `plan.history(periods)`."""
     industries = [industry for each in plan.industries.values() for industry in each]
     rows, volatility = add_derived(rows, earlier, plan.calendar, periods, plan.settings.derive, plan.spans, industries)
@@ -78,4 +78,4 @@ def derive(
     ]
     dates = pl.Series("date", plan.calendar.dates)
     rows, tally = (each.with_columns(dates.gather(each["period"])) for each in (add_ranks(rows, periods), tally))
-    return Prepared(records, rows, tally.drop("period"))
+    return PreparedChunk(records, rows, tally.drop("period"))

@@ -1,4 +1,4 @@
-"""A last look at a loaded dataset: what was set aside, how well its signals matched, and what looks wrong."""
+"""Reviewing a loaded dataset: what was set aside, how well its signals matched, and what looks wrong."""
 
 import re
 from collections import Counter, defaultdict
@@ -11,7 +11,7 @@ from quantfactor.errors import counted, first_few
 from quantfactor.panel.checks.dataset import check_dataset
 from quantfactor.panel.checks.findings import Case, Findings, collect_written, quoted
 from quantfactor.panel.checks.subject import HISTORY, Subject
-from quantfactor.panel.checks.usage import Join, check_joins
+from quantfactor.panel.checks.usage import check_joins
 
 from ...warehouse.panels import PanelStore
 from ..inputs.parsed import ParsedFile, names_in, scan
@@ -19,8 +19,9 @@ from ..inputs.vintages import count_superseded, describe_revisions
 from .plan import DatasetPlan
 from .signal_match import match_signals
 
-Histories = Callable[[Sequence[str]], Iterable[pl.DataFrame]]
+ReadColumns = Callable[[Sequence[str]], Iterable[pl.DataFrame]]
 
+NOTE_PREFIX = "note: "
 _MOST_NOTES = 10
 _ADJUSTED_FORMATS = ("crsp", "french")
 
@@ -32,8 +33,8 @@ class Review:
     findings: list[Findings]
 
 
-def review(plan: DatasetPlan, store: PanelStore, histories: Histories) -> Review:
-    """`histories` gives some columns of all the stored rows, in batches of whole entities."""
+def review(plan: DatasetPlan, store: PanelStore, histories: ReadColumns) -> Review:
+    """Run the checks. `histories` reads the given columns of all stored rows, in batches of whole entities."""
     set_aside = sum((Counter(file.set_aside) for file in plan.files), Counter(plan.calendar.set_aside))
     set_aside["replaced by a newer vintage"] = count_superseded(plan.files)
     notes, joins = [*_remarks(plan.all_files), *describe_revisions(plan.files), *plan.notes], []
@@ -43,10 +44,11 @@ def review(plan: DatasetPlan, store: PanelStore, histories: Histories) -> Review
         keys = store.read(plan.calendar, range(len(plan.calendar.dates)), ("closed",))
         keys = keys.filter(~pl.col("closed")).drop("closed").sort("period")
         for signal in plan.signals:
-            match = match_signals(signal, plan.calendar, keys)
-            notes.append(str(match))
-            joins.append(Join(names_in(signal.files), match.n_rows, match.n_matched, match.n_offered, match.n_unused))
-            set_aside["signals: no row of that entity and period to join"] += match.n_unused
+            join = match_signals(signal, plan.calendar, keys)
+            joins.append(join)
+            share = f"{join.n_matched:,} of {join.n_rows:,} rows ({join.n_matched / join.n_rows:.1%})"
+            notes.append(f'{signal.label} matched {share}, with timing = "{signal.timing}"')
+            set_aside["signals: no row of that entity and period to join"] += join.n_unused
             for file in signal.files:
                 set_aside.update({f"signals: {reason}": n_rows for reason, n_rows in file.set_aside.items()})
     absent = list(_absent(plan))
@@ -55,15 +57,15 @@ def review(plan: DatasetPlan, store: PanelStore, histories: Histories) -> Review
     findings = [*check_dataset(subject), *check_joins(joins), *collect_written("absent_column", absent)]
     findings += collect_written("no_risk_free", _without_rates(plan))
     for warning in plan.warnings:
-        # The same warning with another count or date is no news.
+        # Numbers are left out of the key, so that the same warning with another count or date is not a new finding.
         case = {"key": re.sub(r"\d[\d,.]*", "#", warning), "severity": 1.0, "message": warning}
         findings += collect_written("setting", [case])
     if any(each.check in ("units", "impossible_return") for each in findings):
         notes += _files_in_other_units(plan, subject)
-    return Review(+set_aside, [f"note: {note}" for note in notes], findings)
+    return Review(+set_aside, [NOTE_PREFIX + note for note in notes], findings)
 
 
-def _subject(plan: DatasetPlan, store: PanelStore, histories: Histories, explained: set[str]) -> Subject:
+def _subject(plan: DatasetPlan, store: PanelStore, histories: ReadColumns, explained: set[str]) -> Subject:
     calendar = plan.calendar
     written = {file.layout.values or plan.settings.parsing.value_kind for file in plan.files}
     return Subject(
@@ -82,7 +84,7 @@ def _subject(plan: DatasetPlan, store: PanelStore, histories: Histories, explain
 
 
 def _remarks(files: Sequence[ParsedFile]) -> Iterator[str]:
-    """What the readers assumed, said once for all the files that it holds for."""
+    """What the readers assumed. A remark that several files share is made once."""
     labels: dict[str, list[str]] = defaultdict(list)
     for file in files:
         for remark in file.remarks:
@@ -115,7 +117,7 @@ def _without_rates(plan: DatasetPlan) -> Iterator[Case]:
 
 
 def _files_in_other_units(plan: DatasetPlan, subject: Subject) -> list[str]:
-    """Findings name entities and periods, whichever files hold them. This says which files to open."""
+    """A note that names the files whose returns look like percent. The findings name only entities and periods."""
     if len(plan.files) == 1:
         return []
     size = pl.col("value").abs().filter(pl.col("value") != 0)

@@ -1,16 +1,16 @@
-"""A source that lost data since the last run is more often a broken export than a decision."""
+"""Refusing files that have lost data since the last run, which is more often a broken export than a decision."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from quantfactor.errors import InputError, first_few
+from quantfactor.errors import InputError, counted, first_few
 from quantfactor.panel.rows.columns import raw_column
 
-Counts = Mapping[date, Mapping[str, int]]
+CountsByDate = Mapping[date, Mapping[str, int]]
 _DATES_SHOWN = 3
 
 
-def check_shrinkage(before: Counts, after: Counts, signals: Sequence[str], changes: str) -> None:
+def check_shrinkage(before: CountsByDate, after: CountsByDate, signals: Sequence[str], changes: str) -> None:
     """Refuse the loss of a period, or of most of a period's rows, values, or values of one of `signals`."""
     measures = {"rows": "rows", "value": "values", **{raw_column(name): f'values of "{name}"' for name in signals}}
     held = {day: counts for day, counts in before.items() if counts["rows"]}
@@ -21,7 +21,7 @@ def check_shrinkage(before: Counts, after: Counts, signals: Sequence[str], chang
         ]
     for what, days in losses.items():
         if days:
-            periods = f"{len(days):,} period{'s' * (len(days) > 1)} ({first_few(list(map(str, days)), _DATES_SHOWN)})"
+            periods = f"{counted(len(days), 'period')} ({first_few(list(map(str, days)), _DATES_SHOWN)})"
             raise InputError(
                 f"Its files have lost {what}{periods} since the last run: {changes}.\n"
                 "Restore them or, if that is meant, run once with --allow-shrink."

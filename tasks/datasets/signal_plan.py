@@ -1,4 +1,4 @@
-"""When each row of some signal files is in use in a dataset's calendar, and the reading of those rows."""
+"""In which periods of a dataset each row of its signal files is used, and reading those rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,17 +15,20 @@ from ...schemas.dataset import SignalSettings
 from ..inputs.parsed import ParsedFile, entities_in, locator, names_in, scan, timing_of
 from ..planning.keys import key_of
 
-# A signal of a lower frequency outlasts one value that is late or missing, and no more.
-_INTERVALS_SERVED = 2
+# A signal of a lower frequency stays in use for two of its own intervals, which bridges one late or missing value.
+_INTERVALS_USED = 2
+# If this share of the dates are the first of a month, the dates stand for whole months.
 _NAMING_MONTHS = 0.9
+# A month's first trading day is this day at the latest.
 _FIRST_WEEKDAY = 4
 _NOUNS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
 @dataclass(frozen=True)
 class SignalPlan:
-    """`uses` has the periods that each date, as it was written, may serve.
+    """One item of a dataset's `signals`.
 
+    `uses` maps each date in the files to the periods in which its rows may be used.
     If the files' frequency `is_higher` than the dataset's, each period takes its last values.
     """
 
@@ -43,13 +46,14 @@ class SignalPlan:
         return f"{first.label} and {len(others)} more" if others else first.label
 
     def inputs(self, n_periods: int) -> Iterator[tuple[int, str]]:
-        """Each period of the calendar, with a name for each batch of signal rows that it may use."""
+        """Each period of the calendar, with a key for each batch of signal rows that it may use."""
         for file in self.files:
             for day in sorted(file.dates):
                 for period in range(max(self.uses[day].start, 0), min(self.uses[day].stop, n_periods)):
                     yield period, f"{file.key}{day}{self.is_higher}"
 
     def dated(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Add the first `period` in which each row is used, and the period at which it `expires`."""
         starts = {day: periods.start for day, periods in self.uses.items()}
         stops = {day: periods.stop for day, periods in self.uses.items()}
         day = pl.col("date")
@@ -59,7 +63,7 @@ class SignalPlan:
         )
 
     def read(self, periods: range) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """One row per entity and start, for all that `periods` may use; and a tally of repeats that start in them."""
+        """The rows that `periods` may use, one per entity and first period, and a tally of the duplicates dropped."""
         dates = [day for day, used in self.uses.items() if used.start < periods.stop and periods.start < used.stop]
         columns = [raw_column(name) for name in names_in(self.files)]
         rows = self.dated(scan(self.files, dates)).filter(pl.col("date").is_in(dates)).collect()
@@ -72,7 +76,7 @@ class SignalPlan:
         return rows, pl.concat(tallies)
 
     def _last_of_each_period(self, rows: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Only rows of one date are duplicates, so each date is first a period of its own."""
+        """Each entity's last values in each period. Duplicates are found first, among the rows of a single date."""
         rows, tally = self._distinct(rows.with_columns(period=pl.col("date").to_physical()), columns)
         rows = self.dated(rows.lazy()).collect().sort("date")
         tally = self.dated(tally.lazy().with_columns(date=pl.col("period").cast(pl.Date))).collect()
@@ -87,8 +91,10 @@ def plan_signals(
     duplicates: Duplicates,
     entities: Sequence[str],
 ) -> SignalPlan:
-    """`entities` are the dataset's own."""
-    timing, label, notes, warnings = settings.timing or timing_of(files), files[0].label, [], []
+    """Work out when each date of the `files` is in use. `entities` are those of the dataset's own files."""
+    timing = settings.timing or timing_of(files)
+    label = files[0].label
+    notes, warnings = [], []
     if spellings := respellings(entities_in(files), entities):
         files = [replace(file, spellings=spellings, key=key_of(file.key, spellings)) for file in files]
         written, meant = next(iter(spellings.items()))
@@ -96,22 +102,21 @@ def plan_signals(
     period = INTERVALS[calendar.frequency]
     interval = usual_interval(scan(files)) or period
     days = sorted({day for file in files for day in file.dates})
-    known, is_daily_or_weekly = days, calendar.frequency not in MONTHS
+    known = days
+    is_daily_or_weekly = calendar.frequency not in MONTHS
     if is_daily_or_weekly and sum(day.day == 1 for day in days) >= _NAMING_MONTHS * len(days):
-        # These name their months. Taking them for days would use January's figure on the first of January.
+        # These dates stand for months. Taking them for days would use January's figure on the first of January.
         known = [shift_months(day, 0) if day.day == 1 else day for day in days]
-    # A lagged row of a higher frequency was known only one of its own steps sooner.
-    delay = settings.available_after - (timing == "lagged_characteristics" and interval >= period)
+    # A lagged row was known a period before its date, unless its own steps are shorter than the dataset's periods.
+    is_lagged = timing == "lagged_characteristics" and interval >= period
+    delay = settings.available_after - 1 if is_lagged else settings.available_after
     starts = [calendar.first_after(day) + delay for day in known]
     stops = [start + (settings.expires_after or 1) for start in starts]
     if settings.expires_after is None and interval > period:
-        stops = [calendar.first_after(interval.after(day, _INTERVALS_SERVED)) + delay for day in known]
+        stops = [calendar.first_after(interval.after(day, _INTERVALS_USED)) + delay for day in known]
         notes.append(f"{label} has a lower frequency, so each row serves until the entity's next; see expires_after")
-    if (
-        interval > period
-        and not settings.available_after
-        and _are_starts(days if interval.months > 1 else known, interval)
-    ):
+    dated_by_start = interval > period and _are_starts(days if interval.months > 1 else known, interval)
+    if dated_by_start and not settings.available_after:
         warnings.append(
             f"{label} dates its rows by the start of each {_NOUNS[interval.months]}, and they are used from then on. "
             "If they describe all of it, that looks ahead: date them by its last day, or set available_after."
@@ -124,6 +129,6 @@ def plan_signals(
 
 
 def _are_starts(days: Sequence[date], interval: Interval) -> bool:
-    """Whether each is the first weekday of a month, quarter, half or year, as the interval is."""
+    """Whether every date falls at the start of a month, quarter, half-year or year, whichever the interval is."""
     months = interval.months
     return months > 0 and all(day.day <= _FIRST_WEEKDAY and (day.month - 1) % months == 0 for day in days)

@@ -17,7 +17,7 @@ from .vintages import newest_first
 def cut_files(
     files: Sequence[ParsedFile], signals: Sequence[Sequence[ParsedFile]], frequency: Frequency | None, as_of: date
 ) -> tuple[list[ParsedFile], list[list[ParsedFile]]]:
-    """Without the periods that ended after `as_of`, or the FRED vintages after the first that reaches it."""
+    """Leave out the periods that ended after `as_of`, and the FRED vintages after the first that reaches that date."""
     frequency = frequency or detect_frequency(scan(_until(files, as_of, as_of)))
     last = as_of
     if frequency in MONTHS and _end(as_of, frequency) > as_of:

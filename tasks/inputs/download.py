@@ -10,7 +10,11 @@ from ...schemas.dataset import DatasetSettings, FetchSettings
 
 
 def destination(folder: Path, settings: DatasetSettings) -> Path:
-    """`fetch.output`; else the dataset's only file; else the source's own name, in the first pattern that takes it."""
+    """Where the download goes.
+
+    That is `fetch.output`, or else the dataset's only file, or else the source's own file name in the folder of the
+    first pattern that matches it.
+    """
     from ...sources.fetch import locate
 
     wanted, patterns = _wanted(settings), [Path(each).expanduser() for each in settings.files]

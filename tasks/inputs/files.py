@@ -19,7 +19,7 @@ _FILES_SHOWN = 3
 
 
 class Stamp(NamedTuple):
-    """What any write to a file changes. Times are in nanoseconds."""
+    """A file's metadata, which any write changes. Times are in nanoseconds."""
 
     inode: int
     size: int
@@ -45,7 +45,7 @@ class Inputs:
 
     @classmethod
     def find(cls, folder: Path, settings: DatasetSettings) -> "Inputs":
-        """A pattern that also matches the dataset's signals or industries leaves those out."""
+        """Expand the patterns. Signal and industry files that a pattern of `files` also matches count only as such."""
         signals = [find_files(folder, each.files) for each in settings.signals]
         industries = {} if settings.industries is None else find_files(folder, [settings.industries])
         if len(industries) > 1:
@@ -105,7 +105,7 @@ def _hash(path: Path, label: str) -> Hashed:
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:
-    """A name that exists is taken as it is, even with brackets in it. A lock file or a part-download is never data."""
+    """The files that a pattern matches, but for lock files and partial downloads. An existing name is no pattern."""
     path = folder / pattern
     if path.is_file():
         return [pattern]

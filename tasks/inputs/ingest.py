@@ -18,8 +18,8 @@ from ..planning.keys import key_of
 from .files import Hashed, stamp
 from .parsed import ParsedFile
 
-# Rows are sorted by date a slab at a time, and written in small groups. Reading a few periods then skips most of the
-# file, even if it came sorted by entity.
+# Rows are sorted by date in large batches ("slabs"), and written in small groups. Reading a few periods then skips
+# most of the file, even if it came sorted by entity.
 _SLAB_CELLS = 16_000_000
 _GROUP_ROWS = 8_192
 _RECORD = TypeAdapter(ParsedFile)
@@ -28,12 +28,12 @@ _RECORD = TypeAdapter(ParsedFile)
 def ingest(
     files: Mapping[str, Hashed], settings: FileSettings, section: str, cache: Path, afresh: bool
 ) -> list[ParsedFile]:
-    """Parse those of `files`, by label, that are not in the `cache` folder yet."""
+    """Return each of `files` as parsed. Only those not in the `cache` folder are parsed now, or all if `afresh`."""
     parsed = []
     cache.mkdir(parents=True, exist_ok=True)
     for label, (path, content, stamped) in files.items():
         rows = cache / f"{key_of(label, content, settings)}.parquet"
-        # The record is written last, so it marks the rows as whole.
+        # The record is written last, so its presence shows that the rows are complete.
         record = rows.with_suffix(".json")
         file = None if afresh else _recall(rows, record)
         if file is None:
@@ -75,11 +75,11 @@ def _parse(source: Source, label: str, target: Path) -> ParsedFile:
             counts.append(batch.group_by("date").len())
 
         # Each slab is written while the next is parsed.
-        scribe = stack.enter_context(ThreadPoolExecutor(1))
-        pending = scribe.submit(write, first)
+        thread = stack.enter_context(ThreadPoolExecutor(1))
+        pending = thread.submit(write, first)
         for batch in batches:
             pending.result()
-            pending = scribe.submit(write, batch)
+            pending = thread.submit(write, batch)
         pending.result()
     return ParsedFile(
         label=label,

@@ -15,12 +15,16 @@ from quantfactor.panel.rows.columns import raw_column, source_column
 
 from ...sources import Layout
 
-Choice = TypeVar("Choice")
+Agreed = TypeVar("Agreed")
 
 
 @dataclass(frozen=True)
 class ParsedFile:
-    """What parsing found. `dates` counts the rows of each date as it was written.
+    """What parsing found in one file.
+
+    `label` names the file in messages, and `position` is its word for a place, such as "line". `path` is the Parquet
+    file of its rows, `n_bytes` long, and `key` a hash of what they came from. `dates` counts the rows of each date as
+    it was written, `set_aside` counts by reason those left out, and `remarks` say what the reader assumed.
 
     `superseded` has, for each series that a newer vintage also holds, the date from which that one's values count.
     Rows dated after `until` are left out. `spellings` maps a signal file's entities to the dataset's spelling.
@@ -45,8 +49,8 @@ def names_in(files: Sequence[ParsedFile]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for file in files for name in file.layout.characteristics))
 
 
-def agreed(setting: str, choices: Mapping[str, Choice]) -> Choice:
-    """What every file, by its label, shows a setting to be."""
+def agreed(setting: str, choices: Mapping[str, Agreed]) -> Agreed:
+    """The one value of a setting that all files have. `choices` maps each file's label to its value."""
     (label, choice), *others = choices.items()
     for other_label, other in others:
         if other != choice:
@@ -88,7 +92,7 @@ def entities_in(files: Sequence[ParsedFile]) -> list[str]:
 
 
 def locator(files: Sequence[ParsedFile]) -> Place:
-    """Says where two rows that `scan` gave came from."""
+    """A function that names the files, lines and column of two rows from `scan`, for a message about duplicates."""
 
     def place(one: dict[str, Any], other: dict[str, Any], column: str) -> str:
         first, second = files[one["file"]], files[other["file"]]

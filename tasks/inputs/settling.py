@@ -1,4 +1,4 @@
-"""Waiting for files that are still being written. One that stops at the end of a line would be read without fault."""
+"""Waiting for files that are still being written. A file cut off at the end of a line would parse without error."""
 
 import time
 from collections.abc import Mapping
@@ -46,7 +46,7 @@ def settle(folder: Path, settings: DatasetSettings, inputs: Inputs) -> Inputs:
 
 
 def _stamps(paths: Mapping[str, Path]) -> dict[str, Stamp]:
-    """A file may be renamed away at any moment."""
+    """The stamps of the files that still exist: one may be renamed at any moment."""
     found = {}
     for label, path in paths.items():
         with suppress(FileNotFoundError):
@@ -55,7 +55,7 @@ def _stamps(paths: Mapping[str, Path]) -> dict[str, Stamp]:
 
 
 def _held_open(paths: Mapping[str, Path]) -> str | None:
-    """Only Linux tells how a file is open, and only of processes that this user may inspect."""
+    """Name a process that is writing one of the files. Works on Linux, for processes that the user may inspect."""
     labels = {str(path.resolve()): label for label, path in paths.items()}
     for process in psutil.process_iter() if psutil.LINUX else ():
         with suppress(psutil.Error, OSError, KeyError):

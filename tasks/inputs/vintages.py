@@ -8,12 +8,14 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
+from quantfactor.errors import counted
+
 from ..planning.keys import key_of
 from .parsed import ParsedFile, scan
 
 
 def supersede(files: Sequence[ParsedFile]) -> list[ParsedFile]:
-    """Give way, series by series, from the first date of any newer file that has the series.
+    """Cut each series of a file at the first date of any newer file that has that series.
 
     An older vintage never fills a newer one's gaps: a series that was rebased in between would jump there.
     """
@@ -39,18 +41,16 @@ def count_superseded(files: Sequence[ParsedFile]) -> int:
 def describe_revisions(files: Sequence[ParsedFile]) -> Iterator[str]:
     """How the newest vintage differs from the newest one that it overlaps."""
     ordered = newest_first(files)
-    for older in [file for file in ordered[1:] if file.layout.codes.keys() & ordered[0].layout.codes.keys()][:1]:
-        new, old = (
-            scan([replace(file, superseded={})]).select("entity", "date", "value") for file in (ordered[0], older)
-        )
-        both = new.join(old, on=["entity", "date"]).collect()
-        n_revised = (both["value"] != both["value_right"]).sum()
-        values = "value" if n_revised == 1 else "values"
-        yield f"{ordered[0].label} is the newest vintage: {n_revised:,} {values} revised since {older.label}"
+    overlapping = (file for file in ordered[1:] if file.layout.codes.keys() & ordered[0].layout.codes.keys())
+    if older := next(overlapping, None):
+        new, old = (scan([replace(file, superseded={})]) for file in (ordered[0], older))
+        both = new.join(old, on=["entity", "date"]).select("value", "value_right").collect()
+        revised = counted(int((both["value"] != both["value_right"]).sum()), "value")
+        yield f"{ordered[0].label} is the newest vintage: {revised} revised since {older.label}"
 
 
 def newest_first(files: Sequence[ParsedFile]) -> list[ParsedFile]:
-    """By last date. Files that end alike go by the vintage in their names, and one with none is the current one."""
+    """Order FRED files by last date, then by the vintage in their names. A name with no vintage is the newest."""
 
     def recency(file: ParsedFile) -> tuple[date, tuple[int, ...], str]:
         # A vintage that is published again is named like 2026-rev-08-md.csv.

@@ -1,4 +1,4 @@
-"""Columns that are no characteristics by default, such as a bar's volume, and that a study asks for by name."""
+"""Columns, such as trading volume, that are read as characteristics only if a study names them."""
 
 from ...schemas.dataset import DatasetSettings
 from ...schemas.project import Project
@@ -6,7 +6,10 @@ from ...sources import names
 
 
 def dataset_settings(project: Project, dataset: str) -> DatasetSettings:
-    """The dataset's settings, with those columns. Other names are left out, so that a new study seldom parses anew."""
+    """The dataset's settings, with `wanted` set to the withheld columns that its studies name.
+
+    Listing every name that a study uses would change the settings, and so parse the files again, for most new studies.
+    """
     settings, named = project.datasets[dataset], sorted(project.named.get(dataset, ()))
     wanted = [name for name, term in zip(named, names.terms(named), strict=True) if term in names.WITHHELD]
     return settings.model_copy(update={"wanted": tuple(wanted)}) if settings.characteristics is None else settings
