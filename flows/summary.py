@@ -101,9 +101,8 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
         lines.append(f"the newest window ends {newest}")
     for kind, stage in held.stages.items():
         if stage.skipped:
-            lines.append(
-                f"{counted(stage.skipped, kind)} skipped{', first' if stage.skipped > 1 else ''}: {stage.reason}"
-            )
+            skipped = "skipped, first" if stage.skipped > 1 else "skipped"
+            lines.append(f"{counted(stage.skipped, kind)} {skipped}: {stage.reason}")
     if held.n_unconverged:
         last = f", last: {held.cure}" if held.cure else ""
         lines.append(f"{counted(held.n_unconverged, 'fit')} did not converge{last}")

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal
 
 from quantfactor.charts.canvas import Chart
 
-from .source import Answer
+from .database import Answer
 
-Row = Mapping[str, Any]
+NamedRow = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """`show` is given each value that is not missing. With none, the column is text."""
+    """`key` picks the value from each row, and `show` formats it. A column without `show` is set as text."""
 
     key: str
     title: str
@@ -53,8 +53,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
-    """The rows of one of its `groups` share their first cell."""
+class TableBlock:
+    """`groups` holds the rows of cells. The rows of one group share their first cell, which spans them."""
 
     kind: ClassVar[str] = "table"
     title: str
@@ -64,17 +64,17 @@ class Table:
     groups: Sequence[Sequence[Sequence[Cell]]]
 
 
-Block = Heading | Sentence | Picture | Table
+Block = Heading | Sentence | Picture | TableBlock
 
 
 def table(
-    title: str, caption: str, answer: Answer | None, columns: Sequence[Column], rows: Iterable[Row] | None = None
-) -> Table:
-    """Of the answer's own rows, unless given others. A column with no value is left out."""
-    listed = list(answer.rows.iter_rows(named=True) if answer and rows is None else rows or ())
+    title: str, caption: str, answer: Answer | None, columns: Sequence[Column], rows: Iterable[NamedRow]
+) -> TableBlock:
+    """A table of `rows`, with the query of `answer` under it. A column with no value is left out."""
+    listed = list(rows)
     kept = [column for column in columns if any(row.get(column.key) is not None for row in listed)]
     cells = [[_cell(column, row.get(column.key)) for column in kept] for row in listed]
-    return Table(title, caption, answer, kept, [list(group) for _, group in groupby(cells, lambda row: row[0])])
+    return TableBlock(title, caption, answer, kept, [list(group) for _, group in groupby(cells, lambda row: row[0])])
 
 
 def under(heading: str, blocks: Iterable[Block]) -> Iterable[Block]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from .source import Answer, Source, Sql, sql
+from .database import Answer, Database, Sql, sql
 from .words import only
 
 _MODELS = {
@@ -38,8 +38,13 @@ class Dataset:
 
 
 @dataclass(frozen=True)
-class Study:
-    """`settings` is its section of the project file in the run that last updated it. The rest is from `fits`."""
+class StoredStudy:
+    """A study as the warehouse shows it.
+
+    `anchor` is the id of its section on the page. `settings` is its section of the project file in `run_id`, the run
+    that last updated it. `n_windows` counts its fitted windows, and `newest` is the end of the last. `quantiles` are
+    that window's, and `n_factors` and `fewest_factors` the largest and smallest counts of factors among them.
+    """
 
     name: str
     anchor: str
@@ -81,18 +86,18 @@ class Study:
 
     @property
     def drawn(self) -> list[float]:
-        """More than three lines in a panel cannot be followed."""
+        """The quantiles to draw: at most three, since a reader cannot follow more lines in one panel."""
         levels = list(self.quantiles)
         return levels if len(levels) <= 3 else sorted({levels[0], self.central or levels[0], levels[-1]})
 
     @property
-    def admission(self) -> str | None:
+    def quantiles_note(self) -> str | None:
         return only(len(self.drawn), len(self.quantiles), "quantiles: the outermost and the most central")
 
     @property
     def every_window(self) -> Sql:
-        """The condition for its rows at the quantiles drawn."""
-        if self.admission:
+        """The SQL condition for the study's rows at the quantiles drawn."""
+        if self.quantiles_note:
             return sql("study = $name AND quantile IN ($drawn)", name=self.name, drawn=self.drawn)
         return sql("study = $name", name=self.name)
 
@@ -101,8 +106,8 @@ class Study:
         return sql("$own AND window_end = $newest", own=self.every_window, newest=self.newest)
 
 
-def find_datasets(source: Source) -> tuple[list[Dataset], Answer]:
-    answer = source.ask(
+def find_datasets(database: Database) -> tuple[list[Dataset], Answer]:
+    answer = database.ask(
         """
         WITH files AS (SELECT dataset, list(parse_filename(path) ORDER BY path) AS files FROM sources GROUP BY dataset),
         sizes AS (
@@ -117,14 +122,14 @@ def find_datasets(source: Source) -> tuple[list[Dataset], Answer]:
     return [Dataset(anchor=f"dataset-{number}", **row) for number, row in enumerate(rows, 1)], answer
 
 
-def find_studies(source: Source, order: Sequence[str]) -> list[Study]:
-    """In the project file's `order`, then those that have left it."""
-    rows = source.ask(
+def find_studies(database: Database, order: Sequence[str]) -> list[StoredStudy]:
+    """The studies in the project file's `order`, then those that are no longer in that file."""
+    rows = database.ask(
         """
         WITH fitted AS (FROM fits WHERE status = 'ok'),
         counts AS (SELECT study, count(DISTINCT window_end) AS n_windows FROM fitted GROUP BY study),
         newest AS (
-            SELECT study, max(window_end) AS newest, list(quantile) AS quantiles,
+            SELECT study, max(window_end) AS newest, list_sort(list_distinct(list(quantile))) AS quantiles,
                 max(n_factors) AS n_factors, min(n_factors) AS fewest_factors
             FROM (FROM fitted QUALIFY window_end = max(window_end) OVER (PARTITION BY study)) GROUP BY study
         ),
@@ -133,28 +138,20 @@ def find_studies(source: Source, order: Sequence[str]) -> list[Study]:
             SELECT study, max(run_id) AS run_id
             FROM (SELECT study, run_id FROM provenance UNION ALL SELECT study, NULL FROM fits) GROUP BY study
         )
-        SELECT * FROM updated LEFT JOIN counts USING (study) LEFT JOIN newest USING (study) ORDER BY study
+        SELECT study AS name, run_id, coalesce(n_windows, 0) AS n_windows, newest, coalesce(quantiles, []) AS quantiles,
+            coalesce(n_factors, 0) AS n_factors, coalesce(fewest_factors, 0) AS fewest_factors
+        FROM updated LEFT JOIN counts USING (study) LEFT JOIN newest USING (study) ORDER BY study
         """
     ).rows.to_dicts()
-    rows.sort(key=lambda row: order.index(row["study"]) if row["study"] in order else len(order))
-    runs = source.ask("SELECT list(run_id), settings FROM runs GROUP BY settings ORDER BY min(run_id)").rows
+    rows.sort(key=lambda row: order.index(row["name"]) if row["name"] in order else len(order))
+    runs = database.ask("SELECT list(run_id), settings FROM runs GROUP BY settings ORDER BY min(run_id)").rows
     written = [(run_ids, json.loads(settings).get("studies", {})) for run_ids, settings in runs.iter_rows()]
     return [
-        Study(
-            name=row["study"],
-            anchor=f"study-{number}",
-            settings=_settings(row["study"], row["run_id"], written),
-            run_id=row["run_id"],
-            n_windows=row["n_windows"] or 0,
-            newest=row["newest"],
-            quantiles=sorted(level for level in row["quantiles"] or () if level is not None),
-            n_factors=row["n_factors"] or 0,
-            fewest_factors=row["fewest_factors"] or 0,
-        )
+        StoredStudy(anchor=f"study-{number}", settings=_settings(row["name"], row["run_id"], written), **row)
         for number, row in enumerate(rows, 1)
     ]
 
 
 def _settings(study: str, run_id: int | None, written: Sequence[tuple[list[int], Any]]) -> Mapping[str, Any]:
-    """Those of its run; or, if that is unknown, of the first run that names it."""
+    """The study's settings in the run `run_id`; or, if that is unknown, in the first run that names the study."""
     return next((own[study] for run_ids, own in written if study in own and run_id in (None, *run_ids)), {})

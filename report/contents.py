@@ -4,19 +4,21 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 
-from .blocks import Block, Cell, Column, Row, Table, table
-from .catalogue import Dataset, Study, find_datasets, find_studies
+from quantfactor.errors import counted
+
+from .blocks import Block, Cell, Column, NamedRow, TableBlock, table
+from .catalogue import Dataset, StoredStudy, find_datasets, find_studies
 from .data import data_blocks, data_concerns, find_coverage
+from .database import Database
 from .news import news
 from .scores import find_scores, score_concerns
-from .source import Source
 from .studies import fit_concerns, settings_line, study_blocks, study_finding
-from .words import count, listing, whole
+from .words import listing, whole
 
 
 @dataclass(frozen=True)
 class Section:
-    """Its `blocks` are queried and drawn only as they are read."""
+    """One study or dataset. `concerns` go to the summary, and `blocks` are queried and drawn only when iterated."""
 
     kind: str
     name: str
@@ -28,33 +30,34 @@ class Section:
 
 @dataclass(frozen=True)
 class Contents:
-    """An empty warehouse has no `run`, or no `sections`."""
+    """The summary and the sections. `run` is the newest row of `runs`. An empty warehouse has no sections."""
 
-    run: Row | None = None
+    run: NamedRow | None = None
     opening: str = ""
     news: Sequence[str] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[TableBlock] = ()
     sections: Sequence[Section] = ()
 
 
-def find_contents(source: Source) -> Contents:
-    if not (runs := source.ask("FROM runs ORDER BY run_id DESC LIMIT 1")):
+def find_contents(database: Database) -> Contents:
+    if not (runs := database.ask("FROM runs ORDER BY run_id DESC LIMIT 1")):
         return Contents()
     run = runs.rows.row(0, named=True)
     in_project = list(json.loads(run["settings"]).get("studies", {}))
-    (datasets, covered), studies = find_datasets(source), find_studies(source, in_project)
+    datasets, covered = find_datasets(database)
+    studies = find_studies(database, in_project)
     if not datasets:
         return Contents(run)
     sections, findings = [], []
     for study in studies:
-        scores = find_scores(source, study)
-        concerns = [*_staleness(study, run, in_project), *fit_concerns(source, study), *score_concerns(scores)]
-        blocks = study_blocks(source, study, scores)
+        scores = find_scores(database, study)
+        concerns = [*_staleness(study, run, in_project), *fit_concerns(database, study), *score_concerns(scores)]
+        blocks = study_blocks(database, study, scores)
         sections.append(Section("Study", study.name, study.anchor, concerns, blocks, settings_line(study)))
         name = Cell(study.name, note=study.model_name, link=study.anchor)
-        findings.append({"name": name, "newest": study.newest, "finding": study_finding(source, study, scores)})
+        findings.append({"name": name, "newest": study.newest, "finding": study_finding(database, study, scores)})
     for dataset in datasets:
-        coverage = find_coverage(source, dataset)
+        coverage = find_coverage(database, dataset)
         concerns = list(data_concerns(coverage))
         sections.append(Section("Dataset", dataset.name, dataset.anchor, concerns, data_blocks(coverage)))
     of_data = [
@@ -69,16 +72,16 @@ def find_contents(source: Source) -> Contents:
     if findings:
         of_studies = [Column("name", "Study"), Column("finding", "Finding"), Column("newest", "Newest window", str)]
         tables.append(table("Studies", "", None, of_studies, findings))
-    return Contents(run, _opening(datasets, studies), list(news(source, run)), tables, sections)
+    return Contents(run, _opening(datasets, studies), list(news(database, run)), tables, sections)
 
 
-def _opening(datasets: Sequence[Dataset], studies: Sequence[Study]) -> str:
-    held = count(len(studies), "study", "studies") if studies else "no study"
+def _opening(datasets: Sequence[Dataset], studies: Sequence[StoredStudy]) -> str:
+    held = counted(len(studies), "study", "studies") if studies else "no study"
     span = f"from {min(each.first for each in datasets)} to {max(each.last for each in datasets)}"
-    return f"The warehouse holds {count(len(datasets), 'dataset')}, {span}, and {held}."
+    return f"The warehouse holds {counted(len(datasets), 'dataset')}, {span}, and {held}."
 
 
-def _staleness(study: Study, run: Row, in_project: Sequence[str]) -> Iterator[str]:
+def _staleness(study: StoredStudy, run: NamedRow, in_project: Sequence[str]) -> Iterator[str]:
     if study.name not in in_project:
         yield "It has left the project file. Its results stay until quantfactor run --prune."
     elif study.run_id != run["run_id"]:

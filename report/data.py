@@ -6,21 +6,26 @@ from dataclasses import dataclass
 import polars as pl
 
 from quantfactor.charts.coverage import entities_over_time, missing_shares
+from quantfactor.errors import counted
 
 from .blocks import Block, Column, Picture, Sentence, table
 from .catalogue import Dataset
-from .source import Answer, Source
-from .words import count, listing, only, sentences, share, whole
+from .database import Answer, Database
+from .words import listing, only, sentences, share, whole
 
 _MOST_NAMES, _MOST_REASONS, _MOST_FINDINGS = 12, 25, 10
-# With more entities than this, those with the fewest values are just the short-lived ones.
+# In a dataset with more entities than this, those with the fewest values are merely short-lived, and are not listed.
 _MOST_SERIES = 500
 _SHARP_FALL, _SHARP_RISE, _MUCH_SET_ASIDE = 0.2, 0.25, 0.1
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """`missing` has a row for each characteristic; or, if there are none and it is `by_series`, for each series."""
+    """What a dataset's section shows.
+
+    `entities` counts them by date. `missing` has the share missing of each characteristic; or, if `by_series`, of each
+    series of a small dataset that has no characteristics. `set_aside` counts the excluded rows by reason.
+    """
 
     dataset: Dataset
     entities: Answer
@@ -31,15 +36,15 @@ class Coverage:
     findings: Answer | None
 
 
-def find_coverage(source: Source, dataset: Dataset) -> Coverage:
-    entities = source.ask(
+def find_coverage(database: Database, dataset: Dataset) -> Coverage:
+    entities = database.ask(
         """
         SELECT date, count(value) AS "with a value", count(*) FILTER (in_universe) AS "in the universe"
         FROM observations WHERE dataset = $name GROUP BY date ORDER BY date
         """,
         name=dataset.name,
     )
-    missing = source.ask(
+    missing = database.ask(
         """
         WITH known AS (
             SELECT name, date, count(rank) AS n FROM characteristics WHERE dataset = $name GROUP BY name, date
@@ -56,7 +61,7 @@ def find_coverage(source: Source, dataset: Dataset) -> Coverage:
         name=dataset.name,
     )
     if by_series := not missing and dataset.n_entities <= _MOST_SERIES:
-        missing = source.ask(
+        missing = database.ask(
             """
             SELECT entity AS name, 1 - count(value) / $n_periods AS "all periods"
             FROM observations WHERE dataset = $name GROUP BY entity ORDER BY 2 DESC, 1
@@ -64,36 +69,36 @@ def find_coverage(source: Source, dataset: Dataset) -> Coverage:
             name=dataset.name,
             n_periods=dataset.n_periods,
         )
-    set_aside = source.ask(
+    set_aside = database.ask(
         """
         SELECT study, reason, n_rows FROM exclusions WHERE dataset = $name
         ORDER BY study NULLS FIRST, n_rows DESC, reason
         """,
         name=dataset.name,
     )
-    return Coverage(dataset, entities, missing, by_series, set_aside, *_find_findings(source, dataset))
+    return Coverage(dataset, entities, missing, by_series, set_aside, *_find_findings(database, dataset))
 
 
-def _find_findings(source: Source, dataset: Dataset) -> tuple[list[str], Answer | None]:
+def _find_findings(database: Database, dataset: Dataset) -> tuple[list[str], Answer | None]:
     """The warnings, and the findings behind them. A warehouse of format 3 has neither table."""
-    if not set(source.ask("SHOW TABLES").rows["name"]) >= {"data_checks", "data_warnings"}:
+    if not set(database.ask("SHOW TABLES").rows["name"]) >= {"data_checks", "data_warnings"}:
         return [], None
-    lines = source.ask('SELECT message FROM data_warnings WHERE dataset = $name ORDER BY "check", 1', name=dataset.name)
-    findings = source.ask(
+    query = 'SELECT message FROM data_warnings WHERE dataset = $name ORDER BY "check", 1'
+    findings = database.ask(
         """
         SELECT "check", entity, date, value, message FROM data_checks WHERE dataset = $name
         ORDER BY "check", date DESC, entity, message
         """,
         name=dataset.name,
     )
-    return lines.rows["message"].to_list(), findings
+    return database.ask(query, name=dataset.name).rows["message"].to_list(), findings
 
 
 def data_concerns(coverage: Coverage) -> Iterator[str]:
     yield from coverage.warnings
     *_, before, newest = [0, *coverage.entities.rows["with a value"]]
     if newest < (1 - _SHARP_FALL) * before:
-        yield f"Its newest period has {count(newest, 'value')}, and the one before had {whole(before)}."
+        yield f"Its newest period has {counted(newest, 'value')}, and the one before had {whole(before)}."
     if coverage.missing and not coverage.by_series:
         risen = coverage.missing.rows.filter(pl.col("newest period") > pl.col("all periods") + _SHARP_RISE)
         if len(risen):
@@ -109,8 +114,8 @@ def data_concerns(coverage: Coverage) -> Iterator[str]:
 def data_blocks(coverage: Coverage) -> Iterator[Block]:
     dataset, entities = coverage.dataset, coverage.entities
     yield Sentence(
-        f"{count(dataset.n_rows, 'row')} of {count(dataset.n_entities, 'entity', 'entities')}, "
-        f"in {count(dataset.n_periods, 'period')} from {dataset.first} to {dataset.last}."
+        f"{counted(dataset.n_rows, 'row')} of {counted(dataset.n_entities, 'entity', 'entities')}, "
+        f"in {counted(dataset.n_periods, 'period')} from {dataset.first} to {dataset.last}."
     )
     if (entities.rows["with a value"] == dataset.n_entities).all():
         yield Sentence("Every entity has a value in every period.")
@@ -129,13 +134,14 @@ def _missing(coverage: Coverage) -> Iterator[Block]:
     gaps = coverage.missing.rows.filter(pl.col("all periods") > 0)
     one, several = ("Series", "series") if coverage.by_series else ("Characteristic", "characteristics")
     if gaps.is_empty():
-        yield from [Sentence("No characteristic is missing in any row.")] * (not coverage.by_series)
+        if not coverage.by_series:
+            yield Sentence("No characteristic is missing in any row.")
         return
     caption = sentences(
         f"{several.capitalize()} with gaps: {whole(len(gaps))} of {whole(len(coverage.missing.rows))}.",
         f"On average, those miss {share(gaps['all periods'].to_numpy().mean())} of their rows.",
-        "Only rows in the universe count." * (not coverage.by_series),
-        only(min(len(gaps), _MOST_NAMES), len(gaps), f"{several} with gaps: those with the most"),
+        None if coverage.by_series else "Only rows in the universe count.",
+        only(_MOST_NAMES, len(gaps), f"{several} with gaps: those with the most"),
     )
     yield Picture("Missing values", caption, coverage.missing, missing_shares(gaps.head(_MOST_NAMES), one))
 
@@ -158,8 +164,8 @@ def _set_aside(answer: Answer) -> Block:
         for row in by_reason.agg("study").iter_rows(named=True)
     ]
     caption = sentences(
-        "A study's count is of what it left out of the rows loaded." * bool(answer.rows["study"].count()),
-        only(min(len(rows), _MOST_REASONS), len(rows), "lines: the first"),
+        "A study's count is of what it left out of the rows loaded." if answer.rows["study"].count() else None,
+        only(_MOST_REASONS, len(rows), "lines: the first"),
     )
     columns = [Column("by", "By"), Column("reason", "Why"), Column("n_rows", "Rows or cells", whole)]
     return table("Rows set aside", caption, answer, columns, rows[:_MOST_REASONS])

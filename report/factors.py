@@ -5,67 +5,68 @@ from collections.abc import Iterator
 import polars as pl
 
 from quantfactor.charts import factors as charts
+from quantfactor.errors import counted
 
 from .blocks import Block, Picture, Sentence
-from .catalogue import Study
-from .source import Source, Sql
-from .words import count, fixed, only, sentences, share
+from .catalogue import StoredStudy
+from .database import Database, Sql
+from .words import fixed, only, sentences, share
 
 _MOST_FACTORS = 4
 _MOST_PERIODS, _MOST_COMPARED = 1000, 6
 
 
-def factor_blocks(source: Source, study: Study) -> Iterator[Block]:
-    names = _names(source, study)
-    yield from _paths(source, study, names)
-    yield from _against_median(source, study, names)
+def factor_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
+    names = _names(database, study)
+    yield from _paths(database, study, names)
+    yield from _against_median(database, study, names)
     if not study.is_additive:
-        yield from _counts(source, study)
-        yield from _scree(source, study)
-        yield from _criteria(source, study)
+        yield from _counts(database, study)
+        yield from _scree(database, study)
+        yield from _criteria(database, study)
 
 
-def _names(source: Source, study: Study) -> dict[int, str]:
+def _names(database: Database, study: StoredStudy) -> dict[int, str]:
     if not study.is_additive:
         return {}
-    owners = source.ask("SELECT DISTINCT factor, characteristic FROM curves WHERE $own", own=study.newest_window)
+    owners = database.ask("SELECT DISTINCT factor, characteristic FROM curves WHERE $own", own=study.newest_window)
     return {1: "Common level", **dict(owners.rows.iter_rows())}
 
 
-def _paths(source: Source, study: Study, names: dict[int, str]) -> Iterator[Block]:
+def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:
     series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
     if study.n_windows > 1:
         swaps = "Factors of like variance can swap places." * (not study.is_additive)
         caption = sentences("Each window's last value, so no point uses later data.", swaps)
         series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
     for view, own, title, caption in series:
-        answer = source.ask(
+        answer = database.ask(
             """
             SELECT quantile, factor, date, value$bounds FROM $view
             WHERE $own AND factor <= $most
             QUALIFY dense_rank() OVER (ORDER BY date DESC) <= $n_periods
             ORDER BY ALL
             """,
-            bounds=Sql(", lower, upper" * (view == "factors")),
+            bounds=Sql(", lower, upper" if view == "factors" else ""),
             view=Sql(view),
             own=own,
             most=min(study.n_factors, _MOST_FACTORS),
             n_periods=_MOST_PERIODS,
         )
-        if answer:
+        if n_dates := answer.rows["date"].n_unique():
             caption = sentences(
                 caption if view != "factors" or answer.rows["lower"].count() else None,
-                "A factor's sign is arbitrary: read it with its loadings." * (view == "factors"),
-                only(min(study.n_factors, _MOST_FACTORS), study.n_factors, "factors: the first"),
-                f"The last {_MOST_PERIODS:,} periods are shown." * (answer.rows["date"].n_unique() == _MOST_PERIODS),
+                "A factor's sign is arbitrary: read it with its loadings." if view == "factors" else None,
+                only(_MOST_FACTORS, study.n_factors, "factors: the first"),
+                f"The last {_MOST_PERIODS:,} periods are shown." if n_dates == _MOST_PERIODS else None,
             )
             yield Picture(title, caption, answer, charts.factor_paths(answer.rows, not study.is_latent, names))
 
 
-def _against_median(source: Source, study: Study, names: dict[int, str]) -> Iterator[Block]:
+def _against_median(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:
     if len(study.quantiles) < 2:
         return
-    answer = source.ask(
+    answer = database.ask(
         """
         WITH own AS (FROM factors WHERE study = $name AND window_end = $newest),
         pairs AS (
@@ -90,27 +91,27 @@ def _against_median(source: Source, study: Study, names: dict[int, str]) -> Iter
             f"Each factor of the newest window against {other} at quantile {study.central:g}.",
             "A low correlation marks a movement of the tail that the centre does not share.",
             f"The lowest is {fixed(correlation)}, for {names.get(factor, f'factor {factor}')} at quantile {level:g}.",
-            only(min(study.n_factors, _MOST_COMPARED), study.n_factors, "factors: the first"),
+            only(_MOST_COMPARED, study.n_factors, "factors: the first"),
         )
         chart = charts.likeness_to_median(answer.rows, names)
         yield Picture("How the tails' factors differ from the median's", caption, answer, chart)
 
 
-def _counts(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _counts(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         "SELECT quantile, window_end, n_factors FROM fits WHERE $own ORDER BY ALL", own=study.every_window
     )
     counts = answer.rows["n_factors"].drop_nulls().unique()
     if len(counts) == 1:
         how = "as the project file sets" if isinstance(study.settings.get("n_factors"), int) else "chosen from the data"
-        yield Sentence(f"Every fit has {count(counts[0], 'factor')}, {how}.")
+        yield Sentence(f"Every fit has {counted(counts[0], 'factor')}, {how}.")
     elif len(counts):
         caption = "Each window chooses its own. A gap is a window that was skipped."
         yield Picture("The number of factors", caption, answer, charts.factor_counts(answer.rows))
 
 
-def _scree(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _scree(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT own.quantile, term::INTEGER AS component, estimate AS eigenvalue, statistic AS share, n_factors
         FROM (FROM statistics WHERE $own AND name = 'eigenvalue') AS own
@@ -132,8 +133,8 @@ def _scree(source: Source, study: Study) -> Iterator[Block]:
         yield Picture("Scree plot", caption, answer, charts.scree(answer.rows))
 
 
-def _criteria(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _criteria(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT method AS rule, quantile, term::INTEGER AS n_factors, estimate AS value FROM statistics
         WHERE $own AND name = 'criterion' AND isfinite(estimate) ORDER BY ALL

@@ -6,44 +6,45 @@ from datetime import date
 import polars as pl
 
 from quantfactor.charts import forecasts as charts
+from quantfactor.errors import counted
 
 from .blocks import Block, Column, Picture, Sentence, table
-from .catalogue import Study
+from .catalogue import StoredStudy
+from .database import Answer, Database, Sql, sql
 from .scores import Scores, forecast_name, score_blocks, score_finding
-from .source import Answer, Source, Sql, sql
-from .words import count, figure, level, listing, only, percent, ratio, sentences
+from .words import figure, level, listing, only, percent, ratio, sentences
 
 _MOST_FANS, _MOST_ORIGINS, _MOST_PANELS, _MOST_LISTED, _MOST_COLUMNS = 4, 120, 4, 8, 7
-# A rate needs some dates behind it, and a long record should still show its changes.
+# A rolling hit rate spans at least so many dates, and otherwise a fifteenth of the record, so that changes show.
 _FEWEST_DATES, _SPANS_IN_RECORD = 12, 15
 # What a reader of FRED's files looks for first, where the study names no targets.
 _HEADLINE_SERIES = ["GDPC1", "INDPRO", "UNRATE", "CPIAUCSL", "FEDFUNDS"]
 
 
-def forecast_blocks(source: Source, study: Study, scores: Scores) -> Iterator[Block]:
-    [(origin,)] = source.ask("SELECT max(origin) FROM forecasts WHERE study = $name", name=study.name).rows.rows()
+def forecast_blocks(database: Database, study: StoredStudy, scores: Scores) -> Iterator[Block]:
+    [(origin,)] = database.ask("SELECT max(origin) FROM forecasts WHERE study = $name", name=study.name).rows.rows()
     if origin is None:
         return
-    entities, choice = _leading_entities(source, study, origin)
-    [(horizon,)] = source.ask(
+    entities, choice = _leading_entities(database, study, origin)
+    [(horizon,)] = database.ask(
         "SELECT arg_min(horizon, abs(horizon - 0.9)) FROM forecasts WHERE study = $name AND origin = $origin",
         name=study.name,
         origin=origin,
     ).rows.rows()
     yield Sentence(score_finding(scores) or "No forecast has been scored against a benchmark yet.")
-    yield _newest(source, study, origin, entities, choice)
-    yield from _fans(source, study, horizon, entities, choice)
+    yield _newest(database, study, origin, entities, choice)
+    yield from _fans(database, study, horizon, entities, choice)
     yield from score_blocks(scores)
     by_date = _by_date(study, horizon)
-    yield from _hit_rates(source, by_date)
-    yield from _loss_saved(source, study, by_date)
+    yield from _hit_rates(database, by_date)
+    yield from _loss_saved(database, study, by_date)
     if study.is_latent:
-        yield from _by_series(source, study, horizon)
+        yield from _by_series(database, study, horizon)
 
 
-def _leading_entities(source: Source, study: Study, origin: date) -> tuple[list[str], str]:
-    """All that were last forecast, with those first that a reader would look for; and how those were chosen."""
-    rows = source.ask(
+def _leading_entities(database: Database, study: StoredStudy, origin: date) -> tuple[list[str], str]:
+    """The entities forecast at `origin`, the most interesting first, and a phrase that says how they are ordered."""
+    rows = database.ask(
         """
         SELECT entity, weight FROM (SELECT DISTINCT entity FROM forecasts WHERE study = $name AND origin = $origin)
         LEFT JOIN (FROM observations WHERE dataset = $dataset AND date = $origin) USING (entity)
@@ -57,15 +58,14 @@ def _leading_entities(source: Source, study: Study, origin: date) -> tuple[list[
     targets = settings.get("targets") if isinstance(settings, dict) else None
     wanted = [targets] if isinstance(targets, str) else targets or _HEADLINE_SERIES * study.is_latent
     if first := [name for name in wanted if name in entities]:
-        return list(
-            dict.fromkeys([*first, *entities])
-        ), "the first targets" if targets else "headline series, then by name"
+        order = "the first targets" if targets else "headline series, then by name"
+        return list(dict.fromkeys([*first, *entities])), order
     return entities, "those of greatest weight" if rows["weight"].count() else "the first by name"
 
 
-def _newest(source: Source, study: Study, origin: date, entities: list[str], choice: str) -> Block:
+def _newest(database: Database, study: StoredStudy, origin: date, entities: list[str], choice: str) -> Block:
     shown = entities[:_MOST_LISTED]
-    answer = source.ask(
+    answer = database.ask(
         """
         SELECT entity, date, measure, quantile, value FROM forecasts
         WHERE study = $name AND origin = $origin AND entity IN ($shown)
@@ -83,21 +83,22 @@ def _newest(source: Source, study: Study, origin: date, entities: list[str], cho
     columns = [Column("entity", "Entity"), Column("date", "For", str)]
     show = figure if study.is_latent else percent
     columns += [Column(kind, kind.capitalize(), level if kind == "level" else show) for kind in kinds]
+    measures = answer.rows["measure"]
     caption = sentences(
         f"From the data to {origin}.",
-        "A shortfall is the mean beyond its quantile." * ("shortfall" in answer.rows["measure"]),
-        "The level is in the file's units, and the rest are transformed." * ("level" in answer.rows["measure"]),
+        "A shortfall is the mean beyond its quantile." if "shortfall" in measures else None,
+        "The level is in the file's units, and the rest are transformed." if "level" in measures else None,
         only(len(shown), len(entities), f"entities: {choice}"),
-        only(min(len(days), _MOST_PANELS), len(days), "dates: the nearest"),
-        only(min(len(kinds), _MOST_COLUMNS), len(kinds), "kinds of forecast: the first"),
+        only(_MOST_PANELS, len(days), "dates: the nearest"),
+        only(_MOST_COLUMNS, len(kinds), "kinds of forecast: the first"),
     )
     rows = (lines[entity, day] for entity in shown for day in days[:_MOST_PANELS] if (entity, day) in lines)
     return table("Newest forecasts", caption, answer, columns[: 2 + _MOST_COLUMNS], rows)
 
 
-def _fans(source: Source, study: Study, horizon: int, entities: list[str], choice: str) -> Iterator[Block]:
+def _fans(database: Database, study: StoredStudy, horizon: int, entities: list[str], choice: str) -> Iterator[Block]:
     shown = entities[:_MOST_FANS]
-    answer = source.ask(
+    answer = database.ask(
         """
         SELECT entity, date, quantile, value, outcome FROM forecast_outcomes
         WHERE study = $name AND method = 'model' AND horizon = $horizon AND measure IN ('quantile', 'mean')
@@ -113,16 +114,16 @@ def _fans(source: Source, study: Study, horizon: int, entities: list[str], choic
         yield Sentence("There is only one origin, so no record to draw. A rolling or expanding window builds one.")
     else:
         caption = sentences(
-            f"Each was made {count(horizon, 'period')} before its date, from what was known then.",
+            f"Each was made {counted(horizon, 'period')} before its date, from what was known then.",
             only(len(shown), len(entities), f"entities: {choice}"),
-            f"The last {_MOST_ORIGINS} dates are shown." * (answer.rows["date"].n_unique() >= _MOST_ORIGINS),
+            f"The last {_MOST_ORIGINS} dates are shown." if answer.rows["date"].n_unique() >= _MOST_ORIGINS else None,
         )
         rows = answer.rows.sort(pl.col("entity").cast(pl.Enum(shown)), "date")
         yield Picture("Forecasts and outcomes", caption, answer, charts.fans(rows, not study.is_latent))
 
 
-def _by_date(study: Study, horizon: int) -> Sql:
-    """Rows like those of `period_scores`, which has none for series. Each series' losses are put on one scale."""
+def _by_date(study: StoredStudy, horizon: int) -> Sql:
+    """A query for scores by date. `period_scores` has none for series, so theirs are computed, on a common scale."""
     if not study.is_latent:
         return sql("FROM period_scores WHERE study = $name", name=study.name)
     return sql(
@@ -144,10 +145,10 @@ def _by_date(study: Study, horizon: int) -> Sql:
     )
 
 
-def _hit_rates(source: Source, by_date: Sql) -> Iterator[Block]:
-    [(n_dates,)] = source.ask("SELECT count(DISTINCT date) FROM ($scores)", scores=by_date).rows.rows()
+def _hit_rates(database: Database, by_date: Sql) -> Iterator[Block]:
+    [(n_dates,)] = database.ask("SELECT count(DISTINCT date) FROM ($scores)", scores=by_date).rows.rows()
     span = max(_FEWEST_DATES, n_dates // _SPANS_IN_RECORD) if n_dates >= 2 * _FEWEST_DATES else 1
-    answer = source.ask(
+    answer = database.ask(
         """
         WITH scores AS (
             $scores
@@ -163,15 +164,15 @@ def _hit_rates(source: Source, by_date: Sql) -> Iterator[Block]:
         span=span,
     )
     if _spans_dates(answer):
-        rows, admission = _first_panels(answer, "quantile", "quantiles: the lowest")
+        rows, cap_note = _first_panels(answer, "quantile", "quantiles: the lowest")
         over = f"Over the last {span} dates at each point." if span > 1 else "On each date."
-        caption = sentences(over, "The grey line is the rate that correct forecasts would have.", admission)
+        caption = sentences(over, "The grey line is the rate that correct forecasts would have.", cap_note)
         yield Picture("Hit rates over time", caption, answer, charts.hit_rates(rows))
 
 
-def _loss_saved(source: Source, study: Study, by_date: Sql) -> Iterator[Block]:
-    """FZ0 losses can be negative, so a share of their total means nothing."""
-    answer = source.ask(
+def _loss_saved(database: Database, study: StoredStudy, by_date: Sql) -> Iterator[Block]:
+    """Shortfalls are left out: their FZ0 losses can be negative, so a share of the total would mean nothing."""
+    answer = database.ask(
         """
         WITH scores AS (
             $scores
@@ -188,19 +189,19 @@ def _loss_saved(source: Source, study: Study, by_date: Sql) -> Iterator[Block]:
         scores=by_date,
     )
     if _spans_dates(answer):
-        rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the lowest quantiles")
+        rows, cap_note = _first_panels(answer, "forecast", "kinds of forecast: the lowest quantiles")
         caption = sentences(
             "The benchmark's loss less the model's, summed to each date, as a share of the benchmark's total.",
             "Where a line rises the model is winning, and where it falls the model is losing.",
-            "The loss of a mean is its squared error." * ("mean" in rows["forecast"]),
+            "The loss of a mean is its squared error." if "mean" in rows["forecast"] else None,
             "Each series counts in proportion to its own mean loss." * study.is_latent,
-            admission,
+            cap_note,
         )
         yield Picture("Loss against the benchmarks over time", caption, answer, charts.loss_saved(rows))
 
 
-def _by_series(source: Source, study: Study, horizon: int) -> Iterator[Block]:
-    answer = source.ask(
+def _by_series(database: Database, study: StoredStudy, horizon: int) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT concat_ws(' ', measure, quantile) AS forecast, entity, value AS ratio,
             row_number() OVER (PARTITION BY measure, quantile ORDER BY value, entity) AS position
@@ -214,15 +215,15 @@ def _by_series(source: Source, study: Study, horizon: int) -> Iterator[Block]:
     )
     if not answer or answer.rows["entity"].n_unique() < 2:
         return
-    rows, admission = _first_panels(answer, "forecast", "kinds of forecast: the first")
+    rows, cap_note = _first_panels(answer, "forecast", "kinds of forecast: the first")
     leading = rows.filter(forecast=rows["forecast"][0])
     named = [f"{entity} ({ratio(value)})" for entity, value in leading["entity", "ratio"].rows()]
     n_ends = min(3, len(named) // 2) or 1
     caption = sentences(
-        f"{count(horizon, 'period')} ahead. For the {leading['forecast'][0]}, the model wins on",
+        f"{counted(horizon, 'period')} ahead. For the {leading['forecast'][0]}, the model wins on",
         f"{(leading['ratio'] < 1).sum():,} series and loses on {(leading['ratio'] > 1).sum():,}.",
         f"Best: {listing(named[:n_ends])}. Worst: {listing(named[: -n_ends - 1 : -1])}.",
-        admission,
+        cap_note,
     )
     yield Picture("Loss against the benchmark, by series", caption, answer, charts.ratios_by_series(rows))
 

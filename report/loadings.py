@@ -6,24 +6,24 @@ from quantfactor.charts.curves import exposure_curves, loading_curves
 from quantfactor.charts.factors import loadings
 
 from .blocks import Block, Column, Picture, table
-from .catalogue import Study
-from .source import Source, Sql
+from .catalogue import StoredStudy
+from .database import Database, Sql
 from .words import figure, only, sentences, share
 
 _MOST_FACTORS, _MOST_TERMS, _MOST_REGRESSORS = 3, 14, 12
 _MOST_CURVES, _MOST_CURVED_FACTORS, _MOST_EXPOSURES = 4, 2, 8
 
 
-def loading_blocks(source: Source, study: Study) -> Iterator[Block]:
+def loading_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     if not study.is_additive:
-        yield from _loadings(source, study)
-    yield from _curves(source, study)
-    yield from _slopes(source, study)
+        yield from _loadings(database, study)
+    yield from _curves(database, study)
+    yield from _slopes(database, study)
 
 
-def _loadings(source: Source, study: Study) -> Iterator[Block]:
-    """Each factor of a latent model has its own leading entities. Basis terms are the same in every panel."""
-    answer = source.ask(
+def _loadings(database: Database, study: StoredStudy) -> Iterator[Block]:
+    """The largest loadings. Entities are picked for each factor apart, and basis terms once for all factors."""
+    answer = database.ask(
         """
         WITH own AS (
             SELECT *, max(abs(value)) OVER (PARTITION BY $sized) AS size FROM loadings
@@ -42,15 +42,15 @@ def _loadings(source: Source, study: Study) -> Iterator[Block]:
         one, several = ("Entity", "entities") if study.is_latent else ("Basis term", "terms")
         n_terms = answer.rows["n_terms"][0]
         caption = sentences(
-            "Bars are 95% intervals." * bool(answer.rows["std_error"].count()),
-            only(min(n_terms, _MOST_TERMS), n_terms, f"{several}: those with the largest loadings"),
-            only(min(study.n_factors, _MOST_FACTORS), study.n_factors, "factors: the first"),
+            "Bars are 95% intervals." if answer.rows["std_error"].count() else None,
+            only(_MOST_TERMS, n_terms, f"{several}: those with the largest loadings"),
+            only(_MOST_FACTORS, study.n_factors, "factors: the first"),
         )
         yield Picture("Loadings in the newest window", caption, answer, loadings(answer.rows, one))
 
 
-def _curves(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         WITH own AS (
             SELECT *, $importance AS importance FROM curves
@@ -78,14 +78,14 @@ def _curves(source: Source, study: Study) -> Iterator[Block]:
             "What each characteristic adds to the intercept (\N{GREEK SMALL LETTER ALPHA}) and to each loading (β).",
             bands,
             only(*shown, "characteristics: those that add the most"),
-            only(min(study.n_factors, _MOST_CURVED_FACTORS), study.n_factors, "factors: the first"),
+            only(_MOST_CURVED_FACTORS, study.n_factors, "factors: the first"),
         )
         chart = loading_curves(rows)
     yield Picture("Curves in the newest window", caption, answer, chart)
 
 
-def _slopes(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _slopes(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT regressor, quantile, quantile_cont(value, 0.25) AS low, median(value) AS median,
             quantile_cont(value, 0.75) AS high, avg((lower > 0 OR upper < 0)::INTEGER) AS significant
@@ -105,7 +105,7 @@ def _slopes(source: Source, study: Study) -> Iterator[Block]:
         ]
         caption = sentences(
             "Over the entities of the newest window.",
-            only(min(len(names), _MOST_REGRESSORS), len(names), "regressors: the first by name"),
+            only(_MOST_REGRESSORS, len(names), "regressors: the first by name"),
         )
         rows = (row for row in answer.rows.iter_rows(named=True) if row["regressor"] in names[:_MOST_REGRESSORS])
         yield table("Each entity's slopes", caption, answer, columns, rows)

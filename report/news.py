@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 
-from .blocks import Row
-from .source import Source
-from .words import count, listing
+from quantfactor.errors import counted
+
+from .blocks import NamedRow
+from .database import Database
+from .words import listing
 
 
-def news(source: Source, run: Row) -> Iterator[str]:
-    """Where the newest run found nothing to do, also what the last one that did work brought."""
-    if not (said := list(_changes(source, run))):
+def news(database: Database, run: NamedRow) -> Iterator[str]:
+    """Sentences on what `run` changed. If it changed nothing, they name the last run that fitted something."""
+    if not (said := list(_changes(database, run))):
         yield f"Run {run['run_id']} found no new file and had nothing to fit."
-        earlier = source.ask(
+        earlier = database.ask(
             "FROM runs WHERE periods_fitted + windows_fitted + forecasts_fitted > 0 ORDER BY run_id DESC LIMIT 1"
         )
         for last in earlier.rows.iter_rows(named=True):
@@ -19,16 +21,16 @@ def news(source: Source, run: Row) -> Iterator[str]:
     yield from said
 
 
-def _changes(source: Source, run: Row) -> Iterator[str]:
-    yield from _files(source, run["run_id"]) if run["run_id"] > 1 else ["This is the first run, so all of it is new."]
+def _changes(database: Database, run: NamedRow) -> Iterator[str]:
+    yield from _files(database, run["run_id"]) if run["run_id"] > 1 else ["This is the first run, so all of it is new."]
     work = {
         "period": run["periods_fitted"],
         "window": run["windows_fitted"],
         "forecast origin": run["forecasts_fitted"],
     }
-    if done := [count(number, noun) for noun, number in work.items() if number]:
+    if done := [counted(number, noun) for noun, number in work.items() if number]:
         yield f"Run {run['run_id']} computed {listing(done)}, over all its studies."
-    moved = source.ask(
+    moved = database.ask(
         """
         SELECT study, max(origin) FILTER (run_id = $run) AS origin, max(origin) FILTER (run_id < $run) AS before
         FROM forecast_log GROUP BY study HAVING max(origin) FILTER (run_id = $run) > coalesce(before, '-infinity')
@@ -40,9 +42,9 @@ def _changes(source: Source, run: Row) -> Iterator[str]:
         yield f"New forecasts from the data to {origin}: {listing(own['study'])}."
 
 
-def _files(source: Source, run_id: int) -> Iterator[str]:
-    """Each dataset that the run read, against the last run before it that read the same dataset."""
-    files = source.ask(
+def _files(database: Database, run_id: int) -> Iterator[str]:
+    """For each dataset that the run read, how its files differ from those of the last run that read it."""
+    files = database.ask(
         """
         WITH now AS (FROM source_log WHERE run_id = $run),
         before AS (
@@ -58,7 +60,6 @@ def _files(source: Source, run_id: int) -> Iterator[str]:
     for (dataset,), own in files.partition_by("dataset", as_dict=True).items():
         names = (f"{file} ({change})" for file, change in own["file", "change"].rows())
         gained = int(own["gained"].sum())
-        rows = (
-            f"{count(abs(gained), 'row')} {'more' if gained > 0 else 'fewer'}" if gained else "as many rows as before"
-        )
+        direction = "more" if gained > 0 else "fewer"
+        rows = f"{counted(abs(gained), 'row')} {direction}" if gained else "as many rows as before"
         yield f"The files of the dataset {dataset} hold {rows}: {listing(names, 4)}."

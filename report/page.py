@@ -1,4 +1,4 @@
-"""Setting the contents in the template, within a size that can be mailed, and putting the file in its place."""
+"""Rendering the contents as HTML, within a size that can be mailed, and writing the file."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from quantfactor.errors import InputError
 
 from ..warehouse.connection import reading
 from .contents import Section, find_contents
-from .source import Source
+from .database import Database
 
 # With the summary, the file then stays under 10 MB.
 MOST_BYTES = 8_000_000
@@ -24,12 +24,12 @@ _NEEDED = {"provenance", "period_scores", "source_log", "slopes", "forecast_outc
 
 
 def write_report(warehouse: Path, output: Path, title: str) -> None:
-    """A reader of `output` sees the old report or the new one, and a failure leaves the old."""
+    """Replace `output` in one step, so that a reader never sees half a report and a failure leaves the old one."""
     if output.resolve() == warehouse.resolve():
         raise InputError(f"{output} is the warehouse. Give the report another name.")
     partial = output.with_name(f".{uuid4().hex}.partial")
     try:
-        # It is opened first, so that a bad path costs no wait.
+        # The file is opened before the slow rendering, so that a bad path is refused at once.
         with partial.open("x", encoding="utf-8", errors="replace") as file:
             file.write(_render(warehouse, title))
             file.flush()
@@ -43,14 +43,15 @@ def write_report(warehouse: Path, output: Path, title: str) -> None:
 
 
 def _render(warehouse: Path, title: str) -> str:
+    templates = _templates()
     with reading(warehouse) as connection:
-        source, templates = Source(connection), _templates()
-        if not set(source.ask("SHOW TABLES").rows["name"]) >= _NEEDED:
+        database = Database(connection)
+        if not set(database.ask("SHOW TABLES").rows["name"]) >= _NEEDED:
             raise InputError(
                 f"{warehouse} was written by an earlier quantfactor, and lacks tables that the report reads.\n"
                 "Bring it up to date with `quantfactor run`."
             )
-        contents = find_contents(source)
+        contents = find_contents(database)
         sections = list(_within_limit(templates, contents.sections))
     return templates.get_template("page.html").render(title=title, contents=contents, sections=sections)
 
@@ -69,8 +70,9 @@ def _templates() -> Environment:
 
 
 def _within_limit(templates: Environment, sections: Sequence[Section]) -> Iterator[Markup]:
-    """In their order. Datasets have the first claim on the room, since every study rests on them."""
-    template, room, written = templates.get_template("section.html"), MOST_BYTES, dict[str, str]()
+    """Each section's HTML, with no charts or tables once `MOST_BYTES` are used. Datasets get their space first."""
+    template = templates.get_template("section.html")
+    room, written = MOST_BYTES, dict[str, str]()
     for section in sorted(sections, key=lambda each: each.kind != "Dataset"):
         if room > 0:
             written[section.anchor] = template.render(section=section, fits=True)

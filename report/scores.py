@@ -1,4 +1,4 @@
-"""A study's pooled forecast scores, and the verdicts that follow from them: the same words for a loss as for a win."""
+"""A study's pooled forecast scores, and the verdicts that follow. Losses are stated as plainly as wins."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,47 +6,37 @@ from dataclasses import dataclass
 import polars as pl
 
 from quantfactor.charts.forecasts import loss_ratios
+from quantfactor.errors import counted
 
-from .blocks import Block, Cell, Column, Picture, Row, table
-from .catalogue import Study
-from .source import Answer, Source, Sql
-from .words import SIGNIFICANT, count, fixed, listing, only, p_value, percent, ratio, sentences, share, whole
+from .blocks import Block, Cell, Column, NamedRow, Picture, table
+from .catalogue import StoredStudy
+from .database import Answer, Database, Sql
+from .words import SIGNIFICANT, fixed, listing, only, p_value, percent, ratio, sentences, share, whole
 
+_REJECTIONS = ("kupiec_rejected", "independence_rejected", "conditional_coverage_rejected", "dq_rejected")
+_POOLED = ("fz0_difference", "dm_statistic", "dm_p_value", "hit_rate", "coverage_p_value")
 _METRICS = {
     "n_forecasts": "metric = 'n_forecasts'",
     "ratio": "metric IN ('pinball_ratio', 'rmse_ratio')",
-    **{
-        name: f"metric = '{name}'"
-        for name in (
-            "fz0_difference",
-            "dm_statistic",
-            "dm_p_value",
-            "hit_rate",
-            "coverage_p_value",
-            "kupiec_rejected",
-            "independence_rejected",
-            "conditional_coverage_rejected",
-            "dq_rejected",
-        )
-    },
+    **{name: f"metric = '{name}'" for name in (*_POOLED, *_REJECTIONS)},
 }
 _MOST_ROWS = 45
 
 
 @dataclass(frozen=True)
 class Scores:
-    """`rows` are the answer's, each with the name of its `forecast`."""
+    """`rows` are the answer's rows, each with a key `forecast` added, such as "quantile 0.05"."""
 
     answer: Answer
-    rows: list[Row]
+    rows: list[NamedRow]
 
     @property
-    def comparisons(self) -> list[Row]:
+    def comparisons(self) -> list[NamedRow]:
         return [row for row in self.rows if _excess(row) is not None]
 
 
-def find_scores(source: Source, study: Study) -> Scores:
-    answer = source.ask(
+def find_scores(database: Database, study: StoredStudy) -> Scores:
+    answer = database.ask(
         """
         SELECT measure, quantile, horizon, method,
             $metrics
@@ -60,7 +50,7 @@ def find_scores(source: Source, study: Study) -> Scores:
     return Scores(answer, [row | {"forecast": forecast_name(row, several)} for row in answer.rows.to_dicts()])
 
 
-def forecast_name(row: Row, with_horizon: bool = False) -> str:
+def forecast_name(row: NamedRow, with_horizon: bool = False) -> str:
     name = row["measure"] if row["quantile"] is None else f"{row['measure']} {row['quantile']:g}"
     return f"{name} ({row['horizon']} ahead)" if with_horizon else name
 
@@ -68,9 +58,10 @@ def forecast_name(row: Row, with_horizon: bool = False) -> str:
 def score_finding(scores: Scores) -> str | None:
     if not (rows := scores.comparisons):
         return None
-    wins, losses = ([row for row in rows if sign * (_excess(row) or 0) > 0] for sign in (-1, 1))
+    wins = [row for row in rows if (_excess(row) or 0) < 0]
+    losses = [row for row in rows if (_excess(row) or 0) > 0]
     outcomes = f"win {_tally(wins)} and lose {_tally(losses)}"
-    return f"Of {count(len(rows), 'comparison')} with benchmarks, its forecasts {outcomes}."
+    return f"Of {counted(len(rows), 'comparison')} with benchmarks, its forecasts {outcomes}."
 
 
 def score_concerns(scores: Scores) -> Iterator[str]:
@@ -97,13 +88,13 @@ def score_blocks(scores: Scores) -> Iterator[Block]:
 def _losses(scores: Scores) -> Iterator[Block]:
     if not (rows := scores.comparisons):
         return
-    admission = only(min(len(rows), _MOST_ROWS), len(rows), "comparisons: the first")
+    cap_note = only(_MOST_ROWS, len(rows), "comparisons: the first")
     rows = rows[:_MOST_ROWS]
     losses = {"quantile": "pinball", "shortfall": "FZ0", "mean": "RMSE", "level": "RMSE"}
     used = dict.fromkeys(f"{losses[row['measure']]} for a {row['measure']}" for row in rows if row["measure"] in losses)
     if ratios := [row for row in rows if row["ratio"] is not None]:
         drawn = pl.DataFrame([{key: row[key] for key in ("forecast", "method", "ratio")} for row in ratios])
-        caption = sentences("On the entities and dates that every method forecast.", admission)
+        caption = sentences("On the entities and dates that every method forecast.", cap_note)
         yield Picture("Loss against the benchmarks", caption, scores.answer, loss_ratios(drawn))
     columns = [
         Column("forecast", "Forecast"),
@@ -115,9 +106,9 @@ def _losses(scores: Scores) -> Iterator[Block]:
         Column("verdict", "Verdict"),
     ]
     caption = sentences(
-        f"The loss is {listing(used)}. A ratio under 1, or a negative difference, favours the model.",
+        f"The loss is {listing(used)}. A ratio under 1, or a negative difference, means that the model wins.",
         "DM is Diebold and Mariano's test of equal loss.",
-        admission,
+        cap_note,
     )
     yield table("Who wins", caption, scores.answer, columns, (dict(row, verdict=_verdict(row)) for row in rows))
 
@@ -142,31 +133,31 @@ def _hits(scores: Scores) -> Iterator[Block]:
     )
     caption = sentences(
         "A hit is an outcome below the quantile, so the rate should equal the quantile.",
-        "The coverage test pools by date." * any(row["coverage_p_value"] is not None for row in rows),
-        tests * any(row["kupiec_rejected"] is not None for row in rows),
-        only(min(len(rows), _MOST_ROWS), len(rows), "lines: the first"),
+        "The coverage test pools by date." if any(row["coverage_p_value"] is not None for row in rows) else None,
+        tests if any(row["kupiec_rejected"] is not None for row in rows) else None,
+        only(_MOST_ROWS, len(rows), "lines: the first"),
     )
     yield table("Hit rates", caption, scores.answer, columns, rows[:_MOST_ROWS])
 
 
-def _tally(rows: list[Row]) -> str:
+def _tally(rows: list[NamedRow]) -> str:
     return f"{len(rows)} ({sum(map(_is_significant, rows)) or 'none'} significantly)" if rows else "none"
 
 
-def _excess(row: Row) -> float | None:
-    """Positive where the model's loss is the greater."""
+def _excess(row: NamedRow) -> float | None:
+    """How far the model's loss is above the benchmark's, or None for a row that compares nothing."""
     excess: float | None = row["fz0_difference"] if row["ratio"] is None else row["ratio"] - 1
     return excess
 
 
-def _is_significant(row: Row) -> bool:
-    """A pooled ratio and its test weigh series differently, so they can point opposite ways."""
+def _is_significant(row: NamedRow) -> bool:
+    """Whether the test rejects in the direction of the ratio. The two weigh series differently, so they can differ."""
     if row["dm_p_value"] is None or row["dm_statistic"] is None:
         return False
     return bool(row["dm_p_value"] < SIGNIFICANT and row["dm_statistic"] * (_excess(row) or 0) > 0)
 
 
-def _verdict(row: Row) -> Cell:
+def _verdict(row: NamedRow) -> Cell:
     if not (excess := _excess(row)):
         return Cell("A tie")
     outcome = "Model loses" if excess > 0 else "Model wins"

@@ -7,25 +7,25 @@ import polars as pl
 from quantfactor.charts import sorts as charts
 
 from .blocks import Block, Column, Picture, table
-from .catalogue import Study
-from .source import Source, Sql
+from .catalogue import StoredStudy
+from .database import Database, Sql
 from .words import fixed, natural, only, percent, sentences, share
 
 _MOST_CURVES, _MOST_LINES, _MOST_PORTFOLIOS = 4, 6, 30
 
 
-def sort_blocks(source: Source, study: Study) -> Iterator[Block]:
+def sort_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     if study.newest:
-        yield from _curves(source, study)
-    yield from _slopes(source, study) if study.model == "fama_macbeth" else _spreads(source, study)
+        yield from _curves(database, study)
+    yield from _slopes(database, study) if study.model == "fama_macbeth" else _spreads(database, study)
     if study.newest:
-        yield from _errors(source, study)
-        yield from _portfolios(source, study)
+        yield from _errors(database, study)
+        yield from _portfolios(database, study)
 
 
-def sort_finding(source: Source, study: Study) -> str | None:
-    """The spread or premium with the most evidence behind it."""
-    rows = source.ask(
+def sort_finding(database: Database, study: StoredStudy) -> str | None:
+    """A sentence on the most significant spread or premium."""
+    rows = database.ask(
         """
         SELECT term, estimate, statistic FROM statistics
         WHERE $own AND isfinite(statistic) AND term <> '(constant)' AND name IN ('spread', 'partial_spread', 'premium')
@@ -37,15 +37,23 @@ def sort_finding(source: Source, study: Study) -> str | None:
         return None
     term, estimate, statistic = rows.row(0)
     test = f"(t = {fixed(statistic)})".replace(" ", "\N{NO-BREAK SPACE}")
-    test += " in the newest window" * (study.n_windows > 1)
+    if study.n_windows > 1:
+        test += " in the newest window"
     if study.model == "fama_macbeth":
         return f"The most significant premium is that of {term} {test}."
-    which = f"The most significant of {len(rows)} spreads" if study.settings.get("combine") == "each" else "The spread"
+    which = f"The most significant of {len(rows)} spreads" if _sorts_apart(database, study) else "The spread"
     return f"{which} ({term}) earns {percent(estimate)} a period {test}."
 
 
-def _curves(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _sorts_apart(database: Database, study: StoredStudy) -> bool:
+    """Whether the study sorts on each characteristic separately: each then has a spread, and the study has none."""
+    query = "SELECT DISTINCT portfolio FROM portfolio_returns WHERE study = $name"
+    names = database.ask(query, name=study.name).rows["portfolio"]
+    return "spread" not in names and names.str.ends_with(":spread").any()
+
+
+def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         WITH curve AS (FROM curves WHERE $own AND value IS NOT NULL),
         means AS (
@@ -67,7 +75,7 @@ def _curves(source: Source, study: Study) -> Iterator[Block]:
     names = answer.rows.filter(kind="curve")["characteristic"].unique().sort().to_list()
     if not names:
         return
-    strongest = source.ask(
+    strongest = database.ask(
         "SELECT term FROM statistics WHERE $own AND name = 'spread' ORDER BY p_value, term", own=study.newest_window
     ).rows["term"]
     shown = list(dict.fromkeys([*(name for name in strongest if name in names), *names]))[:_MOST_CURVES]
@@ -81,8 +89,8 @@ def _curves(source: Source, study: Study) -> Iterator[Block]:
     yield Picture("Return curve", caption, answer, charts.return_curves(rows, study.settings.get("transform", "none")))
 
 
-def _spreads(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _spreads(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT portfolio, date, sum(value) OVER so_far AS total, sum(net_value) OVER so_far AS net_total
         FROM portfolio_returns
@@ -105,8 +113,8 @@ def _spreads(source: Source, study: Study) -> Iterator[Block]:
     yield Picture("Cumulative spread", caption, answer, charts.cumulative_spreads(rows))
 
 
-def _slopes(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _slopes(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT portfolio, date, sum(value) OVER (PARTITION BY portfolio ORDER BY date) AS total
         FROM portfolio_returns WHERE study = $name AND value IS NOT NULL ORDER BY ALL
@@ -118,13 +126,13 @@ def _slopes(source: Source, study: Study) -> Iterator[Block]:
         rows = answer.rows.filter(pl.col("portfolio").is_in(terms[:_MOST_LINES]))
         caption = sentences(
             "A steady rise or fall is a steady premium.",
-            only(min(len(terms), _MOST_LINES), len(terms), "terms: the first by name"),
+            only(_MOST_LINES, len(terms), "terms: the first by name"),
         )
         yield Picture("Cumulative slopes", caption, answer, charts.cumulative_slopes(rows))
 
 
-def _errors(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def _errors(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         WITH own AS (FROM statistics WHERE $own)
         SELECT coalesce(choice.term, 'spread') AS characteristic,
@@ -141,15 +149,15 @@ def _errors(source: Source, study: Study) -> Iterator[Block]:
         names = answer.rows["characteristic"].unique(maintain_order=True).to_list()
         caption = sentences(
             "More portfolios lessen the bias and add noise. The dashed line marks the least estimated error.",
-            only(min(len(names), _MOST_CURVES), len(names), "characteristics: the first by name"),
+            only(_MOST_CURVES, len(names), "characteristics: the first by name"),
         )
         chart = charts.error_curve(answer.rows.filter(pl.col("characteristic").is_in(names[:_MOST_CURVES])))
         yield Picture("The error behind the number of portfolios", caption, answer, chart)
 
 
-def _portfolios(source: Source, study: Study) -> Iterator[Block]:
-    """A sort on each characteristic lists only its spreads."""
-    answer = source.ask(
+def _portfolios(database: Database, study: StoredStudy) -> Iterator[Block]:
+    """A table of each portfolio's figures. For separate sorts on several characteristics, only of their spreads."""
+    answer = database.ask(
         """
         SELECT term AS portfolio,
             max(estimate) FILTER (name = 'mean_return') AS mean,
@@ -163,7 +171,7 @@ def _portfolios(source: Source, study: Study) -> Iterator[Block]:
         GROUP BY term HAVING volatility IS NOT NULL$which ORDER BY term
         """,
         own=study.newest_window,
-        which=Sql(" AND term LIKE '%:spread'" * (study.settings.get("combine") == "each")),
+        which=Sql(" AND term LIKE '%:spread'" if _sorts_apart(database, study) else ""),
     )
     if answer:
         rows = sorted(answer.rows.to_dicts(), key=lambda row: _place(row["portfolio"]))
@@ -179,11 +187,11 @@ def _portfolios(source: Source, study: Study) -> Iterator[Block]:
         ]
         caption = sentences(
             f"Returns are per period, over the window that ends {study.newest}. The spreads' means are under Tests.",
-            only(min(len(rows), _MOST_PORTFOLIOS), len(rows), "portfolios: the first"),
+            only(_MOST_PORTFOLIOS, len(rows), "portfolios: the first"),
         )
         yield table("Portfolios", caption, answer, columns, rows[:_MOST_PORTFOLIOS])
 
 
 def _place(portfolio: str) -> tuple[bool, list[str | float]]:
-    """From low to high, and then the differences."""
+    """A key that orders portfolios from low to high, and puts their differences last."""
     return "spread" in portfolio or portfolio == "diff_in_diff", natural(portfolio.removesuffix("low"))

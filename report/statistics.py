@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .blocks import Block, Cell, Column, Row, table
-from .catalogue import Study
+from .blocks import Block, Cell, Column, NamedRow, table
+from .catalogue import StoredStudy
+from .database import Database, Sql
 from .measures import COMPARISON, FIT, OF_FACTORS, OF_PORTFOLIOS, TESTS, Measure
-from .source import Source, Sql
 from .words import fixed, natural, p_value, sentences
 
 _MOST_TERMS, _MOST_ROWS = 12, 80
-# What is left out is drawn in a chart, is in the table of portfolios, or has a row for every entity.
+# These conditions leave out what a chart or the table of portfolios shows, and what has a row for every entity.
 _OF_FACTORS = Sql("name NOT IN ('eigenvalue', 'criterion', 'cluster', 'left_out', 'factor_r2')")
 _OF_PORTFOLIOS = Sql(
     """(p_value IS NOT NULL OR name IN ('spread', 'premium', 'r_squared'))
@@ -20,8 +20,8 @@ _OF_PORTFOLIOS = Sql(
 )
 
 
-def statistics_blocks(source: Source, study: Study) -> Iterator[Block]:
-    answer = source.ask(
+def statistics_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
         """
         SELECT name, method, term, quantile, estimate, std_error, statistic, p_value FROM statistics
         WHERE $own AND isfinite(estimate)
@@ -46,15 +46,15 @@ def statistics_blocks(source: Source, study: Study) -> Iterator[Block]:
             has_tests = any(key.startswith("p_value") and row[key] is not None for row in rows for key in row)
             caption = sentences(
                 f"In the window that ends {study.newest}.",
-                "A p-value under 0.05 is in bold." * has_tests,
-                f"Only the first {_MOST_ROWS} lines are shown." * (len(rows) > _MOST_ROWS),
+                "A p-value under 0.05 is in bold." if has_tests else None,
+                f"Only the first {_MOST_ROWS} lines are shown." if len(rows) > _MOST_ROWS else None,
             )
             yield table(topic, caption, answer, columns, rows[:_MOST_ROWS])
 
 
-def _rows(measure: Measure, method: str | None, found: Sequence[Row]) -> Iterator[Row]:
-    """A line for each term. Where there are too many, those with the smallest p-values."""
-    terms: dict[str | None, list[Row]] = {}
+def _rows(measure: Measure, method: str | None, found: Sequence[NamedRow]) -> Iterator[NamedRow]:
+    """A line for each term; or, if there are too many terms, for those with the smallest p-values."""
+    terms: dict[str | None, list[NamedRow]] = {}
     for row in found:
         terms.setdefault(row["term"], []).append(row)
 
@@ -76,7 +76,7 @@ def _rows(measure: Measure, method: str | None, found: Sequence[Row]) -> Iterato
         yield line
 
 
-def _figures(measure: Measure, row: Row) -> Mapping[str, Any]:
+def _figures(measure: Measure, row: NamedRow) -> Mapping[str, Any]:
     written = {key: None if row[key] is None else measure.show(row[key]) for key in ("estimate", "std_error")}
     figures = written | {"statistic": row["statistic"], "p_value": row["p_value"]}
     return {f"{key} {row['quantile']}": value for key, value in figures.items()}

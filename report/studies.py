@@ -3,65 +3,68 @@
 import json
 from collections.abc import Iterator
 
+from quantfactor.errors import counted
+
 from .blocks import Block, Sentence, under
-from .catalogue import Study
+from .catalogue import StoredStudy
+from .database import Database
 from .factors import factor_blocks
 from .forecasts import forecast_blocks
 from .loadings import loading_blocks
 from .scores import Scores, score_finding
 from .sorts import sort_blocks, sort_finding
-from .source import Source
 from .statistics import statistics_blocks
-from .words import count, listing, sentences
+from .words import listing, sentences
 
 _LONGEST_SETTING = 120
 
 
-def study_blocks(source: Source, study: Study, scores: Scores) -> Iterator[Block]:
-    fitted = f"{count(study.n_windows, 'window')} fitted, the newest ending {study.newest}."
+def study_blocks(database: Database, study: StoredStudy, scores: Scores) -> Iterator[Block]:
+    fitted = f"{counted(study.n_windows, 'window')} fitted, the newest ending {study.newest}."
     yield Sentence(
         sentences(
             f"{study.model_name} on the dataset {study.dataset}.",
-            fitted if study.newest else _why_nothing(source, study),
-            study.admission,
+            fitted if study.newest else _why_nothing(database, study),
+            study.quantiles_note,
         )
     )
     if study.has_portfolios:
-        yield from sort_blocks(source, study)
+        yield from sort_blocks(database, study)
     elif study.newest:
-        yield from under("Factors", factor_blocks(source, study))
-        yield from under("Loadings", loading_blocks(source, study))
+        yield from under("Factors", factor_blocks(database, study))
+        yield from under("Loadings", loading_blocks(database, study))
     if study.newest:
-        statistics = statistics_blocks(source, study)
+        statistics = statistics_blocks(database, study)
         yield from statistics if study.has_portfolios else under("Estimates", statistics)
-    yield from under("Forecasts", forecast_blocks(source, study, scores))
+    yield from under("Forecasts", forecast_blocks(database, study, scores))
 
 
-def settings_line(study: Study) -> str:
+def settings_line(study: StoredStudy) -> str:
     spelled = {key: json.dumps(value, ensure_ascii=False) for key, value in study.settings.items()}
     return " · ".join(
-        f"{key} = {text[:_LONGEST_SETTING]}{'…' * (len(text) > _LONGEST_SETTING)}"
+        f"{key} = {text[:_LONGEST_SETTING]}{'…' if len(text) > _LONGEST_SETTING else ''}"
         for key, text in spelled.items()
         if key not in ("dataset", "model")
     )
 
 
-def study_finding(source: Source, study: Study, scores: Scores) -> str:
+def study_finding(database: Database, study: StoredStudy, scores: Scores) -> str:
     if not study.newest:
         return "No window was fitted."
     if study.has_portfolios:
-        return sort_finding(source, study) or "No spread could be tested."
+        return sort_finding(database, study) or "No spread could be tested."
     levels = [f"{level:g}" for level in study.quantiles]
-    at = f" at quantile{'s' * (len(levels) > 1)} {listing(levels, 9)}" if levels else ""
-    fewest = f"{study.fewest_factors} to " * (study.fewest_factors < study.n_factors)
-    return sentences(f"{fewest}{count(study.n_factors, 'factor')}{at}.", score_finding(scores))
+    noun = "quantiles" if len(levels) > 1 else "quantile"
+    at = f" at {noun} {listing(levels, 9)}" if levels else ""
+    fewest = f"{study.fewest_factors} to " if study.fewest_factors < study.n_factors else ""
+    return sentences(f"{fewest}{counted(study.n_factors, 'factor')}{at}.", score_finding(scores))
 
 
-def fit_concerns(source: Source, study: Study) -> Iterator[str]:
+def fit_concerns(database: Database, study: StoredStudy) -> Iterator[str]:
     if not study.newest:
-        yield _why_nothing(source, study)
+        yield _why_nothing(database, study)
         return
-    [(n_fits, n_skipped, last_skipped, reason, n_unconverged, cure)] = source.ask(
+    [(n_fits, n_skipped, last_skipped, reason, n_unconverged, cure)] = database.ask(
         """
         SELECT count(*), count(*) FILTER (status <> 'ok'), max(window_end) FILTER (status <> 'ok'),
             first(message ORDER BY window_end DESC, quantile) FILTER (status <> 'ok'), count(*) FILTER (NOT converged),
@@ -70,15 +73,16 @@ def fit_concerns(source: Source, study: Study) -> Iterator[str]:
         """,
         name=study.name,
     ).rows.rows()
+    fits = counted(n_fits, "fit")
     if n_skipped:
-        stale = f"Its newest results are those of {study.newest}." * (last_skipped > study.newest)
-        yield sentences(f"Skipped: {n_skipped:,} of {count(n_fits, 'fit')}, the last at {last_skipped}.", reason, stale)
+        stale = f"Its newest results are those of {study.newest}." if last_skipped > study.newest else None
+        yield sentences(f"Skipped: {n_skipped:,} of {fits}, the last at {last_skipped}.", reason, stale)
     if n_unconverged:
-        yield sentences(f"{n_unconverged:,} of {count(n_fits, 'fit')} did not converge.", cure and f"The last: {cure}")
+        yield sentences(f"{n_unconverged:,} of {fits} did not converge.", cure and f"The last: {cure}")
 
 
-def _why_nothing(source: Source, study: Study) -> str:
-    reasons = source.ask(
+def _why_nothing(database: Database, study: StoredStudy) -> str:
+    reasons = database.ask(
         "SELECT message FROM fits WHERE study = $name ORDER BY window_end DESC, quantile LIMIT 1", name=study.name
     )
     too_short = 'None ends within the data: shorten window, move start earlier, or use window = "full".'

@@ -20,7 +20,7 @@ def figure(value: float) -> str:
 
 
 def level(value: float) -> str:
-    """A level needs more digits than its change does."""
+    """The level of a series, which needs more digits than its change does."""
     return fixed(value) if 1 <= abs(value) < 1000 else figure(value)
 
 
@@ -44,10 +44,6 @@ def p_value(value: float) -> Cell:
     return Cell("<0.001" if value < 0.001 else f"{value:.3f}", "strong" if value < SIGNIFICANT else "")
 
 
-def count(number: float, noun: str, plural: str | None = None) -> str:
-    return f"{whole(number)} {noun if number == 1 else plural or noun + 's'}"
-
-
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Such as "a, b and c", or "a, b and 4 more"."""
     words = [str(item) for item in items]
@@ -60,7 +56,10 @@ def sentences(*parts: str | None) -> str:
 
 
 def only(n_shown: int, n_all: int, which: str) -> str | None:
-    """The admission of a cap, such as "Only 4 of the 36 characteristics are shown: those that matter most."."""
+    """A sentence that says what is left out, or None if all fit.
+
+    `only(4, 36, "terms: the largest")` gives "Only 4 of the 36 terms are shown: the largest."
+    """
     noun, _, choice = which.partition(": ")
     verb = "is" if n_shown == 1 else "are"
     return f"Only {n_shown:,} of the {n_all:,} {noun} {verb} shown: {choice}." if n_shown < n_all else None

@@ -34,11 +34,24 @@ def prefect_server(
     telemetry.turn_off()
     from prefect.context import FlowRunContext, TaskRunContext
 
+    if FlowRunContext.get() or TaskRunContext.get():
+        yield
+        return
     with ExitStack() as stack:
-        if not (FlowRunContext.get() or TaskRunContext.get()):
-            if not uses_set_server():
-                stack.enter_context(_own_server(state, serve_state, kernels, progress))
-            stack.enter_context(_quiet_console())
+        if uses_set_server():
+            found = None
+        elif found := find_server(serve_state):
+            with track(f"Using the server of `quantfactor serve`, {found[0]}", None, progress):
+                wait_for(found[0])
+        else:
+            server = stack.enter_context(closing(LocalServer(state / "prefect", new_password())))
+            compile_kernels(kernels, progress)
+            with track("Starting a temporary Prefect server (--direct runs without one)", None, progress):
+                server.wait()
+            found = server.address, server.password
+        if found:
+            stack.enter_context(using(*found))
+        _quiet_console(stack)
         yield
 
 
@@ -98,33 +111,8 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-@contextmanager
-def _own_server(
-    state: Path, serve_state: Path, kernels: Sequence[Callable[[], None]], progress: bool
-) -> Iterator[None]:
-    with ExitStack() as stack:
-        if found := find_server(serve_state):
-            with track(f"Using the server of `quantfactor serve`, {found[0]}", None, progress):
-                wait_for(found[0])
-        else:
-            server = stack.enter_context(closing(LocalServer(state / "prefect", new_password())))
-            compile_kernels(kernels, progress)
-            with track("Starting a temporary Prefect server (--direct runs without one)", None, progress):
-                server.wait()
-            found = server.address, server.password
-        stack.enter_context(using(*found))
-        yield
-
-
-@contextmanager
-def _quiet_console() -> Iterator[None]:
-    """Keep the runs' logs in Prefect and off the terminal, so that only the caller reports a failure there."""
-    loggers = [logging.getLogger(name) for name in ("prefect.flow_runs", "prefect.task_runs")]
-    before = [logger.propagate for logger in loggers]
-    for logger in loggers:
+def _quiet_console(stack: ExitStack) -> None:
+    """Until `stack` closes, keep the runs' logs off the terminal, so that only the caller reports a failure there."""
+    for logger in map(logging.getLogger, ("prefect.flow_runs", "prefect.task_runs")):
+        stack.callback(setattr, logger, "propagate", logger.propagate)
         logger.propagate = False
-    try:
-        yield
-    finally:
-        for logger, propagate in zip(loggers, before, strict=True):
-            logger.propagate = propagate

@@ -1,4 +1,4 @@
-"""Asking the warehouse, in SQL that a reader can copy and run as it stands."""
+"""Querying the warehouse, in SQL that a reader can copy and run as it stands."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -14,12 +14,12 @@ _SHORT_NUMBER = 10
 
 
 class Sql(str):
-    """Part of a query. Any other text is quoted."""
+    """Text that `sql` puts into a query as it is. Any other text is quoted as a literal."""
 
 
 @dataclass(frozen=True)
 class Answer:
-    """It is false if it has no rows."""
+    """A query and its rows. An answer with no rows is false."""
 
     sql: str
     rows: pl.DataFrame
@@ -29,7 +29,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Source:
+class Database:
     connection: Connection
 
     def ask(self, template: str, **values: object) -> Answer:
