@@ -34,9 +34,8 @@ def remark_on_entities(table: Table, entities: pl.Series) -> None:
     bare = entities.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
     if len(alike := bare.filter(bare.is_duplicated())):
         first, second = entities.filter(bare == alike[0])[:2]
-        remark(
-            table, f"{quoted(first)} and {quoted(second)} are read as two entities; write them alike if they are one"
-        )
+        both = f"{quoted(first)} and {quoted(second)}"
+        remark(table, f"{both} are read as two entities; write them alike if they are one")
     if len(rounded := entities.filter(entities.str.contains(r"^[0-9](?:[.,][0-9]+)?E\+[0-9]+$"))):
         remark(table, f"the entity {quoted(rounded[0])} looks rounded by a spreadsheet; export the column as text")
 
@@ -49,11 +48,9 @@ def values(
     numbers = rows.numbers(chunk, columns, style, percent=kind == "percent")
     n_missing = numbers.null_count()
     if kind == "prices":
-        if (numbers < 0).any():
+        if len(negative := (numbers < 0).arg_true()):
             cure = f"Correct the cells, or set values in {section} if these are not prices"
-            rows.refuse(
-                chunk, columns, (numbers < 0).arg_true(), lambda cell: (f"the price {quoted(cell)} is negative", cure)
-            )
+            rows.refuse(chunk, columns, negative, lambda cell: (f"the price {quoted(cell)} is negative", cure))
         numbers = numbers.set((numbers == 0).fill_null(False), None)
         set_aside["zero price"] += numbers.null_count() - n_missing
     return numbers, n_missing

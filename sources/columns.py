@@ -11,8 +11,8 @@ from quantfactor.errors import InputError, suggest
 from ..schemas.dataset import FileSettings
 from . import names
 from .meaning.profile import Profile
-from .tabular.dates import could_be_date, is_written_date
 from .tabular.numbers import is_missing, is_number
+from .tabular.spellings import could_be_date, is_written_date
 from .tabular.split_dates import is_year_or_month
 from .tabular.table import AmbiguityError, Table, fold, quoted
 

@@ -9,9 +9,9 @@ import polars as pl
 from . import crsp_items, crsp_rules, names
 from .columns import Columns
 from .crsp_delisting import CIZ_REASONS, has_reason
-from .long_rows import amounts, described, keyed_chunks, nothing
-from .meaning.layouts import is_jkp, known_timing
+from .long_rows import amount_column, keyed_chunks, null_column, other_columns
 from .meaning.roles import Roles, assign
+from .meaning.vendors import is_jkp, known_timing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
@@ -57,9 +57,8 @@ def read(columns: Columns) -> Source:
         layout = replace(layout, weight=" times ".join(header[items[factor]] for factor in factors))
     layout = replace(layout, values="returns", timing=known_timing(columns), facts=rules.facts())
     numeric = [*roles.numeric, *(items[item] for item in ("price", "capital") if item in items)]
-    return Source(
-        columns.table, layout, _Reader(rows, roles, items, rules, rows.number_style(numeric), has_equity).batches
-    )
+    reader = _Reader(rows, roles, items, rules, rows.number_style(numeric), has_equity)
+    return Source(columns.table, layout, reader.batches)
 
 
 def _find_items(columns: Columns) -> dict[str, int]:
@@ -87,7 +86,7 @@ class _Reader:
         delistings: list[pl.DataFrame] = []
         waiting, reasons = [], []
         for keys, chunk in keyed_chunks(self.rows, self.roles, self.style, set_aside, flags, numbers):
-            further = described(self.rows, self.roles, chunk, self.style)
+            further = other_columns(self.rows, self.roles, chunk, self.style)
             cells = self._cells(chunk).with_columns(**keys, **further)
             if any(item in self.items for item in CIZ_REASONS):
                 # CRSP may give the reason on a stock's earlier rows only, and they may come later in the file.
@@ -116,20 +115,20 @@ class _Reader:
         coded = replace(style, missing_values=(*style.missing_values, *_NO_RETURN))
 
         def numbers(column: int | None, how: NumberStyle) -> pl.Series:
-            return nothing(chunk) if column is None else rows.numbers(chunk, [column], how)
+            return null_column(chunk) if column is None else rows.numbers(chunk, [column], how)
 
         cells = {
             "ret": numbers(self.roles.value, coded),
             "dlret": numbers(items.get("dlret"), coded),
             "delret": numbers(items.get("delret"), coded),
             "price": numbers(items.get("price"), style),
-            "shrout": amounts(rows, chunk, items.get("shrout"), style, "number of shares"),
-            "capital": amounts(rows, chunk, items.get("capital"), style, "market value"),
+            "shrout": amount_column(rows, chunk, items.get("shrout"), style, "number of shares"),
+            "capital": amount_column(rows, chunk, items.get("capital"), style, "market value"),
         }
         cells |= {
-            code: style.parse(chunk.columns[items[code]])[0] if code in items else nothing(chunk) for code in _CODES
+            code: style.parse(chunk.columns[items[code]])[0] if code in items else null_column(chunk) for code in _CODES
         }
-        blank = nothing(chunk).cast(pl.String)
+        blank = null_column(chunk).cast(pl.String)
         for flag in crsp_rules.FLAGS:
             cells[flag] = chunk.columns[items[flag]].str.strip_chars().str.to_uppercase() if flag in items else blank
         return pl.DataFrame(cells)

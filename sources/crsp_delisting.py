@@ -133,9 +133,9 @@ class Delisting:
         differs = [_is_filled(item) & (pl.col(item) != value) for item, value in _DROPPED.items()]
         reason = pl.col("delreasontype")
         code = reason.replace_strict(_REASON_CODES, default=_FIRST_DELISTING_CODE, return_dtype=pl.Float64)
-        # Mergers have no reason either, so "unavailable" tells nothing without the action.
-        tells = _is_filled("delreasontype") & (_is_filled("delactiontype") | (reason != "UNAV"))
-        described = pl.when(pl.any_horizontal(differs)).then(_FIRST_DELISTING_CODE).when(tells).then(code)
+        # Mergers have no reason either, so "unavailable" is_informative nothing without the action.
+        is_informative = _is_filled("delreasontype") & (_is_filled("delactiontype") | (reason != "UNAV"))
+        described = pl.when(pl.any_horizontal(differs)).then(_FIRST_DELISTING_CODE).when(is_informative).then(code)
         return pl.coalesce(described, pl.when(pl.col("dlstcd") >= _FIRST_DELISTING_CODE).then("dlstcd"))
 
 

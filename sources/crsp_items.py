@@ -2,25 +2,22 @@
 
 from collections.abc import Collection
 
-
-def _names(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
+from .names import vocabulary
 
 # CIZ gives each item of a time series a prefix for its frequency: MthPrc is monthly, and DlyPrc daily.
-_CIZ_SERIES = _names(
+_CIZ_SERIES = vocabulary(
     "ask bid caldt cap capflg close compflg compsubflg cumfacpr cumfacshr delflg discnt distretflg dtflg facprc "
     "facshrflg floatshrpct floatshrqty high low mmcnt nonorddivamt numtrd open orddivamt prc prcdt prcflg prcvol "
     "prcvolmisscnt prevcap prevcapflg prevdt prevdtflg prevprc prevprcflg ret retdurflg retflg reti retmissflg retx "
     "shrout vol volflg eligcnt incind incret prcind prcret totcnt totind totret totval usdcnt usdval wgtamt"
 )
 _CIZ = frozenset(prefix + item for prefix in ("mth", "dly") for item in _CIZ_SERIES)
-_CIZ_RETURNS = _names("mthret mthretx dlyret dlyretx")
-_CIZ_ONLY = _names("mthcaldt dlycaldt mthdelflg dlydelflg")
-_LEGACY_DELISTING = _names("dlret dlretx dlstcd")
+_CIZ_RETURNS = vocabulary("mthret mthretx dlyret dlyretx")
+_CIZ_ONLY = vocabulary("mthcaldt dlycaldt mthdelflg dlydelflg")
+_LEGACY_DELISTING = vocabulary("dlret dlretx dlstcd")
 
 # None is a characteristic. Some, such as the next price after a delisting, are not known at their row's date.
-ITEMS = _CIZ | _names(
+ITEMS = _CIZ | vocabulary(
     "acperm accomp altprc altprcdt ask askhi bid bidlo cfacpr cfacshr compno dclrdt divamt dlamt dlpdt dlprc dlstdt "
     "ewretd ewretx exdt facpr facshr hsicig hsicmg mmcnt namedt nameendt nextdt nmsind nsdinx numtrd nwcomp nwperm "
     "openprc paydt rcrddt shrenddt shrflg spread sprtrn trtscd vol vwretd vwretx delamt deldtprc delnextprc delpermno "

@@ -54,9 +54,8 @@ class Rules:
             if getattr(settings, setting) not in (None, False, (), "none"):
                 cure = f"Export it too, or remove {setting} from {columns.table.origin.section}"
                 raise columns.error(f"{setting} is set, and there is no {name} column", cure)
-        if unmet := {
-            key: name for key, name in lacking.items() if key != "min_price" and getattr(settings, key) is None
-        }:
+        unmet = {key: name for key, name in lacking.items() if key != "min_price" and getattr(settings, key) is None}
+        if unmet:
             remark(columns.table, f"not applied, for lack of {', '.join(unmet.values())}: {', '.join(unmet)}")
         delisting = Delisting("none" if "delisting" in lacking else settings.delisting or "shumway", items, is_ciz)
         for limit in delisting.limits():
@@ -71,26 +70,28 @@ class Rules:
         )
 
     def facts(self) -> tuple[str, ...]:
-        demands = []
+        conditions = []
         if self.common_stock:
-            demands.append("common stock")
+            conditions.append("common stock")
         if self.exchanges:
-            demands.append(f"listed on {', '.join(self.exchanges)}")
+            conditions.append(f"listed on {', '.join(self.exchanges)}")
         if self.min_price is not None:
-            demands.append(f"priced at {self.min_price:g} or more")
-        return (f"universe at formation: {'; '.join(demands) or 'every row'}",)
+            conditions.append(f"priced at {self.min_price:g} or more")
+        return (f"universe at formation: {'; '.join(conditions) or 'every row'}",)
 
     def columns(self) -> dict[str, pl.Expr]:
         """`barred` says why a row is not in the universe at its date. Its return counts all the same."""
         price = _positive(pl.col("price").abs())
         exchange = pl.when(~is_delisted()).then(self._exchange())
-        demands = {
+        conditions = {
             DELISTED: ~is_delisted(),
             "not common stock": self._is_common() if self.common_stock else None,
             "not trading on a chosen exchange": exchange.is_in(self.exchanges) if self.exchanges else None,
             "price under min_price, or missing": None if self.min_price is None else price >= self.min_price,
         }
-        reasons = [pl.when(~met.fill_null(False)).then(pl.lit(why)) for why, met in demands.items() if met is not None]
+        reasons = [
+            pl.when(~met.fill_null(False)).then(pl.lit(why)) for why, met in conditions.items() if met is not None
+        ]
         return {
             **self.delisting.columns(),
             "level": price,
@@ -111,9 +112,8 @@ class Rules:
 
     def _meets(self, flags: dict[str, list[str]]) -> pl.Expr:
         """Every one of `flags` that the file has."""
-        return pl.all_horizontal(
-            True, *(pl.col(flag).is_in(valid) for flag, valid in flags.items() if flag in self.items)
-        )
+        tests = [pl.col(flag).is_in(valid) for flag, valid in flags.items() if flag in self.items]
+        return pl.all_horizontal(True, *tests)
 
 
 def _positive(amount: pl.Expr) -> pl.Expr:

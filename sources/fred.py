@@ -16,9 +16,10 @@ from . import names, wide
 from .columns import Columns
 from .meaning.shapes import entity_columns
 from .source import Source
-from .tabular.dates import SPREADSHEET_ZERO, could_be_date
-from .tabular.levels import FRED_CODE_ROWS
-from .tabular.rows import Stretch
+from .tabular.dates import SPREADSHEET_ZERO
+from .tabular.header_rows import FRED_CODE_ROWS
+from .tabular.rows import RowRange
+from .tabular.spellings import could_be_date
 from .tabular.table import Table, column_name, quoted, remark
 
 GRAPH_FACT = "a graph download, which has no transformation codes"
@@ -36,7 +37,7 @@ _WELL_KNOWN = re.compile(
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?: .*)?")
 
-_Rows = dict[int, list[str]]
+_HeaderRows = dict[int, list[str]]
 
 
 def recognises(columns: Columns) -> bool:
@@ -60,7 +61,7 @@ def read(columns: Columns) -> Source:
     is_database = bool(code_rows) or columns.keys[date] == "sasdate"
     if is_database:
         outside = Counter({"further header row": len(filled) - len(code_rows), "empty row": len(above) - len(filled)})
-        table = Stretch(table, range(max(above, default=0) + 1, sys.maxsize), outside)
+        table = RowRange(table, range(max(above, default=0) + 1, sys.maxsize), outside)
     elif settings.format == "auto" and columns.keys[date] == "date":
         cure = "set values or format if it is not"
         remark(table, f"the file is taken for a FRED graph download, since {_graph_evidence(columns)}; {cure}")
@@ -87,9 +88,7 @@ def _date_column(columns: Columns) -> int:
 def _graph_evidence(columns: Columns) -> str | None:
     """Why this is a graph download and not someone's own file of returns or prices; None if that is not sure."""
     date = _date_column(columns)
-    others = [
-        column for column, name in enumerate(columns.table.names) if column != date and not names.is_unnamed(name)
-    ]
+    others = [at for at, name in enumerate(columns.table.names) if at != date and not names.is_unnamed(name)]
     header, series = columns.keys[date], [columns.table.names[column] for column in others]
     if header not in ("date", "observationdate") or (header == "date" and len(series) > _MOST_GRAPH_SERIES):
         return None
@@ -104,12 +103,12 @@ def _graph_evidence(columns: Columns) -> str | None:
     if 2 * len(known) >= len(series):
         return f"{known[0]} is a FRED series"
     numbers = wide.sampled_numbers(columns, others)
-    swings = sum(number < 0 for number in numbers) > len(numbers) / 10
+    has_negatives = sum(number < 0 for number in numbers) > len(numbers) / 10
     is_small = sum(abs(number) < 0.5 for number in numbers) > 0.9 * len(numbers)
     if header == "observationdate":
-        return None if swings and is_small else "of its header"
-    has_points = any("." in columns.sample(column) for column in others)
-    if columns.table.names[date] != "DATE" or not has_points or swings or is_small:
+        return None if has_negatives and is_small else "of its header"
+    has_dots = any("." in columns.sample(column) for column in others)
+    if columns.table.names[date] != "DATE" or not has_dots or has_negatives or is_small:
         return None
     # SAS and Stata write a point for a missing price too, but prices have tickers and are not dated by first days.
     could_be_tickers = all(re.fullmatch(r"[A-Za-z]{1,5}", name) for name in series)
@@ -118,9 +117,9 @@ def _graph_evidence(columns: Columns) -> str | None:
     return 'it has the header DATE, "." for missing, and numbers unlike returns'
 
 
-def _header_rows(table: Table, date: int) -> _Rows:
+def _header_rows(table: Table, date: int) -> _HeaderRows:
     """The rows between the names and the first date, empty or labelled in the date column, by their lines."""
-    rows: _Rows = {}
+    rows: _HeaderRows = {}
     for chunk in table.chunks([date]):
         for line in heapq.merge(chunk.lines, chunk.misfits):
             cells = [cell.strip() for cell in chunk.cells(line)]
@@ -132,7 +131,7 @@ def _header_rows(table: Table, date: int) -> _Rows:
     return rows
 
 
-def _codes(table: Table, rows: _Rows, series: dict[str, int]) -> dict[str, int]:
+def _codes(table: Table, rows: _HeaderRows, series: dict[str, int]) -> dict[str, int]:
     origin = table.origin
     if not rows:
         cure = f'Download the file again; or, to read the numbers as they are, set format = "wide" in {origin.section}'

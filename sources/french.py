@@ -10,9 +10,9 @@ from quantfactor.panel.alignment.steps import Values
 from . import names, wide
 from .columns import Columns
 from .source import Source
-from .tabular.dates import could_be_date
 from .tabular.numbers import is_number
-from .tabular.rows import MOST_NOTES, Stretch
+from .tabular.rows import MOST_NOTES, RowRange
+from .tabular.spellings import could_be_date
 from .tabular.table import Table, check_names, quoted, remark
 
 MISSING_CODES = ("-99.99", "-999")
@@ -126,20 +126,20 @@ def read(columns: Columns) -> Source:
     lines = range(block.lines[0], block.lines[-1] + 1)
     outside = Counter(kind for line, kind in outline.others.items() if line not in lines)
     outside["row of another block"] = sum(len(other.lines) for other in outline.blocks if other is not block)
-    stretch = Stretch(table, lines, outside, block.header)
-    check_names(stretch)
+    block_rows = RowRange(table, lines, outside, block.header)
+    check_names(block_rows)
     written: Values = "percent" if block.values == "returns" else "levels"
     if settings.values not in (None, written, block.values):
         remark(table, f'values = "{settings.values}" is not used: block {block.number} holds {block.values}')
     missing = (*settings.missing_values, *MISSING_CODES)
     own = settings.model_copy(update={"format": "french", "values": written, "missing_values": missing})
-    chosen = wide.dated_by(stretch, 0, own)
+    chosen = wide.dated_by(block_rows, 0, own)
     _, layout, batches = wide.arrange(chosen)
     if written == "percent" and len(numbers := _sampled_returns(chosen)) > 20 and max(map(abs, numbers)) < 1:
         cure = 'if they are decimals already, keep this block alone and set format = "wide"'
         remark(table, f"the returns are divided by 100, though they look small for percent; {cure}")
-    facts = tuple(f"{other}{' <- chosen' * (other is block)}" for other in outline.blocks)
-    return Source(stretch, replace(layout, format="french", values=block.values, facts=facts), batches)
+    facts = tuple(f"{other} <- chosen" if other is block else str(other) for other in outline.blocks)
+    return Source(block_rows, replace(layout, format="french", values=block.values, facts=facts), batches)
 
 
 def _sampled_returns(columns: Columns) -> list[float]:
@@ -174,14 +174,15 @@ def _outline(table: Table) -> _Outline:
             elif line in plain or _is_data(cells):
                 blocks[-1].periods.append(cells[0])
                 blocks[-1].lines.append(line)
-                # Words above a block's first row are outside its stretch; those between its rows are reported.
+                # Words above a block's first row are outside its block_rows; those between its rows are reported.
                 title = []
             elif len(cells) > 1 and (names.is_unnamed(cells[0]) or cells == table.names):
                 blocks.append(_Block(len(blocks) + 1, " ".join(words[at] for at in title), (line, cells)))
                 others |= dict.fromkeys([*title, line], "title or header of a block")
                 title = []
             else:
-                words[line], others[line] = " ".join(" ".join(cells).split()), "note below the table"
+                words[line] = " ".join(" ".join(cells).split())
+                others[line] = "note below the table"
                 title.append(line)
             if len(blocks) > MOST_BLOCKS or len(words) > MOST_NOTES:
                 problem = f"there are over {MOST_BLOCKS} headers or {MOST_NOTES:,} rows of words, which is the limit"

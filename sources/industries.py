@@ -84,7 +84,7 @@ def _content(path: Path, origin: Origin) -> bytes:
         if raw.startswith(b"PK\x03\x04") and len(raw) <= LARGEST_FILE:
             raw = _only_member(path, origin)
     except OSError as error:
-        raise origin.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
+        raise origin.unreadable(error) from error
     if len(raw) > LARGEST_FILE:
         problem = f"it has over {LARGEST_FILE:,} bytes, which is the limit for industry definitions"
         raise origin.error(problem, "Use a Siccodes file from French's library")

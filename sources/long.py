@@ -9,9 +9,9 @@ import polars as pl
 
 from . import names
 from .columns import Columns
-from .long_rows import described, keyed_chunks, measured
-from .meaning.layouts import known_timing
+from .long_rows import keyed_chunks, other_columns, value_column
 from .meaning.roles import Roles, assign, with_likely_weight
+from .meaning.vendors import known_timing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
@@ -31,5 +31,5 @@ def read(columns: Columns) -> Source:
 def _batches(rows: DatedRows, roles: Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
     assert roles.measure is not None
     for keys, chunk in keyed_chunks(rows, roles, style, set_aside):
-        numbers = measured(rows, roles.measure, chunk, style, set_aside)
-        yield pl.DataFrame({**keys, "value": numbers, **described(rows, roles, chunk, style)})
+        numbers = value_column(rows, roles.measure, chunk, style, set_aside)
+        yield pl.DataFrame({**keys, "value": numbers, **other_columns(rows, roles, chunk, style)})

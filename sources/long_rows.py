@@ -46,7 +46,7 @@ def _entities(rows: DatedRows, chunk: Chunk, column: int, style: NumberStyle) ->
     return entities
 
 
-def measured(rows: DatedRows, value: Value, chunk: Chunk, style: NumberStyle, set_aside: Counter[str]) -> pl.Series:
+def value_column(rows: DatedRows, value: Value, chunk: Chunk, style: NumberStyle, set_aside: Counter[str]) -> pl.Series:
     """The value, as a decimal return, a price or a level."""
     numbers, n_missing = values(rows, chunk, [value.column], style, value.units.read_as, set_aside)
     set_aside["missing value"] += n_missing
@@ -56,31 +56,30 @@ def measured(rows: DatedRows, value: Value, chunk: Chunk, style: NumberStyle, se
         # Compustat leaves its factor empty for a security that has paid nothing.
         numbers = numbers * rows.numbers(chunk, [value.times], style).fill_null(1.0)
     if value.over is not None:
-        before, divisor = numbers.null_count(), rows.numbers(chunk, [value.over], style)
+        before = numbers.null_count()
+        divisor = rows.numbers(chunk, [value.over], style)
         numbers = numbers / divisor.set((divisor <= 0).fill_null(False), None)
         set_aside["price with no adjustment factor"] += numbers.null_count() - before
     return numbers
 
 
-def described(rows: DatedRows, roles: Roles, chunk: Chunk, style: NumberStyle) -> dict[str, pl.Series]:
+def other_columns(rows: DatedRows, roles: Roles, chunk: Chunk, style: NumberStyle) -> dict[str, pl.Series]:
     """The weight and the characteristics."""
-    weights = amounts(rows, chunk, roles.weight, style, "weight")
+    weights = amount_column(rows, chunk, roles.weight, style, "weight")
     numbers = {raw_column(name): rows.numbers(chunk, [at], style) for name, at in roles.characteristics.items()}
     return {"weight": weights, **numbers}
 
 
-def amounts(rows: DatedRows, chunk: Chunk, column: int | None, style: NumberStyle, noun: str) -> pl.Series:
+def amount_column(rows: DatedRows, chunk: Chunk, column: int | None, style: NumberStyle, noun: str) -> pl.Series:
     """A column that may be absent, and is never negative."""
     if column is None:
-        return nothing(chunk)
+        return null_column(chunk)
     numbers = rows.numbers(chunk, [column], style)
-    if (numbers < 0).any():
+    if len(negative := (numbers < 0).arg_true()):
         cure = f'Correct the cells, or set weight in {rows.table.origin.section} to another column, or to "" for none'
-        rows.refuse(
-            chunk, [column], (numbers < 0).arg_true(), lambda cell: (f"the {noun} {quoted(cell)} is negative", cure)
-        )
+        rows.refuse(chunk, [column], negative, lambda cell: (f"the {noun} {quoted(cell)} is negative", cure))
     return numbers
 
 
-def nothing(chunk: Chunk) -> pl.Series:
+def null_column(chunk: Chunk) -> pl.Series:
     return pl.repeat(None, len(chunk.lines), dtype=pl.Float64, eager=True)

@@ -9,9 +9,9 @@ import polars as pl
 
 from . import names
 from .columns import Columns
-from .long_rows import described, keyed_chunks, nothing
-from .meaning.layouts import is_gkx, is_jkp, is_osap, known_timing
+from .long_rows import keyed_chunks, null_column, other_columns
 from .meaning.roles import Roles, assign
+from .meaning.vendors import is_gkx, is_jkp, is_osap, known_timing
 from .source import Source
 from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
@@ -41,7 +41,7 @@ def read(columns: Columns) -> Source:
 def _batches(rows: DatedRows, roles: Roles, style: NumberStyle, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
     for keys, chunk in keyed_chunks(rows, roles, style, set_aside):
         finite = _without_infinities(chunk, roles.numeric, set_aside)
-        yield pl.DataFrame({**keys, "value": nothing(chunk), **described(rows, roles, finite, style)})
+        yield pl.DataFrame({**keys, "value": null_column(chunk), **other_columns(rows, roles, finite, style)})
 
 
 def _without_infinities(chunk: Chunk, numeric: list[int], set_aside: Counter[str]) -> Chunk:

@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from .columns import Columns
-from .long_rows import described, measured
+from .long_rows import other_columns, value_column
 from .meaning.entities import Entity
 from .meaning.roles import Roles
 from .meaning.shapes import fields
@@ -31,7 +31,7 @@ def read(columns: Columns) -> Source:
         cure = f'Remove entity from {table.origin.section}, or set format = "long"'
         raise table.origin.error("entity has no meaning for a file that is named for its ticker", cure)
     entity = _entity(columns)
-    given = {part: columns.named(name, part) for part in ("value", "weight") if (name := getattr(settings, part))}
+    given = {role: columns.named(name, role) for role in ("value", "weight") if (name := getattr(settings, role))}
     characteristics = {name: columns.named(name, "characteristics") for name in settings.characteristics or ()}
     if columns.date in (*given.values(), *characteristics.values()):
         cure = f"Correct value, weight or characteristics in {table.origin.section}"
@@ -60,5 +60,5 @@ def _batches(
     assert roles.measure is not None
     for dates, chunk in rows.chunks(rows.needing_text(roles.numeric, style), roles.numeric, set_aside):
         keys = {"entity": pl.repeat(entity, len(dates), eager=True), "date": dates, "line": chunk.lines}
-        numbers = measured(rows, roles.measure, chunk, style, set_aside)
-        yield pl.DataFrame({**keys, "value": numbers, **described(rows, roles, chunk, style)})
+        numbers = value_column(rows, roles.measure, chunk, style, set_aside)
+        yield pl.DataFrame({**keys, "value": numbers, **other_columns(rows, roles, chunk, style)})

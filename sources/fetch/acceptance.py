@@ -12,7 +12,7 @@ from ..formats import open_source
 from ..fred import GRAPH_FACT
 from ..industries import is_industries, read_industries
 from ..tabular.table import AmbiguityError
-from .addresses import DATABASE, FRENCH, GRAPH, INDUSTRIES, Wanted
+from .addresses import DATABASE, FRENCH, GRAPH, INDUSTRIES, RemoteFile
 from .transfer import FetchError
 
 
@@ -28,10 +28,12 @@ class FileSummary:
     is_quarterly: bool = False
 
     def __str__(self) -> str:
-        return self.kind if self.kind != DATABASE else "FRED-QD" if self.is_quarterly else "FRED-MD"
+        if self.kind != DATABASE:
+            return self.kind
+        return "FRED-QD" if self.is_quarterly else "FRED-MD"
 
 
-def _contents(path: Path, label: str) -> FileSummary:
+def _summarise(path: Path, label: str) -> FileSummary:
     """Read a whole file. Where it is ambiguous, either reading shows that it is sound."""
     if is_industries(path):
         return FileSummary(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
@@ -53,7 +55,8 @@ def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> Fi
     for batch in source.batches():
         dates.update(batch["date"].unique())
         n_values += len(batch)
-    layout, last = source.layout, max(dates) if dates and is_dated else None
+    layout = source.layout
+    last = max(dates) if dates and is_dated else None
     if layout.format == "french":
         return FileSummary(FRENCH, last, n_values, n_blocks=len(layout.facts))
     if layout.format != "fred":
@@ -68,15 +71,15 @@ def existing(real: Path, path: Path) -> FileSummary | None:
     if not real.exists() or (real.is_file() and not real.stat().st_size):
         return None
     try:
-        return _contents(real, path.name)
+        return _summarise(real, path.name)
     except InputError as error:
         problem = f"it exists, and is not a data file that a download could update ({_first_line(error)})"
         raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.") from error
 
 
-def accept(draft: Path, wanted: Wanted) -> FileSummary:
+def accept(draft: Path, wanted: RemoteFile) -> FileSummary:
     try:
-        new = _contents(draft, wanted.file_name)
+        new = _summarise(draft, wanted.file_name)
     except InputError as error:
         cure = "It may be cut off: try later"
         if wanted.kind == GRAPH and zipfile.is_zipfile(draft):

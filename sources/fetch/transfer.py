@@ -16,7 +16,7 @@ from quantfactor.errors import InputError, RunError
 from ...schemas.dataset import without_credentials
 
 _WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[!?a-z]", re.IGNORECASE)
-_PASSING = {408, 429, *range(500, 600)}
+_TRANSIENT = {408, 429, *range(500, 600)}
 Progress = Callable[[int, int | None], None]
 """Called with the bytes received in this attempt, and the number expected if the server tells."""
 
@@ -90,7 +90,8 @@ async def _attempt(
     """Whether the server marked the end of its reply; None if it has no such file."""
     file.seek(0)
     file.truncate()
-    started, shown = asyncio.get_running_loop().time(), without_credentials(address)
+    started = asyncio.get_running_loop().time()
+    shown = without_credentials(address)
     too_large = f"{shown}: the file is over the limit of {limits.most_bytes:,} bytes.\nUse a browser for it."
     try:
         async with asyncio.timeout(limits.grace) as deadline, client.stream("GET", address) as reply:
@@ -136,7 +137,7 @@ def _ends_well(start: bytes, end: bytes) -> bool:
 
 def _check_status(reply: httpx.Response, shown: str) -> None:
     answer = f"the server answered {reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}".strip()
-    if reply.status_code in _PASSING:
+    if reply.status_code in _TRANSIENT:
         raise _AttemptError(answer, _asked_wait(reply.headers.get("Retry-After", "")))
     if reply.is_client_error:
         raise InputError(f"{shown}: {answer}.\nCheck the address, or download the file with a browser.")

@@ -7,9 +7,9 @@ import polars as pl
 
 from .. import names
 from ..columns import Columns
-from ..tabular.dates import is_written_date
+from ..tabular.spellings import is_written_date
 from ..tabular.table import fold, quoted
-from .layouts import is_jkp
+from .vendors import is_jkp
 
 _MOST_RIVALS = 12
 
@@ -65,7 +65,7 @@ def choose_entity(columns: Columns, free: Collection[int]) -> Entity:
     if columns.keys[best] in names.PERMNO:
         # A PERMNO is one security whatever else differs. It only fails where a file goes beyond CRSP's stocks.
         others = [column for column in others if columns.keys[column] in names.IDS]
-    return _challenged(columns, best, others) or Entity((best,), "a usual name")
+    return _better_key(columns, best, others) or Entity((best,), "a usual name")
 
 
 def entity_by_contents(columns: Columns, free: Collection[int]) -> Entity | None:
@@ -85,8 +85,8 @@ def entity_by_contents(columns: Columns, free: Collection[int]) -> Entity | None
 
     def faults(column: int) -> tuple[int, bool, bool, int]:
         fit, name = fits[column], columns.table.names[column]
-        is_count = columns.profile.is_numeric(column)
-        return fit.n_repeats + fit.n_empty, not names.is_named_as_code(name), is_count, fit.n_distinct
+        is_numeric = columns.profile.is_numeric(column)
+        return fit.n_repeats + fit.n_empty, not names.is_named_as_code(name), is_numeric, fit.n_distinct
 
     plausible = sorted(filter(is_plausible, labels), key=faults)
     if not plausible:
@@ -146,7 +146,7 @@ def _break_tie(columns: Columns, found: list[int]) -> int:
     return min(recurring, key=lambda at: (fits[at].n_empty + fits[at].n_repeats, fits[at].n_distinct))
 
 
-def _challenged(columns: Columns, best: int, others: list[int]) -> Entity | None:
+def _better_key(columns: Columns, best: int, others: list[int]) -> Entity | None:
     """A better key than the column with the best name, if there is one. Only serious rivals cost a pass of the file."""
     labels = _labels(columns, others)
     if not labels:
@@ -173,7 +173,7 @@ def _challenged(columns: Columns, best: int, others: list[int]) -> Entity | None
         fit = _Fit.of(keys, rival)
         if not fit.n_empty and (fit.recurs or keys["date"].n_unique() == 1):
             flaw = _flaw(own, fit, _is_code(columns, best), _is_code(columns, rival))
-            if flaw and not (columns.keys[best] in names.PERMNO and not own.n_empty):
+            if flaw and (own.n_empty or columns.keys[best] not in names.PERMNO):
                 return Entity((rival,), f"{name} {flaw}", True, columns.table.names[best])
     return None if columns.keys[best] in names.PERMNO else _joint(columns, keys, best, partners)
 
@@ -206,12 +206,9 @@ def _joint(columns: Columns, keys: pl.DataFrame, best: int, partners: Sequence[i
         if columns.keys[partner] in names.QUALIFIERS and is_lasting:
             reason = f"{quoted(header[best])} alone is shared by several rows of one date"
             return Entity((best, partner), reason, True, header[best])
+    repeats_often = own.n_repeats >= max(6, 0.3 * own.n_rows)
     for partner in unique:
-        if (
-            fits[partner].recurs
-            and own.n_repeats >= max(6, 0.3 * own.n_rows)
-            and not columns.profile.is_numeric(partner)
-        ):
+        if repeats_often and fits[partner].recurs and not columns.profile.is_numeric(partner):
             both = f"{header[best]}+{header[partner]}"
             raise columns.undecided(
                 f"each {quoted(header[best])} has several rows a date, which {quoted(header[partner])} tells apart",

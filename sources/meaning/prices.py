@@ -54,7 +54,9 @@ def closing(columns: Columns, pair: tuple[int, int], key: Sequence[int]) -> list
         return median((columns.profile.numbers(open_) / _previous(columns, close, key) - 1).abs())
 
     one, other = jump(*pair), jump(*reversed(pair))
-    return [pair[0]] if one < 0.7 * other else [pair[1]] if other < 0.7 * one else list(pair)
+    if one < 0.7 * other:
+        return [pair[0]]
+    return [pair[1]] if other < 0.7 * one else list(pair)
 
 
 def scale_against(columns: Columns, returns: int, price: int, key: Sequence[int]) -> int | None:
@@ -79,9 +81,8 @@ def agreement(columns: Columns, returns: int, price: int, key: Sequence[int]) ->
     rows = rows.with_columns(next=pl.col("same").shift(-1).over("entity", order_by="date")).fill_nan(None).drop_nulls()
     if len(rows) < _FEWEST_TO_CORRELATE or min(rows["own"].n_unique(), rows["same"].n_unique()) < _FEWEST_BARS:
         return None
-    same, following = rows.select(pl.corr("own", name, method="spearman").alias(name) for name in ("same", "next")).row(
-        0
-    )
+    correlations = rows.select(pl.corr("own", name, method="spearman").alias(name) for name in ("same", "next"))
+    same, following = correlations.row(0)
     return same, following
 
 

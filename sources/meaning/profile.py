@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import polars as pl
 
@@ -21,6 +22,14 @@ _ENOUGH_NUMBERS = 20
 _MISSING_CODES = [-55.0, -66.0, -77.0, -88.0, -99.0, -99.99, -999.0, -9999.0]
 
 
+class _TopRows(NamedTuple):
+    """The first rows of a file: their dates, and each other column's cells with one series for each chunk."""
+
+    dates: pl.Series
+    cells: dict[int, list[pl.Series]]
+    is_whole_file: bool
+
+
 class Profile:
     """Nothing is read until it is asked for, so a file whose names settle everything costs nothing.
 
@@ -36,16 +45,16 @@ class Profile:
 
     @property
     def dates(self) -> pl.Series:
-        return self._sample[0]
+        return self._sample.dates
 
     def text(self, column: int) -> pl.Series:
         """The trimmed cells, null where there is none."""
-        return _trimmed(pl.concat(part.cast(pl.String) for part in self._sample[1][column]))
+        return _trimmed(pl.concat(part.cast(pl.String) for part in self._sample.cells[column]))
 
     def numbers(self, column: int) -> pl.Series:
         """The cells as numbers, null where they are none."""
         if column not in self._numbers:
-            self._numbers[column] = pl.concat(map(self._parse, self._sample[1][column]))
+            self._numbers[column] = pl.concat(map(self._parse, self._sample.cells[column]))
         return self._numbers[column]
 
     def is_numeric(self, column: int) -> bool:
@@ -57,7 +66,7 @@ class Profile:
 
     def is_label(self, column: int) -> bool:
         """Whether the column holds text or whole numbers, as one of identifiers does."""
-        top = self._parse(self._sample[1][column][0].head(_FEWEST_ROWS))
+        top = self._parse(self._sample.cells[column][0].head(_FEWEST_ROWS))
         if 2 * (top != top.floor()).sum() > len(top):  # Most columns hold fractions, and need no closer look.
             return False
         return self.text(column).count() > 0 and (not self.is_numeric(column) or self.is_whole(column))
@@ -68,7 +77,7 @@ class Profile:
 
     def keys(self, columns: Sequence[int]) -> pl.DataFrame:
         """As `sampled_keys`, for the first few million rows."""
-        if self._sample[2]:
+        if self._sample.is_whole_file:
             return self.sampled_keys(columns)
         if tuple(columns) not in self._keys:
             parts: list[pl.DataFrame] = []
@@ -89,14 +98,14 @@ class Profile:
     def long(self, column: int, key: Sequence[int]) -> pl.DataFrame:
         """The series, date and number of a long file's column. If it is empty at the top, later rows serve."""
         rows = pl.DataFrame({"series": self.entities(key), "date": self.dates, "number": self.numbers(column)})
-        if rows["number"].count() < _ENOUGH_NUMBERS and not self._sample[2]:
+        if rows["number"].count() < _ENOUGH_NUMBERS and not self._sample.is_whole_file:
             rows = self._further(column, key)
         return rows.drop_nulls("number")
 
     def wide(self, columns: Sequence[int]) -> pl.DataFrame:
         """The same for a wide file, whose series are its columns."""
         parts, start = [], 0
-        for cells in zip(*(self._sample[1][column] for column in columns), strict=True):
+        for cells in zip(*(self._sample.cells[column] for column in columns), strict=True):
             dates = self.dates.slice(start, len(cells[0]))
             start += len(dates)
             for dtype in {each.dtype for each in cells}:
@@ -128,7 +137,7 @@ class Profile:
     def _style(self) -> NumberStyle:
         """The decimal mark that reads more of the cells. Where that is in doubt, reading the file will ask."""
         missing = self._settings.missing_values
-        written = [parts[0] for parts in islice(self._sample[1].values(), 100) if parts[0].dtype == pl.String]
+        written = [parts[0] for parts in islice(self._sample.cells.values(), 100) if parts[0].dtype == pl.String]
         if self._settings.decimal or not written:
             return NumberStyle(self._settings.decimal or ".", missing)
         cells = pl.concat(written).drop_nulls()
@@ -138,8 +147,7 @@ class Profile:
         return NumberStyle("," if is_comma else ".", missing)
 
     @cached_property
-    def _sample(self) -> tuple[pl.Series, dict[int, list[pl.Series]], bool]:
-        """The dates, each column's cells chunk by chunk, and whether that is the whole file."""
+    def _sample(self) -> _TopRows:
         every = [column for column in range(len(self._table.names)) if column != self.rows.date]
         room = max(_FEWEST_ROWS, _MOST_CELLS // len(self._table.names))
         chunks = self.rows.chunks(numbers=every) if self._table.delimiter is None else self.rows.chunks(every)
@@ -151,8 +159,8 @@ class Profile:
                 cells[column].append(chunk.columns[column].head(room))
             room -= len(dates)
             if room <= 0 or (len(days) == _MOST_CHUNKS and not chunk.is_last):
-                return pl.concat(days), cells, False
-        return pl.concat(days), cells, True
+                return _TopRows(pl.concat(days), cells, is_whole_file=False)
+        return _TopRows(pl.concat(days), cells, is_whole_file=True)
 
 
 def _trimmed(cells: pl.Series) -> pl.Series:

@@ -1,4 +1,4 @@
-"""The part that each column of a long file plays, and why."""
+"""The role that each column of a long file plays, and why."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from ..source import Layout
 from ..tabular.numbers import is_flag
 from ..tabular.rows import DatedRows
 from ..tabular.table import fold, quoted, remark
-from . import layouts, prices
+from . import prices, vendors
 from .entities import Entity, choose_entity, is_alias, named_entity
 from .numeric import not_numeric
 from .units import Units, typical
@@ -26,7 +26,7 @@ _TRANSFORMED = {"log", "ln", "rank", "to", "growth", "ratio", "z"}
 
 @dataclass(frozen=True)
 class Roles:
-    """Positions in the header. `unused` says why each of the other columns has no part."""
+    """Positions in the header. `unused` says why each of the other columns has no role."""
 
     entity: Entity
     measure: Value | None
@@ -100,13 +100,13 @@ def with_likely_weight(layout: Layout, columns: Columns, roles: Roles) -> Layout
     if roles.weight is not None or columns.settings.weight is not None or columns.settings.characteristics:
         return layout
     for name, column in roles.characteristics.items():
-        if _is_market_value(columns, column) and _could_weigh(columns.profile.numbers(column)):
-            reason = f"{quoted(name)} looks like a market value: weight = {quoted(name)} weighs by it"
+        if _is_market_value(columns, column) and _could_be_weights(columns.profile.numbers(column)):
+            reason = f"{quoted(name)} looks like a market value: weight = {quoted(name)} uses it as the weight"
             return replace(layout, reasons=(*layout.reasons, reason), suggested=layout.suggested | {"weight": name})
     return layout
 
 
-def _could_weigh(numbers: pl.Series) -> bool:
+def _could_be_weights(numbers: pl.Series) -> bool:
     """Never negative, and no flag such as `large_cap`."""
     return not (numbers < 0).any() and not (numbers.count() and numbers.drop_nulls().is_in([0.0, 1.0]).all())
 
@@ -127,16 +127,18 @@ def assign(
 ) -> Roles:
     """Find the entity, and the value and weight if they are keys of `usual`; the rest may be characteristics.
 
-    A format with names of its own for a part gives them there; with None, names and contents are weighed. The format
+    A format with names of its own for a role gives them there; with None, names and contents are weighed. The format
     reads its `own` columns itself. Those and the `reserved` ones are characteristics only if listed.
     """
     header, settings = columns.table.names, columns.settings
     entity, value, weight = _main_columns(columns, usual)
-    taken = {columns.date, *entity.key, weight, *own, *([value.column, *value.factors] if value else [])}
+    taken = {columns.date, *entity.key, weight, *own}
+    if value:
+        taken |= {value.column, *value.factors}
     others = [column for column in range(len(header)) if column not in taken]
     doubtful = [weight] if weight is not None and settings.weight is None else []
     if settings.characteristics is None:
-        unused = _no_characteristics(columns, others, entity, value)
+        unused = _not_characteristics(columns, others, entity, value)
         unused = {column: why for column, why in unused.items() if header[column] not in settings.wanted}
         unused |= {column: why for column, why in (reserved or {}).items() if column in others}
         unused |= not_numeric(rows, [column for column in others if column not in unused] + doubtful)
@@ -152,23 +154,24 @@ def _main_columns(columns: Columns, usual: Mapping[str, names.Ranks | None]) -> 
     """The entity, the value and the weight: as named, or else among the columns that no setting has taken."""
     settings = columns.settings
     entity = named_entity(columns, settings.entity) if settings.entity else None
-    given = {part: columns.named(name, part) for part in ("value", "weight") if (name := getattr(settings, part))}
+    given = {role: columns.named(name, role) for role in ("value", "weight") if (name := getattr(settings, role))}
     taken = {columns.date: "date"}
-    for part, column in [*(("entity", each) for each in (entity.key if entity else ())), *given.items()]:
-        if (other := taken.setdefault(column, part)) != part:
-            raise _named_twice(columns, column, other, part)
+    for role, column in [*(("entity", each) for each in (entity.key if entity else ())), *given.items()]:
+        if (other := taken.setdefault(column, role)) != role:
+            raise _named_twice(columns, column, other, role)
     free = set(range(len(columns.keys))) - set(taken)
     entity = entity or choose_entity(columns, free)
     free -= set(entity.key)
-    for part, ranks in usual.items():
+    for role, ranks in usual.items():
         found = columns.candidates(ranks or (), free)
-        if ranks and part not in given and (part == "value" or (found and settings.weight != "")):
+        if ranks and role not in given and (role == "value" or (found and settings.weight != "")):
             listed = {fold(name) for name in settings.characteristics or ()}
             unlisted = [column for column in found if fold(columns.table.names[column]) not in listed]
-            given[part] = columns.only(unlisted or found, part)
+            given[role] = columns.only(unlisted or found, role)
     weight = given.get("weight")
     if "value" not in usual or usual["value"]:
-        return entity, Value(given["value"], Units("returns")) if "value" in given else None, weight
+        value = Value(given["value"], Units("returns")) if "value" in given else None
+        return entity, value, weight
     if "value" in given:
         return entity, named_value(columns, given["value"], entity.key), weight
     return entity, choose_value(columns, free - {weight}, entity.key), weight
@@ -179,11 +182,11 @@ def _named_twice(columns: Columns, column: int, one: str, other: str) -> InputEr
     return columns.error(f"{quoted(columns.table.names[column])} is both the {one} and the {other}", cure)
 
 
-def _no_characteristics(columns: Columns, others: list[int], entity: Entity, value: Value | None) -> dict[int, str]:
+def _not_characteristics(columns: Columns, others: list[int], entity: Entity, value: Value | None) -> dict[int, str]:
     """Why each of these columns is no characteristic unless the user lists it."""
     header = columns.table.names
     unused = dict.fromkeys(_bar(columns, others, entity, value) if value else (), IN_BAR)
-    unused |= {column: why for column, why in layouts.own_items(columns).items() if value and column in others}
+    unused |= {column: why for column, why in vendors.own_items(columns).items() if value and column in others}
     unused |= {column: why for column in others if (why := names.why_not_characteristic(header[column]))}
     if value and any(columns.terms[value.column] in rank for rank in names.OTHER_RETURNS):
         same = [column for column in others if columns.terms[column] in names.RETURNS]
@@ -198,7 +201,8 @@ def _no_characteristics(columns: Columns, others: list[int], entity: Entity, val
 
 def _bar(columns: Columns, others: list[int], entity: Entity, value: Value) -> list[int]:
     """The rest of a price bar. A lone price or volume beside a return is a characteristic like any other."""
-    terms, is_price = columns.terms, value.units.read_as == "prices"
+    terms = columns.terms
+    is_price = value.units.read_as == "prices"
     is_vendors = terms[value.column] in names.PERCENT_CHANGES.union(names.CHANGES, *names.OTHER_RETURNS)
     closes = [value.column] if is_price else columns.matching((names.ADJUSTED, *names.CLOSES), others)
     named = [column for column in others if terms[column] in names.BAR]

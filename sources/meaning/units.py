@@ -59,7 +59,7 @@ def typical(numbers: pl.Series) -> float:
 def describe(rows: pl.DataFrame) -> pl.DataFrame:
     """For each series: its typical `size`, its typical `step` over that size, and how soon it forgets its past.
 
-    `forgetting` is the variance of the changes over that of the numbers: 2 for returns, and near 0 for prices.
+    `change_ratio` is the variance of the changes over that of the numbers: 2 for returns, and near 0 for prices.
     """
     number, change = pl.col("number"), pl.col("number").diff()
     size, growth = number.abs().median(), number.pct_change()
@@ -71,8 +71,8 @@ def describe(rows: pl.DataFrame) -> pl.DataFrame:
         negative=(number < 0).mean(),
         step=change.abs().median() / size,
         moves=number.n_unique() > 1,
-        forgetting=pl.when(is_long & (number.n_unique() > 1)).then(change.var() / number.var()),
-        growth_forgetting=pl.when((pl.len() >= 2 * _FEWEST_FOR_MEMORY) & (growth.std() > 1e-4)).then(
+        change_ratio=pl.when(is_long & (number.n_unique() > 1)).then(change.var() / number.var()),
+        growth_change_ratio=pl.when((pl.len() >= 2 * _FEWEST_FOR_MEMORY) & (growth.std() > 1e-4)).then(
             growth.diff().var() / growth.var()
         ),
         rising=pl.when(is_long & (growth.std() > 1e-4)).then((change > 0).mean()),
@@ -88,8 +88,8 @@ def looks_like_returns(rows: pl.DataFrame) -> bool:
 
 def is_persistent(rows: pl.DataFrame) -> bool:
     """Whether the series are long enough to show that they stay near their last value."""
-    forgetting = describe(rows)["forgetting"]
-    return forgetting.count() > 0 and median(forgetting) < 0.5
+    change_ratio = describe(rows)["change_ratio"]
+    return change_ratio.count() > 0 and median(change_ratio) < 0.5
 
 
 def of_returns(columns: Columns, column: int, rows: pl.DataFrame) -> Units:
@@ -141,8 +141,8 @@ def of_unnamed(columns: Columns, rows: pl.DataFrame, labels: Sequence[str]) -> U
 
 
 def _of_series(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, labels: Sequence[str]) -> Units:
-    numbers, economic = rows["number"], _named(labels, _is_economic)
-    statistic = _named(labels, _is_statistic)
+    numbers = rows["number"]
+    economic, statistic = _named(labels, _is_economic), _named(labels, _is_statistic)
     if series.is_empty():
         return Units("returns")
     if (numbers < 0).sum() <= len(numbers) / 1000 and not (series["negative"] > 0.1).any():
@@ -151,11 +151,13 @@ def _of_series(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, label
         if not statistic:
             _refuse_mixed(columns, series, odd)
         low, high = series["size"].sort()[0], odd["size"].sort()[-1]
-        return Units("levels", f"the series' typical sizes run from {low:.2g} to {high:.4g}, as no returns' do")
+        return Units(
+            "levels", f"the series' typical sizes run from {low:.2g} to {high:.4g}, too wide a range for returns"
+        )
     if typical(numbers) > 100:
         return Units("levels", f"their typical size is {typical(numbers):.4g}, and some are negative")
     is_large = bool((series["size"] > LARGE).any())
-    if (is_large or statistic) and 3 * (series["forgetting"] < 0.6).sum() > len(series):
+    if (is_large or statistic) and 3 * (series["change_ratio"] < 0.6).sum() > len(series):
         return Units("levels", "many of the series stay near their last value, as returns do not", is_large)
     if economic:
         return Units("levels", f"the name {economic} is that of an economic series", is_large)
@@ -170,9 +172,9 @@ def _of_positive(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, sta
     is_shown = len(rows) >= 4 and bool(series["moves"].any())
     days = median(rows["date"].unique().sort().diff().dt.total_days())
     if statistic:
-        return Units("levels", f"they are never negative, and the name {statistic} speaks of economic data")
+        return Units("levels", f"they are never negative, and the name {statistic} suggests economic data")
     if size < LARGEST_RATE and step < 0.25 and _IN_PERCENT.search(" ".join(columns.table.titles)):
-        return Units("levels", "they stay near their last value, and the titles speak of percent or yields")
+        return Units("levels", "they stay near their last value, and the titles mention percent or yields")
     if days > 300 and not re.search("(?i)price|close", PurePath(columns.table.origin.label).name):
         return Units("levels", "they are annual and never negative", is_shown)
     if days > 20 and (how := _unlike_prices(series)):
@@ -200,7 +202,7 @@ def _of_small_and_positive(rows: pl.DataFrame, series: pl.DataFrame, statistic: 
         'set values = "prices" or "levels" if they are those, and "returns" if they are not'
     )
     if statistic and median(series["size"]) > 0.01:
-        return Units("levels", f"they are never negative, and the name {statistic} speaks of rates", False, caution)
+        return Units("levels", f"they are never negative, and the name {statistic} suggests rates", False, caution)
     return replace(found, caution=caution)
 
 
@@ -208,7 +210,7 @@ def _unlike_prices(series: pl.DataFrame) -> str | None:
     """How monthly or quarterly series differ from prices, whose next move cannot be foreseen from their last."""
     sizes = series["size"].sort()
     spread = sizes[-1] / sizes[0]
-    is_smooth = series["growth_forgetting"].is_between(0.02, 0.8) & ((series["n"] >= 100) | (spread > 5))
+    is_smooth = series["growth_change_ratio"].is_between(0.02, 0.8) & ((series["n"] >= 100) | (spread > 5))
     if spread > 20:
         is_smooth = is_smooth.fill_null(False) | (series["rising"] > 0.9)
     if 3 * is_smooth.sum() > len(series):
@@ -230,7 +232,7 @@ def _move_as_one(rows: pl.DataFrame) -> bool:
 
 
 def _refuse_gross(columns: Columns, series: pl.DataFrame) -> None:
-    if series["size"].is_between(0.9, 1.15).all() and median(series["forgetting"]) > 1.2:
+    if series["size"].is_between(0.9, 1.15).all() and median(series["change_ratio"]) > 1.2:
         raise columns.undecided(
             "the numbers scatter around 1, as gross returns do",
             f'Subtract 1 from them. If they are prices, set values = "prices" in {columns.table.origin.section}',

@@ -9,7 +9,7 @@ import polars as pl
 from .. import names
 from ..columns import Columns
 from ..tabular.table import fold, quoted
-from . import layouts, prices, units
+from . import prices, units, vendors
 from .units import Units
 
 _FEWEST_FOR_SIGN = 24
@@ -55,7 +55,8 @@ def choose_value(columns: Columns, free: Collection[int], key: Sequence[int]) ->
     is_unfit = _is_empty_extra(columns, column, key) or _is_yield(columns, column, key)
     if is_unfit and by_name(columns, set(free) - {column}, is_long=bool(key)):
         return choose_value(columns, set(free) - {column}, key)
-    value, name = Value(column, _units(columns, column, key), "a usual name"), columns.table.names[column]
+    name = columns.table.names[column]
+    value = Value(column, _units(columns, column, key), "a usual name")
     closes = columns.matching(names.CLOSES, free)
     if value.units.read_as == "prices" and column in closes:
         return _adjusted(columns, value, is_alone=not key)
@@ -86,14 +87,14 @@ def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[i
     """The columns with the best name for a value of the kind that the settings give, or of any kind."""
     kind, header = columns.settings.values, columns.table.names
     # In a price bar, "value" is the value traded.
-    plain = columns.matching(names.PLAIN_VALUE, () if has_bar(columns) else free)
+    plain = [] if has_bar(columns) else columns.matching(names.PLAIN_VALUE, free)
     adjusted, closes = columns.matching((names.ADJUSTED,), free), columns.matching(names.CLOSES, free)
     returns, others = columns.matching(names.RETURN, free), columns.matching(names.OTHER_RETURNS, free)
     if kind == "levels":
         return columns.candidates(names.VALUE[kind], free) or plain or adjusted or closes or returns
     if kind == "prices":
-        usual = columns.candidates(names.PRICE, free) if is_long else []
-        return adjusted or usual or (plain if is_long else []) or closes or plain or _ending_as_prices(columns, free)
+        usual = (columns.candidates(names.PRICE, free) or plain) if is_long else []
+        return adjusted or usual or closes or plain or _ending_as_prices(columns, free)
     if kind is not None:
         adjusted, closes = [], []
     later = [column for column in sorted(free) if names.is_later_return(header[column])]
@@ -106,7 +107,7 @@ def by_name(columns: Columns, free: Collection[int], *, is_long: bool) -> list[i
         numbers = columns.profile.numbers(plain[0])  # Beside a price, "value" may be book to market.
         plain = plain if units.typical(numbers) < units.LARGE and not _is_never_negative(numbers) else []
     found = returns or plain or later or adjusted or others or own or closes or logs
-    return found or _percent_changes(columns, free) or _ending_as_prices(columns, () if kind else free)
+    return found or _percent_changes(columns, free) or ([] if kind else _ending_as_prices(columns, free))
 
 
 def _is_never_negative(numbers: pl.Series) -> bool:
@@ -156,7 +157,7 @@ def _ending_as_prices(columns: Columns, free: Collection[int]) -> list[int]:
 def _adjusted(columns: Columns, close: Value, is_alone: bool) -> Value:
     """Adjust a close by its vendor's own factors, or else say that it may be unadjusted."""
     header = columns.table.names
-    times, over = layouts.adjustment(columns, close.column)
+    times, over = vendors.adjustment(columns, close.column)
     if times is not None or over is not None:
         steps = [f"{word} {quoted(header[at])}" for word, at in (("times", times), ("over", over)) if at is not None]
         caution = f"the price is {quoted(header[close.column])} {' '.join(steps)}, its vendor's adjustment"
@@ -197,9 +198,9 @@ def _units(columns: Columns, column: int, key: Sequence[int]) -> Units:
 
 def _verified(columns: Columns, price: int, scale: int) -> Units:
     changes = f"the changes of {quoted(columns.table.names[price])}"
-    return (
-        Units("returns", f"they equal {changes}") if scale == 1 else Units("percent", f"they are 100 times {changes}")
-    )
+    if scale == 1:
+        return Units("returns", f"they equal {changes}")
+    return Units("percent", f"they are 100 times {changes}")
 
 
 def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value:

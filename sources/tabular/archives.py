@@ -22,7 +22,7 @@ UNPACK_FREELY = 100_000_000
 MOST_UNPACKED = 100_000_000_000
 
 _CLUTTER = re.compile(r"(?:^|/)(?:__macosx/|\.[^/]*$|~\$|thumbs\.db$|desktop\.ini$)|/$")
-_PAPERS = re.compile(
+_DOCUMENTATION = re.compile(
     r"(?:^|/)(?:read[-_ ]?me|licen[cs]e|copying|notice|changelog|codebook|citation|manifest)(?![a-z])[^/]*$"
     r"|\.(?:pdf|md|rst|rtf|docx?|html?|xml|json|png|jpe?g|log|do|sas|r|py|m|md5|sha\d+)$"
 )
@@ -41,16 +41,19 @@ def unpacked(
         with ExitStack() as stack:
             stream: IO[bytes]
             stream = file = stack.enter_context(path.open("rb"))
-            start, is_packed = 0, False
+            start = 0
             if _peek(file) is Kind.ZIP:
-                packing, is_packed = "zip archive", True
+                packing = "zip archive"
                 archive = stack.enter_context(open_zip(file, origin))
                 entry = _choose(archive, member, origin, remarks)
                 check_entries([entry], origin)
-                stream, start = stack.enter_context(archive.open(entry)), entry.header_offset
+                stream = stack.enter_context(archive.open(entry))
+                start = entry.header_offset
             if (compression := _peek(stream)) in COMPRESSED:
-                packing = packing if is_packed else compression.value.split(" ", 1)[1]
-                stream, is_packed = COMPRESSED[compression](stream), True
+                if stream is file:
+                    packing = compression.value.split(" ", 1)[1]
+                stream = COMPRESSED[compression](stream)
+            is_packed = stream is not file
             if is_packed and (inner := _peek(stream)) is not kind:
                 raise origin.error(f"the {packing} holds {inner.value}, and only text is read packed", _UNPACK_FIRST)
             size, total = sizes[0], 0
@@ -69,7 +72,7 @@ def unpacked(
     except OSError as error:
         if error.errno is None:  # gzip and bzip2 report damage so.
             raise damaged(packing, origin) from error
-        raise origin.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
+        raise origin.unreadable(error) from error
 
 
 def inner_kind(file: IO[bytes], compression: Kind) -> Kind:
@@ -130,7 +133,7 @@ def _choose(archive: zipfile.ZipFile, member: str | None, origin: Origin, remark
     files = [entry for entry in archive.infolist() if not _CLUTTER.search(_plain(entry.filename))]
     if not files:
         raise origin.error("the zip archive is empty", "Download or copy it again")
-    data = [entry for entry in files if not _PAPERS.search(_plain(entry.filename))]
+    data = [entry for entry in files if not _DOCUMENTATION.search(_plain(entry.filename))]
     choices = listing([entry.filename for entry in data or files])
     cure = f"Set member in {origin.section} to one of {choices}"
     if member is None:

@@ -73,4 +73,4 @@ def _inspect(path: Path, origin: Origin) -> tuple[Kind, list[str]]:
             with open_zip(file, origin) as archive:
                 return kind, archive.namelist()
     except OSError as error:
-        raise origin.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions") from error
+        raise origin.unreadable(error) from error

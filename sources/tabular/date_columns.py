@@ -32,9 +32,8 @@ def date_columns(names: list[str], above: Sequence[Sequence[str]], sample: list[
     has_rival = any(words.is_date_name(names[at]) or _are_dates(sample[at][:5], is_written_date) for at in used[1:3])
     is_named = any(map(words.is_date_name, above[first]))
     has_failed = is_named and len(used) > 3 and any(map(words.is_failure, sample[first][:1]))
-    if not has_failed and not _are_dates(
-        sample[first], is_written_date if has_rival and not is_named else could_be_date
-    ):
+    looks_dated = is_written_date if has_rival and not is_named else could_be_date
+    if not has_failed and not _are_dates(sample[first], looks_dated):
         return []
     dates = [first, *(at for at in used[1:] if _is_further_date(at, above, sample))]
     ends = [*dates[1:], len(names)]

@@ -21,12 +21,9 @@ from .spellings import (
     could_be_date,
     day_of,
     has_short_year,
-    is_written_date,
     unambiguous,
 )
 from .table import AmbiguityError, Table, column_name, quoted, remark
-
-__all__ = ["SPREADSHEET_ZERO", "YEARS", "DateColumn", "could_be_date", "is_written_date"]
 
 SPREADSHEET_ZERO = date(1899, 12, 30)
 # Over a year of days: enough to show the days of the week and both sides of daylight saving time.

@@ -100,10 +100,10 @@ class _Decoder:
                 self.encoding = self.encoding or "utf-8"
             return text.encode()
         except UnicodeError as error:
-            sound = raw[: getattr(error, "start", 0)]
-            if self.encoding is not None or not sound.decode(errors="ignore").isascii():
+            valid = raw[: getattr(error, "start", 0)]
+            if self.encoding is not None or not valid.decode(errors="ignore").isascii():
                 problem = f"the text is not valid {self.encoding or 'utf-8'}"
-                raise UndecodableError(problem, self.cure, sound.count(b"\n")) from error
+                raise UndecodableError(problem, self.cure, valid.count(b"\n")) from error
         raw = self.decoder.getstate()[0] + raw
         self.encoding, self.decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
         if WESTERN not in self.remarks:

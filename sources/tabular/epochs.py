@@ -9,7 +9,8 @@ from datetime import time
 import polars as pl
 
 _DAYS_BEFORE_1970 = 3653
-_FURTHEST_DAY = 500_000
+# A count further than this from 1970 is not a date. R's Inf, which marks an open end, is one such.
+FURTHEST_DAY = 500_000
 _MILLISECONDS_PER_DAY = 86_400_000
 _STATA_PER_DAY = {"d": 1, "c": 86_400_000, "C": 86_400_000}
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
@@ -65,6 +66,6 @@ def _days(counts: pl.Series, per_day: int) -> pl.Series:
     """A count too large for any date stays a number, which may yet be one in the form 20200131."""
     whole = counts.floor().cast(pl.Int64, strict=False)
     days = whole // per_day - _DAYS_BEFORE_1970
-    days = days.set((days.abs() > _FURTHEST_DAY).fill_null(False), None)
+    days = days.set((days.abs() > FURTHEST_DAY).fill_null(False), None)
     milliseconds = days * _MILLISECONDS_PER_DAY + whole % per_day * (_MILLISECONDS_PER_DAY // per_day)
     return stamp_text(milliseconds.cast(pl.Datetime("ms"))).fill_null(counts.cast(pl.String))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .levels import FRED_CORNER, MOST_LEVELS, HeadRow, names_in_first_row, rows_under
+from .header_rows import FRED_CORNER, MOST_LEVELS, HeadRow, names_in_first_row, rows_under
 from .spellings import could_be_date, is_written_date
 from .table import Origin, quoted
 from .vocabulary import describes, is_date_name
@@ -147,7 +147,8 @@ def _choose(rows: list[HeadRow], names_date: Callable[[str], bool]) -> HeadRow:
     for row in rows:
         if not row.has_date:
             above.append(row)
-        n_data += len(row.cells) >= reach and (row.has_date or row.has_number)
+        if len(row.cells) >= reach and (row.has_date or row.has_number):
+            n_data += 1
         if n_data > 3:  # Not at the first: "Exported,2020-01-31" and a header of PERMNOs both look like data.
             break
     if named := [row for row in above if any(map(names_date, row.cells)) or row.cells[0].lower() == FRED_CORNER]:

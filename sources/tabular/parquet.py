@@ -1,11 +1,8 @@
 """A Parquet file as a table."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,33 +13,28 @@ import pyarrow.parquet as pq
 from quantfactor.errors import InputError
 
 from .epochs import last_months, stamp_text
-from .table import Chunk, Origin, typed_cells
+from .table import Chunk, Origin, TypedTable
 
 CELLS_PER_CHUNK = 4_000_000
 ROWS_PER_CHUNK = 250_000
 _MONTHS_PER_PERIOD = {"M": 1, "ME": 1, "Q-DEC": 3, "QE-DEC": 3, "A-DEC": 12, "Y-DEC": 12, "YE-DEC": 12}
 
 
-class ParquetTable:
+class ParquetTable(TypedTable):
     """Typed columns become Float64 or the text that a CSV file would hold, so that one set of rules reads both."""
 
     def __init__(self, path: Path, origin: Origin) -> None:
-        self.origin = replace(origin, position="row")
-        self.header_line: int | None = None
-        self.titles: list[str] = []
-        self.delimiter: str | None = None
-        self.set_aside: Counter[str] = Counter()
-        self.remarks: list[str] = []
+        super().__init__(origin)
         self._path = path
         with self._open() as file:
             self._fields = list(file.schema_arrow)
-        self.names: list[str] = [field.name.strip() for field in self._fields]
+        self.names = [field.name.strip() for field in self._fields]
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         as_text, wanted = set(text), sorted({*text, *numbers})
         size = max(1, min(ROWS_PER_CHUNK, CELLS_PER_CHUNK // len(wanted)))
         with self._open() as file:
-            first = 1
+            start = 0
             for batch in file.iter_batches(size, columns=[self._fields[column].name for column in wanted]):
                 batch.validate(full=True)  # polars trusts Arrow text to be UTF-8, and panics where it is not.
                 arrays = dict(zip(batch.schema.names, batch.columns, strict=True))
@@ -50,10 +42,9 @@ class ParquetTable:
                     column: self._series(arrays[self._fields[column].name], column, column in as_text)
                     for column in wanted
                 }
-                lines = pl.int_range(first, first + batch.num_rows, dtype=pl.Int64, eager=True)
-                cells = partial(typed_cells, columns, len(self.names), first)
-                first += batch.num_rows
-                yield Chunk(lines, columns, cells, is_last=first > file.metadata.num_rows)
+                stop = start + batch.num_rows
+                yield self._chunk(columns, start, stop, is_last=stop >= file.metadata.num_rows)
+                start = stop
 
     @contextmanager
     def _open(self) -> Iterator[Any]:

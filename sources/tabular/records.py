@@ -72,8 +72,7 @@ def split_records(data: bytes, delimiter: str, first_line: int, is_last: bool, o
         raise _unclosed(origin, first_line + int(breaks.searchsorted(quotes[-1])))
     lengths = np.diff(bounds, append=len(data))
     if lengths.max() > LONGEST_LINE:
-        problem = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"
-        raise origin.error(problem, "Check that the file is a table", line=int(lines[lengths.argmax()]))
+        raise origin.line_too_long(int(lines[lengths.argmax()]))
     if lengths.max() > LONGEST_CELL:
         _check_cell_lengths(records, np.flatnonzero(is_delimiter | (codes == _NEWLINE)), quotes, origin)
     return records

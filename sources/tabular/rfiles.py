@@ -1,10 +1,7 @@
 """One object of an .RData or .rds file as a table, read through the rdata package."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -15,21 +12,16 @@ from .decoding import PIECE
 from .parquet import CELLS_PER_CHUNK
 from .robjects import RObject, UndatedError, columns_of, tables
 from .signatures import Kind
-from .table import Chunk, Origin, fold, listing, number_text, quoted, typed_cells
+from .table import Chunk, Origin, TypedTable, fold, listing, number_text, quoted
 
 _SAVE_ALONE = "In R, save a data frame with a column of dates on its own, with saveRDS"
 
 
-class RTable:
+class RTable(TypedTable):
     """R's files cannot be read in part, so the columns are kept. Text is as a CSV export would have it."""
 
     def __init__(self, path: Path, settings: FileSettings, origin: Origin) -> None:
-        self.origin = origin = replace(origin, position="row")
-        self.header_line: int | None = None
-        self.titles: list[str] = []
-        self.delimiter: str | None = None
-        self.set_aside: Counter[str] = Counter()
-        self.remarks: list[str] = []
+        super().__init__(origin)
         objects = _objects(path, settings, origin)
         found = {name: table for own, item in objects.items() for name, table in tables(own, item).items()}
         name = _choose(list(found), settings.member, origin)
@@ -51,9 +43,8 @@ class RTable:
         for start in range(0, height, size):
             columns = {column: self._columns[column].slice(start, size) for column in wanted}
             columns |= {at: number_text(columns[at]) for at in as_text if columns[at].dtype != pl.String}
-            end = min(start + size, height)
-            rows = pl.int_range(start + 1, end + 1, dtype=pl.Int64, eager=True)
-            yield Chunk(rows, columns, partial(typed_cells, columns, len(self.names), start + 1), is_last=end == height)
+            stop = min(start + size, height)
+            yield self._chunk(columns, start, stop, is_last=stop == height)
 
 
 def _objects(path: Path, settings: FileSettings, origin: Origin) -> dict[str, RObject]:

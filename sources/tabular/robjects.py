@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .epochs import last_months, stamp_text
+from .epochs import FURTHEST_DAY, last_months, stamp_text
 from .spellings import is_written_date, unambiguous
 from .table import fold
 
 NamedColumns = list[tuple[str, pl.Series]]
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
-_LATIN1, _UTF8 = 1 << 2, 1 << 3
+# R marks a string as Latin-1 or UTF-8 with one of these bits.
+_ENCODING_BITS = {1 << 2: "cp1252", 1 << 3: "utf-8"}
 _DEEPEST_LIST = 3
 _SECONDS_PER_DAY = 86_400
-# Beyond this many days from 1970 there is no date, and R's Inf marks an open end.
-_FURTHEST_DAY = 500_000
 
 
 class UndatedError(Exception):
@@ -68,8 +67,7 @@ class RObject:
     def _text(self, characters: Any) -> str | None:
         if characters.value is None:
             return None
-        marks = characters.info.gp
-        encoding = "cp1252" if marks & _LATIN1 else "utf-8" if marks & _UTF8 else self.encoding
+        encoding = next((name for bit, name in _ENCODING_BITS.items() if characters.info.gp & bit), self.encoding)
         try:
             return str(characters.value.decode(encoding))
         except (UnicodeError, LookupError):
@@ -182,13 +180,13 @@ def _periods(years: pl.Series, per_year: float) -> pl.Series:
 
 
 def _days(days: pl.Series) -> pl.Series:
-    days = days.set((days.abs() > _FURTHEST_DAY).fill_null(False), None)
+    days = days.set((days.abs() > FURTHEST_DAY).fill_null(False), None)
     return days.floor().cast(pl.Int32).cast(pl.Date).cast(pl.String)
 
 
 def _moments(seconds: pl.Series, zones: list[str]) -> pl.Series:
     """In the zone that R has noted. With none, R shows the session's own, which the file does not record."""
-    seconds = seconds.set((seconds.abs() > _FURTHEST_DAY * _SECONDS_PER_DAY).fill_null(False), None)
+    seconds = seconds.set((seconds.abs() > FURTHEST_DAY * _SECONDS_PER_DAY).fill_null(False), None)
     stamps = (seconds * 1000).round().cast(pl.Int64).cast(pl.Datetime("ms")).dt.replace_time_zone("UTC")
     with suppress(pl.exceptions.PolarsError):
         stamps = stamps.dt.convert_time_zone(zones[0]) if any(zones) else stamps

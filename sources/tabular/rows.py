@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import polars as pl
 
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, counted
 
 from ...schemas.dataset import FileSettings
 from .dates import DateColumn
@@ -25,7 +25,7 @@ _SUMMARY = re.compile(
 _PROSE = re.compile(r"[^\W\d].*[ :]|^[#*©=_`]|^--")
 
 
-class Stretch:
+class RowRange:
     """Some successive rows of a table, as a table. Whoever picks them counts the filled rows outside in `outside`."""
 
     def __init__(
@@ -176,7 +176,7 @@ class DatedRows:
                 if len(cells) < width
                 else f"Put quotes round any cell that contains {self.table.delimiter!r}, or name every column"
             )
-            problem = f"the row has {len(cells)} cell{'s' * (len(cells) > 1)}, and the header has {width}"
+            problem = f"the row has {counted(len(cells), 'cell')}, and the header has {width:,}"
             return origin.error(problem, cure, line=line)
         name = column_name(self.table, self.date)
         if is_missing(cell):

@@ -73,10 +73,12 @@ def _gather(rows: Iterable[SheetRow], least_width: int) -> tuple[pl.Series, list
 
     def flush() -> None:
         n_earlier = len(numbers) - len(block)
-        for column, cells in zip_longest(range(len(columns)), zip_longest(*block)):
-            if column is None:
+        by_column = list(zip_longest(*block))
+        for column in range(max(len(columns), len(by_column))):
+            if column == len(columns):
                 columns.append(pl.repeat(None, n_earlier, dtype=pl.String, eager=True))
-            columns[-1 if column is None else column].append(pl.Series(cells or [None] * len(block), dtype=pl.String))
+            cells = by_column[column] if column < len(by_column) else [None] * len(block)
+            columns[column].append(pl.Series(cells, dtype=pl.String))
         block.clear()
 
     for number, cells in rows:

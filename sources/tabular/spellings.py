@@ -57,7 +57,9 @@ def clock(cell: str) -> tuple[timedelta, timedelta | None] | None:
     """A cell's time of day and its offset from UTC. The offset is None where it gives none."""
     if not (time := _TIME.search(_tidy(cell))):
         return None
-    hour = int(time["hour"]) % 12 + 12 * (time["half"] == "p") if time["half"] else int(time["hour"])
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + (12 if time["half"] == "p" else 0)
     elapsed = timedelta(hours=hour, minutes=int(time["minute"]), seconds=int(time["second"] or 0))
     if not time["offset"]:
         return elapsed, timedelta(0) if time["zone"] in ("z", "utc", "gmt") else None

@@ -86,8 +86,8 @@ def with_one_date(table: Table, settings: FileSettings, names_date: Callable[[st
     used = {part: column for part, column in parts.items() if part != "quarter" or "month" not in parts}
     remark(table, f"the date is put together from {listing([table.names[column] for column in used.values()])}")
     years = sample[parts["year"]]
-    is_merged = len(used) > 1 and years.count("") >= len(years) / 2
-    merged = Computed(tuple(used.values()), partial(_merge, list(used), is_merged))
+    is_year_merged = len(used) > 1 and years.count("") >= len(years) / 2
+    merged = Computed(tuple(used.values()), partial(_merge, list(used), is_year_merged))
     columns: list[tuple[str, int | Computed]] = [(table.names[column], column) for column in others]
     columns.insert(min(parts.values()), (name, merged))
     return Selection(table, columns)

@@ -11,10 +11,10 @@ from ...schemas.dataset import FileSettings
 from . import vocabulary as words
 from .date_columns import date_columns, may_have_several
 from .grids import UNNAMED_FIELD, SeriesColumn, asked_for, present
-from .levels import FRED_CORNER, LOST_FORMULA, HeadRow
+from .header_levels import Level, fields_and_entities, identifying, split, split_affixes
+from .header_rows import FRED_CORNER, LOST_FORMULA, HeadRow
 from .numbers import is_number
 from .reshaped import Computed, Selection, in_percent
-from .series import Level, fields_and_entities, identifying, split, split_affixes
 from .spellings import is_written_date
 from .split_dates import is_year_name
 from .table import Table, first_cells, fold, listing, remark
@@ -113,7 +113,8 @@ class _Heading:
         if len(lone) > 1:
             tickers = [""] * len(self.sample)
             for column in lone:
-                tickers[column + 1], self.sample[column] = self.sample[column][0], []
+                tickers[column + 1] = self.sample[column][0]
+                self.sample[column] = []
                 for _, cells in self.written:
                     cells[column] = ""
             self.written.insert(0, (None, tickers))
@@ -142,7 +143,7 @@ class _Heading:
             return self.table
         levels = self._levels()
         grid = fields_and_entities(self._split(levels), asked_for(self.settings)) if self.dates else None
-        if grid and self._belie(grid[0]):
+        if grid and self._are_not_prices(grid[0]):
             grid = None
         if self.is_settled or (len(self.written) == 1 and len(self.dates) < 2):
             return self._settled(levels[-1], grid)
@@ -166,7 +167,7 @@ class _Heading:
             return self._long(names.cells, [UNNAMED_FIELD] * len(self.columns))
         return self.table if names is None else self._named(names)
 
-    def _belie(self, fields: Level) -> bool:
+    def _are_not_prices(self, fields: Level) -> bool:
         """Whether the header says prices, and the numbers are returns that someone has worked out under it."""
         return all(words.price_rank(field) is not None for field in fields.cells) and self._are_signed
 
@@ -209,9 +210,8 @@ class _Heading:
         if grid is None or settings.format not in ("auto", "long") or names_a_column:
             return self.table
         fields, entities = grid
-        if names.line not in (entities.line, fields.line if fields.is_derived else 0) or not any(
-            map(words.is_value, fields.cells)
-        ):
+        is_in_names = names.line == entities.line or (fields.is_derived and names.line == fields.line)
+        if not is_in_names or not any(map(words.is_value, fields.cells)):
             return self.table
         if entities.is_distinct:
             is_one_price = len(self.columns) == 1 and not fields.is_derived

@@ -1,10 +1,7 @@
 """A Stata or SAS file as a table, read through pyreadstat."""
 
 import codecs
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,7 @@ from ...schemas.dataset import FileSettings
 from .archives import damaged
 from .epochs import sas_dates, stata_dates
 from .signatures import Kind
-from .table import Chunk, Origin, number_text, quoted, remark, typed_cells
+from .table import Chunk, Origin, TypedTable, number_text, quoted, remark
 
 # The first chunk is often all that is read. The rest are large because SAS files are scanned from the top for each.
 FIRST_CELLS = 200_000
@@ -23,26 +20,19 @@ _READERS = {Kind.STATA: "read_dta", Kind.SAS: "read_sas7bdat", Kind.XPORT: "read
 _XPORT_RECORD = 80
 
 
-class StatisticalTable:
+class StatisticalTable(TypedTable):
     """Columns become Float64 or the text that a CSV export would hold. Special missing values, .a or .B, are null."""
 
     def __init__(self, path: Path, kind: Kind, settings: FileSettings, origin: Origin) -> None:
-        self.origin = replace(origin, position="row")
-        self.header_line: int | None = None
-        self.titles: list[str] = []
-        self.delimiter: str | None = None
-        self.set_aside: Counter[str] = Counter()
-        self.remarks: list[str] = []
-        self._path, self._kind, self._encoding = path, kind, _iconv_name(settings.encoding)
+        super().__init__(origin)
+        self._path, self._kind = path, kind
+        self._encoding = _iconv_name(settings.encoding)
         self._what = kind.value.removeprefix("a ")
         _, self._about = self._read(metadataonly=True)
         self._variables: list[str] = self._about.column_names
         # A transport file does not give its number of rows, so a broken last record is the only sign of a cut.
-        if (
-            not self._variables
-            or not all(self._variables)
-            or (kind is Kind.XPORT and path.stat().st_size % _XPORT_RECORD)
-        ):
+        is_cut_off = kind is Kind.XPORT and path.stat().st_size % _XPORT_RECORD != 0
+        if is_cut_off or not self._variables or not all(self._variables):
             raise damaged(self._what, self.origin)
         self.names = [name.strip() for name in self._variables]
         self._labels = {name: _encoded(labels) for name, labels in self._about.variable_value_labels.items()}
@@ -62,11 +52,10 @@ class StatisticalTable:
                 column: self._series(name, cells.pop(name)[:size], column in as_text)
                 for column, name in zip(wanted, variables, strict=True)
             }
-            first, n_read = n_read + 1, n_read + len(columns[wanted[0]])
+            start, n_read = n_read, n_read + len(columns[wanted[0]])
             if is_last and n_read < (self._about.number_rows or 0):
                 raise damaged(self._what, self.origin)
-            rows = pl.int_range(first, n_read + 1, dtype=pl.Int64, eager=True)
-            yield Chunk(rows, columns, partial(typed_cells, columns, len(self.names), first), is_last=is_last)
+            yield self._chunk(columns, start, n_read, is_last)
             if is_last:
                 return
             size = max(1, CELLS_PER_CHUNK // width)

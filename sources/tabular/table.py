@@ -43,6 +43,13 @@ class Origin:
     def error(self, problem: str, cure: str, *, line: int | None = None, column: str | None = None) -> InputError:
         return InputError(self.message(problem, cure, line=line, column=column))
 
+    def unreadable(self, error: OSError) -> InputError:
+        return self.error(f"it cannot be read ({error.strerror})", "Check the path and its permissions")
+
+    def line_too_long(self, line: int) -> InputError:
+        problem = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"
+        return self.error(problem, "Check that the file is a table", line=line)
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -99,6 +106,29 @@ class Table(Protocol):
         ...
 
 
+class TypedTable:
+    """The base of Parquet, Stata, SAS and R tables, whose columns have types and whose names are not in a row."""
+
+    names: list[str]
+
+    def __init__(self, origin: Origin) -> None:
+        self.origin = replace(origin, position="row")
+        self.header_line: int | None = None
+        self.titles: list[str] = []
+        self.delimiter: str | None = None
+        self.set_aside: Counter[str] = Counter()
+        self.remarks: list[str] = []
+
+    def _chunk(self, columns: dict[int, pl.Series], start: int, stop: int, is_last: bool) -> Chunk:
+        """The chunk of rows `start` to `stop`, counted from 0 and without `stop`. Messages count rows from 1."""
+
+        def cells(row: int) -> list[str]:
+            values = {column: series[row - 1 - start] for column, series in columns.items()}
+            return ["" if values.get(column) is None else str(values[column]) for column in range(len(self.names))]
+
+        return Chunk(pl.int_range(start + 1, stop + 1, dtype=pl.Int64, eager=True), columns, cells, is_last=is_last)
+
+
 def quoted(cell: object) -> str:
     """A cell as a message shows it: in quotes, on one line, and short."""
     text = "".join(character if character.isprintable() else " " for character in str(cell).strip()[:61])
@@ -109,12 +139,6 @@ def listing(choices: Sequence[str], most: int = 20) -> str:
     """The choices that a message offers, whole so that they can be copied."""
     shown = ", ".join(json.dumps(choice[:200], ensure_ascii=False) for choice in choices[:most])
     return shown + (f" and {len(choices) - most:,} more" if len(choices) > most else "")
-
-
-def typed_cells(columns: dict[int, pl.Series], width: int, first: int, row: int) -> list[str]:
-    """`Chunk.cells` for a container that reads only `columns`, whose rows are numbered from `first`."""
-    values = {column: series[row - first] for column, series in columns.items()}
-    return ["" if values.get(column) is None else str(values[column]) for column in range(width)]
 
 
 def number_text(numbers: pl.Series) -> pl.Series:

@@ -58,7 +58,8 @@ class TextTable:
                 spills = spare.select(pl.any_horizontal(pl.all().str.strip_chars().fill_null("") != "")).to_series()
                 if spills.any():
                     misfits = np.union1d(misfits, lines.filter(spills).to_numpy())
-                    lines, columns = lines.filter(~spills), {key: old.filter(~spills) for key, old in columns.items()}
+                    lines = lines.filter(~spills)
+                    columns = {column: cells.filter(~spills) for column, cells in columns.items()}
             yield Chunk(lines, columns, records.cells, map(int, misfits), int(is_empty.sum()), is_last)
 
     def _check_quotes(self, records: Records) -> None:
@@ -72,26 +73,25 @@ class TextTable:
 
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
         read = partial(text_pieces, self._path, self.origin, self._encoding, self.remarks, self._member)
-        n_sound = 0
+        n_decoded = 0
         try:
             for piece in read():
-                n_sound += 1
+                n_decoded += 1
                 yield piece
         except UndecodableError as error:
             # Counted only now, so that a sound file does not pay for it.
-            line = 1 + sum(text.count(b"\n") for text, _ in islice(read(), n_sound)) + error.lines_ahead
+            line = 1 + sum(text.count(b"\n") for text, _ in islice(read(), n_decoded)) + error.lines_ahead
             raise self.origin.error(error.problem, error.cure, line=line) from error
 
     def _first_lines(self) -> list[str]:
         """Enough whole lines to find the header in, even where each is very long."""
         start = b""
         for piece, is_last in self._pieces():
-            start += piece + b"\n" * is_last
+            start += piece + b"\n" if is_last else piece
             if start.count(b"\n") > _FEWEST_LINES:
                 break
             if len(start) - start.rfind(b"\n") > LONGEST_LINE:
-                problem = f"the line is longer than the limit of {LONGEST_LINE:,} bytes"
-                raise self.origin.error(problem, "Check that the file is a table", line=1 + start.count(b"\n"))
+                raise self.origin.line_too_long(1 + start.count(b"\n"))
         return [line.decode() for line in start.split(b"\n", LINES_SEARCHED)[:-1]]
 
     def _records(self) -> Iterator[tuple[Records, bool]]:

@@ -52,7 +52,9 @@ def filled_rows(sheet: Any, origin: Origin) -> Iterator[SheetRow]:
     sheet.reset_dimensions()  # Some programs declare too small a range, and openpyxl would stop there.
     n_rows = width = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
-        n_rows, width = n_rows + bool(row), max(width, len(row))
+        if row:
+            n_rows += 1
+        width = max(width, len(row))
         if n_rows * width > MOST_CELLS or number > LAST_ROW:
             problem = f"the sheet spans more than the limit of {MOST_CELLS:,} cells or {LAST_ROW:,} rows"
             raise origin.error(problem, "Delete any stray cells far from the table, or save it as CSV", line=number)

@@ -37,9 +37,8 @@ def is_gkx(columns: Columns) -> bool:
     if not {"permno", "date"} <= keys:
         return False
     is_spelled_so = {"permno", "DATE", "sic2"} <= set(columns.table.names)
-    return "mvel1" in keys or (
-        "sic2" in keys and (is_spelled_so or len(keys) > _GKX_COLUMNS or bool(keys & _GKX_NAMES))
-    )
+    has_other_signs = is_spelled_so or len(keys) > _GKX_COLUMNS or bool(keys & _GKX_NAMES)
+    return "mvel1" in keys or ("sic2" in keys and has_other_signs)
 
 
 def known_timing(columns: Columns) -> Timing | None:
@@ -66,5 +65,7 @@ def own_items(columns: Columns) -> dict[int, str]:
 def adjustment(columns: Columns, close: int) -> tuple[int | None, int | None]:
     """The columns that multiply and divide a close. Vendors differ on the direction, so only known ones count."""
     times, over, mark = _ADJUSTMENTS.get(columns.keys[close], (None, None, None))
-    positions = {key: column for column, key in enumerate(columns.keys)} if mark in columns.keys else {}
-    return positions.get(times or "?"), positions.get(over or "?")
+    if mark not in columns.keys:
+        return None, None
+    positions: dict[str | None, int] = {key: column for column, key in enumerate(columns.keys)}
+    return positions.get(times), positions.get(over)
