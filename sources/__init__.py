@@ -1,4 +1,4 @@
-"""One reader per outside format, over one shared reader of tabular files."""
+"""Readers of data files: one for each format, all built on the table reader in `tabular`."""
 
 from .formats import open_source
 from .guess import guess_settings

@@ -11,7 +11,7 @@ from .tabular.numbers import NumberStyle
 from .tabular.rows import DatedRows
 from .tabular.table import Chunk, Table, quoted, remark
 
-# NA and NAN are tickers, so this list is shorter than the one for numbers, and minds case.
+# NA and NAN are tickers, so this list is shorter than the missing words for numbers, and is case-sensitive.
 NO_ENTITY = ["", ".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"]
 # The spaces that French and Nordic spreadsheets put between thousands.
 _NO_BREAK = "\u00a0\u202f"
@@ -29,7 +29,7 @@ def identifiers(cells: pl.Series, style: NumberStyle) -> pl.Series:
 
 
 def remark_on_entities(table: Table, entities: pl.Series) -> None:
-    """Point out the distinct identifiers that look mistyped or rounded. They stay as written: either may be meant."""
+    """Tell the user about identifiers that look mistyped or rounded. They are kept as written."""
     entities = entities.sort()
     bare = entities.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
     if len(alike := bare.filter(bare.is_duplicated())):
@@ -43,7 +43,7 @@ def remark_on_entities(table: Table, entities: pl.Series) -> None:
 def values(
     rows: DatedRows, chunk: Chunk, columns: Sequence[int], style: NumberStyle, kind: Values, set_aside: Counter[str]
 ) -> tuple[pl.Series, int]:
-    """The values of columns of one type, end to end, and how many the file leaves missing."""
+    """Parse `columns`, which have one dtype, into one concatenated series, and count the missing values."""
     section = rows.table.origin.section
     numbers = rows.numbers(chunk, columns, style, percent=kind == "percent")
     n_missing = numbers.null_count()

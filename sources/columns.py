@@ -1,4 +1,4 @@
-"""Find the column that plays a part, by the name that the settings give or by the usual names."""
+"""Find the column for a role, such as the date, by the name in the settings or by the usual names."""
 
 import re
 from collections.abc import Collection
@@ -23,7 +23,10 @@ _PARTS_OF_YEAR = (frozenset({"month", "mm", "quarter", "qtr", "week"}),)
 
 
 class Columns:
-    """A table's columns, with a sample of their cells for the choices that names cannot settle."""
+    """A table's columns, with a sample of their cells for the choices that names alone cannot decide.
+
+    `keys` holds each column's name without case, spaces or punctuation. Columns are referred to by position.
+    """
 
     def __init__(self, table: Table, settings: FileSettings) -> None:
         self.table, self.settings = table, settings
@@ -42,7 +45,7 @@ class Columns:
         return self._positions[fold(name)]
 
     def candidates(self, ranks: names.Ranks, among: Collection[int] | None = None) -> list[int]:
-        """The columns whose names have the best rank present."""
+        """The columns whose names are in the first of `ranks` that any column matches."""
         for rank in ranks:
             if found := [at for at, key in enumerate(self.keys) if key in rank and (among is None or at in among)]:
                 return found
@@ -53,7 +56,7 @@ class Columns:
         return names.terms(self.table.names)
 
     def matching(self, ranks: names.Ranks, among: Collection[int]) -> list[int]:
-        """As `candidates`, but failing those, a usual name may have a unit or a prefix beside it."""
+        """Like `candidates`; if that finds none, also accept a usual name with a unit or a prefix."""
         found = ([column for column in sorted(among) if self.terms[column] in rank] for rank in ranks)
         return self.candidates(ranks, among) or next(filter(None, found), [])
 
@@ -63,10 +66,11 @@ class Columns:
         return Profile(self.table, self.date, self.settings)
 
     def undecided(self, problem: str, cure: str, provisional: dict[str, str]) -> AmbiguityError:
+        """The error for a file that can be read in two ways."""
         return AmbiguityError(self.table.origin.message(problem, cure, line=self.table.header_line), provisional)
 
     def only(self, found: list[int], setting: str) -> int:
-        """The one column found for a setting."""
+        """The single column in `found`. With none or several, raise an error that asks for `setting`."""
         section = self.table.origin.section
         if not found:
             cure = f"{suggest('', filter(None, self.table.names))} Name it with {setting} in {section}"
@@ -97,7 +101,7 @@ class Columns:
         return column
 
     def date_candidates(self) -> list[int]:
-        """Cells count as well as names, since DAY and TIME are tickers and `month` may run from 1 to 12."""
+        """The possible date columns, by name and by contents: DAY and TIME are tickers, and `month` may be 1 to 12."""
         header = self.table.names
         usual = [column for column, key in enumerate(self.keys) if any(key in rank for rank in names.DATE)]
         if found := self.candidates(names.DATE[:3]):
@@ -118,7 +122,7 @@ class Columns:
         return found or self.candidates(names.DATE) or self._written_dates()
 
     def _written_dates(self) -> list[int]:
-        """The columns of dates under names that say nothing; failing those, of numbers such as 20200131."""
+        """The columns of written dates, whatever their names; or else those of numbers such as 20200131."""
         first = range(min(len(self.keys), 200))
         written = [column for column in first if self._mostly_dates(column, True)]
         return written or [at for at in first if self.sample(at) and all(map(_COMPACT_DAY.fullmatch, self.sample(at)))]
@@ -128,7 +132,7 @@ class Columns:
         return [cell.strip() if cell else "" for cell in self._sample[column].to_list()] if self._sample else []
 
     def dated_sample(self, column: int) -> list[str]:
-        """The same, less the rows that are notes or repeated headers."""
+        """Like `sample`, without the rows that are notes or repeated headers."""
         return [cell for cell, is_dated in zip(self.sample(column), self._is_dated, strict=True) if is_dated]
 
     def holds_identifiers(self, column: int) -> bool:
@@ -153,7 +157,7 @@ class Columns:
         return bool(cells) and all((is_whole(cell) and cell.strip("0.,")) or is_written_date(cell) for cell in cells)
 
     def is_gap(self, cell: str) -> bool:
-        """Whether a cell stands for no value: by the settings, by custom, or as a dash or a spreadsheet's error."""
+        """Whether a cell is one of `missing_values`, a usual word such as NA, a dash or a spreadsheet's error."""
         return is_missing(cell) or cell in self.settings.missing_values or bool(re.fullmatch(r"\W+|#.*[!?]", cell))
 
     @cached_property

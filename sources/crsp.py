@@ -21,13 +21,13 @@ _RETURNS = (frozenset({"ret", "mthret", "dlyret"}), frozenset({"retx", "mthretx"
 _PRICES = (frozenset({"prc", "mthprc", "dlyprc"}),)
 _CAPITALS = (frozenset({"mthcap", "dlycap"}),)
 _CODES = ("shrcd", "exchcd", "siccd", "dlstcd")
-# These stand for no return. They are not applied to prices, where -66.25 and -99 are bid-ask midpoints.
+# CRSP's codes for a missing return. They do not apply to prices, where a negative number is a bid-ask midpoint.
 _NO_RETURN = ("A", "B", "C", "D", "E", "P", "S", "T", "-44", "-55", "-66", "-77", "-88", "-99")
 _OUTCOMES = ("adjusted", "imputed", "unresolved")
 
 
 def recognises(columns: Columns) -> bool:
-    """A PERMNO and one of CRSP's names for a return, unless the settings describe something else."""
+    """Whether the file has PERMNO and one of CRSP's return columns, and the settings do not contradict that."""
     settings, returns = columns.settings, frozenset().union(*_RETURNS)
     value = returns & ({names.key(settings.value)} if settings.value else set(columns.keys))
     is_by_permno = "permno" in columns.keys and names.key(settings.entity or "permno") == "permno"
@@ -62,7 +62,7 @@ def read(columns: Columns) -> Source:
 
 
 def _find_items(columns: Columns) -> dict[str, int]:
-    """The columns that the rules read. A return without dividends goes with a delisting return without them."""
+    """The position of each CRSP item that the rules read. RETX is paired with DLRETX, and RET with DLRET."""
     value = names.key(columns.settings.value or "")
     is_retx = value.endswith("retx") or not (value or columns.candidates(_RETURNS[:1]))
     wanted = {item: (frozenset({item}),) for item in ("shrout", "delret", *_CODES, *crsp_rules.FLAGS)}
@@ -80,7 +80,7 @@ class _Reader:
     has_equity: bool
 
     def batches(self, set_aside: Counter[str]) -> Iterator[pl.DataFrame]:
-        """Beside the usual columns: `level`, the price; `equity`; `exchange`; `industry`; and `barred`."""
+        """Yield the usual columns, and also `level` (the price), `equity`, `exchange`, `industry` and `barred`."""
         flags = [column for item, column in self.items.items() if item in crsp_rules.FLAGS]
         numbers = [column for column in self.items.values() if column not in flags]
         delistings: list[pl.DataFrame] = []
@@ -102,7 +102,7 @@ class _Reader:
     def _batch(
         self, cells: pl.DataFrame, further: list[str], delistings: list[pl.DataFrame], set_aside: Counter[str]
     ) -> pl.DataFrame:
-        """Apply the rules, and add what became of each delisting to `delistings`."""
+        """Apply the rules, and append to `delistings` whether each delisting was adjusted, imputed or unresolved."""
         facts = cells.select("entity", "date", "line", **self.rules.columns())
         delistings.append(facts.filter(pl.any_horizontal(_OUTCOMES)).select("entity", "date", *_OUTCOMES))
         set_aside["missing value"] += facts["value"].null_count()
@@ -110,7 +110,7 @@ class _Reader:
         return facts.drop(unused).hstack([cells[name] for name in further])
 
     def _cells(self, chunk: Chunk) -> pl.DataFrame:
-        """Every item that the rules read, null where the file lacks it. A code that is no number is unknown."""
+        """Every item that the rules read, null where the file lacks it. A code that is not numeric becomes null."""
         rows, items, style = self.rows, self.items, self.style
         coded = replace(style, missing_values=(*style.missing_values, *_NO_RETURN))
 

@@ -40,7 +40,7 @@ _INCLUDED, _LEFT_OUT, _OWN_ROW = ["A", "P", "V"], ["G", "M"], "Y"
 
 
 def is_delisted() -> pl.Expr:
-    """Code 100 is a live firm. CIZ flags a period with no delisting N."""
+    """Whether a row is a delisting. Legacy code 100 is a live firm, and the CIZ flag N means no delisting."""
     flagged = [~pl.col(flag).is_in(["N", ""]) for flag in CIZ_FLAGS]
     legacy = (pl.col("dlstcd") >= _FIRST_DELISTING_CODE).fill_null(pl.col("dlret").is_not_null())
     return pl.any_horizontal(legacy, pl.col("tradingstatusflg") == "D", *flagged).fill_null(False)
@@ -53,7 +53,7 @@ def has_reason() -> pl.Expr:
 
 @dataclass(frozen=True)
 class Delisting:
-    """A `rule`, for a file that has these `items`."""
+    """The delisting `rule` ("shumway", "bali" or "none"), applied to a file that has the CRSP `items`."""
 
     rule: str
     items: Collection[str]
@@ -109,7 +109,7 @@ class Delisting:
         return pl.when(self._is_left_out()).then(pl.coalesce(self._reported(), imputed))
 
     def _without_delisting(self) -> pl.Expr:
-        """Nothing can be recovered from a total loss, and a row of the delisting's own has no other return."""
+        """The return with the delisting return taken out. Null after a total loss, or on a row that has only that."""
         last = self._reported().fill_null(0.0)
         return pl.when((_flag() != _OWN_ROW) & (last > -1)).then(((1 + pl.col("ret")) / (1 + last) - 1).round(12))
 
@@ -127,13 +127,13 @@ class Delisting:
         return _flag().is_in([*_INCLUDED, *_LEFT_OUT, _OWN_ROW]).fill_null(False) & ~self._is_included()
 
     def _code(self) -> pl.Expr:
-        """The legacy delisting code, or one that the rules treat alike. Null where the row does not tell."""
+        """The legacy delisting code, or its equivalent for a CIZ row. Null where the row gives no reason."""
         if not self.is_ciz:
             return pl.col("dlstcd")
         differs = [_is_filled(item) & (pl.col(item) != value) for item, value in _DROPPED.items()]
         reason = pl.col("delreasontype")
         code = reason.replace_strict(_REASON_CODES, default=_FIRST_DELISTING_CODE, return_dtype=pl.Float64)
-        # Mergers have no reason either, so "unavailable" is_informative nothing without the action.
+        # Mergers also have the reason UNAV (unavailable), so UNAV is informative only together with the action.
         is_informative = _is_filled("delreasontype") & (_is_filled("delactiontype") | (reason != "UNAV"))
         described = pl.when(pl.any_horizontal(differs)).then(_FIRST_DELISTING_CODE).when(is_informative).then(code)
         return pl.coalesce(described, pl.when(pl.col("dlstcd") >= _FIRST_DELISTING_CODE).then("dlstcd"))

@@ -16,7 +16,7 @@ _CIZ_RETURNS = vocabulary("mthret mthretx dlyret dlyretx")
 _CIZ_ONLY = vocabulary("mthcaldt dlycaldt mthdelflg dlydelflg")
 _LEGACY_DELISTING = vocabulary("dlret dlretx dlstcd")
 
-# None is a characteristic. Some, such as the next price after a delisting, are not known at their row's date.
+# These items are never read as characteristics by default. Some, such as the price after a delisting, look ahead.
 ITEMS = _CIZ | vocabulary(
     "acperm accomp altprc altprcdt ask askhi bid bidlo cfacpr cfacshr compno dclrdt divamt dlamt dlpdt dlprc dlstdt "
     "ewretd ewretx exdt facpr facshr hsicig hsicmg mmcnt namedt nameendt nextdt nmsind nsdinx numtrd nwcomp nwperm "

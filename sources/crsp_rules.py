@@ -29,7 +29,7 @@ _CIZ_EXCHANGES = {"N": "NYSE", "A": "AMEX", "Q": "Nasdaq"}
 
 @dataclass(frozen=True)
 class Rules:
-    """The rules that a file's `items` allow. A filter that is off, or has no column to read, is empty or false."""
+    """The rules for a file that has the CRSP `items`. A filter that is off or lacks its column is empty or false."""
 
     items: Collection[str]
     delisting: Delisting
@@ -39,7 +39,7 @@ class Rules:
 
     @classmethod
     def of(cls, columns: Columns, items: set[str], is_ciz: bool) -> "Rules":
-        """A rule that the user set must have its column. One that is only the default is dropped, with a remark."""
+        """Choose the rules. Without its column, a rule that the user set is an error, and a default is dropped."""
         settings = columns.settings
         needs = {
             "common_stock": ({"shrcd", *_COMMON_STOCK}, "ShareType" if is_ciz else "SHRCD"),
@@ -47,7 +47,7 @@ class Rules:
             "delisting": ({"dlret", "dlstcd"}, "DLRET"),
             "min_price": ({"price"}, "price"),
         }
-        if is_ciz:  # Its returns hold most delisting returns, so they serve without the columns that add the rest.
+        if is_ciz:  # CIZ returns already include most delisting returns, so no further column is needed.
             del needs["delisting"]
         lacking = {setting: name for setting, (usable, name) in needs.items() if not usable & items}
         for setting, name in lacking.items():
@@ -80,7 +80,7 @@ class Rules:
         return (f"universe at formation: {'; '.join(conditions) or 'every row'}",)
 
     def columns(self) -> dict[str, pl.Expr]:
-        """`barred` says why a row is not in the universe at its date. Its return counts all the same."""
+        """The expressions for the output columns. `barred` is why a row is outside the universe; its return is kept."""
         price = _positive(pl.col("price").abs())
         exchange = pl.when(~is_delisted()).then(self._exchange())
         conditions = {
@@ -111,7 +111,7 @@ class Rules:
         return pl.when(self._meets(_TRADING)).then(listed)
 
     def _meets(self, flags: dict[str, list[str]]) -> pl.Expr:
-        """Every one of `flags` that the file has."""
+        """Whether a row has a valid value in each of the `flags` that the file has."""
         tests = [pl.col(flag).is_in(valid) for flag, valid in flags.items() if flag in self.items]
         return pl.all_horizontal(True, *tests)
 

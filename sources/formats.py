@@ -1,4 +1,4 @@
-"""The formats, and the choice among them."""
+"""The list of formats, and the detection of which one a file has."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,14 +14,14 @@ from .tabular.table import Origin, fold
 
 
 class FormatReader(Protocol):
-    """A module that reads a vendor's format, which it knows by that format's own columns."""
+    """A module that reads one vendor's format, and can recognise it by its columns."""
 
     def recognises(self, columns: Columns) -> bool: ...
 
     def read(self, columns: Columns) -> Source: ...
 
 
-# Asked in this order under format = "auto", so the most particular comes first.
+# Under format = "auto" these are tried in order, so the most specific comes first.
 FORMATS: dict[str, FormatReader] = {"french": french, "fred": fred, "crsp": crsp, "signals": signals}
 _SHAPES = {"ticker": ticker.read, "long": long.read, "wide": wide.read}
 
@@ -49,7 +49,7 @@ def open_columns(path: Path, settings: FileSettings, origin: Origin) -> Columns:
 
 
 def recognise(columns: Columns) -> tuple[str, str | None]:
-    """The format that the settings give; or else the one that the file shows, and how."""
+    """The name of the format, and the reason for it if it was detected and not set."""
     if columns.settings.format != "auto":
         return columns.settings.format, None
     for name, reader in FORMATS.items():

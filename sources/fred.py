@@ -24,11 +24,11 @@ from .tabular.table import Table, column_name, quoted, remark
 
 GRAPH_FACT = "a graph download, which has no transformation codes"
 _MOST_HEADER_ROWS = 20
-# A header of DATE says little, so only a file as narrow as a graph is asked for more evidence.
+# Many files have the header DATE, so one is considered as a graph download only up to this many series.
 _MOST_GRAPH_SERIES = 12
 _CODE_CURE = "Give each series a code from 1 (the level) to 7 in that row, or download the file again"
 _SERIES_ID = re.compile(r"[A-Z][A-Z0-9_]*", re.IGNORECASE)
-# Much-used series and families of them. None could be a ticker, which rules out GDP, PCE and DFF.
+# Popular series and families of series. GDP, PCE and DFF are left out because they could be tickers.
 _WELL_KNOWN = re.compile(
     r"(?:(?:DGS|GS|DTB|DFII)\d+(?:MO?|YR|WK)?|TB\d+(?:MS|YR)|T\d+Y[A-Z0-9]+|[AB]AA\d+YM?|MORTGAGE\d+US|M[12](?:SL|NS|V|REAL)"
     r"|GDP(?:C1|DEF|POT|CTPI)|CPI[A-Z]{4,5}|PCE(?:PI|PILFE|C96|CC96)|PPIACO|DEX[A-Z]{4}|DCOIL[A-Z]+|BAML[A-Z0-9]+"
@@ -86,7 +86,7 @@ def _date_column(columns: Columns) -> int:
 
 
 def _graph_evidence(columns: Columns) -> str | None:
-    """Why this is a graph download and not someone's own file of returns or prices; None if that is not sure."""
+    """The reason to take the file for a graph download and not the user's own returns or prices; None if unsure."""
     date = _date_column(columns)
     others = [at for at, name in enumerate(columns.table.names) if at != date and not names.is_unnamed(name)]
     header, series = columns.keys[date], [columns.table.names[column] for column in others]
@@ -110,7 +110,7 @@ def _graph_evidence(columns: Columns) -> str | None:
     has_dots = any("." in columns.sample(column) for column in others)
     if columns.table.names[date] != "DATE" or not has_dots or has_negatives or is_small:
         return None
-    # SAS and Stata write a point for a missing price too, but prices have tickers and are not dated by first days.
+    # SAS and Stata also write "." for missing, but their prices have tickers and are not dated on the 1st.
     could_be_tickers = all(re.fullmatch(r"[A-Za-z]{1,5}", name) for name in series)
     if could_be_tickers and not all(cell.endswith("-01") for cell in columns.sample(date) if cell):
         return None
@@ -118,7 +118,7 @@ def _graph_evidence(columns: Columns) -> str | None:
 
 
 def _header_rows(table: Table, date: int) -> _HeaderRows:
-    """The rows between the names and the first date, empty or labelled in the date column, by their lines."""
+    """By line number, the rows between the names and the first date: empty ones, and those with a label."""
     rows: _HeaderRows = {}
     for chunk in table.chunks([date]):
         for line in heapq.merge(chunk.lines, chunk.misfits):
@@ -149,7 +149,7 @@ def _codes(table: Table, rows: _HeaderRows, series: dict[str, int]) -> dict[str,
 
 
 def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | None:
-    """FRED dates a period by a first day, so in 2/1/1959 and 01.02.1959 alike the part that stays 1 is the day."""
+    """Infer `date_format`. FRED dates periods on the 1st, so in 2/1/1959 the part that is always 1 is the day."""
     serials = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{5}", cell)]
     if len(serials) > 2 and all((SPREADSHEET_ZERO + timedelta(serial)).day == 1 for serial in serials):
         remark(table, "the dates are read as spreadsheet serial numbers, which makes them first days of months")
@@ -158,7 +158,7 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
     if not dates:
         return None
     mark, year = dates[0][2], "%Y" if len(dates[0][4]) == 4 else "%y"
-    # A graph may be daily: a few days of one January must not pass for months.
+    # A graph may be daily, and a few days of one January must not be mistaken for months.
     if not is_database and len({date[4] for date in dates}) == 1:
         return None
     for day, order in ((3, ("%m", "%d")), (1, ("%d", "%m"))):

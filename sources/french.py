@@ -43,19 +43,19 @@ class _Block:
     number: int
     title: str
     header: tuple[int, list[str]] | None
-    """Its line and its names; None for the first block, whose header is the table's."""
+    """The header's line and names; None for the first block, which uses the table's header."""
     periods: list[str] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
     @property
     def frequency(self) -> str:
-        """As far as the way its dates are written tells: days and weeks look alike."""
+        """ "annual" or "monthly", by the digits in a date. Empty otherwise, since daily and weekly dates look alike."""
         digits = Counter(len(re.split("[.,]0+$", period)[0]) for period in self.periods[:20])
         return _FREQUENCIES.get(digits.most_common(1)[0][0], "") if digits else ""
 
     @property
     def values(self) -> Values:
-        """Every file starts with returns, and says so in the title of any later block of them."""
+        """The first block normally holds returns. A later block holds returns only if its title says so."""
         is_returns = (self.number == 1 or _RETURNS.search(self.title)) and not _NOT_RETURNS.search(self.title)
         return "returns" if is_returns else "levels"
 
@@ -77,11 +77,11 @@ class _Outline:
     words: dict[int, str]
     """The titles and notes below the first header, by line."""
     others: dict[int, str]
-    """What each line below the first header is, if it holds no data."""
+    """For each line below the first header that holds no data, the reason under which it is set aside."""
 
 
 def recognises(columns: Columns) -> bool:
-    """Whether the library's own words are in the file, or else its names stand over numbers that must be percent."""
+    """Whether the file has the library's wording, or else its column names over numbers that must be percent."""
     table, settings = columns.table, columns.settings
     if not 1 < len(table.names) <= _MOST_COLUMNS:
         return False
@@ -152,7 +152,7 @@ def _could_be_percent(numbers: list[float]) -> bool:
 
 
 def _has_own_names(table: Table) -> bool:
-    """One name is not enough among many, since CMA and MOM are also tickers."""
+    """Whether two columns, or the only one, have the library's names. CMA and MOM are also tickers."""
     return sum(bool(_OWN_NAMES.fullmatch(name)) for name in table.names) >= min(2, len(table.names) - 1)
 
 
@@ -174,7 +174,7 @@ def _outline(table: Table) -> _Outline:
             elif line in plain or _is_data(cells):
                 blocks[-1].periods.append(cells[0])
                 blocks[-1].lines.append(line)
-                # Words above a block's first row are outside its block_rows; those between its rows are reported.
+                # Text between a block's rows is not a title. Reading the block will report it.
                 title = []
             elif len(cells) > 1 and (names.is_unnamed(cells[0]) or cells == table.names):
                 blocks.append(_Block(len(blocks) + 1, " ".join(words[at] for at in title), (line, cells)))
@@ -205,12 +205,12 @@ def _first_title(above: list[str]) -> str:
 
 
 def _words(text: str) -> list[str]:
-    """The library writes both "Value Weight" and "Value-Weighted"."""
+    """The words of a title, with endings removed: the library writes both "Value Weight" and "Value-Weighted"."""
     return [re.sub(r"(?<=weight)ed$|(?<=\w{3})s$", "", word) for word in re.findall(r"[^\W_]+", text.casefold())]
 
 
 def _choose(table: Table, blocks: list[_Block], choice: str | int | None) -> _Block:
-    """By number, by the whole title, or by words that only one title has; annual blocks come last."""
+    """The block with the given number, title, or words of its title. Annual blocks are chosen last."""
     if choice is None:
         return blocks[0]
     wanted = _words(str(choice))
@@ -220,7 +220,7 @@ def _choose(table: Table, blocks: list[_Block], choice: str | int | None) -> _Bl
         found = [block for block in blocks if wanted and set(wanted) <= set(block.words)]
         found = [block for block in found if _words(block.title) == wanted] or found
         found = [block for block in found if block.frequency != "annual"] or found
-        # "Value weighted monthly" also fits the value-weighted averages of ratios, but only by their dates.
+        # "Value weighted monthly" also matches the averages of ratios, but only through their dates' frequency.
         found = [block for block in found if set(wanted) <= set(_words(block.title))] or found
     if len(found) == 1:
         return found[0]

@@ -1,4 +1,4 @@
-"""How a file is read, spelled out as settings for `init` to write."""
+"""The settings that `init` writes for a file, inferred by reading it."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ def guess_settings(path: Path, *, label: str, settings: FileSettings | None = No
 
 
 def guess(path: Path, label: str, given: FileSettings) -> tuple[FileSettings, Source]:
-    """The settings, and the file as it is read with none but those `given`. Its suggestions are among the settings."""
+    """The inferred settings, including suggested ones, and the file as opened with only the `given` settings."""
     columns = open_columns(path, given, Origin(label, _SECTION))
     source = read(columns)
     if source.layout.format == "crsp" and given.format == "auto" and _is_rescaled(columns, source.layout):
@@ -47,7 +47,7 @@ def could_be_signals(path: Path, label: str, given: FileSettings) -> bool:
 
 
 def _is_rescaled(columns: Columns, layout: Layout) -> bool:
-    """Whether a file has only CRSP's names, over returns in percent."""
+    """Whether a file has CRSP's names for the entity and return, none of its other items, and returns in percent."""
     if columns.settings.values or _CRSP_ITEMS & set(columns.keys) or not layout.value:
         return False
     column = columns.keys.index(names.key(layout.value))

@@ -66,7 +66,7 @@ def read_industries(path: Path, label: str) -> tuple[Industry, ...]:
 
 
 def _lines(path: Path, origin: Origin) -> list[tuple[int, str]]:
-    """The filled lines, trimmed, with their numbers."""
+    """The lines that are not blank, trimmed, with their numbers."""
     raw = _content(path, origin)
     is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Only the descriptions, which are not kept, have letters that depend on the code page.

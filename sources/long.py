@@ -18,7 +18,7 @@ from .tabular.rows import DatedRows
 
 
 def read(columns: Columns) -> Source:
-    """Give each column its part."""
+    """Assign each column its role, and open the file."""
     rows = columns.profile.rows
     roles = assign(columns, rows, {"value": None, "weight": names.WEIGHT})
     layout = with_likely_weight(roles.layout("long", columns), columns, roles)

@@ -1,4 +1,4 @@
-"""The cells that every long format reads alike: the keys, the value, the weight and the characteristics."""
+"""Read the columns that all long formats share: the keys, the value, the weight and the characteristics."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ def keyed_chunks(
     text: Sequence[int] = (),
     numbers: Sequence[int] = (),
 ) -> Iterator[tuple[dict[str, pl.Series], Chunk]]:
-    """Each chunk, with its entity, date and line. It holds the roles' columns, and the others asked for."""
+    """Yield each chunk with its entity, date and line. It holds the columns of `roles`, `text` and `numbers`."""
     numeric = list(dict.fromkeys([*roles.numeric, *numbers]))
     as_text = rows.needing_text(numeric, style)
     seen = pl.Series(dtype=pl.String)
@@ -71,7 +71,7 @@ def other_columns(rows: DatedRows, roles: Roles, chunk: Chunk, style: NumberStyl
 
 
 def amount_column(rows: DatedRows, chunk: Chunk, column: int | None, style: NumberStyle, noun: str) -> pl.Series:
-    """A column that may be absent, and is never negative."""
+    """An optional column of numbers that must not be negative. Messages call one of them `noun`."""
     if column is None:
         return null_column(chunk)
     numbers = rows.numbers(chunk, [column], style)

@@ -1,4 +1,4 @@
-"""The usual names of columns. Each role has ranks of names, best first; names of one rank are equally good."""
+"""The usual names of columns. For each role they come in ranks, best first; names of one rank are equally good."""
 
 # The names are in many scripts, whose letters may look like Latin ones.
 # ruff: noqa: RUF001
@@ -45,7 +45,7 @@ _CODE_NAMES = (
         "証券コード 종목코드 단축코드 티커 тикер код"
     ),
 )
-# A name may be shared by two securities, or change, so these give way to a code that does better.
+# A label may be shared by two securities, or change over time, so a code that identifies them better is preferred.
 LABELS = (
     vocabulary("stock security asset firm company fund series name code"),
     vocabulary(
@@ -55,7 +55,7 @@ LABELS = (
     ),
 )
 ENTITY = (*_CODE_NAMES, *LABELS)
-# With one of these, an identifier that repeats within a date may stand for one security or series.
+# Together with one of these columns, an identifier that repeats within a date may identify a security or series.
 QUALIFIERS = vocabulary(
     "iid liid exchange mic market location region country countrycode excntry indicator indicatorcode indicatorname "
     "seriescode seriesname subject weighting börse bourse bolsa 交易所 市场 市場"
@@ -124,7 +124,7 @@ OTHER_WEIGHTS = vocabulary(
     "capitalizzazione valordemercado 总市值 市值 總市值 時価総額 시가총액 капитализация kapitalizacja börsvärde"
 )
 
-# The rest of a price bar: its range, its other prices and their adjustments, its changes and its trading.
+# The other columns of a price bar (open, high, low, close): further prices, adjustments, changes and volumes.
 RANGE = vocabulary(
     "open high low openprice highprice lowprice priceopen pricehigh pricelow pxopen pxhigh pxlow prchigh prclow "
     "prchm prclm prcod prchd prcld opnprc hiprc loprc mopnprc oppr hipr lopr opnpric hghpric lwpric eröffnung "
@@ -183,7 +183,7 @@ PRICES = ADJUSTED.union(*CLOSES)
 BAR = PRICES.union(RANGE, PREVIOUS_CLOSE, OTHER_PRICES, ADJUSTMENTS, PERCENT_CHANGES, CHANGES, VOLUMES)
 # The items of Jensen, Kelly and Pedersen, and of Compustat's security files.
 JKP_FLAGS = vocabulary("common bidask fx mecompany")
-# Their file of returns has these as raw items. In their file of characteristics, prc and dolvol are two of them.
+# JKP's file of returns has these as raw items. In their file of characteristics, prc and dolvol are characteristics.
 JKP_RAW = vocabulary("adjfct shares prc prclocal prchigh prclow dolvol tvol divtot divcash divspc")
 COMPUSTAT_MARKS = vocabulary("prccm prccd trt1m")
 COMPUSTAT_ITEMS = COMPUSTAT_MARKS | vocabulary(
@@ -191,7 +191,7 @@ COMPUSTAT_ITEMS = COMPUSTAT_MARKS | vocabulary(
     "dvpspm dvpsxm dvrate dvrated dvi div divd divsp cheqv cheqvm capgn navm adrrc adrrm qunit epsmo cmth cyear fyrc "
     "spgim spiim spmim mkvalincl"
 )
-# These are characteristics only on request.
+# These are read as characteristics only if a setting or a study names them.
 WITHHELD = BAR.union(QUANTITIES, BOOKKEEPING, JKP_FLAGS, JKP_RAW, COMPUSTAT_ITEMS)
 _RAW_ITEMS = PRICES.union(
     RANGE,
@@ -202,7 +202,7 @@ _KNOWN = BAR.union(RETURNS, QUANTITIES, OTHER_WEIGHTS, *ENTITY, *PLAIN_VALUE)
 _SAME_RETURN = frozenset().union(*RETURN, {"retlocal", "logret", "logreturn", "lnret", "dlret", "dlretx", "delret"})
 _SAME_RETURN |= {"retexdiv"}
 _RETURN_WORD = re.compile(r"(?:x|ex|exc|excess|log|ln)?(?:ret|return|rtn)[sx]?")
-# Words that leave a return the return of its own period. Those of `return_on_equity` and `ret_vol` do not.
+# With these words a name still means the period's own return. `return_on_equity` and `ret_vol` do not.
 _PLAIN_WORDS = vocabulary(
     "d w m q y daily weekly monthly quarterly annual day week month total tot simple stock equity fund price close adj "
     "adjusted excess ex exc net raw local usd eur gbp pct percent in log ln"
@@ -224,7 +224,7 @@ _UNIT = re.compile(
 
 
 def terms(names: Sequence[str]) -> list[str]:
-    """The key of each name, less what surrounds a known word: `4. close`, `IBM.Close` and `Close (USD)` are `close`."""
+    """The key of each name, reduced to a known word if it holds one: `IBM.Close` and `Close (USD)` give `close`."""
     keys = [key(name) for name in names]
     prefixes = (each.removesuffix("close") for each in keys if each.endswith("close"))
     ticker = "" if "close" in keys else next((start for start in prefixes if f"{start}open" in keys), "")
@@ -253,7 +253,7 @@ def _is_usual_log_return(name: str) -> bool:
 
 
 def is_own_return(name: str) -> bool:
-    """Whether a name such as `ret_1m` or `Total Return USD` speaks of one period's return, and of nothing else."""
+    """Whether a name, such as `ret_1m` or `Total Return USD`, means one period's return and nothing more."""
     is_plain = all(word in _PLAIN_WORDS or _RETURN_WORD.fullmatch(word) for word in words(name))
     is_of_one_period = re.findall(r"\d+", name) in ([], ["1"])
     return (mentions_return(name) and is_plain and is_of_one_period) or _is_usual_log_return(name)
@@ -280,7 +280,7 @@ def is_named_as_code(name: str) -> bool:
 
 
 def is_raw_item(name: str) -> bool:
-    """Whether a characteristic is a price, a count of shares or a class, on which a first study should not sort."""
+    """Whether a characteristic is a price, a share count or a category. `init` avoids sorting on those."""
     return terms([name])[0] in _RAW_ITEMS or words(name)[-1:] in (["id"], ["code"])
 
 
@@ -290,7 +290,7 @@ def is_later_return(name: str) -> bool:
 
 
 def why_not_characteristic(name: str) -> str | None:
-    """Why a column of this name is no characteristic unless the user lists it."""
+    """Why a column of this name is not a characteristic unless the user lists it; None if it may be one."""
     if is_unnamed(name):
         return "it has no name"
     if key(name) in CODES:

@@ -19,7 +19,7 @@ from .tabular.table import Chunk
 
 
 def recognises(columns: Columns) -> bool:
-    """Whether the file has a published layout, and nothing that could be its value."""
+    """Whether the file has the layout of a published signal file, and no column that could be a value."""
     settings = columns.settings
     if settings.value or columns.candidates(names.VALUE[settings.value_kind]):
         return False
@@ -45,7 +45,7 @@ def _batches(rows: DatedRows, roles: Roles, style: NumberStyle, set_aside: Count
 
 
 def _without_infinities(chunk: Chunk, numeric: list[int], set_aside: Counter[str]) -> Chunk:
-    """Published ratios have a few, from dividing by zero, and their users take them for missing."""
+    """Read infinities as missing. Published ratios have a few, from division by zero."""
     cells = dict(chunk.columns)
     for column in numeric:
         infinite = cells[column].cast(pl.Float64, strict=False).is_infinite()

@@ -14,7 +14,7 @@ from .tabular.table import Table
 
 @dataclass(frozen=True)
 class Layout:
-    """The part that each column plays. A wide file has only a date column: the others are its entities."""
+    """How a file is read: its format, and each column's role. In a wide file all columns but the date are entities."""
 
     format: str
     entity: str | None
@@ -25,36 +25,36 @@ class Layout:
     ignored: dict[str, str] = field(default_factory=dict)
     """Each column that is not used, and why."""
     values: Values | None = None
-    """What the batches' `value` holds, where the format knows; otherwise the settings say."""
+    """What the column `value` of the batches holds. None if the format leaves that to the settings."""
     timing: Timing | None = None
     """The timing that the layout is known to have."""
     codes: dict[str, int] = field(default_factory=dict)
     """The transformation code of each series, where the file gives one."""
     facts: tuple[str, ...] = ()
-    """What else `check` tells of how the file is read."""
+    """Further lines for `check` to print."""
     reasons: tuple[str, ...] = ()
     """Why the format, the columns and the units were chosen, where no setting gave them."""
     suggested: dict[str, str] = field(default_factory=dict)
-    """Settings that the evidence favours, but too weakly to assume. `init` writes them out for the user to see."""
+    """Settings that are likely, but too uncertain to assume. `init` writes them out for the user to review."""
     passed_over: str | None = None
-    """The column that has the best name for the entity, if this file's rows showed that it will not do alone."""
+    """The column with the best name for an entity, if the rows showed that it does not identify one on its own."""
     is_computed: bool = False
-    """Whether the value is worked out from the column `value`, so that naming that column would read it otherwise."""
+    """Whether the column `value` is converted or adjusted, which would not happen if a setting named it."""
     flags: tuple[str, ...] = ()
-    """The characteristics that hold True and False, and that no setting lists. A study reads them only by name."""
+    """The True/False characteristics that no setting lists. A study uses one only if it names it."""
 
 
 class Source:
-    """An open file of any format. It holds no handle until its batches are read."""
+    """A data file of any format, ready to read. No file handle is open until `batches` is iterated."""
 
     def __init__(self, table: Table, layout: Layout, read: Callable[[Counter[str]], Iterator[pl.DataFrame]]) -> None:
         self.layout = layout
         self.position = table.origin.position
         """The word, "line" or "row", that messages use with the column `line`."""
         self.set_aside: dict[str, int] = {}
-        """The number of rows or cells passed over, by reason; complete once the batches are exhausted."""
+        """The number of rows or cells left out, by reason; complete once the batches are exhausted."""
         self.remarks = table.remarks
-        """What was assumed in order to read the file; complete at the same time."""
+        """What was assumed in order to read the file; also complete once the batches are exhausted."""
         self._read = read
 
     def batches(self) -> Iterator[pl.DataFrame]:

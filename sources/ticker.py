@@ -46,7 +46,7 @@ def read(columns: Columns) -> Source:
 
 
 def _entity(columns: Columns) -> str:
-    """Only known extensions go, since the end of BRK.B or 7203.T looks like one."""
+    """The file's name without its extensions. Only known ones are removed, so that BRK.B and 7203.T survive."""
     origin = columns.table.origin
     entity = _EXTENSIONS.sub("", re.split(r"[/\\]", origin.label)[-1]).strip()
     if not entity:

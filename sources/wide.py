@@ -35,7 +35,7 @@ def read(columns: Columns) -> Source:
 
 
 def arrange(columns: Columns) -> tuple[dict[str, int], Layout, Callable[[Counter[str]], Iterator[pl.DataFrame]]]:
-    """The column of each entity, the layout and the reader of batches, for any format whose rows are wide."""
+    """Each entity's column, the layout, and the function that reads batches. All wide formats use this."""
     table, settings = columns.table, columns.settings
     for setting in ("entity", "value", "weight", "characteristics"):
         if getattr(settings, setting):
@@ -66,20 +66,20 @@ def arrange(columns: Columns) -> tuple[dict[str, int], Layout, Callable[[Counter
 
 
 def _is_rate(columns: Columns, column: int) -> bool:
-    """RF is also the ticker of a bank, and a risk-free index starts at 1 or more, so the numbers must be small too."""
+    """Whether a column is an interest rate, by name and by size: RF is also a ticker, and may be an index."""
     sizes = np.abs(sampled_numbers(columns, [column] if columns.keys[column] in names.RATES else []))
     return len(sizes) > 0 and bool(np.median(sizes) < 1)
 
 
 def dated_by(table: Table, date: int, settings: FileSettings) -> Columns:
-    """The columns of a table whose format says which is the date."""
+    """The columns of a table whose date column is already known."""
     columns = Columns(table, settings)
     columns.date = date
     return columns
 
 
 def sampled_numbers(columns: Columns, among: Iterable[int]) -> list[float]:
-    """The numbers of some columns in the first rows, under either decimal mark: enough to tell their size and sign."""
+    """The numbers in the first rows of some columns, parsed roughly: only their size and sign are reliable."""
     cells = (cell for column in among for cell in columns.sample(column))
     return [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"[-+]?\d*[.,]?\d+", cell)]
 

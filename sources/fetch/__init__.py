@@ -1,4 +1,4 @@
-"""Download a data file, and keep it only if it is sound."""
+"""Download a data file, and keep it only if it can be read."""
 
 import asyncio
 import os
@@ -21,12 +21,12 @@ __all__ = ["Download", "FetchError", "TransferLimits", "fetch", "locate"]
 
 @dataclass(frozen=True)
 class Download:
-    """A file that has been kept."""
+    """A downloaded file that passed the checks, and what it holds."""
 
     path: Path
     contents: FileSummary
     has_length: bool
-    """Whether the server marked the end of its reply. If not, a cut between two lines cannot be seen."""
+    """Whether the reply had a length or an end marker. Without one, truncation between lines is undetectable."""
 
 
 def fetch(
@@ -38,7 +38,7 @@ def fetch(
     notify: Callable[[str], None] = lambda message: None,
     limits: TransferLimits | None = None,
 ) -> Download:
-    """Download `source` to `output`: a file, or a folder, which a new path with no suffix is taken to be."""
+    """Download `source` to `output`, a file or a folder. A new path with no suffix is taken to be a folder."""
     wanted = locate(source, url)
     path = output or Path()
     try:
@@ -64,7 +64,7 @@ def fetch(
 
 
 def _complete(transfer: Coroutine[object, None, bool]) -> bool:
-    """A notebook's thread runs an event loop already, and cannot run a second."""
+    """Run the transfer. In a notebook an event loop is already running, so use another thread there."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -77,7 +77,7 @@ def _complete(transfer: Coroutine[object, None, bool]) -> bool:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[Path]:
-    """A hidden name beside `path`. Whatever happens, neither it nor a folder made for it in vain is left."""
+    """A hidden temporary path beside `path`. On exit it is removed, with any new folders that are still empty."""
     made = [folder for folder in path.parents if not folder.exists()]
     draft = path.with_name(f".fetch-{secrets.token_hex(6)}.part")
     try:

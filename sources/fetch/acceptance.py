@@ -18,11 +18,11 @@ from .transfer import FetchError
 
 @dataclass(frozen=True)
 class FileSummary:
-    """What reading a file shows."""
+    """A file's kind and size, for comparing a download with the file that it would replace."""
 
     kind: str
     last_date: date | None
-    """None if there are no dates, or if it takes a setting to read them."""
+    """None if there are no dates, or if they are ambiguous without a setting."""
     n_values: int
     n_blocks: int = 1
     is_quarterly: bool = False
@@ -34,7 +34,7 @@ class FileSummary:
 
 
 def _summarise(path: Path, label: str) -> FileSummary:
-    """Read a whole file. Where it is ambiguous, either reading shows that it is sound."""
+    """Read a whole file. If it is ambiguous, either reading will do to show that it is undamaged."""
     if is_industries(path):
         return FileSummary(INDUSTRIES, None, sum(len(industry.ranges) for industry in read_industries(path, label)))
     settings, is_dated = FileSettings(), True
@@ -67,7 +67,7 @@ def _tally(path: Path, label: str, settings: FileSettings, is_dated: bool) -> Fi
 
 
 def existing(real: Path, path: Path) -> FileSummary | None:
-    """What would be replaced. A file that cannot be read may be anything, and so is left alone."""
+    """The file that would be replaced, if any. An unreadable file may be anything, so refuse to replace it."""
     if not real.exists() or (real.is_file() and not real.stat().st_size):
         return None
     try:
@@ -78,6 +78,7 @@ def existing(real: Path, path: Path) -> FileSummary | None:
 
 
 def accept(draft: Path, wanted: RemoteFile) -> FileSummary:
+    """Refuse a download that is unreadable, empty or of the wrong kind."""
     try:
         new = _summarise(draft, wanted.file_name)
     except InputError as error:
@@ -93,6 +94,7 @@ def accept(draft: Path, wanted: RemoteFile) -> FileSummary:
 
 
 def check_replacement(path: Path, old: FileSummary, new: FileSummary, has_length: bool) -> None:
+    """Refuse to replace a file by a download of another format, or by one that ends earlier or holds less."""
     if str(old) != str(new):
         problem = f"the file ({old}) and the download ({new}) are of different formats, so the file is kept"
         raise InputError(f"{path}: {problem}.\nRemove it, or give another --output.")

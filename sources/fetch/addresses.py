@@ -19,10 +19,10 @@ _SOURCES = "fred-md, fred-qd, fred-md:YYYY-MM, fred-qd:YYYY-MM, fred:SERIES, fre
 
 @dataclass(frozen=True)
 class RemoteFile:
-    """What a source's name stands for."""
+    """Where to download a source from, what to call the file, and the kind of file to expect, if known."""
 
     addresses: tuple[str, ...]
-    """Each is tried if the one before has no such file."""
+    """Tried in order, until the server has the file."""
     file_name: str
     kind: str | None = None
 

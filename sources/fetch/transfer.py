@@ -18,7 +18,7 @@ from ...schemas.dataset import without_credentials
 _WEB_PAGE = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[!?a-z]", re.IGNORECASE)
 _TRANSIENT = {408, 429, *range(500, 600)}
 Progress = Callable[[int, int | None], None]
-"""Called with the bytes received in this attempt, and the number expected if the server tells."""
+"""Called with the bytes received in this attempt, and the number expected if the server gives it."""
 
 
 class FetchError(RunError):
@@ -26,7 +26,7 @@ class FetchError(RunError):
 
 
 class _AttemptError(Exception):
-    """One attempt failed in a way that is worth another, after the `wait` that the server asks for."""
+    """A failure that is worth a retry. `wait` is the delay in seconds that the server asked for."""
 
     def __init__(self, problem: str, wait: float = 0) -> None:
         super().__init__(problem)
@@ -35,14 +35,15 @@ class _AttemptError(Exception):
 
 @dataclass(frozen=True)
 class TransferLimits:
-    """How long and how much. Times are in seconds."""
+    """The limits on retries, time and size. Times are in seconds."""
 
     attempts: int = 4
     first_wait: float = 1
     """Doubled after each attempt."""
     longest_wait: float = 60
-    """A server that asks for more is not asked again."""
+    """If the server asks for a longer wait, the download fails."""
     silence: float = 30
+    """The timeout for connecting, and for each read."""
     grace: float = 60
     """An attempt has this long, and a second more for each `slowest_rate` bytes that arrive."""
     slowest_rate: float = 20_000
@@ -57,7 +58,7 @@ async def download(
     notify: Callable[[str], None],
     limits: TransferLimits,
 ) -> bool:
-    """Fill `file`, and say whether the server marked the end.
+    """Download into `file`, and return whether the reply had a length or an end marker.
 
     This is asynchronous because only cancelling can put one deadline on redirects, headers and body together.
     """
@@ -87,7 +88,7 @@ async def download(
 async def _attempt(
     client: httpx.AsyncClient, address: str, file: BinaryIO, progress: Progress, limits: TransferLimits
 ) -> bool | None:
-    """Whether the server marked the end of its reply; None if it has no such file."""
+    """Download once. Return whether the reply had a length or an end marker, or None if there is no such file."""
     file.seek(0)
     file.truncate()
     started = asyncio.get_running_loop().time()
@@ -130,7 +131,7 @@ async def _attempt(
 
 
 def _ends_well(start: bytes, end: bytes) -> bool:
-    """Text cut within its last number would still be read. Other containers show a cut by themselves."""
+    """Whether text ends with a whole line. Binary formats pass, since their readers detect truncation."""
     is_text = not start.startswith((b"PK", b"\x1f\x8b", b"PAR1", b"<stata_dta>")) and b"\0" not in start
     return not is_text or end.rstrip(b" \x1a").endswith((b"\n", b"\r", b"French"))
 

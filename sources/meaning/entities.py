@@ -16,12 +16,15 @@ _MOST_RIVALS = 12
 
 @dataclass(frozen=True)
 class Entity:
-    """`key` is one column, or several that identify an entity together. A choice is surprising if no name shows it."""
+    """The choice of the entity column."""
 
     key: tuple[int, ...]
+    """The position of one column, or of several that identify an entity together."""
     reason: str | None = None
     is_surprising: bool = False
+    """Whether the names alone would not lead to this choice, so that the user is told of it on every run."""
     passed_over: str | None = None
+    """The column with the best name, if it was rejected or needs a partner."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,18 @@ class _Fit:
 
     @property
     def recurs(self) -> bool:
-        """A volume or a row number is unique within a date too, but is new on each."""
+        """Whether values recur across dates. A volume or row number is unique within a date too, but does not."""
         return 0 < self.n_distinct <= 0.75 * (self.n_rows - self.n_empty - self.n_repeats)
 
 
 def named_entity(columns: Columns, name: str) -> Entity:
-    """The setting names a column, or several joined by +."""
+    """The entity that the setting gives: a column, or several joined by +."""
     is_one = "+" not in name or fold(name) in map(fold, columns.table.names)
     return Entity(tuple(columns.named(part, "entity") for part in ([name] if is_one else name.split("+"))))
 
 
 def choose_entity(columns: Columns, free: Collection[int]) -> Entity:
-    """The column with the best name, unless the rows show that another does better; or else one that fits."""
+    """The `free` column with the best name, unless another is a better key. With no usual name, go by contents."""
     if is_jkp(columns) and (found := columns.candidates((frozenset({"id"}),), free)):
         return Entity((found[0],), "in Jensen, Kelly and Pedersen's layout, only it is filled for every stock")
     found = columns.matching(names.ENTITY, free)
@@ -63,7 +66,7 @@ def choose_entity(columns: Columns, free: Collection[int]) -> Entity:
     best = found[0] if len(found) == 1 else _break_tie(columns, found)
     others = [column for column in sorted(free) if column != best and fold(columns.table.names[column]) not in listed]
     if columns.keys[best] in names.PERMNO:
-        # A PERMNO is one security whatever else differs. It only fails where a file goes beyond CRSP's stocks.
+        # A PERMNO always identifies one security. It fails only by being empty, for stocks that are not in CRSP.
         others = [column for column in others if columns.keys[column] in names.IDS]
     return _better_key(columns, best, others) or Entity((best,), "a usual name")
 
@@ -100,7 +103,7 @@ def entity_by_contents(columns: Columns, free: Collection[int]) -> Entity | None
 
 
 def is_alias(columns: Columns, column: int, entity: Entity) -> bool:
-    """Whether a column is named and filled like a second identifier: one whole number for each entity, and its own."""
+    """Whether a column is a second identifier: named like one, with whole numbers that match entities one to one."""
     if not names.is_named_as_code(columns.table.names[column]) or not columns.profile.is_numeric(column):
         return False
     pairs = columns.profile.long(column, entity.key).select("series", "number").unique()
@@ -137,7 +140,7 @@ def _is_code(columns: Columns, column: int) -> bool:
 
 
 def _break_tie(columns: Columns, found: list[int]) -> int:
-    """Equally good names are judged by their rows, if the file has enough dates to show anything."""
+    """Of columns with equally good names, the best key. That takes enough dates for identifiers to recur."""
     keys = columns.profile.keys(found)
     fits = {column: _Fit.of(keys, column) for column in found}
     recurring = [column for column in found if fits[column].recurs]
@@ -147,7 +150,7 @@ def _break_tie(columns: Columns, found: list[int]) -> int:
 
 
 def _better_key(columns: Columns, best: int, others: list[int]) -> Entity | None:
-    """A better key than the column with the best name, if there is one. Only serious rivals cost a pass of the file."""
+    """A better key than the column `best`, if any. Rivals are screened on the sample before more rows are read."""
     labels = _labels(columns, others)
     if not labels:
         return None
@@ -157,7 +160,7 @@ def _better_key(columns: Columns, best: int, others: list[int]) -> Entity | None
     def is_serious(column: int) -> bool:
         fit = _Fit.of(sample, column)
         is_count = columns.profile.is_numeric(column) and _rank(columns, column) == len(names.ENTITY)
-        if is_count:  # Numbers under an unknown name serve only if they part the securities that share a name.
+        if is_count:  # Numbers under an unknown name qualify only if they separate securities that share a name.
             has_one_name = _Fit.of(sample, best, column).n_distinct == fit.n_distinct
             is_shared = own.n_repeats > 0 and own.n_distinct > 1 and fit.n_distinct <= 2 * own.n_distinct
             return is_shared and has_one_name and not fit.n_repeats and not fit.n_empty
@@ -179,7 +182,7 @@ def _better_key(columns: Columns, best: int, others: list[int]) -> Entity | None
 
 
 def _flaw(own: _Fit, rival: _Fit, is_code: bool, rival_is_code: bool) -> str | None:
-    """What is wrong with the best-named column that is right with its rival."""
+    """Why the best-named column is a worse key than its rival; None if it is not."""
     if own.n_empty:
         return f"is empty in {own.n_empty:,} rows" if rival.n_repeats <= own.n_repeats else None
     shared = "is shared by several rows of one date"
@@ -201,7 +204,7 @@ def _joint(columns: Columns, keys: pl.DataFrame, best: int, partners: Sequence[i
     fits = {column: _Fit.of(keys, best, column) for column in partners}
     unique = [at for at, fit in fits.items() if not fit.n_repeats and fit.n_empty == own.n_empty]
     for partner in unique:
-        # As with a rival, one repeat for each extra identifier is a security that moved.
+        # One repeat for each extra identifier is a security that moved, and not two securities.
         is_lasting = own.n_repeats > fits[partner].n_distinct - own.n_distinct or columns.keys[partner].endswith("iid")
         if columns.keys[partner] in names.QUALIFIERS and is_lasting:
             reason = f"{quoted(header[best])} alone is shared by several rows of one date"

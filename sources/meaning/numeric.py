@@ -1,4 +1,4 @@
-"""Tell which columns are numeric, reading only as far into the file as it takes."""
+"""Decide which columns are numeric, reading no more of the file than needed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class _Tally:
 
     @property
     def is_numeric(self) -> bool:
-        """One word over and over stands for "missing", however often it comes: reading will ask about it."""
+        """A single repeated word probably means "missing", however frequent. Reading will ask the user about it."""
         return self.n_numbers > 0 and (self.n_numbers >= self.n_words or len(self.words) == 1)
 
     @property
@@ -50,7 +50,7 @@ def not_numeric(rows: DatedRows, columns: Sequence[int]) -> dict[int, str]:
 
 
 def _narrow(rows: DatedRows, columns: list[int], tallies: dict[int, _Tally]) -> list[int]:
-    """Tally `columns` from the top. If the first chunk settles most, return the rest, which are cheaper read alone."""
+    """Tally `columns` from the top. If the first chunk decides most, return the others, to be read on their own."""
     tallies.update({column: _Tally() for column in columns})
     unsettled = columns
     for index, (_, chunk) in enumerate(rows.chunks(numbers=columns)):

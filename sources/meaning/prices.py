@@ -1,4 +1,4 @@
-"""What the numbers alone show of prices: which columns form a bar, and which column is their return."""
+"""Recognise prices by their numbers: which columns are an open, high, low and close, and which is their return."""
 
 from collections.abc import Collection, Sequence
 
@@ -22,7 +22,7 @@ def are_twins(columns: Columns, one: int, other: int) -> bool:
 
 
 def is_like_volume(columns: Columns, column: int, key: Sequence[int]) -> bool:
-    """Large, never negative, and far from its last value, unlike a market value or an item of the accounts."""
+    """Whether a column is large, never negative and erratic, unlike a market value or an accounting item."""
     numbers = columns.profile.numbers(column)
     steps = (numbers / _previous(columns, column, key) - 1).abs().drop_nulls().drop_nans()
     return len(steps) >= _FEWEST_BARS and typical(numbers) > 50 and not (numbers < 0).any() and median(steps) > 0.15
@@ -48,7 +48,7 @@ def unnamed_bar(columns: Columns, among: Collection[int]) -> tuple[int, int] | N
 
 
 def closing(columns: Columns, pair: tuple[int, int], key: Sequence[int]) -> list[int]:
-    """Of an open and a close, the close is the one that the other starts from in the next bar. Both, if unclear."""
+    """Which of `pair` is the close: the one near which the other opens in the next period. Both, if unclear."""
 
     def jump(close: int, open_: int) -> float:
         return median((columns.profile.numbers(open_) / _previous(columns, close, key) - 1).abs())
@@ -60,7 +60,7 @@ def closing(columns: Columns, pair: tuple[int, int], key: Sequence[int]) -> list
 
 
 def scale_against(columns: Columns, returns: int, price: int, key: Sequence[int]) -> int | None:
-    """1 if a column is the price's return, 100 if it is that in percent. Dividends and a few splits do not hide it."""
+    """1 if `returns` is the return of `price`, 100 if it is that in percent, or None. Allows for some splits."""
     given = columns.candidates((names.PREVIOUS_CLOSE,))
     for previous in (_previous(columns, price, key), *map(columns.profile.numbers, given)):
         ratios = (columns.profile.numbers(returns) / (columns.profile.numbers(price) / previous - 1)).drop_nulls()
@@ -72,7 +72,7 @@ def scale_against(columns: Columns, returns: int, price: int, key: Sequence[int]
 
 
 def agreement(columns: Columns, returns: int, price: int, key: Sequence[int]) -> tuple[float, float] | None:
-    """A column's rank correlation with the price's change in the same period, and in the next. None on a few rows."""
+    """The rank correlations of `returns` with the price's change in the same period and the next; None if few rows."""
     profile = columns.profile
     change = profile.numbers(price).abs() / _previous(columns, price, key).abs() - 1
     rows = pl.DataFrame(

@@ -31,10 +31,10 @@ class _TopRows(NamedTuple):
 
 
 class Profile:
-    """Nothing is read until it is asked for, so a file whose names settle everything costs nothing.
+    """A sample of a file's columns, read on first use, so that it costs nothing when the names decide everything.
 
-    The sample is the top of the file, which may hold one date or one entity. So what only the whole file can show,
-    such as whether a key is unique, comes from `keys`, and a column that is empty at the top from `further`.
+    The sample is the top of the file, which may hold only one date or one entity. So `keys` reads further to test
+    whether a key is unique, and `long` reads further if a column is empty at the top.
     """
 
     def __init__(self, table: Table, date: int, settings: FileSettings) -> None:
@@ -48,11 +48,11 @@ class Profile:
         return self._sample.dates
 
     def text(self, column: int) -> pl.Series:
-        """The trimmed cells, null where there is none."""
+        """The trimmed cells, null where missing."""
         return _trimmed(pl.concat(part.cast(pl.String) for part in self._sample.cells[column]))
 
     def numbers(self, column: int) -> pl.Series:
-        """The cells as numbers, null where they are none."""
+        """The cells as numbers, null where a cell is not one."""
         if column not in self._numbers:
             self._numbers[column] = pl.concat(map(self._parse, self._sample.cells[column]))
         return self._numbers[column]
@@ -72,7 +72,7 @@ class Profile:
         return self.text(column).count() > 0 and (not self.is_numeric(column) or self.is_whole(column))
 
     def sampled_keys(self, columns: Sequence[int]) -> pl.DataFrame:
-        """The date, and a hash of the cells of each column under its position."""
+        """The date, and a hash of each cell of `columns`. The result's columns are named by their positions."""
         return pl.DataFrame({"date": self.dates} | {str(column): _hashed(self.text(column)) for column in columns})
 
     def keys(self, columns: Sequence[int]) -> pl.DataFrame:
@@ -96,14 +96,14 @@ class Profile:
         return self.sampled_keys(key).drop("date").hash_rows()
 
     def long(self, column: int, key: Sequence[int]) -> pl.DataFrame:
-        """The series, date and number of a long file's column. If it is empty at the top, later rows serve."""
+        """One column of a long file, as rows of series, date and number. If it is empty at the top, read further."""
         rows = pl.DataFrame({"series": self.entities(key), "date": self.dates, "number": self.numbers(column)})
         if rows["number"].count() < _ENOUGH_NUMBERS and not self._sample.is_whole_file:
             rows = self._further(column, key)
         return rows.drop_nulls("number")
 
     def wide(self, columns: Sequence[int]) -> pl.DataFrame:
-        """The same for a wide file, whose series are its columns."""
+        """Some columns of a wide file, as rows of series, date and number."""
         parts, start = [], 0
         for cells in zip(*(self._sample.cells[column] for column in columns), strict=True):
             dates = self.dates.slice(start, len(cells[0]))
@@ -135,7 +135,7 @@ class Profile:
 
     @cached_property
     def _style(self) -> NumberStyle:
-        """The decimal mark that reads more of the cells. Where that is in doubt, reading the file will ask."""
+        """The decimal mark under which more cells are numbers. A real ambiguity is reported when the file is read."""
         missing = self._settings.missing_values
         written = [parts[0] for parts in islice(self._sample.cells.values(), 100) if parts[0].dtype == pl.String]
         if self._settings.decimal or not written:

@@ -26,7 +26,7 @@ _TRANSFORMED = {"log", "ln", "rank", "to", "growth", "ratio", "z"}
 
 @dataclass(frozen=True)
 class Roles:
-    """Positions in the header. `unused` says why each of the other columns has no role."""
+    """Each role's column, by position. `measure` is the value, and `unused` says why each other column has no role."""
 
     entity: Entity
     measure: Value | None
@@ -45,7 +45,7 @@ class Roles:
         return [column for column in dict.fromkeys(columns) if column is not None]
 
     def layout(self, format_name: str, columns: Columns) -> Layout:
-        """The choices by name, with their reasons. Those that a user would not expect become remarks too."""
+        """The roles by column name, with their reasons. Choices that a user would not expect also become remarks."""
         header, measure = columns.table.names, self.measure
         value, weight = (None if column is None else header[column] for column in (self.value, self.weight))
         entity = "+".join(header[column] for column in self.entity.key) or None
@@ -77,7 +77,7 @@ class Roles:
 
 
 def with_units(layout: Layout, columns: Columns, units: Units) -> Layout:
-    """Record units that no setting gave. Reading other than decimal returns is told on every run."""
+    """Add inferred units to the layout. Units other than decimal returns become a remark, unless they are obvious."""
     if columns.settings.values:
         return layout
     if units.caution:
@@ -96,7 +96,7 @@ def with_units(layout: Layout, columns: Columns, units: Units) -> Layout:
 
 
 def with_likely_weight(layout: Layout, columns: Columns, roles: Roles) -> Layout:
-    """A market value under an unusual name stays a characteristic, unless the user or `init` makes it the weight."""
+    """Suggest as the weight a market value with an unusual name. Until a setting says so, it is a characteristic."""
     if roles.weight is not None or columns.settings.weight is not None or columns.settings.characteristics:
         return layout
     for name, column in roles.characteristics.items():
@@ -107,7 +107,7 @@ def with_likely_weight(layout: Layout, columns: Columns, roles: Roles) -> Layout
 
 
 def _could_be_weights(numbers: pl.Series) -> bool:
-    """Never negative, and no flag such as `large_cap`."""
+    """Whether the numbers are never negative, and are not a 0/1 flag such as `large_cap`."""
     return not (numbers < 0).any() and not (numbers.count() and numbers.drop_nulls().is_in([0.0, 1.0]).all())
 
 
@@ -125,10 +125,11 @@ def assign(
     own: Collection[int] = (),
     reserved: Mapping[int, str] | None = None,
 ) -> Roles:
-    """Find the entity, and the value and weight if they are keys of `usual`; the rest may be characteristics.
+    """Find the entity, and the value and weight if they are keys of `usual`. Other columns may be characteristics.
 
-    A format with names of its own for a role gives them there; with None, names and contents are weighed. The format
-    reads its `own` columns itself. Those and the `reserved` ones are characteristics only if listed.
+    `usual` maps a role to the format's names for it, or to None to choose by both names and contents. `own` are the
+    columns that the format reads itself, and `reserved` maps further columns to the reason for skipping them. Neither
+    kind becomes a characteristic unless the settings list it.
     """
     header, settings = columns.table.names, columns.settings
     entity, value, weight = _main_columns(columns, usual)
@@ -151,7 +152,7 @@ def assign(
 
 
 def _main_columns(columns: Columns, usual: Mapping[str, names.Ranks | None]) -> tuple[Entity, Value | None, int | None]:
-    """The entity, the value and the weight: as named, or else among the columns that no setting has taken."""
+    """The entity, the value and the weight: as the settings name them, or else chosen from the other columns."""
     settings = columns.settings
     entity = named_entity(columns, settings.entity) if settings.entity else None
     given = {role: columns.named(name, role) for role in ("value", "weight") if (name := getattr(settings, role))}
@@ -183,7 +184,7 @@ def _named_twice(columns: Columns, column: int, one: str, other: str) -> InputEr
 
 
 def _not_characteristics(columns: Columns, others: list[int], entity: Entity, value: Value | None) -> dict[int, str]:
-    """Why each of these columns is no characteristic unless the user lists it."""
+    """Those of `others` that are not characteristics unless the user lists them, each with the reason."""
     header = columns.table.names
     unused = dict.fromkeys(_bar(columns, others, entity, value) if value else (), IN_BAR)
     unused |= {column: why for column, why in vendors.own_items(columns).items() if value and column in others}
@@ -200,7 +201,7 @@ def _not_characteristics(columns: Columns, others: list[int], entity: Entity, va
 
 
 def _bar(columns: Columns, others: list[int], entity: Entity, value: Value) -> list[int]:
-    """The rest of a price bar. A lone price or volume beside a return is a characteristic like any other."""
+    """Those of `others` that are part of a price bar. A lone price or volume beside a return is a characteristic."""
     terms = columns.terms
     is_price = value.units.read_as == "prices"
     is_vendors = terms[value.column] in names.PERCENT_CHANGES.union(names.CHANGES, *names.OTHER_RETURNS)

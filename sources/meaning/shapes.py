@@ -1,4 +1,4 @@
-"""Whether a file of no vendor's format is long, wide, or of one security."""
+"""Decide whether a file in no vendor's format is long, wide, or holds one security."""
 
 from typing import Literal
 
@@ -21,7 +21,7 @@ _OF_ONE_SECURITY = names.BAR.union(names.RETURNS, names.COMMENTS, {"vol", "curre
 
 
 def choose_shape(columns: Columns) -> tuple[Shape, str]:
-    """The shape and the reason for it. Names are asked first, since they cost no reading."""
+    """The shape and the reason for it. Names are tested first, since that needs no reading."""
     if is_of_one_security(columns):
         return "ticker", "no column names an entity, and the others are one security's"
     if columns.settings.names_long_columns:
@@ -99,7 +99,7 @@ def _may_be_entity(columns: Columns, column: int, is_bar: bool) -> bool:
 
 
 def _is_identifier(columns: Columns, column: int) -> bool:
-    """ID, RIC and FUND could be tickers at the head of prices, so a short name needs more than whole numbers."""
+    """Whether a column with a usual entity name holds identifiers. ID, RIC and FUND may be tickers over prices."""
     dates, cells = columns.dated_sample(columns.date), columns.dated_sample(column)
     present = [cell for cell in cells if not columns.is_gap(cell)]
     if len(columns.keys[column]) > 5 or not cells or sum(not is_number(cell) for cell in present) > len(present) / 2:
@@ -136,7 +136,7 @@ def doubt_of_wide(columns: Columns) -> str | None:
 
 
 def why_not_series(columns: Columns, column: int) -> str | None:
-    """Why a column of a wide file is no entity."""
+    """Why a column of a wide file is not an entity; None if it is one."""
     if columns.numbers_rows(column):
         return "it numbers the rows"
     if names.is_unnamed(columns.table.names[column]):
@@ -147,6 +147,6 @@ def why_not_series(columns: Columns, column: int) -> str | None:
 
 
 def _holds_only_words(columns: Columns, column: int) -> bool:
-    """NOTE is also a ticker, whose cells may be empty for years before it is listed."""
+    """Whether a column has text and no numbers. An empty column NOTE may be a ticker that is not yet listed."""
     cells = [cell for cell in columns.dated_sample(column) if not columns.is_gap(cell)]
     return bool(cells) and not any(map(is_number, cells))

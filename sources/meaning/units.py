@@ -24,7 +24,7 @@ _ECONOMIC = re.compile(
     r".*(?:gdp|cpi|hicp|unemp|inflat|payroll|arbeitslos|ch[oô]mage|desempleo|desemprego|失业|失業|生产总值).*"
     r"|gnp|ppi|pce|bip|vpi|pib|ipc|ввп|infl|unrate|fedfunds|indpro|population|employment|consumption|exports|imports"
 )
-# Returns have such names too, so they count only over numbers that are no returns.
+# Returns may have such names too, so these count only where the numbers do not look like returns.
 _RATE_OR_STATISTIC = re.compile(
     r"tbl|tbill|tbilrate|yields?|spread|rates?|.*zins|taux|tasa|.*利率|pop|production|country|indicator|area|obs"
 )
@@ -35,7 +35,10 @@ _Q_FACTORS = frozenset({"rmkt", "rme", "ria", "rroe"})
 
 @dataclass(frozen=True)
 class Units:
-    """Only units that are `sure` are assumed. Others are read as decimal returns, and the data checks warn of them."""
+    """The inferred `kind` of values, with its `reason`. `caution` is a remark to print on every run.
+
+    Values whose kind is not `sure` are read as decimal returns, and the data checks warn about them.
+    """
 
     kind: Values
     reason: str | None = None
@@ -52,14 +55,16 @@ def median(numbers: pl.Series) -> float:
 
 
 def typical(numbers: pl.Series) -> float:
-    """The median size, less the zeros that illiquid stocks have so many of."""
+    """The median absolute value, ignoring zeros, of which illiquid stocks have many."""
     return median(numbers.abs().filter(numbers != 0))
 
 
 def describe(rows: pl.DataFrame) -> pl.DataFrame:
-    """For each series: its typical `size`, its typical `step` over that size, and how soon it forgets its past.
+    """One row of statistics for each series, from its nonzero numbers.
 
-    `change_ratio` is the variance of the changes over that of the numbers: 2 for returns, and near 0 for prices.
+    `size` is the median absolute value, and `step` the median absolute change over that size. `negative` and `rising`
+    are shares of the periods. `change_ratio` is the variance of the changes over that of the numbers: about 2 for
+    returns, and near 0 for prices. `growth_change_ratio` is the same for the growth rates.
     """
     number, change = pl.col("number"), pl.col("number").diff()
     size, growth = number.abs().median(), number.pct_change()
@@ -80,7 +85,7 @@ def describe(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def looks_like_returns(rows: pl.DataFrame) -> bool:
-    """Small, of either sign, and with no memory of the period before."""
+    """Whether the numbers are small, of either sign, and not persistent."""
     numbers, series = rows["number"], describe(rows)
     is_signed = 0.2 <= int((numbers < 0).sum()) / max(int((numbers != 0).sum()), 1) <= 0.8
     return is_signed and typical(numbers) < 0.2 and median(series["step"]) > 0.7
@@ -93,7 +98,7 @@ def is_persistent(rows: pl.DataFrame) -> bool:
 
 
 def of_returns(columns: Columns, column: int, rows: pl.DataFrame) -> Units:
-    """The units of a column that is named as a return, and that no price can vouch for."""
+    """The units of a column that is named as a return, where no price column confirms them."""
     name, numbers, series = columns.table.names[column], rows["number"], describe(rows)
     size = typical(numbers)
     if names.says_percent(name) or columns.terms[column] in names.PERCENT_RETURNS:
@@ -116,7 +121,7 @@ def of_prices(rows: pl.DataFrame) -> Units:
 
 
 def of_wide(columns: Columns, among: Sequence[int]) -> Units:
-    """The units of a wide file, whose columns must all have the same."""
+    """The units of a wide file. All its columns must have the same units."""
     header, rows = columns.table.names, columns.profile.wide(among)
     if set(columns.keys) >= _Q_FACTORS and typical(rows["number"]) > 0.15:
         return Units("percent", "these are the q-factors of Hou, Xue and Zhang, which are published so")
@@ -193,7 +198,7 @@ def _of_positive(columns: Columns, rows: pl.DataFrame, series: pl.DataFrame, sta
 
 
 def _of_small_and_positive(rows: pl.DataFrame, series: pl.DataFrame, statistic: str | None) -> Units:
-    """A risk-free return, a yield and the price of a penny stock all look like this."""
+    """The units of small positive numbers, which may be a risk-free return, a yield or a penny stock's price."""
     found = _returns_or_percent(rows["number"])
     if not is_persistent(rows):
         return found
@@ -207,7 +212,7 @@ def _of_small_and_positive(rows: pl.DataFrame, series: pl.DataFrame, statistic: 
 
 
 def _unlike_prices(series: pl.DataFrame) -> str | None:
-    """How monthly or quarterly series differ from prices, whose next move cannot be foreseen from their last."""
+    """Why monthly or quarterly series are not prices, whose changes would be unpredictable; None if they may be."""
     sizes = series["size"].sort()
     spread = sizes[-1] / sizes[0]
     is_smooth = series["growth_change_ratio"].is_between(0.02, 0.8) & ((series["n"] >= 100) | (spread > 5))
@@ -241,7 +246,7 @@ def _refuse_gross(columns: Columns, series: pl.DataFrame) -> None:
 
 
 def _refuse_mixed(columns: Columns, series: pl.DataFrame, odd: pl.DataFrame) -> None:
-    """Economic series come in many sizes. Returns in decimals and in percent come in two, a hundredfold apart."""
+    """Refuse a mix of decimal and percent returns: two groups of series whose sizes differ about a hundredfold."""
     others = series.join(odd, on="series", how="anti")
     move_as_returns = (series["negative"].is_between(0.15, 0.85) & (series["step"] > 0.7)).all()
     if not move_as_returns or len(others) <= max(2, len(odd)):
@@ -278,13 +283,13 @@ def _is_statistic(label: str) -> bool:
 
 
 def _named(labels: Sequence[str], is_such: Callable[[str], bool]) -> str | None:
-    """One name of a kind, if enough are. One alone may be chance: GDP and CPI have been tickers too."""
+    """The first of the `labels` that pass `is_such`, if enough do. One may be chance: GDP has been a ticker."""
     found = list(filter(is_such, labels))
     return quoted(found[0]) if len(found) >= max(min(2, len(labels)), len(labels) / 4) else None
 
 
 def _has_impossible(numbers: pl.Series) -> bool:
-    """Decimal returns are never under -1, but for codes of missing values."""
+    """Whether over 1% of the numbers are below -1, as no decimal return is. Codes such as -99 do not count."""
     return numbers.is_between(-50, -1, closed="none").sum() > len(numbers) / 100
 
 

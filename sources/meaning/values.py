@@ -17,7 +17,11 @@ _FEWEST_FOR_SIGN = 24
 
 @dataclass(frozen=True)
 class Value:
-    """A price is multiplied by the column `times` and divided by `over`. `caution` is told on every run."""
+    """The choice of the value column, with its `reason`. `caution` is a remark to print on every run.
+
+    A price is adjusted by multiplying it by the column `times` and dividing it by the column `over`. If `is_log`, the
+    column holds log returns, which are converted to simple ones.
+    """
 
     column: int
     units: Units
@@ -33,7 +37,7 @@ class Value:
 
 
 def named_value(columns: Columns, column: int, key: Sequence[int]) -> Value:
-    """The column that the settings name is read as it is written. Only its units may be left to find."""
+    """The value column that the settings name. It is never converted or adjusted, but its units may be inferred."""
     name = columns.table.names[column]
     caution = f"{quoted(name)} is read as simple returns; leave out value to have log returns converted"
     return Value(column, _units(columns, column, key), caution=caution if names.is_log_return(name) else None)
@@ -122,7 +126,7 @@ def _is_empty_extra(columns: Columns, column: int, key: Sequence[int]) -> bool:
 
 
 def _is_yield(columns: Columns, column: int, key: Sequence[int]) -> bool:
-    """Many languages have one word for a return and a yield. A yield stays positive, or near its last value."""
+    """Whether a column named as a return holds a yield: many languages have one word for both."""
     closes = columns.matching(names.CLOSES, range(len(columns.keys)))
     if columns.settings.values or not closes or not any(columns.terms[column] in rank for rank in names.OTHER_RETURNS):
         return False
@@ -138,7 +142,7 @@ def has_bar(columns: Columns) -> bool:
 
 
 def _percent_changes(columns: Columns, free: Collection[int]) -> list[int]:
-    """Vendors also give these names to the change since the open, so beside a price they must agree with it."""
+    """The columns named as a percent change. That may mean the change since the open, so check it against a price."""
     return [
         column
         for column in sorted(free)
@@ -148,7 +152,7 @@ def _percent_changes(columns: Columns, free: Collection[int]) -> list[int]:
 
 
 def _ending_as_prices(columns: Columns, free: Collection[int]) -> list[int]:
-    """Such as `share_price`, but not `book_to_price`, `OPEN_PRC` or `target_price`."""
+    """The columns named like `share_price`, but not like `book_to_price`, `OPEN_PRC` or `target_price`."""
     other = "to|log|ln|open|opening|high|low|prev|previous|target|strike|offer|issue"
     is_price = re.compile(rf"(?!.*\b(?:{other})\b).*\b(?:prices?|close|prc|px|nav)").fullmatch
     return [column for column in sorted(free) if is_price(" ".join(names.words(columns.table.names[column])))]
@@ -204,7 +208,7 @@ def _verified(columns: Columns, price: int, scale: int) -> Units:
 
 
 def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value:
-    """No name helps. Stop unless one column stands out."""
+    """Choose the value by its numbers when no name helps. Raise an error unless one column stands out."""
     kind, header, profile = columns.settings.values, columns.table.names, columns.profile
     measures = [column for column in free if _is_measure(columns, column, key)]
     if kind in ("returns", "percent"):
@@ -245,7 +249,7 @@ def _by_contents(columns: Columns, free: list[int], key: Sequence[int]) -> Value
 
 
 def _unrelated_prices(columns: Columns, returns: int, among: list[int], key: Sequence[int]) -> list[int]:
-    """The columns that move like prices, unless one of them moves with `returns` and so vouches for it."""
+    """The columns that move like prices. Empty if one correlates with `returns`, which confirms it as the value."""
     if names.mentions_return(columns.table.names[returns]):
         return []
     positive = [column for column in among if (columns.profile.numbers(column) > 1).all()]
@@ -255,7 +259,7 @@ def _unrelated_prices(columns: Columns, returns: int, among: list[int], key: Seq
 
 
 def _is_measure(columns: Columns, column: int, key: Sequence[int]) -> bool:
-    """An identifier is never a value: by its name, or because it is constant within each entity."""
+    """Whether a column could be the value: numeric, not named as a code or volume, and varying within an entity."""
     name, term, profile = columns.table.names[column], columns.terms[column], columns.profile
     why = names.why_not_characteristic(name)
     if why or term in names.VOLUMES or term in names.ADJUSTMENTS or columns.numbers_rows(column):

@@ -1,4 +1,4 @@
-"""Vendors' layouts, each known by columns that only it has: their timing, their own items, their adjustments."""
+"""Recognise vendors' layouts by their distinctive columns, and give their timing, own items and price adjustments."""
 
 from quantfactor.panel.calendar.periods import Timing
 
@@ -6,11 +6,11 @@ from .. import names
 from ..columns import Columns
 from ..tabular.table import remark
 
-# Names that Gu, Kelly and Xiu use. Others use some too, so all but the first count only beside sic2.
+# Names that Gu, Kelly and Xiu use. Others use some of them too, so all but mvel1 count only together with sic2.
 _GKX_NAMES = frozenset({"mvel1", "mom1m", "mom6m", "mom12m", "mom36m", "chmom", "indmom", "betasq", "idiovol"})
 _GKX_COLUMNS = 90
 _JKP_MARKS = names.vocabulary("excntry exchmain obsmain primarysec sourcecrsp retexclead1m sizegrp mecompany")
-# For a close: the factor that multiplies it, the one that divides it, and a column that shows whose rule that is.
+# For each close: the column that multiplies it, the one that divides it, and one that identifies the vendor.
 _ADJUSTMENTS = {
     "prccm": ("trfm", "ajexm", "prccm"),
     "prccd": ("trfd", "ajexdi", "prccd"),

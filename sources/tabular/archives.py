@@ -1,4 +1,4 @@
-"""The bytes of a file, streamed out of a compressed file or a zip archive if that is where they are."""
+"""Stream the bytes of a file, unpacking it if it is compressed or in a zip archive."""
 
 import bz2
 import gzip
@@ -35,7 +35,7 @@ _UNPACK_FIRST = "Unpack it first, and give the path of the file inside"
 def unpacked(
     path: Path, origin: Origin, member: str | None, remarks: list[str], sizes: tuple[int, int], kind: Kind = Kind.TEXT
 ) -> Iterator[tuple[bytes, bool]]:
-    """Yield pieces, the first and the later ones of the two `sizes`, and whether each is the last."""
+    """Yield pieces of the content, and whether each is the last. `sizes` are those of the first and later pieces."""
     packing = "file"
     try:
         with ExitStack() as stack:
@@ -60,7 +60,8 @@ def unpacked(
             while True:
                 piece = stream.read(size)
                 total += len(piece)
-                # Against the bytes used so far, so that a large bomb is refused as soon as a small one.
+                # Compare with the packed bytes read so far, so that a large zip bomb is refused as early as a small
+                # one.
                 if is_packed:
                     _check_size(total, file.tell() - start, origin)
                 yield piece, len(piece) < size
@@ -70,7 +71,7 @@ def unpacked(
     except _DAMAGE as error:
         raise damaged(packing, origin) from error
     except OSError as error:
-        if error.errno is None:  # gzip and bzip2 report damage so.
+        if error.errno is None:  # This is how gzip and bzip2 report damage.
             raise damaged(packing, origin) from error
         raise origin.unreadable(error) from error
 
@@ -100,7 +101,7 @@ def open_zip(file: IO[bytes], origin: Origin) -> Iterator[zipfile.ZipFile]:
 
 
 def check_entries(entries: list[zipfile.ZipInfo], origin: Origin) -> None:
-    """Refuse from the archive's directory alone. It cannot understate a size, since zipfile reads no further."""
+    """Refuse encrypted, unsupported or oversized entries. zipfile never reads past the size in the directory."""
     for entry in entries:
         if entry.flag_bits & _ENCRYPTED:
             raise origin.error(f"{quoted(entry.filename)} is encrypted", "Unpack it with its password first")

@@ -27,18 +27,18 @@ def last_year(years: Collection[int]) -> int | None:
 
 
 def in_century(year: int, month: int, latest: int) -> int:
-    """The full year. The present month may be dated by its end, but no later month has begun."""
+    """The full year for a two-digit `year`: at most `latest`, and such that `month` is not in the future."""
     full = latest - (latest - year) % 100
     return full - 100 if (full, month) > (today().year, today().month) else full
 
 
 def parts(text: str) -> list[int]:
-    """The two or three numbers in a bare cell such as 31-dec-62."""
+    """The two or three numbers in a date such as 31-dec-62."""
     return [int(part) if part.isdigit() else month_number(part) or 0 for part in re.findall(r"\d+|[^\W\d_]+", text)]
 
 
 def pattern_of(text: str, order: str) -> str:
-    """The pattern of a bare cell whose parts come in `order`, such as "dmy"."""
+    """The strptime pattern of a date whose parts come in `order`, such as "dmy"."""
     codes = iter(order)
     return re.sub(r"\d+|[^\W\d_]+\.?", lambda part: "%" + next(codes).replace("m", _month_code(part[0])), text)
 
@@ -48,7 +48,7 @@ def _month_code(part: str) -> str:
 
 
 def span(cells: Collection[list[int]], order: str) -> int | None:
-    """How many days the cells span when their parts come in `order`; None if that makes many of them no date."""
+    """How many days the dates span if their parts come in `order`; None if that makes a tenth of them invalid."""
     named = [dict(zip(order, cell, strict=True)) for cell in cells]
     dates = [day_of(in_century(part["y"], 1, today().year), part["m"], part["d"]) for part in named]
     found = [day for day in dates if day]

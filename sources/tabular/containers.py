@@ -28,10 +28,10 @@ _DOCUMENTS = {
 
 
 def open_table(path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> Table:
-    """Read the header. `names_date` says whether a name is that of a date column, which tells a header from a title."""
+    """Open a file and read its header. `names_date` recognises a date column's name, which tells header from title."""
 
     def marks_header(name: str) -> bool:
-        """The settings may name the column into which a year and a month are merged."""
+        """A year column marks the header too, if the settings name the date that is merged from year and month."""
         return names_date(name) or (fold(settings.date or "") == MERGED and is_year_name(name))
 
     table = _open_container(path, settings, origin, marks_header)

@@ -14,13 +14,13 @@ _CALENDAR_WORDS = {"time", "period", "month", "week", "day", "dt", "d"}
 
 
 def may_have_several(names: list[str]) -> bool:
-    """Whether the names alone leave room for a second column of dates, so that the cells must be looked at."""
+    """Whether the names allow a second column of dates. If not, the cells need not be read."""
     n_marks = sum(words.is_blank(name) or any(map(_is_date_word, _words(name))) for name in names[:_NAMES_SEARCHED])
     return len(names) > 3 and (n_marks > 1 or len(set(map(fold, names))) < len(names))
 
 
 def date_columns(names: list[str], above: Sequence[Sequence[str]], sample: list[list[str]]) -> list[int]:
-    """No column if the table does not start with dates; several only if each heads columns of numbers."""
+    """The date columns: none if the table does not start with dates, and several only if numbers follow each."""
     used = [column for column, cells in enumerate(sample) if any(cells) or any(above[column])]
     if not used:
         return []
@@ -45,7 +45,7 @@ def date_columns(names: list[str], above: Sequence[Sequence[str]], sample: list[
     is_plain = not any(words.is_blank(names[at]) for block in blocks for at in block)
     if not is_plain or len(set(map(fold, own))) < len(own):
         return dates
-    # A column that repeats the date, or gives its month, dates nothing anew.
+    # A column that repeats the date, or gives its month, does not start a new block.
     has_own_dates = any(
         _differ(sample[first], sample[date]) or any(map(words.is_date_name, _words(names[date]))) for date in dates[1:]
     )
@@ -63,7 +63,7 @@ def _are_dates(cells: list[str], looks_dated: Callable[[str], bool]) -> bool:
 
 
 def _is_further_date(column: int, above: Sequence[Sequence[str]], sample: list[list[str]]) -> bool:
-    """Numbers such as 43861 are dates only if they are in order, and the header does not give them a field."""
+    """Whether a later column holds dates. Numbers such as 43861 must be in order, and not be headed as a field."""
     cells = [cell for cell in sample[column] if not is_missing(cell)]
     own = [word for cell in above[column] for word in _words(cell)]
     if not any(map(is_number, cells)):
@@ -78,7 +78,7 @@ def _is_further_date(column: int, above: Sequence[Sequence[str]], sample: list[l
 
 
 def _are_named_alike(names: list[str], dates: list[int], blocks: list[list[int]]) -> bool:
-    """Whether the dates have one name, but for a number or a security's. A date of payment or report has another."""
+    """Whether the date columns share a name, apart from a number or ticker. A payment or report date would not."""
     stems = set()
     for date, block in zip(dates, blocks, strict=True):
         own = {word for column in block for word in _words(names[column])}

@@ -1,4 +1,4 @@
-"""A column of dates. A period with no day is its last day."""
+"""Parse a column of dates. A period with no day, such as 2020-01, is dated by its last day."""
 
 import re
 import statistics
@@ -33,23 +33,23 @@ _COUNT = re.compile(r"(-?\d{1,5})(?:[.,]\d+)?")
 # The values of date_format that name a count of days or months instead of a pattern.
 _DAY_ZERO = {"spreadsheet": SPREADSHEET_ZERO, "stata_daily": date(1960, 1, 1)}
 _MONTHS_PER_STEP = {"stata_monthly": 1, "stata_quarterly": 3}
-# As Stata or SAS days this is 2036, so only a spreadsheet, where it is 1976, counts so high.
+# As Stata or SAS days this count is in 2036, and as a spreadsheet's in 1976, so larger ones are a spreadsheet's.
 _SURELY_SPREADSHEET = 28_000
 _ASSUMED = {"spreadsheet": "spreadsheet serial numbers", "stata_monthly": "Stata's months since January 1960"}
 
 
 def _count(text: str) -> re.Match[str] | None:
-    """A number that may count days, months or years, which 01.2020 does not."""
+    """Match a number that may count days, months or years. 01.2020 is a month, and does not match."""
     return None if re.fullmatch(r"\d\d\.\d{4}", text) else _COUNT.fullmatch(text)
 
 
 def _is_pattern(text: str) -> bool:
-    """A day with no month is the slip of writing %M, the minute, for %m."""
+    """Whether a pattern has a year, and a month if it has a day. That catches %M (minute) written for %m."""
     return bool(re.search("%[YyG]", text)) and ("%d" not in text or bool(re.search("%[mbB]", text)))
 
 
 class DateColumn:
-    """Parses one column, each distinct cell once. What a cell alone cannot tell is settled from the whole column."""
+    """Parses a column of dates, each distinct cell once. Ambiguous cells are resolved from the whole column."""
 
     def __init__(self, table: Table, column: int, date_format: str | None, timezone: str | None = None) -> None:
         self._table, self._column, self._format, self._timezone = table, column, date_format, timezone
@@ -62,7 +62,7 @@ class DateColumn:
             )
 
     def parse(self, cells: pl.Series, lines: pl.Series) -> pl.Series:
-        """The dates, null where a cell is none."""
+        """The dates, null where a cell is not a date."""
         distinct = cells.drop_nulls().unique(maintain_order=True).to_list()
         if len(self._known) > 1_000_000:  # Cells with times of day need never repeat.
             self._known.clear()
@@ -85,7 +85,7 @@ class DateColumn:
         return AmbiguityError(message, provisional)
 
     def _local_days(self, days: dict[str, date | None], cells: pl.Series, lines: pl.Series) -> dict[str, date]:
-        """The days, in the zone of the settings, of those cells that are moments in time and not local times."""
+        """The local date, in the `timezone` setting, of each cell that is an instant and not a local time."""
         stamps = _stamps(days)
         if self._timezone is None:
             evening = stamps.filter(pl.col("clock").dt.hour() >= 10)
@@ -119,7 +119,7 @@ class DateColumn:
 
     @cached_property
     def _are_in_utc(self) -> bool:
-        """Whether the times that have no offset are UTC's."""
+        """Whether the times without an offset are local midnights that were written in UTC."""
         clocks = self._first_stamps.filter(pl.col("offset").is_null())["clock"]
         if self._timezone is None or not are_midnights(clocks, self._timezone):
             return False
@@ -218,7 +218,7 @@ class DateColumn:
 
     @cached_property
     def _day_first(self) -> bool | None:
-        """The order that most telling dates have, in the first chunk with any. A date in the other order is bad."""
+        """Whether most unambiguous dates in the first chunk that has any put the day first; None if there are none."""
         for cells in self._distinct():
             matches = [re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(?:\d\d){1,2}", cell) for cell in cells]
             pairs = [(int(match[1]), int(match[2])) for match in matches if match]
@@ -230,7 +230,7 @@ class DateColumn:
 
     @cached_property
     def _unit(self) -> str | None:
-        """What the numbers of up to five digits count; None if they are strays among written dates."""
+        """What the numbers of up to five digits count; None if most of the cells are written dates."""
         counts: set[int] = set()
         written: set[str] = set()
         for cells in self._distinct():
@@ -254,7 +254,7 @@ class DateColumn:
 
 
 class _UndecidedError(Exception):
-    """The problem, the setting that decides, and one value of date_format that reads the column."""
+    """An ambiguous date. The arguments are the problem, the cure, and one `date_format` that reads the column."""
 
 
 def _stamps(days: dict[str, date | None]) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""From the bytes of a text file, packed or not and in any encoding, to UTF-8 with a line feed after each line."""
+"""Decode a text file, packed or not and in any encoding, to UTF-8 with a line feed after each line."""
 
 import codecs
 import re
@@ -26,7 +26,7 @@ WESTERN = "read as Windows-1252, since it is not UTF-8; set encoding if accented
 
 
 class UndecodableError(Exception):
-    """The text cannot go on past what has been given. The caller, who counts lines, words the message."""
+    """Decoding failed `lines_ahead` lines after the last piece. The caller counts lines, so it builds the message."""
 
     def __init__(self, problem: str, cure: str, lines_ahead: int) -> None:
         self.problem, self.cure, self.lines_ahead = problem, cure, lines_ahead
@@ -58,7 +58,7 @@ def text_pieces(
 
 
 def _marked_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 give away."""
+    """The encoding that a byte-order mark declares, or UTF-16 if every other byte is zero."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -1,6 +1,6 @@
-"""The dates of typed files as text.
+"""Convert the dates of Stata, SAS, R and Parquet files to text.
 
-Stata and SAS store a date as a count from January 1960. Only the column's display format says of what.
+Stata and SAS store a date as a count from January 1960. Only the column's display format gives the unit.
 """
 
 import re
@@ -35,7 +35,7 @@ def stata_dates(counts: pl.Series, display: str) -> pl.Series | None:
     if unit == "w":  # Every year has 52 weeks from 1 January, each named here by its first day.
         day = (1960 + steps // 52).cast(pl.String) + "-" + (steps % 52 * 7 + 1).cast(pl.String)
         return day.str.to_date("%Y-%j", strict=False).cast(pl.String)
-    # A business calendar lives in another file. This text is no date, so never a wrong one.
+    # A business calendar is defined in another file. Return text that the date parser will refuse.
     return steps.cast(pl.String) + f" ({display})" if unit == "b" else None
 
 
@@ -47,7 +47,7 @@ def sas_dates(counts: pl.Series, display: str) -> pl.Series | None:
 
 
 def stamp_text(stamps: pl.Series) -> pl.Series:
-    """Time stamps as a CSV file would hold them, so that one rule finds their days."""
+    """Time stamps as a CSV file would hold them, so that the same parser reads both."""
     distinct = stamps.drop_nulls().unique()
     if isinstance(stamps.dtype, pl.Datetime) and stamps.dtype.time_zone:
         pattern = "%Y-%m-%d %H:%M:%S%:z"
@@ -63,7 +63,7 @@ def last_months(counts: pl.Series, n_months: int, first_year: int) -> pl.Series:
 
 
 def _days(counts: pl.Series, per_day: int) -> pl.Series:
-    """A count too large for any date stays a number, which may yet be one in the form 20200131."""
+    """Counts since 1960 as dates. A count that is too large stays a number, since it may be a date such as 20200131."""
     whole = counts.floor().cast(pl.Int64, strict=False)
     days = whole // per_day - _DAYS_BEFORE_1970
     days = days.set((days.abs() > FURTHEST_DAY).fill_null(False), None)

@@ -1,4 +1,4 @@
-"""Present columns that each hold one field of one security as a table that the formats know."""
+"""Turn columns that each hold one field of one security into a plain long or wide table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ UNNAMED_FIELD = "value"
 
 @dataclass(frozen=True)
 class SeriesColumn:
-    """A column of numbers, and the column that dates them."""
+    """A column of numbers: its position, its date column's position, and the entity and field that it holds."""
 
     column: int
     date: int
@@ -28,7 +28,7 @@ def asked_for(settings: FileSettings) -> set[str]:
 
 
 def present(table: Table, date_name: str, series: Sequence[SeriesColumn], settings: FileSettings) -> Table:
-    """Long, so that a field's name says what the numbers are; wide only for settings that expect it."""
+    """A long table, whose field names say what the numbers are; or a wide one if the settings expect that."""
     if percent := {each.column for each in series if words.is_percent_return(each.field)}:
         remark(table, "the vendor's returns are read as percent")
         sources: list[int | Computed] = [in_percent(at) if at in percent else at for at in range(len(table.names))]
@@ -67,7 +67,7 @@ def _best_price(fields: Sequence[str]) -> str | None:
 
 
 def _securities(table: Table, series: Sequence[SeriesColumn], settings: FileSettings) -> list[Security]:
-    """An entity whose fields have dates of their own keeps those that share the dates of its value."""
+    """Group the columns by entity. If its fields have separate dates, keep those that share the value's dates."""
     by_entity: dict[str, list[SeriesColumn]] = {}
     for each in series:
         by_entity.setdefault(each.entity, []).append(each)
@@ -84,7 +84,7 @@ def _securities(table: Table, series: Sequence[SeriesColumn], settings: FileSett
 
 
 def _all_priced(table: Table, securities: list[Security], price: str) -> list[Security]:
-    """A security that lacks the best kind of price has its next best in that place."""
+    """Give each security that lacks the field `price` its next best price under that name."""
     priced = []
     for security in securities:
         own = _best_price(list(security.fields))
@@ -97,7 +97,7 @@ def _all_priced(table: Table, securities: list[Security], price: str) -> list[Se
 
 
 def _field_names(table: Table, fields: list[str], settings: FileSettings) -> dict[str, str]:
-    """A vendor's code gives way to the usual name, unless the settings use the code or that name is taken."""
+    """Map each vendor's field code to the usual name, unless the settings use the code or that name is taken."""
     names = {field: field for field in fields}
     asked = asked_for(settings)
     for field in sorted(fields, key=lambda field: words.price_rank(field) or 0):

@@ -33,7 +33,7 @@ class Header:
     n_empty: int
     """The empty rows above `last_line`."""
     levels: tuple[HeadRow, ...] = ()
-    """The rows that may say what the columns hold: this one, those under it, and the titles of several cells."""
+    """The rows that may describe the columns: the names, the header rows under them, and titles of several cells."""
     n_further: int = 0
     """How many rows of headers are under the names."""
 
@@ -76,7 +76,7 @@ def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[s
 def _reading(
     lines: list[str], delimiter: str, names_date: Callable[[str], bool]
 ) -> tuple[tuple[bool, int, int], Header, list[HeadRow]] | None:
-    """The header under one delimiter, between a score for it and the filled rows."""
+    """The result of trying one delimiter: a score, the header, and the rows that are not empty."""
     filled = _filled_rows(lines, delimiter)
     rows = [row for row in filled if len(row.cells) > 1]
     if not rows:
@@ -93,7 +93,7 @@ def _reading(
 
 
 def _with_levels(header: Header, filled: list[HeadRow], names_date: Callable[[str], bool]) -> Header:
-    """Take in the rows of headers under the names, and the columns that have data and no name."""
+    """Extend the header with the header rows under the names, and with the columns that have data and no name."""
     at = len(header.titles)
     under = rows_under(filled[at], filled[at + 1 :], names_date)
     end = at + 1 + len(under)
@@ -149,15 +149,16 @@ def _choose(rows: list[HeadRow], names_date: Callable[[str], bool]) -> HeadRow:
             above.append(row)
         if len(row.cells) >= reach and (row.has_date or row.has_number):
             n_data += 1
-        if n_data > 3:  # Not at the first: "Exported,2020-01-31" and a header of PERMNOs both look like data.
+        # Read past the first such row: "Exported,2020-01-31" and a header of PERMNOs also look like data.
+        if n_data > 3:
             break
     if named := [row for row in above if any(map(names_date, row.cells)) or row.cells[0].lower() == FRED_CORNER]:
         return max(named, key=lambda row: len(row.cells))
-    for row in rows[:3]:  # Dates across the top: no format reads that, but the message can then say so.
+    for row in rows[:3]:  # Dates across the top are not supported. Choosing this row lets the error say so.
         if len(row.cells) >= max(reach, 3) and all(map(is_written_date, row.cells[1:_CELLS_SEARCHED])):
             return row
     following = dict(zip((row.line for row in rows), rows[1:], strict=False))
-    for row in above:  # An empty corner over dates such as 202001 outranks prose whose commas happen to fit.
+    for row in above:  # Prefer a row with an empty first cell, above dates such as 202001, to prose with commas.
         after = following.get(row.line)
         if not row.cells[0] and after and len(row.cells) >= reach and _COMPACT_DATE.fullmatch(after.cells[0]):
             return row

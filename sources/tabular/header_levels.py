@@ -1,4 +1,4 @@
-"""Say what each column under several rows of headers holds: whose numbers they are, and of which field."""
+"""Interpret several rows of headers: which row names the securities, and which names their fields."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -21,7 +21,7 @@ _NOT_SECURITIES = {"adj", "adjusted", "bid", "ask", "mid", "raw"}
 
 @dataclass(frozen=True)
 class Level:
-    """A row of headers, with a cell for each column of numbers."""
+    """A row of headers: its `label`, which stands over the dates, and a cell for each column of numbers."""
 
     label: str
     cells: tuple[str, ...]
@@ -49,7 +49,7 @@ class Level:
 
 
 def split(level: Level) -> list[Level]:
-    """A row as it is, or as two if Datastream or Economatica has joined the security and the field in each cell."""
+    """Split a row in two if Datastream or Economatica has joined the security and the field in each cell."""
     stacked = [(match[2], match[1]) for match in map(_ECONOMATICA.fullmatch, level.cells) if match]
     if stacked and len(set(stacked)) == len(level.cells):
         return _two_levels(level, stacked)
@@ -80,7 +80,7 @@ def split_affixes(level: Level) -> list[Level] | None:
 
 
 def _affix(cell: str, is_suffix: bool) -> tuple[str, str] | None:
-    """The security and the longest field. Codes of one or two letters are as likely to be classes of shares."""
+    """Split a name into a security and the longest field. A field of one or two letters may be a share class."""
     cuts = [(cell[: cut.start()], cell[cut.end() :]) for cut in _SEPARATOR.finditer(cell)]
     pairs = cuts if is_suffix else [(after, before) for before, after in reversed(cuts)]
     return next(((name, field) for name, field in pairs if name and len(field) > 2 and words.is_field(field)), None)
@@ -122,7 +122,7 @@ def _has_prices(level: Level) -> bool:
 
 
 def _field_score(level: Level, asked: Collection[str]) -> float:
-    """How surely a row holds fields; 0 if it does not. OPEN, LOW and P are tickers too."""
+    """A score for how likely a row is to hold fields; 0 if it does not. OPEN, LOW and P are tickers too."""
     cells = set(level.cells)
     share = sum(map(words.is_field, cells)) / len(cells)
     if words.key(level.label) in words.ENTITY_LABELS[0]:
@@ -151,7 +151,7 @@ def identifying(levels: Sequence[Level]) -> Level | None:
 
 
 def _entity_rank(level: Level) -> int:
-    """Lowest for the row that names the date too; then by its label; then codes before descriptions."""
+    """Sort key for the row that names entities: the row with the date's name, then by label, then codes before text."""
     if words.is_date_name(level.label):
         return 0
     for rank, labels in enumerate(words.ENTITY_LABELS, 1):

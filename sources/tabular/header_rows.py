@@ -19,7 +19,7 @@ LOST_FORMULA = "#NAME?"
 
 @dataclass(frozen=True)
 class HeadRow:
-    """One of the first rows of a table."""
+    """One of a table's first rows: the lines that it spans, and its `width` in cells, counting empty ones."""
 
     line: int
     last_line: int
@@ -50,7 +50,7 @@ def names_in_first_row(rows: Sequence[HeadRow]) -> list[str] | None:
 
 
 def rows_under(header: HeadRow, below: Sequence[HeadRow], names_date: Callable[[str], bool]) -> list[HeadRow]:
-    """The further rows of headers. A row that might be data with a bad date is not one, so reading will report it."""
+    """The header rows under `header`. A row that may be data with a bad date is left for reading to report."""
     top = below[:MOST_LEVELS]
     if header.cells[0].lower() == FRED_CORNER or any(key(row.cells[0]) in FRED_CODE_ROWS for row in top):
         return []
@@ -81,7 +81,7 @@ def _is_surely_header(row: HeadRow, names_date: Callable[[str], bool], has_label
 
 
 def _words_over_numbers(header: HeadRow, top: Sequence[HeadRow]) -> list[HeadRow]:
-    """In a table that does not start with its dates, a row of headers has a word where the data have a number."""
+    """The further header rows of a table whose dates are not first: those with a word where the data have a number."""
     start = next((at for at, row in enumerate(top) if row.has_date or row.has_number), 0)
     found: list[HeadRow] = []
     for row in top[:start]:

@@ -32,7 +32,7 @@ def unaccented(word: str) -> str:
 
 
 def _abbreviations() -> dict[str, int]:
-    """Every start of a name, from three letters on, that only one month has: "jui" may be June or July."""
+    """Each prefix of three or more letters that identifies one month. "jui" does not: it may be June or July."""
     meanings: dict[str, set[int]] = {}
     for names in _LANGUAGES.values():
         for number, name in enumerate(unaccented(names).split(), 1):

@@ -1,4 +1,4 @@
-"""Numbers as people write them. Each is rewritten as plain digits and parsed once, so it is correctly rounded."""
+"""Parse numbers as people write them. Each is rewritten as plain digits and parsed once, so it is rounded once."""
 
 import re
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def is_number(cell: str) -> bool:
 
 
 def filled(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
-    """The cells that hold something, trimmed."""
+    """The cells that are not empty or missing, trimmed."""
     if cells.dtype != pl.String:
         return cells.drop_nulls().drop_nans()
     cells = cells.drop_nulls().str.strip_chars()
@@ -45,14 +45,14 @@ def filled(cells: pl.Series, missing_values: tuple[str, ...]) -> pl.Series:
 
 
 def are_empty(cells: pl.Series) -> pl.Series:
-    """Which cells hold nothing, or a customary word for nothing."""
+    """Which cells are empty, or hold a usual word for a missing value."""
     if cells.dtype != pl.String:
         return cells.is_nan().fill_null(True)
     return _are_missing(cells.str.strip_chars(), ()).fill_null(True)
 
 
 def non_numbers(cells: pl.Series) -> pl.Series:
-    """Those of these filled cells that do not look like numbers."""
+    """Those of the cells that do not look like numbers. Missing cells must have been removed."""
     if cells.dtype != pl.String:
         return pl.Series(dtype=pl.String)
     others = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
@@ -67,14 +67,14 @@ def is_flag(cell: str) -> bool:
 
 
 def are_flags(cells: pl.Series) -> bool:
-    """Whether there are filled cells, and all say True or False."""
+    """Whether there are cells, and all say True or False."""
     if cells.dtype != pl.String or cells.is_empty() or not is_flag(cells[0]):
         return False
     return all(map(is_flag, cells.unique()))
 
 
 def without_point(digits: pl.Series) -> pl.Series:
-    """Write 1.234 as 1234e-3, which is the same number among text of either decimal mark."""
+    """Write 1.234 as 1234e-3, which reads the same under either decimal mark."""
     pattern = r"^(?<whole>-?\d+)\.(?<fraction>\d+)(?:e(?<power>[-+]?\d+))?(?<sign>%?)$"
     whole, fraction, power, sign = digits.str.extract_groups(pattern).struct.unnest().get_columns()
     power = power.fill_null("0").cast(pl.Int64) - fraction.str.len_bytes().cast(pl.Int64)
@@ -82,7 +82,7 @@ def without_point(digits: pl.Series) -> pl.Series:
 
 
 def readable(cells: pl.Series, decimal: str) -> pl.Series:
-    """Which of these filled cells are numbers under one decimal mark."""
+    """Which cells are numbers under the decimal mark `decimal`."""
     return _plain(cells, decimal).is_not_null()
 
 
@@ -109,7 +109,7 @@ class NumberStyle:
 
     def _from_text(self, cells: pl.Series, percent: bool) -> tuple[pl.Series, pl.Series]:
         simple = cells
-        if self.decimal == ",":  # A point is then a thousands separator, which must not pass for a decimal mark.
+        if self.decimal == ",":  # A point is then a thousands separator, and must not be parsed as a decimal mark.
             simple = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
         numbers = (simple + "e-2" if percent else simple).cast(pl.Float64, strict=False)
         rest = (numbers.is_null() & cells.is_not_null()).arg_true()
@@ -117,7 +117,7 @@ class NumberStyle:
             text = cells.gather(rest).str.strip_chars()
             is_filled = ~_are_missing(text, self.missing_values)
             rest, text = rest.filter(is_filled), text.filter(is_filled)
-        # Among other numbers than 0 and 1, True is a slip.
+        # True and False are read as 1 and 0 only if the column has no other numbers.
         if len(rest) and not percent and are_flags(text) and numbers.drop_nulls().drop_nans().is_in([0.0, 1.0]).all():
             return numbers.scatter(rest, text.str.to_lowercase().replace_strict(_FLAGS)), rest.clear()
         if len(rest):

@@ -91,7 +91,7 @@ def _period_frequency(field: Any) -> str | None:
 
 
 def _period_text(ordinals: pl.Series, frequency: str) -> pl.Series:
-    """pandas counts periods from 1970. An unusual frequency becomes text that is no date, so never a wrong one."""
+    """pandas Periods, which count from 1970, as dates. An unusual frequency gives text that the date parser refuses."""
     if frequency == "D":
         return ordinals.cast(pl.Date)
     if frequency not in _MONTHS_PER_PERIOD:

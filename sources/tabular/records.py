@@ -27,7 +27,9 @@ class Records:
     bounds: Positions
     """Row i is data[bounds[i]:bounds[i + 1]], line feed included."""
     lines: Positions
+    """The line on which each row starts."""
     widths: Positions
+    """The number of cells in each row."""
     next_line: int
 
     def cells(self, line: int) -> list[str]:
@@ -47,7 +49,7 @@ class Records:
 
 
 def split_records(data: bytes, delimiter: str, first_line: int, is_last: bool, origin: Origin) -> Records:
-    """Find the rows of `data`, which starts at the start of one."""
+    """Find the rows of `data`, which must begin at the start of a row."""
     if is_last and data and not data.endswith(b"\n"):
         data += b"\n"
     quotes = _quotes(data)

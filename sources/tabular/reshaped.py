@@ -12,7 +12,7 @@ from .table import Chunk, Table
 
 
 class _Reshaped:
-    """Shares all but its names and cells with the table that it is made from, so lines keep their numbers."""
+    """A table with new names and cells. It shares all else with the original, so rows keep their line numbers."""
 
     def __init__(self, table: Table, names: list[str]) -> None:
         self.origin, self.titles, self.remarks = table.origin, table.titles, table.remarks
@@ -30,7 +30,7 @@ class Computed:
 
 
 def in_percent(column: int) -> Computed:
-    """A column whose header says percent, with the sign in each cell: 5% is 0.05 whatever `values` says."""
+    """Append % to each cell of a column whose header says percent, so that 5 is 0.05 whatever `values` says."""
     return Computed((column,), lambda cells: cells.str.replace(r"^(.*[0-9])\s*$", "${1}%"))
 
 
@@ -88,7 +88,7 @@ class Lengthened(_Reshaped):
         dates = pl.concat([chunk.columns[security.date] for security in self._securities])
         fields = [self._field(chunk, field) for field in self._fields]
         has_data = ~np.logical_and.reduce([are_empty(cells).to_numpy() for cells in fields])
-        # With no data, a row stays only if its date is none: it is a note or a fault, which the reader will tell.
+        # A row with no data is kept only if its date is invalid, so that `DatedRows` reports it as a note or an error.
         is_bare = ~has_data & ~are_empty(dates).to_numpy()
         odd = [cell for cell in dates.filter(is_bare).unique() if not could_be_date(cell.strip())]
         keep = has_data | (is_bare & dates.is_in(odd).fill_null(False).to_numpy())
@@ -106,7 +106,7 @@ class Lengthened(_Reshaped):
         )
 
     def _field(self, chunk: Chunk, field: str) -> pl.Series:
-        """One field of every security, end to end. It is text if that of any security is."""
+        """One field of every security, concatenated. It is text if any security's column is text."""
         parts = [chunk.columns.get(security.fields.get(field, -1)) for security in self._securities]
         is_text = any(part is not None and part.dtype == pl.String for part in parts)
         nothing = pl.repeat(None, len(chunk.lines), dtype=pl.String if is_text else pl.Float64, eager=True)

@@ -18,7 +18,7 @@ _SAVE_ALONE = "In R, save a data frame with a column of dates on its own, with s
 
 
 class RTable(TypedTable):
-    """R's files cannot be read in part, so the columns are kept. Text is as a CSV export would have it."""
+    """An R file cannot be read in part, so its columns are kept in memory."""
 
     def __init__(self, path: Path, settings: FileSettings, origin: Origin) -> None:
         super().__init__(origin)
@@ -54,12 +54,12 @@ def _objects(path: Path, settings: FileSettings, origin: Origin) -> dict[str, RO
     except ImportError:
         problem = f"this is {Kind.R.value}, and the library that reads it is not installed"
         raise origin.error(problem, 'Run pip install rdata, which the extra "r" brings') from None
-    # Unpacked here, since rdata sets no limit.
+    # Unpack here, since rdata puts no limit on the unpacked size.
     data = b"".join(piece for piece, _ in unpacked(path, origin, None, [], (PIECE, PIECE), Kind.R))
     is_workspace = data.startswith(b"RD")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About parts of functions and other objects that are no tables.
+            warnings.simplefilter("ignore")  # rdata warns about functions and other objects that are not tables.
             parsed = parse_data(data, extension=".rda" if is_workspace else ".rds")
     except (NotImplementedError, KeyError, RecursionError) as error:
         raise origin.error("the R data file holds an object that cannot be read", _SAVE_ALONE) from error

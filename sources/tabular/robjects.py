@@ -185,7 +185,7 @@ def _days(days: pl.Series) -> pl.Series:
 
 
 def _moments(seconds: pl.Series, zones: list[str]) -> pl.Series:
-    """In the zone that R has noted. With none, R shows the session's own, which the file does not record."""
+    """POSIXct times as text, in the time zone stored with them, or else in UTC."""
     seconds = seconds.set((seconds.abs() > FURTHEST_DAY * _SECONDS_PER_DAY).fill_null(False), None)
     stamps = (seconds * 1000).round().cast(pl.Int64).cast(pl.Datetime("ms")).dt.replace_time_zone("UTC")
     with suppress(pl.exceptions.PolarsError):

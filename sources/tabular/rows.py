@@ -26,7 +26,7 @@ _PROSE = re.compile(r"[^\W\d].*[ :]|^[#*©=_`]|^--")
 
 
 class RowRange:
-    """Some successive rows of a table, as a table. Whoever picks them counts the filled rows outside in `outside`."""
+    """Some consecutive rows of a table, as a table. `outside` counts the other rows by the reason for skipping them."""
 
     def __init__(
         self, table: Table, lines: range, outside: Counter[str], header: tuple[int, list[str]] | None = None
@@ -45,7 +45,7 @@ class RowRange:
 
 
 class DatedRows:
-    """Reads a table whose date column is known."""
+    """Reads the rows of a table whose date column is known, and reports those that it cannot read."""
 
     def __init__(self, table: Table, date: int, settings: FileSettings) -> None:
         self.table, self.date, self.settings = table, date, settings
@@ -57,7 +57,7 @@ class DatedRows:
         """Yield the dates and the rest of the rows that have one, and count the others in `set_aside`."""
         tally = Counter() if set_aside is None else set_aside
         tally.update(self.table.set_aside)
-        notes: list[tuple[int, InputError]] = []  # With what is wrong with each, should data follow it.
+        notes: list[tuple[int, InputError]] = []  # Each note's line, and the error to raise if data follow it.
         first_note = ""
         n_rows = 0
         for chunk in self.table.chunks([self.date, *text], numbers):
@@ -99,7 +99,7 @@ class DatedRows:
         settings, origin = self.settings, self.table.origin
         if settings.decimal:
             return NumberStyle(settings.decimal, settings.missing_values)
-        # 1.234 is in doubt only among semicolons, the sign of a spreadsheet that writes decimal commas.
+        # 1.234 is ambiguous only in a file with semicolons, which spreadsheets with decimal commas write.
         doubtful = "[.,]" if self.table.delimiter == ";" else ","
         doubt: str | None = None
         is_typed = self.table.delimiter is None
@@ -126,11 +126,11 @@ class DatedRows:
         return NumberStyle(".", settings.missing_values)
 
     def needing_text(self, numeric: Sequence[int], style: NumberStyle) -> Sequence[int]:
-        """The numeric columns to ask for as text: a text file's own parsing would take 1.234 for a decimal."""
+        """The numeric columns to read as text. With decimal commas, the fast CSV parser would misread 1.234."""
         return numeric if style.decimal == "," and self.table.delimiter else ()
 
     def numbers(self, chunk: Chunk, columns: Sequence[int], style: NumberStyle, *, percent: bool = False) -> pl.Series:
-        """Parse columns of one type, end to end in one series."""
+        """Parse `columns`, which have one dtype, into one concatenated series."""
         cells = pl.concat([chunk.columns[column] for column in columns])
         if percent and cells.dtype != pl.String:
             style = replace(style, decimal=".")
@@ -142,7 +142,7 @@ class DatedRows:
     def refuse(
         self, chunk: Chunk, columns: Sequence[int], bad: pl.Series, explain: Callable[[str], tuple[str, str]]
     ) -> NoReturn:
-        """Report the topmost of the `bad` positions in `columns` laid end to end. `explain` gives problem and cure."""
+        """Raise an error for the topmost `bad` position in the concatenated `columns`. `explain` words it."""
         height = len(chunk.lines)
         index, row = divmod(bad[(bad % height).arg_min() or 0], height)
         line, column = chunk.lines[row], columns[index]
@@ -196,7 +196,7 @@ def _is_header(cells: list[str], header: list[str]) -> bool:
 
 
 def _is_note(cells: list[str], date: str | None) -> bool:
-    """A labelled total, or words. A row of data that is cut off or has a bad date is neither."""
+    """Whether a row is a labelled total or prose. A data row that is cut off or has a bad date is neither."""
     first, *others = (cell for cell in cells if cell)
     if re.match(r"\d{6}|\d+[-/.]\d+[-/.]", date or ""):
         return False

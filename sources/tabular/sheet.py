@@ -66,7 +66,7 @@ def _numbers(cells: pl.Series) -> pl.Series:
 
 
 def _gather(rows: Iterable[SheetRow], least_width: int) -> tuple[pl.Series, list[pl.Series]]:
-    """The row numbers, and the cells by column. Python's strings are let go a block at a time."""
+    """The row numbers, and the cells by column. Converting a block at a time limits the memory in Python strings."""
     numbers: list[int] = []
     columns = [pl.Series(dtype=pl.String) for _ in range(least_width)]
     block: list[list[str | None]] = []
@@ -97,7 +97,7 @@ def _top(sheet: Any, origin: Origin) -> dict[int, list[str]]:
 
 
 def _header(sheet: Any, top: dict[int, list[str]], origin: Origin, names_date: Callable[[str], bool]) -> Header:
-    """Found as in a text file, from one line per row."""
+    """Find the header by writing the rows as CSV lines, so that the rules for text files apply."""
     if all(len(cells) < 2 for cells in top.values()):
         problem = f"the sheet {quoted(sheet.title)} has no table in its first {LINES_SEARCHED} rows"
         cure = f"Give each column its own cells, or set sheet in {origin.section} to another"
@@ -109,7 +109,7 @@ def _header(sheet: Any, top: dict[int, list[str]], origin: Origin, names_date: C
 
 
 def _named(sheets: list[Any], wanted: str | int, origin: Origin) -> Any:
-    """A number counts from 1; one that is too large for that, such as 2020, may be a name."""
+    """The sheet with this name or number. Numbers count from 1, and one such as 2020 may be a name."""
     by_name = [sheet for sheet in sheets if fold(sheet.title) == fold(str(wanted))]
     by_name.sort(key=lambda sheet: sheet.title != wanted)
     by_number = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == str(wanted)]

@@ -53,5 +53,5 @@ _SIGNATURES = {
 
 
 def kind_of(start: bytes) -> Kind:
-    """The kind that the first 512 bytes show. Whatever starts in no other way is text."""
+    """The kind of file that starts with these 512 bytes. A file with no known signature is text."""
     return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), Kind.TEXT)

@@ -1,4 +1,4 @@
-"""What one cell says about its date, in the spellings that people and programs use."""
+"""Read the date in a single cell, in the spellings that people and programs use."""
 
 import calendar
 import re
@@ -42,7 +42,7 @@ _SHORT_NAMED = re.compile(rf"(?P<day>\d\d?[-/. ]*)?(?P<name>{_WORD})(?P<gap>[-/.
 
 
 def bare(cell: str) -> str:
-    """A cell in lower case, less its weekday and its time."""
+    """A cell in lower case, without its weekday and time. Other functions here call that a bare cell."""
     if re.fullmatch(r"(?:19|20)([,.\s])\d{3}\1\d{3}", cell):  # 20200131, as a spreadsheet groups a number.
         return re.sub(r"\D", "", cell)
     return _LONE_OFFSET.sub("", _TIME.sub("", _WEEKDAY.sub("", _tidy(cell))))
@@ -112,7 +112,7 @@ def could_be_date(cell: str) -> bool:
 
 
 def by_pattern(cell: str, pattern: str) -> date | None:
-    """The date under a pattern of strptime's. Years of two digits are left to the caller to put in their century."""
+    """The date under a strptime pattern. The caller must put a two-digit year in its century."""
     for text in (cell, bare(cell), cell.removesuffix(".0"), _in_english(bare(cell), pattern)):
         try:
             moment = datetime.strptime(text, pattern)

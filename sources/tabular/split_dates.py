@@ -58,7 +58,7 @@ _READERS = {"year": _year, "month": _month, "quarter": _quarter, "day": _day}
 
 
 def is_year_or_month(name: str, sample: Callable[[], list[str]]) -> bool:
-    """Whether a column is named and filled like one, in any language. MO and AN are tickers too."""
+    """Whether a column is named and filled like a year or a month, in any language. MO and AN are tickers too."""
     parts = [part for part in ("year", "month") if key(name) in _NAMES[part]]
     return any(len(sample()) >= 12 and all(map(_READERS[part], sample())) for part in parts)
 
@@ -115,7 +115,7 @@ def _is_unread_part(name: str) -> bool:
 def _is_whole_date(
     table: Table, column: int, sample: list[list[str]], year: int, names_date: Callable[[str], bool]
 ) -> bool:
-    """Whether a column dates the rows: by its name or place, or by agreeing with the year, as a listing's does not."""
+    """Whether a column dates the rows: by its name or place, or by matching the year, as a listing date would not."""
     name, cells = table.names[column], [cell for cell in sample[column] if not is_missing(cell)]
     is_named = names_date(name) or is_date_name(name)
     if sum(map(could_be_date if is_named else _is_date, cells)) <= len(cells) / 2:
@@ -131,7 +131,7 @@ def _is_date(cell: str) -> bool:
 
 
 def _merge(parts: list[str], is_year_merged: bool, *columns: pl.Series) -> pl.Series:
-    """Statistical offices write each year once, in a cell that spans its months."""
+    """Join the parts into dates. `is_year_merged` means that each year is written once, beside its first month."""
     if is_year_merged:
         years = columns[0].str.strip_chars().replace("", None)
         columns = (years.forward_fill().zip_with(columns[1].is_not_null(), years), *columns[1:])
@@ -142,7 +142,7 @@ def _merge(parts: list[str], is_year_merged: bool, *columns: pl.Series) -> pl.Se
 
 
 def _date_text(cells: dict[str, str]) -> str | None:
-    """The date in ISO form; or else the parts, written so that they cannot pass for a date."""
+    """The date in ISO form. Invalid parts are spelled out, so that the date parser refuses them."""
     numbers = {part: _READERS[part](cell) or 0 for part, cell in cells.items()}
     month = numbers.get("month", 3 * numbers.get("quarter", 4))
     if day := day_of(numbers["year"], month, numbers.get("day")):

@@ -76,7 +76,11 @@ def _may_stand_in(level: Level, repeating: Level) -> bool:
 
 
 class _Heading:
-    """The rows of headers, and what stands under each column of them."""
+    """The rows of headers, and the first cells under them.
+
+    `above` and `sample` hold each column's header cells and data cells. `dates`, `failed` and `columns` are the
+    positions of the date columns, of vendors' error messages and of the series.
+    """
 
     def __init__(
         self, table: Table, written: list[_Written], settings: FileSettings, names_date: Callable[[str], bool]
@@ -94,7 +98,7 @@ class _Heading:
         self.columns = [at for at in range(len(table.names)) if at not in self.dates and self._holds_series(at)]
 
     def _drop_row_numbers(self) -> None:
-        """pandas may write its index before the dates, and then puts the labels of the rows of headers over it."""
+        """Ignore a pandas index before the dates, and move the header labels that stand over it to the dates."""
         numbers, labels = self.sample[0], [cells[0] for _, cells in self.written]
         is_index = not any(labels) or any(words.key(label) in words.FIELD_LABELS for label in labels)
         if is_index and len(self.sample) > 1 and numbers == list(map(str, range(len(numbers)))):
@@ -103,7 +107,7 @@ class _Heading:
                 cells[:2] = ["", cells[1] or cells[0]]
 
     def _lift_tickers(self) -> None:
-        """Tickers that stand alone in their columns, each left of its first date, make a row of headers."""
+        """Make a header row of tickers that stand alone in their columns, each left of its first date."""
         lone = [
             column
             for column, (cells, beside) in enumerate(pairwise(self.sample))
@@ -120,7 +124,7 @@ class _Heading:
             self.written.insert(0, (None, tickers))
 
     def _holds_series(self, column: int) -> bool:
-        """Not a blank between two blocks, a failed request, or remarks, such as the Bundesbank's flags."""
+        """Whether a column is data, and not a spacer, a failed request, or remarks such as the Bundesbank's flags."""
         if column in self.failed or (len(self.dates) > 1 and self._date_of(column) in self.failed):
             return False
         if any(map(words.is_comment, self.above[column])) and not any(map(is_number, self.sample[column])):
@@ -168,7 +172,7 @@ class _Heading:
         return self.table if names is None else self._named(names)
 
     def _are_not_prices(self, fields: Level) -> bool:
-        """Whether the header says prices, and the numbers are returns that someone has worked out under it."""
+        """Whether the header says prices, but so many numbers are negative that they must be returns."""
         return all(words.price_rank(field) is not None for field in fields.cells) and self._are_signed
 
     @cached_property
@@ -177,7 +181,7 @@ class _Heading:
         return sum(cell.startswith("-") for cell in numbers) > max(1, len(numbers) / 10)
 
     def _levels(self) -> list[Level]:
-        """Each row over the series. Where each has its own dates, what stands above those makes a row too."""
+        """The header rows over the series. With several date columns, the cells above those make a row too."""
         levels = []
         for line, cells in self.written:
             label = cells[self.dates[0]] if self.dates else ""
@@ -190,7 +194,7 @@ class _Heading:
         return levels
 
     def _unmerged(self, cells: list[str]) -> tuple[str, ...]:
-        """A merged cell has its text in its first column only, and spans no column of dates."""
+        """Repeat the text of each merged cell across its columns. A merged cell never spans a date column."""
         filled: list[str] = []
         for at, column in enumerate(self.columns):
             is_spanned = at and self.dates and self._date_of(column) == self._date_of(self.columns[at - 1])
@@ -204,7 +208,7 @@ class _Heading:
         return parts
 
     def _settled(self, names: Level, grid: tuple[Level, Level] | None) -> Table:
-        """The names stand. Other rows, or parts of the names, may still say that the numbers are prices."""
+        """The table when the last header row names each column. It is reshaped only if the headers also give fields."""
         settings = self.settings
         names_a_column = not asked_for(settings).isdisjoint(map(fold, names.cells))
         if grid is None or settings.format not in ("auto", "long") or names_a_column:
@@ -219,7 +223,7 @@ class _Heading:
         return self._long(entities.cells, fields.cells)
 
     def _names(self, levels: list[Level]) -> Level | None:
-        """The row that names the date names the series too. A repeat in it may be a slip, which no title may hide."""
+        """The row that names the series, preferably the one that names the date. No title may mask a repeat in it."""
         for level, (_, cells) in zip(levels, self.written, strict=False):
             if len(self.dates) < 2 and any(map(self.names_date, cells)):
                 own = replace(level, cells=tuple(cells[column] for column in self.columns))
@@ -252,7 +256,7 @@ class _Heading:
         return Selection(table, columns)
 
     def _in_units(self, column: int) -> int | Computed:
-        """Returns over a unit of percent are read so. Other numbers in percent may be rates, which are levels."""
+        """Read a column of returns as percent if its header says so. Other columns in percent may be rates."""
         if self.settings.values in ("levels", "prices") or not any(map(words.is_percent, self.above[column])):
             return column
         if self._is_all_percent:

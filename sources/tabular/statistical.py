@@ -30,7 +30,7 @@ class StatisticalTable(TypedTable):
         self._what = kind.value.removeprefix("a ")
         _, self._about = self._read(metadataonly=True)
         self._variables: list[str] = self._about.column_names
-        # A transport file does not give its number of rows, so a broken last record is the only sign of a cut.
+        # A transport file has no row count, so an incomplete last record is the only sign of truncation.
         is_cut_off = kind is Kind.XPORT and path.stat().st_size % _XPORT_RECORD != 0
         if is_cut_off or not self._variables or not all(self._variables):
             raise damaged(self._what, self.origin)

@@ -1,4 +1,4 @@
-"""What every container gives the readers: column names, and rows in chunks of bounded size."""
+"""The interface between file containers and format readers: column names, and rows in chunks of bounded size."""
 
 import json
 from collections import Counter
@@ -16,7 +16,7 @@ LONGEST_LINE = 16_000_000
 
 
 class AmbiguityError(InputError):
-    """The file can be read in two ways. `provisional` holds the settings of one, for a look that stores nothing."""
+    """The file can be read in two ways. `provisional` holds settings for one of them, for use in a trial read."""
 
     def __init__(self, message: str, provisional: dict[str, str] | None = None) -> None:
         super().__init__(message)
@@ -25,14 +25,14 @@ class AmbiguityError(InputError):
 
 @dataclass(frozen=True)
 class Origin:
-    """How messages name a file, its settings and its rows."""
+    """How messages refer to a file (`label`), to its settings (`section`) and to a row (`position`)."""
 
     label: str
     section: str
     position: str = "line"
 
     def message(self, problem: str, cure: str, *, line: int | None = None, column: str | None = None) -> str:
-        """Where and what on one line, and what to do on the next."""
+        """The place and the problem on one line, and the cure on the next."""
         place = [self.label]
         if line is not None:
             place.append(f"{self.position} {line}")
@@ -56,8 +56,9 @@ class Chunk:
     """Successive rows of a table."""
 
     lines: pl.Series
+    """The line number of each row."""
     columns: dict[int, pl.Series]
-    """By position in the header. String, or Float64 where numbers were asked for and need no interpreting."""
+    """By position in the header. String, or Float64 where numbers were asked for and are plainly written."""
     cells: Callable[[int], list[str]]
     """Every cell, as text, of the row at a line."""
     misfits: Iterable[int] = ()
@@ -66,11 +67,11 @@ class Chunk:
     """How many rows were left out for being empty."""
     is_last: bool = False
     written_names: list[str] | None = None
-    """If the table has been reshaped, the names that its lines stand under. `cells` gives a line as it is written."""
+    """If the table was reshaped, the file's original column names, which is what `cells` lines up with."""
     owners: pl.Series | None = None
     """If a line gives a row for each of several entities, the entity of each row."""
     n_missing: int = 0
-    """How many such rows were left out for having a date and nothing else."""
+    """How many of those entities' rows were left out for having a date and nothing else."""
 
     def cell(self, row: int, column: int) -> str:
         """One cell as a message shows it. `row` counts from the chunk's start."""
@@ -94,10 +95,10 @@ class Table(Protocol):
     """Trimmed; empty for a column with no name."""
     header_line: int | None
     titles: list[str]
-    """The text of each filled row above the header."""
+    """The text of each row above the header that is not empty."""
     delimiter: str | None
     set_aside: Counter[str]
-    """What was passed over on the way to the header."""
+    """The number of rows skipped above the data, by reason."""
     remarks: list[str]
     """What was assumed in order to read the file."""
 
@@ -136,7 +137,7 @@ def quoted(cell: object) -> str:
 
 
 def listing(choices: Sequence[str], most: int = 20) -> str:
-    """The choices that a message offers, whole so that they can be copied."""
+    """The choices that a message offers, quoted so that they can be copied into a setting."""
     shown = ", ".join(json.dumps(choice[:200], ensure_ascii=False) for choice in choices[:most])
     return shown + (f" and {len(choices) - most:,} more" if len(choices) > most else "")
 
@@ -162,7 +163,7 @@ def remark(table: Table, assumption: str) -> None:
 
 
 def fold(name: str) -> str:
-    """The form in which two spellings of one column name are equal."""
+    """A column name without case or spaces, for comparing it with a setting."""
     return "".join(name.casefold().split())
 
 

@@ -16,7 +16,7 @@ from .header import LINES_SEARCHED, find_header
 from .records import Records, split_records
 from .table import LONGEST_LINE, Chunk, Origin
 
-# Only the spellings that programs write by the million; the rest take the slower way through text.
+# The missing words that programs write in bulk. Columns with any other take the slower path through text.
 _COMMON_MISSING = ["NA", ".", "N/A", "#N/A", "null", "NULL"]
 _FAILED_COLUMN = re.compile(r"at column '(\d+)'")
 _RETRIES = 4
@@ -24,7 +24,7 @@ _FEWEST_LINES = 5
 
 
 class TextTable:
-    """A CSV file or one of its relatives."""
+    """A delimited text file, such as CSV or TSV."""
 
     def __init__(self, path: Path, settings: FileSettings, origin: Origin, names_date: Callable[[str], bool]) -> None:
         self.origin = origin
@@ -39,7 +39,7 @@ class TextTable:
         self.levels = self._header.levels
 
     def admit(self, widths: Iterable[int]) -> None:
-        """Take rows of these few cells for whole, with the rest empty."""
+        """Also accept rows with these smaller numbers of cells, and read their missing cells as empty."""
         self._header = replace(self._header, widths=self._header.widths.union(widths))
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
@@ -79,7 +79,7 @@ class TextTable:
                 n_decoded += 1
                 yield piece
         except UndecodableError as error:
-            # Counted only now, so that a sound file does not pay for it.
+            # Lines are counted only after an error, so that a valid file is read once.
             line = 1 + sum(text.count(b"\n") for text, _ in islice(read(), n_decoded)) + error.lines_ahead
             raise self.origin.error(error.problem, error.cure, line=line) from error
 

@@ -31,7 +31,7 @@ _PRICES = (
 _PERCENT_RETURNS = _keys("daytodaytotreturngrossdvds daytodaytotreturnnetdvds chgpct1d trtotalreturn trtotalreturn1d")
 _RETURNS = _keys("ret return returns totalreturn") | _PERCENT_RETURNS
 _MARKET_VALUES = _keys("mv marketvalue marketcap mktcap curmktcap companymarketcap trcompanymarketcap")
-# The names under which the formats know the other fields of a price bar.
+# The other fields of a price bar, by the names that the format readers know.
 _BAR = {
     "Open": _keys(
         "open pxopen openprice priceopen trpriceopen openprc po eroffnung ouverture apertura abertura 开盘价 始値 시가"
@@ -84,7 +84,7 @@ def is_percent_return(field: str) -> bool:
 
 
 def usual_name(field: str) -> str:
-    """The name under which the formats know a vendor's field."""
+    """The name by which the format readers know a vendor's field."""
     if key(field) in _USUAL_NAMES:
         return field
     if (rank := price_rank(field)) is not None:
@@ -94,6 +94,7 @@ def usual_name(field: str) -> str:
 
 
 def describes(label: str) -> bool:
+    """Whether a header row with this label gives units, a frequency or the like."""
     return _DESCRIBING.fullmatch(key(label)) is not None
 
 
@@ -121,7 +122,7 @@ def is_unit(cell: str) -> bool:
 
 
 def is_date_name(cell: str) -> bool:
-    """pandas and R number a repeated name: Date.1, Date...4."""
+    """Whether a name is a usual one for dates. pandas and R number a repeated name: Date.1, Date...4."""
     return key(cell).rstrip("0123456789") in _DATE_NAMES
 
 

@@ -21,7 +21,7 @@ from .table import LONGEST_CELL, Origin
 
 MOST_CELLS = 50_000_000
 LAST_ROW = 1_048_576
-# Goes before the digits of a cell that is a number and not text. XML cannot hold this character.
+# The prefix that marks a cell as a number and not text. XML cannot hold this character, so no text has it.
 NUMBER = "\x01"
 
 SheetRow = tuple[int, list[str | None]]
@@ -43,7 +43,7 @@ def open_sheets(path: Path, origin: Origin) -> Iterator[list[Any]]:
                 yield book.worksheets
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # openpyxl has no error of its own: damage raises whatever it happens to trip.
+    except Exception as error:  # openpyxl has no exception class of its own, and a damaged file may raise anything.
         raise damaged("workbook", origin) from error
 
 
@@ -69,7 +69,7 @@ def filled_rows(sheet: Any, origin: Origin) -> Iterator[SheetRow]:
 
 
 def _text(cell: Any) -> str | None:
-    """A number has every stored digit, however few the sheet shows."""
+    """A cell as text. A number keeps every stored digit, however few the sheet shows."""
     value = cell.value
     if isinstance(value, date):
         return str(value).removesuffix(" 00:00:00")
@@ -84,6 +84,6 @@ def _text(cell: Any) -> str | None:
 
 @lru_cache(maxsize=256)
 def _style(number_format: str) -> tuple[bool, int]:
-    """Whether a format scales to percent, which a quoted sign does not; and the width that it pads with zeros."""
+    """Whether a number format scales to percent (a quoted % does not), and the width to which it pads with zeros."""
     bare = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format)
     return "%" in bare, len(bare) if set(bare) == {"0"} else 0
