@@ -18,12 +18,12 @@ from ..sources.industries import is_industries, read_industries
 from ..tasks.inputs.files import Inputs
 from ..warehouse.queries import rows_as_read
 from .assignments import UNNAMED, offering_set, parse_assignments
-from .layouts import describe_columns
+from .descriptions import describe_columns
 from .sql import print_csv
 
 # The settings that bear on one file's own rows. The others join it to other files.
-_OWN = {*keys_of(FileSettings), "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
-_OWN |= {"stale_after", "max_return", "exclude"}
+_SINGLE_FILE_KEYS = {*keys_of(FileSettings), "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
+_SINGLE_FILE_KEYS |= {"stale_after", "max_return", "exclude"}
 
 
 def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_csv: bool) -> None:
@@ -31,23 +31,23 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
         _show_industries(file, as_csv)
         return
     name, settings = _in_project(file, project)
-    told = [] if name is None else [f"with the settings of the dataset {name}"]
+    origin = [] if name is None else [f"with the settings of the dataset {name}"]
+    name = name or UNNAMED
     settings = {"files": [str(file)]} | settings | parse_assignments(assignments)
     with offering_set("check"):
         given = bind(DatasetSettings, settings)
         label = next(iter(Inputs.find(Path(), given).files))
         dataset = given.model_copy(update={"files": (label,)})
-        with trial_load({name or UNNAMED: dataset}, sys.stderr.isatty()) as (connection, loaded):
-            layout = loaded[name or UNNAMED].files[0].layout
-            lines = dataset_lines(connection, name or UNNAMED)
+        with trial_load({name: dataset}, sys.stderr.isatty()) as (connection, loaded):
+            layout = loaded[name].files[0].layout
+            lines = dataset_lines(connection, name)
             if as_csv:
                 print_csv(rows_as_read(connection, layout.format != "signals"))
-                sys.stderr.writelines(
-                    f"{line}\n" for line in lines if line.startswith(("set aside", "note", "warning"))
-                )
+                notices = [line for line in lines if line.startswith(("set aside", "note", "warning"))]
+                sys.stderr.writelines(f"{line}\n" for line in notices)
             else:
                 title = f'{label}: format "{layout.format}", holding {_holds(layout, dataset)}'
-                print(title, *told, *describe_columns(layout), *layout.facts, *lines, sep="\n  ")
+                print(title, *origin, *describe_columns(layout), *layout.facts, *lines, sep="\n  ")
 
 
 def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, Any]]:
@@ -63,7 +63,7 @@ def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, An
         readers: list[DatasetSettings | SignalSettings] = [dataset, *dataset.signals]
         for group, settings in zip((inputs.files, *inputs.signals), readers, strict=True):
             if file.resolve() in {each.resolve() for each in group.values()}:
-                own = settings.model_dump(mode="json", include=_OWN, exclude_none=True)
+                own = settings.model_dump(mode="json", include=_SINGLE_FILE_KEYS, exclude_none=True)
                 return name, own | {"format": settings.parsing.format}
     return None, {}
 

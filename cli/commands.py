@@ -181,9 +181,8 @@ def serve(
     from ..flows.runtime import usable_cores
     from ..flows.serving import serve as serve_project
 
-    serve_project(
-        project, Options(threads=threads or usable_cores(), progress=True, dask=dask), cron, interval, timezone, port
-    )
+    options = Options(threads=threads or usable_cores(), progress=True, dask=dask)
+    serve_project(project, options, cron, interval, timezone, port)
 
 
 @app.command()

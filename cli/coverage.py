@@ -78,7 +78,7 @@ class DataCoverage:
 
 def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> DataCoverage:
     """Measure a dataset of a trial load, in which conflicting rows were set aside."""
-    store, held = PanelStore(connection, name), dataset_overview(connection, name)
+    store = PanelStore(connection, name)
     periods = store.periods()
     calendar = Calendar(store.frequency, tuple(period.date for period in periods))
     rows = store.read(calendar, range(len(periods)), ("value", "member"))
@@ -88,19 +88,20 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> D
         np.bincount(each["period"].to_numpy(), minlength=len(periods) + 1)[: len(periods)]
         for each in (valued, members, valued.join(members, on=["period", "entity"], how="semi"))
     )
-    n_explained, n_distinct = {}, {}
     sampled = np.unique(np.linspace(0, len(periods) - 1, _PERIODS_SAMPLED).astype(int)).tolist()
     sample = store.read(calendar, sampled, (), store.names, store.names)
     distinct = sample.group_by("period").agg(
         pl.col(raw_column(each)).drop_nulls().n_unique().name.keep() for each in store.names
     )
+    n_explained, n_distinct = {}, {}
     for each in store.names:
         before = np.array([0, *(period.counts[raw_column(each)] for period in periods[:-1])])
         n_explained[each] = before * n_staying // np.maximum(n_members, 1)
         n_distinct[each] = int(distinct[raw_column(each)].to_numpy().max())
 
     lines = dataset_lines(connection, name)
-    has_conflicts = held is not None and any(reason.startswith("conflicting") for reason in held.set_aside)
+    overview = dataset_overview(connection, name)
+    has_conflicts = overview is not None and any(reason.startswith("conflicting") for reason in overview.set_aside)
     return DataCoverage(
         store.frequency,
         calendar.dates,
@@ -121,7 +122,8 @@ def _copies(sample: pl.DataFrame, names: Sequence[str]) -> set[tuple[str, str]]:
     if len(names) < 2:
         return set()
     ranks = sample.select(map(rank_column, names)).to_numpy()
-    known, ranks = (~np.isnan(ranks)).astype(float), np.nan_to_num(ranks)
+    known = (~np.isnan(ranks)).astype(float)
+    ranks = np.nan_to_num(ranks)
     squares = (ranks**2).T @ known
     is_copy = (np.abs(ranks.T @ ranks) > _COPY * np.sqrt(squares * squares.T)) & (known.T @ known >= 3 * BROAD)
     return {(names[one], names[other]) for one, other in np.argwhere(is_copy) if one != other}
@@ -132,6 +134,6 @@ def _count_conflicts(files: Sequence[ParsedFile], frequency: Frequency) -> int:
     n_dates = len({day for file in files for day in file.dates})
     n_months = len({(day.year, day.month) for file in files for day in file.dates})
     day = period_end(pl.col("date"), frequency) if frequency in MONTHS and n_dates < 4 * n_months else pl.col("date")
-    cells = pl.struct(pl.exclude("entity", "date", "line", "file")).hash()
-    versions = scan(files).select("entity", day, cells=cells).group_by("entity", "date").agg(pl.col("cells").n_unique())
-    return int(versions.filter(pl.col("cells") > 1).select(pl.len()).collect().item())
+    content = pl.struct(pl.exclude("entity", "date", "line", "file")).hash()
+    versions = scan(files).select("entity", day, n=content).group_by("entity", "date").agg(pl.col("n").n_unique())
+    return int(versions.filter(pl.col("n") > 1).select(pl.len()).collect().item())

@@ -88,12 +88,9 @@ def run_demo(folder: Path, direct: bool) -> None:
     print("\nThe first factor's loadings in the newest window. Leverage matters in the tails, and not at the median:")
     run_query(project, _LOADINGS, "table", None)
     print("Try next:", *_activation(), f"cd {shlex.quote(str(folder))}", sep="\n  ")
-    print(
-        *(f'  quantfactor sql "{query}"' for query in _NEXT),
-        "  quantfactor check simulated_crsp_legacy.csv",
-        "  quantfactor status",
-        sep="\n",
-    )
+    for query in _NEXT:
+        print(f'  quantfactor sql "{query}"')
+    print("  quantfactor check simulated_crsp_legacy.csv\n  quantfactor status")
     print("Then, in a folder with your own file:\n  quantfactor init returns.csv\n  quantfactor run")
     print("\nWriting the report ...", file=sys.stderr, flush=True)
     print(f"Open the report in a browser: {run_report(project, None)}")

@@ -10,7 +10,7 @@ from ..sources.fetch import fetch, locate
 
 def run_fetch(source: str, output: Path | None, url: str | None) -> None:
     """Download a source, then say where it is and how far its dates go."""
-    console = Console(stderr=True)
+    console = Console(stderr=True, highlight=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn(), TransferSpeedColumn()
     name = locate(source, url).file_name
     with Progress(
@@ -22,12 +22,10 @@ def run_fetch(source: str, output: Path | None, url: str | None) -> None:
             output,
             url,
             progress=lambda received, expected: bar.update(task, completed=received, total=expected),
-            notify=lambda message: console.out(message, highlight=False),
+            notify=console.out,
         )
     contents = download.contents
     ending = f"; the last date is {contents.last_date}" if contents.last_date else ""
     print(f"Wrote {download.path} ({contents}){ending}.")
     if not download.has_length:
-        console.out(
-            "The server did not say how long the file is: check that it ends where you expect.", highlight=False
-        )
+        console.out("The server did not say how long the file is: check that it ends where you expect.")

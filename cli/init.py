@@ -20,13 +20,13 @@ from ..schemas.location import PROJECT_FILE
 from ..tasks.inputs.files import find_files
 from .assignments import offering_set, parse_assignments
 from .coverage import DataCoverage, measure
-from .layouts import describe_columns
-from .proposal import ProposedSection, derivable, offers, preparing, reading
+from .descriptions import describe_columns
+from .proposal import ProposedSection, derivable, offered_settings, preparation_settings, reading_settings
 from .studies import propose_studies
 from .survey import DatasetSurvey, survey
 
-Changes = dict[str, Any]
-_REMARKS = {
+RawSettings = dict[str, Any]
+_COMMENTS = {
     "values": '"returns" (decimal) | "percent" | "prices" | "levels"',
     "weight": "for value weights",
     "timing": '"same_period" | "forward_return": the value is the next period\'s | "lagged_characteristics"',
@@ -83,24 +83,24 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
     lines = ["# Paths are relative to this file. After a change, `quantfactor run` fits only what it affects."]
     lines.append('warehouse = "warehouse.duckdb"')
     lines.append('# report = "report.html"  # refreshes the report after each run')
-    told, is_blocked = [f"Wrote {project}"], False
+    summary = [f"Wrote {project}"]
+    is_blocked = False
     for name, dataset in datasets.items():
         coverage = coverages[name]
-        section = ProposedSection(
-            reading(dataset, paths) | prepared[name] | changed[name], offers(name, dataset, coverages)
-        )
-        lines += _lines(f"datasets.{name}", section)
-        told.append(_describe(dataset, name, coverage, section.chosen))
-        is_blocked |= bool(coverage.n_conflicts) and "duplicates" not in section.chosen
+        chosen = reading_settings(dataset, paths) | prepared[name] | changed[name]
+        lines += _section_lines(f"datasets.{name}", ProposedSection(chosen, offered_settings(name, dataset, coverages)))
+        summary.append(_describe(dataset, name, coverage, chosen))
+        if coverage.n_conflicts and "duplicates" not in chosen:
+            is_blocked = True
         prefix = "" if name == "stocks" or len(datasets) == 1 else f"{name}_"
         studies = propose_studies(name, dataset, coverage)
         for study, settings in studies.sections.items():
-            lines += _lines(f"studies.{prefix}{study}", settings)
+            lines += _section_lines(f"studies.{prefix}{study}", settings)
             by = "".join(f", by {each}" for each in settings.chosen.get("by", ()))
-            told.append(f"Study {prefix}{study}: {settings.chosen['model']} on {name}{by}")
+            summary.append(f"Study {prefix}{study}: {settings.chosen['model']} on {name}{by}")
         if studies.reason:
-            told.append(studies.reason)
-            lines += ["", *textwrap.wrap(told[-1], 118, initial_indent="# ", subsequent_indent="# ")]
+            summary.append(studies.reason)
+            lines += ["", *textwrap.wrap(studies.reason, 118, initial_indent="# ", subsequent_indent="# ")]
     try:
         project.parent.mkdir(parents=True, exist_ok=True)
         project.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -108,16 +108,16 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
         raise InputError(f"{project} cannot be written: {error.strerror}. Name another with --project.") from error
     flag = "" if project == Path(PROJECT_FILE) else f" --project {shlex.quote(str(project))}"
     first = f"set duplicates in {project}, then " if is_blocked else ""
-    return "\n".join([*told, f"Next: {first}quantfactor run{flag}"])
+    return "\n".join([*summary, f"Next: {first}quantfactor run{flag}"])
 
 
 def _try_out(
-    datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, Changes]
-) -> tuple[dict[str, Changes], dict[str, DataCoverage]]:
+    datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, RawSettings]
+) -> tuple[dict[str, RawSettings], dict[str, DataCoverage]]:
     """Load the datasets, and choose `derive` and `transform`. They are loaded again only if those are not as tried."""
     tried = {name: {"derive": names} if (names := derivable(each)) else {} for name, each in datasets.items()}
     coverages = _load(datasets, {name: tried[name] | changed[name] for name in datasets})
-    prepared = {name: preparing(each, coverages[name], changed[name]) for name, each in datasets.items()}
+    prepared = {name: preparation_settings(each, coverages[name], changed[name]) for name, each in datasets.items()}
     again = [name for name in datasets if prepared[name] | changed[name] != tried[name] | changed[name]]
     if any("risk_free" in changed[name] for name in again):
         again = list(datasets)
@@ -126,10 +126,10 @@ def _try_out(
     return prepared, coverages
 
 
-def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, Changes]) -> dict[str, DataCoverage]:
-    """Conflicting rows do not stop the trial, so that the user can be told how many there are."""
+def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, RawSettings]) -> dict[str, DataCoverage]:
+    """Conflicting rows do not stop the trial, so that the user can be summary how many there are."""
     trial = {
-        name: bind(DatasetSettings, {"duplicates": "first"} | reading(datasets[name], list) | settings[name])
+        name: bind(DatasetSettings, {"duplicates": "first"} | reading_settings(datasets[name], list) | settings[name])
         for name in sorted(settings, key=lambda name: "risk_free" in settings[name])
     }
     with trial_load(trial, sys.stderr.isatty()) as (connection, loaded):
@@ -138,9 +138,7 @@ def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, Changes]
 
 def _named(datasets: Sequence[DatasetSurvey]) -> dict[str, DatasetSurvey]:
     """The only dataset of its kind is called after the kind, and any other after its first file."""
-    kinds = [
-        "stocks" if each.is_of_stocks else "macro" if each.files[0].layout.format == "fred" else "" for each in datasets
-    ]
+    kinds = [each.kind for each in datasets]
     named: dict[str, DatasetSurvey] = {}
     for dataset, kind in zip(datasets, kinds, strict=True):
         stem = re.sub(r"[^a-z0-9]+", "_", Path(dataset.files[0].label).name.split(".")[0].lower()).strip("_")
@@ -158,21 +156,22 @@ def _relative(pattern: str, project: Path) -> str:
     return Path(os.path.relpath(path.parent.resolve() / path.name, project.parent.resolve())).as_posix()
 
 
-def _lines(heading: str, section: ProposedSection) -> list[str]:
+def _section_lines(heading: str, section: ProposedSection) -> list[str]:
     lines = ["", f"[{heading}]"]
-    for key, value in (section.chosen | section.offered | section.chosen).items():
+    offered = {key: value for key, value in section.offered.items() if key not in section.chosen}
+    for key, value in (section.chosen | offered).items():
         line = f"{'' if key in section.chosen else '# '}{key} = {_toml(value)}"
-        lines.append(f"{line:<30}  # {_REMARKS[key]}" if key in _REMARKS else line)
+        lines.append(f"{line:<30}  # {_COMMENTS[key]}" if key in _COMMENTS else line)
     return lines
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isidentifier() and key.isascii() else _toml(key)
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (
-            f"{key if key.isidentifier() and key.isascii() else _toml(key)} = {_toml(item)}"
-            for key, item in value.items()
-        )
-        return "{ " + ", ".join(pairs) + " }"
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, date):
@@ -180,7 +179,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _describe(dataset: DatasetSurvey, name: str, coverage: DataCoverage, settings: Changes) -> str:
+def _describe(dataset: DatasetSurvey, name: str, coverage: DataCoverage, settings: RawSettings) -> str:
     first = dataset.files[0]
     lines = [
         f"Dataset {name}: {counted(len(dataset.files), first.layout.format + ' file')} of {first.values}, "

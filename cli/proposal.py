@@ -32,7 +32,7 @@ class ProposedSection:
     offered: dict[str, Any] = field(default_factory=dict)
 
 
-def reading(dataset: DatasetSurvey, paths: Paths) -> dict[str, Any]:
+def reading_settings(dataset: DatasetSurvey, paths: Paths) -> dict[str, Any]:
     """The settings that read the dataset's files. `paths` turns some files' labels into the project's `files`."""
     first = dataset.files[0]
     chosen: dict[str, Any] = {"files": paths([file.label for file in dataset.files]), "format": first.layout.format}
@@ -48,11 +48,8 @@ def reading(dataset: DatasetSurvey, paths: Paths) -> dict[str, Any]:
 
 def _signal(files: list[FileSurvey], paths: Paths) -> dict[str, Any]:
     settings = files[0].settings.model_dump(mode="json", exclude_defaults=True, exclude={"format"})
-    return {
-        "files": paths([file.label for file in files]),
-        **settings,
-        "timing": files[0].layout.timing or "same_period",
-    }
+    timing = files[0].layout.timing or "same_period"
+    return {"files": paths([file.label for file in files]), **settings, "timing": timing}
 
 
 def derivable(dataset: DatasetSurvey) -> list[str]:
@@ -67,15 +64,15 @@ def derivable(dataset: DatasetSurvey) -> list[str]:
     return [name for name in _DERIVED if name not in lacking and name not in own]
 
 
-def preparing(dataset: DatasetSurvey, coverage: DataCoverage, changes: Mapping[str, Any]) -> dict[str, Any]:
+def preparation_settings(dataset: DatasetSurvey, coverage: DataCoverage, changes: Mapping[str, Any]) -> dict[str, Any]:
     """`derive` and `transform`, as far as the data support them. `coverage` is of a load with all that is derivable."""
     if dataset.files[0].values == "levels":
         codes = {} if has_codes(dataset) or "transform" in changes else _transform(dataset, coverage)
         return {"transform": codes} if codes else {}
     if "derive" in changes or coverage.n_entities < BROAD:
         return {}
-    spans, n_periods = choose_spans(coverage.frequency, changes.get("spans", {})), coverage.n_periods
-    n_periods -= coverage.first_broad if coverage.n_thin else 0
+    spans = choose_spans(coverage.frequency, changes.get("spans", {}))
+    n_periods = coverage.n_periods - (coverage.first_broad if coverage.n_thin else 0)
     fits = {name: 2 * getattr(spans, name) <= n_periods for name in ("momentum", "reversal", "volatility", "beta")}
     fits |= {"ewma_volatility": n_periods > 4, "size": True, "industry_momentum": fits["momentum"]}
     derive = [name for name in derivable(dataset) if fits[name] and (coverage.n_explained[name] >= BROAD / 2).any()]
@@ -107,7 +104,7 @@ def _transform(dataset: DatasetSurvey, coverage: DataCoverage) -> int | dict[str
     return dict(series.filter(pl.col("code") != _LEVEL).iter_rows())
 
 
-def offers(name: str, dataset: DatasetSurvey, coverages: Mapping[str, DataCoverage]) -> dict[str, Any]:
+def offered_settings(name: str, dataset: DatasetSurvey, coverages: Mapping[str, DataCoverage]) -> dict[str, Any]:
     """The settings that a user of such data is likeliest to want next."""
     first, frequency = dataset.files[0], coverages[name].frequency
     offered = dict(_OFFERED.get(first.layout.format, {}))

@@ -5,15 +5,20 @@ from pathlib import Path
 
 from quantfactor.errors import InputError
 
-from ..schemas.location import REPORT_SUFFIXES, find_project, project_title, read_toml, report_path, warehouse_path
+from ..schemas.location import (
+    REPORT_SUFFIXES,
+    find_project,
+    project_title,
+    read_toml,
+    report_path,
+    warehouse_to_read,
+)
 
 
 def run_report(project: Path, output: Path | None, as_of: date | None = None) -> Path:
     file = find_project(project)
     settings = read_toml(file)
-    warehouse = warehouse_path(file, settings, as_of)
-    if as_of and not warehouse.exists():
-        raise InputError(f"There is no state as of {as_of} yet. Build it with `quantfactor run --as-of {as_of}`.")
+    warehouse = warehouse_to_read(file, settings, as_of)
     if output is not None and output.suffix.lower() not in REPORT_SUFFIXES:
         raise InputError(f"--output cannot be {output}. Give a name that ends in .html.")
     from ..report import write_report

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-from quantfactor.errors import InputError
+from quantfactor.errors import counted
 
-from ..schemas.location import find_project, read_toml, warehouse_path
+from ..schemas.location import find_project, read_toml, warehouse_path, warehouse_to_read
 from ..warehouse.connection import reading
 from ..warehouse.overview import dataset_names, study_keys
 from ..warehouse.queries import query, unfitted_studies
@@ -23,13 +23,11 @@ _ROWS_READ = 10_000
 def run_query(project: Path, sql: str, form: str, output: Path | None, as_of: date | None = None) -> None:
     file = find_project(project)
     settings = read_toml(file)
-    warehouse = warehouse_path(file, settings, as_of)
-    if as_of and not warehouse.exists():
-        raise InputError(f"There is no state as of {as_of} yet. Build it with `quantfactor run --as-of {as_of}`.")
+    warehouse = warehouse_to_read(file, settings, as_of)
     with query(warehouse, sql) as rows:
         if output is not None:
             n_rows = export(rows, output, {warehouse, warehouse_path(file, settings)})
-            print(f"Wrote {n_rows:,} row{'s' * (n_rows != 1)} to {output}", file=sys.stderr)
+            print(f"Wrote {counted(n_rows, 'row')} to {output}", file=sys.stderr)
         elif form == "csv":
             n_rows = print_csv(rows)
         elif form == "json":

@@ -1,5 +1,6 @@
 """The studies that `init` proposes for a dataset, or the reason why it supports none."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -23,14 +24,14 @@ _MACRO_YEARS, _MOST_WINDOWS = 10, 120
 
 
 @dataclass(frozen=True)
-class Studies:
+class ProposedStudies:
     """`reason` says why there is no study, or why these are not the usual ones."""
 
     sections: dict[str, ProposedSection]
     reason: str | None = None
 
 
-def propose_studies(name: str, dataset: DatasetSurvey, coverage: DataCoverage) -> Studies:
+def propose_studies(name: str, dataset: DatasetSurvey, coverage: DataCoverage) -> ProposedStudies:
     """A tail model and a sort where there are characteristics and enough entities; otherwise latent factors."""
     if dataset.files[0].values == "levels":
         return _latent(name, dataset, coverage, None)
@@ -42,8 +43,10 @@ def propose_studies(name: str, dataset: DatasetSurvey, coverage: DataCoverage) -
         return _latent(name, dataset, coverage, reason)
     sections = {"sort": _sort(name, dataset, coverage, usable)}
     if tails := _tails(name, coverage, usable):
-        return Studies({"tails": tails} | sections)
-    return Studies(sections, f"No model of the tails on {name}: it needs {BROAD} entities a period, for 3 periods.")
+        return ProposedStudies({"tails": tails} | sections)
+    return ProposedStudies(
+        sections, f"No model of the tails on {name}: it needs {BROAD} entities a period, for 3 periods."
+    )
 
 
 def _usable(dataset: DatasetSurvey, coverage: DataCoverage) -> list[str]:
@@ -121,46 +124,41 @@ def _tails(name: str, coverage: DataCoverage, usable: list[str]) -> ProposedSect
     return ProposedSection(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
 
 
-def _latent(name: str, dataset: DatasetSurvey, coverage: DataCoverage, no_sort: str | None) -> Studies:
+def _latent(name: str, dataset: DatasetSurvey, coverage: DataCoverage, no_sort: str | None) -> ProposedStudies:
     """CQFM on the periods that have most of the series. For levels it forecasts them too."""
     first = coverage.first_broad
     n_periods = int(np.flatnonzero(coverage.n_values)[-1]) + 1 - first if coverage.n_values.any() else 0
     value = pl.col("value")
     series = coverage.rows.filter(pl.col("period") >= first).group_by("entity")
     is_full = pl.len() >= max(_FEWEST_PERIODS, min(n_periods, _MACRO_WINDOW) // 3)
-    n_series = min(
-        int(series.agg(ok=is_full & (value.std() > 1e-9 * value.abs().max()))["ok"].sum()), coverage.n_entities
-    )
+    varies = value.std() > 1e-9 * value.abs().max()
+    n_series = min(int(series.agg(ok=is_full & varies)["ok"].sum()), coverage.n_entities)
     if n_series < _FEWEST_SERIES:
         needs = f"latent factors need {_FEWEST_SERIES} series that vary over {_FEWEST_PERIODS} periods"
         reasons = f"{no_sort}, and {needs}" if no_sort else needs
-        return Studies({}, f"No study on {name}: {reasons}. The project only loads its data.")
+        return ProposedStudies({}, f"No study on {name}: {reasons}. The project only loads its data.")
 
-    is_levels = dataset.files[0].values == "levels"
-    study: dict[str, Any] = {
-        "dataset": name,
-        "model": "cqfm",
-        "n_factors": max(min(n_series // 4, n_periods // 10, 6), 1),
-    }
-    if not is_levels:
+    n_factors = max(min(n_series // 4, n_periods // 10, 6), 1)
+    study: dict[str, Any] = {"dataset": name, "model": "cqfm", "n_factors": n_factors}
+    if dataset.files[0].values != "levels":
         study |= _windows_of_returns(coverage, n_periods)
-        return Studies({"factors": ProposedSection(study)}, f"No sort on {name}: {no_sort}.")
+        return ProposedStudies({"factors": ProposedSection(study)}, f"No sort on {name}: {no_sort}.")
     study |= _windows_of_levels(coverage, n_periods)
     if not has_codes(dataset):
         study["standardize"] = True
     lags = 4 if n_periods >= _MACRO_WINDOW // 3 else 1
     study["forecast"] = {"lags": lags, "horizons": [1]} if n_periods >= 12 else False
-    return Studies({"outlook": ProposedSection(study, {"vintages": "newest"})})
+    return ProposedStudies({"outlook": ProposedSection(study, {"vintages": "newest"})})
 
 
 def _windows_of_returns(coverage: DataCoverage, n_periods: int) -> dict[str, Any]:
-    window, first = min(_WINDOWS[coverage.frequency], n_periods), coverage.first_broad
+    window = min(_WINDOWS[coverage.frequency], n_periods)
     if window == n_periods and not coverage.n_thin:
         return {"window": "full"}
     windows: dict[str, Any] = {"window": window}
     if coverage.n_thin:
-        windows["start"] = coverage.dates[first + window - 1]
-    if (step := -(-(n_periods - window + 1) // _MOST_WINDOWS)) > 1:
+        windows["start"] = coverage.dates[coverage.first_broad + window - 1]
+    if (step := math.ceil((n_periods - window + 1) / _MOST_WINDOWS)) > 1:
         windows["step"] = step
     return windows
 
@@ -172,8 +170,8 @@ def _windows_of_levels(coverage: DataCoverage, n_periods: int) -> dict[str, Any]
     window = min(max(min(_MACRO_WINDOW, n_periods - _MACRO_ORIGINS), _MACRO_WINDOW // 4), n_periods - 2)
     starts = [coverage.dates[coverage.first_broad + window - 1]] if coverage.n_thin else []
     if n_periods > 2 * _MACRO_WINDOW:
-        is_frequent = coverage.frequency in ("daily", "weekly")
-        starts.append(
-            coverage.dates[-_MOST_WINDOWS] if is_frequent else date(coverage.dates[-1].year - _MACRO_YEARS, 1, 1)
-        )
+        if coverage.frequency in ("daily", "weekly"):
+            starts.append(coverage.dates[-_MOST_WINDOWS])
+        else:
+            starts.append(date(coverage.dates[-1].year - _MACRO_YEARS, 1, 1))
     return {"window": window} | ({"start": max(starts)} if starts else {})

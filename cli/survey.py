@@ -64,6 +64,13 @@ class DatasetSurvey:
         return self.files[0].is_of_stocks
 
     @property
+    def kind(self) -> str | None:
+        """The usual name for such a dataset, if there is one."""
+        if self.is_of_stocks:
+            return "stocks"
+        return "macro" if self.files[0].layout.format == "fred" else None
+
+    @property
     def own_names(self) -> list[str]:
         """The characteristics that the files hold, as against derived ones."""
         return [name for files in (self.files, *self.signals) for name in files[0].layout.characteristics]
@@ -94,9 +101,9 @@ def survey(files: dict[str, Path], given: DatasetSettings) -> list[DatasetSurvey
         raise InputError(f"{signals[0][0].label} holds characteristics and no return. Name a file of returns too.")
     if industries and not (stocks and stocks[0].files[0].layout.format == "crsp"):
         raise InputError(f"{industries[0]} defines industries for a CRSP file. Name that file too.")
-    for dataset in stocks[:1]:
-        dataset.signals.extend(signals)
-        dataset.industries.extend(industries[:1])
+    if stocks:
+        stocks[0].signals.extend(signals)
+        stocks[0].industries.extend(industries[:1])
     return datasets
 
 

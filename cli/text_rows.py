@@ -30,9 +30,8 @@ def write_csv(rows: Relation, file: TextIO, guard: Callable[[Any], Any] = lambda
 def write_json(rows: Relation, file: TextIO) -> int:
     names: list[str] = []
     for name in rows.columns:
-        names.append(
-            next(each for each in (name, *(f"{name}_{n}" for n in range(1, len(names) + 1))) if each not in names)
-        )
+        numbered = (f"{name}_{n}" for n in range(1, len(names) + 1))
+        names.append(next(each for each in (name, *numbered) if each not in names))
     n_rows = 0
     for row in rows.iter_rows():
         file.write(",\n" if n_rows else "[\n")

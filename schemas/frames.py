@@ -142,32 +142,31 @@ def _rules(table: str) -> dict[str, pl.Expr]:
         rules["x ascends"] = pl.col("x").map_batches(_ascend, pl.Boolean)
     if table == "forecasts":
         rules["quantiles never cross"] = _never_cross(_TABLES[table].key)
-        has_quantile = pl.col("quantile").is_not_null()
-        rules["the model forecasts"] = (
-            pl.when(has_quantile).then("model_quantile").otherwise("model_mean").is_not_null()
-        )
+        forecast = pl.when(pl.col("quantile").is_not_null()).then("model_quantile").otherwise("model_mean")
+        rules["the model forecasts"] = forecast.is_not_null()
     return {name: rule.fill_null(True) for name, rule in rules.items()}
 
 
 def _ascend(lists: pl.Series) -> pl.Series:
     """Whether each list rises at every step, and has no null."""
     lengths = lists.list.len().fill_null(0).to_numpy()
-    cells, ends = lists.filter(lengths > 0).explode().to_numpy(), np.cumsum(lengths, dtype=np.int64)
-    falls = np.isnan(cells)
-    falls[1:] |= cells[1:] <= cells[:-1]
+    points = lists.filter(lengths > 0).explode().to_numpy()
+    ends = np.cumsum(lengths, dtype=np.int64)
+    falls = np.isnan(points)
+    falls[1:] |= points[1:] <= points[:-1]
     starts = (ends - lengths)[lengths > 0]
-    falls[starts] = np.isnan(cells[starts])
-    sound = np.ones(len(lists), np.bool_)
-    sound[np.searchsorted(ends, np.flatnonzero(falls), "right")] = False
-    return pl.Series(sound)
+    falls[starts] = np.isnan(points[starts])
+    valid = np.ones(len(lists), np.bool_)
+    valid[np.searchsorted(ends, np.flatnonzero(falls), "right")] = False
+    return pl.Series(valid)
 
 
 def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
     """One check for all the characteristics, since pandera spends milliseconds on each column that it is told of."""
     schema = data.lazyframe.collect_schema()
     columns = [raw_column(name) for name in characteristic_names(schema)]
-    sound = [pl.col(name).is_finite().all() & (schema[name] == pl.Float64) for name in columns]
-    return data.lazyframe.select(pl.all_horizontal(True, *sound))
+    valid = [pl.col(name).is_finite().all() & (schema[name] == pl.Float64) for name in columns]
+    return data.lazyframe.select(pl.all_horizontal(True, *valid))
 
 
 def _never_cross(key: Sequence[str]) -> pl.Expr:

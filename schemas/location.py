@@ -50,6 +50,14 @@ def warehouse_path(file: Path, settings: dict[str, Any], as_of: date | None = No
     return _beside(file, name, as_of)
 
 
+def warehouse_to_read(file: Path, settings: dict[str, Any], as_of: date | None) -> Path:
+    """Like `warehouse_path`, but refuse an earlier state that has not been built."""
+    warehouse = warehouse_path(file, settings, as_of)
+    if as_of and not warehouse.exists():
+        raise InputError(f"There is no state as of {as_of} yet. Build it with `quantfactor run --as-of {as_of}`.")
+    return warehouse
+
+
 def report_path(file: Path, settings: dict[str, Any], as_of: date | None = None) -> Path:
     """Where the key `report` says, or else report.html. Its ending keeps it from replacing a warehouse or data."""
     name = settings.get("report", "report.html")

@@ -99,6 +99,11 @@ def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:
         connection.unregister("incoming")
 
 
+def format_version(connection: Connection) -> int:
+    [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
+    return int(version)
+
+
 def _attach(connection: Connection, path: Path) -> None:
     deadline = time.monotonic() + WAIT_FOR_WRITER_SECONDS
     while True:
@@ -123,7 +128,7 @@ def _attach(connection: Connection, path: Path) -> None:
 
 def _check_format(connection: Connection, path: Path) -> None:
     try:
-        [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
+        version = format_version(connection)
     except (duckdb.CatalogException, duckdb.BinderException) as error:
         raise InputError(
             f"{path} is a DuckDB file that quantfactor did not make, and it was left as it is.\n"

@@ -1,9 +1,10 @@
 """What the checks read of a warehouse, and the record of what they found."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from .connection import Connection, frame, insert
+from .connection import Connection, format_version, frame, insert
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,7 +19,7 @@ def histories(connection: Connection, dataset: str, columns: Sequence[str]) -> I
     [(number,)] = connection.execute("SELECT number FROM qf_internal.datasets WHERE dataset = ?", [dataset]).fetchall()
     table = f"qf_internal.rows_{number}"
     [(n_rows,)] = connection.execute(f"SELECT count(*) FROM {table}").fetchall()
-    n_batches = -(-n_rows // _ROWS_AT_ONCE)
+    n_batches = math.ceil(n_rows / _ROWS_AT_ONCE)
     query = f"SELECT entity, date, {', '.join(columns)} FROM {table} WHERE hash(entity) % {n_batches}"
     for batch in range(n_batches):
         # With these two numbers as parameters, the query takes ten times as long.
@@ -48,7 +49,7 @@ def record(connection: Connection, dataset: str, rows: "pl.DataFrame", keys: "pl
 
 def warnings_of(connection: Connection, dataset: str) -> list[tuple[str, int, str]]:
     """Each check that found something, with its count and its line. Formats before 4 kept theirs among the notes."""
-    if not _has_findings(connection):
+    if format_version(connection) < _FIRST_FORMAT:
         return []
     query = 'SELECT "check", n_findings, message FROM data_warnings WHERE dataset = ? ORDER BY ALL'
     return connection.execute(query, [dataset]).fetchall()
@@ -58,7 +59,7 @@ def findings_of(connection: Connection | None, dataset: str) -> "pl.DataFrame":
     """The check, key and message of every finding, each check's worst first. Only the worst have a message."""
     import polars as pl
 
-    if connection is None or not _has_findings(connection):
+    if connection is None or format_version(connection) < _FIRST_FORMAT:
         return pl.DataFrame(schema=dict.fromkeys(("check", "key", "message"), pl.String))
     query = 'SELECT "check", key, message FROM qf_internal.findings WHERE dataset = ? ORDER BY "check", position, key'
     return frame(connection, query, [dataset])
@@ -107,8 +108,3 @@ def series_left_out(connection: Connection, study: str) -> tuple[int, dict[str, 
         [study],
     ).fetchall()
     return n_rows, dict(lost)
-
-
-def _has_findings(connection: Connection) -> bool:
-    [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
-    return bool(version >= _FIRST_FORMAT)

@@ -39,7 +39,8 @@ def readings_under(connection: Connection, settings: str) -> dict[str, list[str]
 
 
 def record_run(connection: Connection, run: Run) -> int:
-    execute, studies = connection.execute, list(run.studies)
+    execute = connection.execute
+    studies = list(run.studies)
     run_id: int = execute("SELECT coalesce(max(run_id), 0) + 1 FROM runs").fetchall()[0][0]
     counts = [run.fitted.get(stage, 0) for stage in ("period", "window", "forecast")]
     with transaction(connection):

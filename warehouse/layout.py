@@ -120,7 +120,7 @@ def _forecasts(method: str) -> str:
     )
 
 
-_TURNED = """
+_WITH_SIGNS = """
     SELECT own.* REPLACE ({columns})
     FROM ({rows}) AS own LEFT JOIN qf_internal.signs AS signs
     ON own.study = signs.study AND own.window_end = signs.window_end AND {factor} = signs.factor
@@ -133,8 +133,11 @@ _WITH_BOUNDS = """
 """
 # DuckDB 1.x must be able to run these. It cannot call if() from a view that a later version stored.
 _VIEWS = {
-    **{name: _TURNED.format(columns=_WITH_BOUNDS, rows=rows, factor="own.factor") for name, rows in UNSIGNED.items()},
-    "statistics": _TURNED.format(
+    **{
+        name: _WITH_SIGNS.format(columns=_WITH_BOUNDS, rows=rows, factor="own.factor")
+        for name, rows in UNSIGNED.items()
+    },
+    "statistics": _WITH_SIGNS.format(
         columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
         rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
         factor=f"CASE WHEN own.name IN {SIGNED} THEN try_cast(split_part(own.term, ':', 1) AS INTEGER) END",
@@ -184,13 +187,13 @@ def create(connection: Connection) -> None:
 
 def extend(connection: Connection) -> None:
     """Add the tables and columns that are missing, and renew the views. A table only ever gains columns at its end."""
-    held = _held(connection)
+    existing = _existing_columns(connection)
     tables = {f"qf_internal.{name}": table for name, table in _INTERNAL.items()}
     for name, table in (tables | {f"main.{name}": TABLES[name] for name in _STORED}).items():
-        if name not in held:
+        if name not in existing:
             create_table(connection, name, table)
             continue
-        for column in table.columns[len(held[name]) :]:
+        for column in table.columns[len(existing[name]) :]:
             connection.execute(f'ALTER TABLE {name} ADD COLUMN "{column.name}" {column.kind}')
         _comment(connection, "TABLE", name, table)
     for name, query in _VIEWS.items():
@@ -199,9 +202,9 @@ def extend(connection: Connection) -> None:
 
 def check_names(connection: Connection) -> None:
     """Refuse to replace or extend what a user has made under a public name."""
-    held = _held(connection)
+    existing = _existing_columns(connection)
     for name, table in TABLES.items():
-        columns = held.get(f"main.{name}", [])
+        columns = existing.get(f"main.{name}", [])
         if set(columns) != set(table.names[: len(columns)]):
             raise InputError(
                 f"The warehouse has a table or view of your own named {name}, or you added columns "
@@ -209,7 +212,7 @@ def check_names(connection: Connection) -> None:
             )
 
 
-def _held(connection: Connection) -> dict[str, list[str]]:
+def _existing_columns(connection: Connection) -> dict[str, list[str]]:
     query = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() "
     return dict(connection.execute(query + "WHERE database_name = current_database() GROUP BY ALL").fetchall())
 

@@ -6,7 +6,7 @@ A step spells out the tables of its own format, since today's descriptions of th
 from collections.abc import Callable
 
 from . import layout
-from .connection import FORMAT_VERSION, Connection, transaction
+from .connection import FORMAT_VERSION, Connection, format_version, transaction
 from .panels import create_views
 
 _RISK = ("quantile", "shortfall", "mean")
@@ -21,7 +21,7 @@ _MEASURES = {
 
 
 def migrate(connection: Connection) -> None:
-    [(version,)] = connection.execute("SELECT max(version) FROM qf_internal.format").fetchall()
+    version = format_version(connection)
     if version < FORMAT_VERSION:
         with transaction(connection):
             layout.check_names(connection)
@@ -52,7 +52,7 @@ def _pack_results(connection: Connection) -> None:
         execute(f"ALTER TABLE qf_internal.rows_{number} ADD COLUMN volatility DOUBLE")
         execute(f"COMMENT ON COLUMN qf_internal.rows_{number}.volatility IS 'Private to quantfactor.'")
     execute("ALTER TABLE qf_internal.curves RENAME TO points")
-    cells = ", ".join(
+    values = ", ".join(
         f"max({method}) FILTER (measure = '{measure}') AS {method}_{measure}"
         for method, measures in _MEASURES.items()
         for measure in measures
@@ -60,7 +60,7 @@ def _pack_results(connection: Connection) -> None:
     both = "SELECT * EXCLUDE (value), value AS model FROM forecasts UNION ALL BY NAME FROM qf_internal.benchmarks"
     lists = ", ".join(f'list("{name}" ORDER BY x) AS "{name}"' for name in ("x", "value", "lower", "upper"))
     for name, rows, day, columns in (
-        ("forecasts", f"({both})", "origin", f"study, origin, date, entity, quantile, horizon, {cells}"),
+        ("forecasts", f"({both})", "origin", f"study, origin, date, entity, quantile, horizon, {values}"),
         ("curves", "qf_internal.points", "window_end", f"study, window_end, quantile, characteristic, factor, {lists}"),
     ):
         execute(f"CREATE TABLE qf_internal.{name} AS SELECT {columns} FROM {rows} WHERE false GROUP BY ALL")

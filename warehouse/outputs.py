@@ -25,7 +25,7 @@ class OutputStore:
     def __init__(self, connection: Connection, output: Output) -> None:
         self._connection, self.output = connection, output
         day, entity, term = _COLUMNS[output.table]
-        horizon = " AND horizon = 1" * (output.table == "forecasts")
+        horizon = " AND horizon = 1" if output.table == "forecasts" else ""
         columns = f"{day} AS day, {entity} AS entity, {term} AS term, quantile, value"
         self._all = f"SELECT {columns} FROM {output.table} WHERE study = ?{horizon}"
         self._own = f"FROM ({self._all}) WHERE term = ? AND quantile IS NOT DISTINCT FROM ? AND value IS NOT NULL"

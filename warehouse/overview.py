@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from .connection import Connection
 
@@ -44,29 +45,28 @@ class StudyOverview:
 
 
 def dataset_overview(connection: Connection, dataset: str) -> DatasetOverview | None:
-    def ask(query: str) -> list[tuple]:  # type: ignore[type-arg]
+    def ask(query: str) -> list[tuple[Any, ...]]:
         return connection.execute(query, [dataset]).fetchall()
 
     found = ask("SELECT key, frequency, names, notes FROM qf_internal.datasets WHERE dataset = ?")
     if not found:
         return None
     [(key, frequency, names, notes)] = found
-    [sizes] = ask("SELECT count(*), count(DISTINCT entity) FROM observations WHERE dataset = ?")
-    [span] = ask("SELECT count(*), min(date), max(date) FROM qf_internal.periods WHERE dataset = ?")
+    [(n_rows, n_entities)] = ask("SELECT count(*), count(DISTINCT entity) FROM observations WHERE dataset = ?")
+    [(n_periods, first, last)] = ask("SELECT count(*), min(date), max(date) FROM qf_internal.periods WHERE dataset = ?")
+    set_aside = ask("SELECT reason, n_rows FROM exclusions WHERE dataset = ? AND study IS NULL ORDER BY reason")
     return DatasetOverview(
         key=key,
         frequency=frequency,
         names=tuple(json.loads(names)),
         notes=tuple(json.loads(notes)),
-        n_rows=sizes[0],
-        n_entities=sizes[1],
-        n_periods=span[0],
-        first=span[1],
-        last=span[2],
+        n_rows=n_rows,
+        n_entities=n_entities,
+        n_periods=n_periods,
+        first=first,
+        last=last,
         hashes=file_hashes(connection, dataset),
-        set_aside=dict(
-            ask("SELECT reason, n_rows FROM exclusions WHERE dataset = ? AND study IS NULL ORDER BY reason")
-        ),
+        set_aside=dict(set_aside),
     )
 
 

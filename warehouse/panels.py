@@ -59,15 +59,8 @@ class PanelStore:
             [dataset],
         ).fetchone()
         [(unused,)] = connection.execute("SELECT coalesce(max(number), 0) + 1 FROM qf_internal.datasets").fetchall()
-        number, key, frequency, kind, names, codes, flags = found or (
-            unused,
-            None,
-            "monthly",
-            "returns",
-            "[]",
-            None,
-            None,
-        )
+        new = (unused, None, "monthly", "returns", "[]", None, None)
+        number, key, frequency, kind, names, codes, flags = found or new
         self._number: int = number
         self._exists = found is not None
         self._table = f"qf_internal.rows_{number}"
@@ -93,7 +86,8 @@ class PanelStore:
     ) -> None:
         """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
         is_same = self._exists and tuple(names) == self.names
-        self._exists, self.key = True, None
+        self._exists = True
+        self.key = None
         self.frequency, self.kind, self.names = calendar.frequency, kind, tuple(names)
         self.codes, self.flags = codes, tuple(flags)
         self._connection.execute("DELETE FROM qf_internal.datasets WHERE dataset = ?", [self._dataset])
@@ -130,7 +124,8 @@ class PanelStore:
         self._delete_rows(changed)
         if len(changed) < len(periods):
             rows = rows.filter(pl.col("date").is_in(pl.Series(changed, dtype=pl.Date).implode()))
-        stored, sizes = [], [each.counts["rows"] * (each.date in changed) for each in periods]
+        sizes = [each.counts["rows"] if each.date in changed else 0 for each in periods]
+        stored = []
         for position, name in enumerate(self.names):
             n_ranked = np.array([each.counts[raw_column(name)] for each in periods])
             packed = _pack(rows[rank_column(name)], np.repeat(2.0 * (n_ranked + 1), sizes))
@@ -150,7 +145,8 @@ class PanelStore:
 
     def finish(self, key: str, sources: pl.DataFrame, set_aside: Mapping[str, int], notes: Sequence[str]) -> None:
         """Mark the dataset as built from `key`, with what its files and calendar set aside."""
-        self.key, execute = key, self._connection.execute
+        self.key = key
+        execute = self._connection.execute
         execute(
             "UPDATE qf_internal.datasets SET key = ?, notes = ? WHERE dataset = ?",
             [key, json.dumps(list(notes)), self._dataset],
@@ -216,9 +212,9 @@ class PanelStore:
 
     def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
         """The range lets DuckDB skip most of the table. Where it holds no other period, it is all that is checked."""
-        query, span = f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ?", [date.max, date.min]
+        query = f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ?"
+        span = [min(dates, default=date.max), max(dates, default=date.min)]
         if dates:
-            span = [min(dates), max(dates)]
             within = "SELECT date FROM qf_internal.periods WHERE dataset = ? AND date BETWEEN ? AND ?"
             if {day for (day,) in self._connection.execute(within, [self._dataset, *span]).fetchall()} - set(dates):
                 return frame(self._connection, f"{query} AND date IN (SELECT unnest(?::DATE[]))", [*span, list(dates)])
@@ -252,8 +248,9 @@ def _pack(ranks: pl.Series, denominators: Floats) -> pl.Series:
 
 
 def _unpack(packed: pl.Series) -> pl.Series:
-    """The same arithmetic as `_unpacking`, which takes DuckDB five times as long."""
-    stored, ranks = packed.to_numpy(), np.empty(len(packed))
+    """The same arithmetic as `_unpack_sql`, which takes DuckDB five times as long."""
+    stored = packed.to_numpy()
+    ranks = np.empty(len(packed))
     for start in range(0, len(ranks), _IN_CACHE):
         own = ranks[start : start + _IN_CACHE]
         own[:] = stored[start : start + _IN_CACHE]
@@ -265,20 +262,20 @@ def _unpack(packed: pl.Series) -> pl.Series:
     return pl.Series(packed.name, ranks)
 
 
-def _unpacking(position: int) -> str:
+def _unpack_sql(position: int) -> str:
     denominator = f"floor(sqrt(r{position}))"
     return f"nullif(r{position} - {denominator} * {denominator}, 0) / {denominator} - 0.5::DOUBLE"
 
 
 def create_views(connection: Connection) -> None:
     observations, characteristics = [], []
-    for dataset, number, names in connection.execute(
-        "SELECT dataset, number, names FROM qf_internal.datasets"
-    ).fetchall():
-        start, table = f"SELECT {literal(dataset)}, entity, date", f"qf_internal.rows_{number}"
+    datasets = connection.execute("SELECT dataset, number, names FROM qf_internal.datasets").fetchall()
+    for dataset, number, names in datasets:
+        start = f"SELECT {literal(dataset)}, entity, date"
+        table = f"qf_internal.rows_{number}"
         observations.append(f"{start}, value, level, weight, member, exchange, industry FROM {table} WHERE NOT closed")
         characteristics += [
-            f"{start}, {literal(name)}, z{position}, {_unpacking(position)} FROM {table} "
+            f"{start}, {literal(name)}, z{position}, {_unpack_sql(position)} FROM {table} "
             f"WHERE z{position} IS NOT NULL AND NOT closed"
             for position, name in enumerate(json.loads(names))
         ]

@@ -37,14 +37,14 @@ class Draft:
         with ExitStack() as resources:
             resources.enter_context(locked(warehouse))
             resources.push(self._discard_if_unusable)
-            self._guard = resources.enter_context(ExitStack())
-            self._own = resources.enter_context(ExitStack())
+            self._read_lock = resources.enter_context(ExitStack())
+            self._writer = resources.enter_context(ExitStack())
             self._hold_published()
             self.is_resumed = not afresh and self._continues(scope) and self._reopen()
             if not self.is_resumed:
                 self._begin()
-            origin = {"version": __version__, "marks": _marks(warehouse), "scope": list(scope)}
-            self._secured = resources.enter_context(ThreadPoolExecutor(1)).submit(self._secure, origin)
+            origin = {"version": __version__, "marks": _file_state(warehouse), "scope": list(scope)}
+            self._marked = resources.enter_context(ThreadPoolExecutor(1)).submit(self._mark_resumable, origin)
             self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
@@ -54,10 +54,10 @@ class Draft:
         self._resources.__exit__(*outcome)
 
     def publish(self) -> None:
-        self._secured.result()
+        self._marked.result()
         self.connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
         _flush(self._path, os.O_RDWR)
-        self._guard.close()
+        self._read_lock.close()
         # The draft has taken in the old file's log, which would make the new file unreadable.
         _log(self._warehouse).unlink(missing_ok=True)
         self._path.replace(self._warehouse)
@@ -65,7 +65,7 @@ class Draft:
         if os.name == "posix":
             _flush(self._warehouse.parent, os.O_RDONLY)
 
-    def _secure(self, origin: object) -> None:
+    def _mark_resumable(self, origin: object) -> None:
         """Only a copy that has reached the disk may be taken up after a power cut. The run need not wait for it."""
         for path in (self._path, _log(self._path)):
             with suppress(FileNotFoundError):
@@ -74,7 +74,7 @@ class Draft:
 
     def _hold_published(self) -> None:
         """Hold it read-only, so that nobody writes rows that the rename would lose."""
-        self.published = self._guard.enter_context(reading(self._warehouse)) if self._warehouse.exists() else None
+        self.published = self._read_lock.enter_context(reading(self._warehouse)) if self._warehouse.exists() else None
 
     def _continues(self, scope: Collection[str]) -> bool:
         try:
@@ -82,19 +82,19 @@ class Draft:
         except (OSError, ValueError):
             return False
         # A run that was cut off just before the rename had already deleted the log.
-        is_unchanged = _marks(self._warehouse) in (origin["marks"], origin["marks"][:1])
+        is_unchanged = _file_state(self._warehouse) in (origin["marks"], origin["marks"][:1])
         return is_unchanged and origin["version"] == __version__ and set(origin["scope"]) <= set(scope)
 
     def _reopen(self) -> bool:
         if not self._path.exists():
             return False
         try:
-            self.connection: Connection = self._own.enter_context(writing(self._path, self._threads))
+            self.connection: Connection = self._writer.enter_context(writing(self._path, self._threads))
             forget_runs_after(self.connection, last_run(self.published)[0] if self.published else 0)
         except duckdb.Error as error:
             if is_full(error):
                 raise
-            self._own.close()
+            self._writer.close()
             return False
         return True
 
@@ -102,7 +102,7 @@ class Draft:
         self._discard()
         if self.published:
             self._copy()
-        self.connection = self._own.enter_context(writing(self._path, self._threads))
+        self.connection = self._writer.enter_context(writing(self._path, self._threads))
         if not self.published:
             layout.create(self.connection)
         migrate(self.connection)
@@ -110,14 +110,14 @@ class Draft:
     def _copy(self) -> None:
         """Closing a file drops every lock that this process has on it, so the copy is made while none is held."""
         while True:
-            before = _marks(self._warehouse)
-            self._guard.close()
+            before = _file_state(self._warehouse)
+            self._read_lock.close()
             for source, target in ((self._warehouse, self._path), (_log(self._warehouse), _log(self._path))):
                 if source.exists():
                     shutil.copy(source, target)
                     target.chmod(target.stat().st_mode | 0o200)
             self._hold_published()
-            if _marks(self._warehouse) == before:
+            if _file_state(self._warehouse) == before:
                 return
             self._discard()
 
@@ -137,7 +137,7 @@ def _log(path: Path) -> Path:
     return path.with_name(path.name + ".wal")
 
 
-def _marks(path: Path) -> list[list[int]]:
+def _file_state(path: Path) -> list[list[int]]:
     """What a write to the file or its log would change."""
     return [[file.stat().st_size, file.stat().st_mtime_ns] for file in (path, _log(path)) if file.exists()]
 

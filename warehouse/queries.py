@@ -57,7 +57,7 @@ def _one_query(connection: Connection, sql: str) -> str:
     for start in starts:
         if found := _WRITES_FILES.match(text, start):
             hint = '\nIf copy is the name of a column, write it as "copy".'
-            raise InputError(_ONLY_READS + hint * (found[0].lower() == b"copy"))
+            raise InputError(_ONLY_READS + hint if found[0].lower() == b"copy" else _ONLY_READS)
         if text[start : start + 1] == b";":
             text[start] = ord(" ")
     return text.decode()

@@ -88,7 +88,7 @@ class StudyStore:
         owner = {"study": pl.lit(self._study), "stage": pl.lit(batch.stage)}
         with transaction(self._connection):
             for name, rows in batch.tables.items():
-                insert(self._connection, _STORAGE[batch.stage][name], _with_cells(rows) if name == "curves" else rows)
+                insert(self._connection, _STORAGE[batch.stage][name], _with_bands(rows) if name == "curves" else rows)
             insert(self._connection, "qf_internal.work", work.with_columns(**owner))
             insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
@@ -101,10 +101,7 @@ class StudyStore:
         ).fetchall()
         return {
             day: Result(
-                arrays=_unpack(arrays) if arrays else {},
-                n_entities=n_entities,
-                message=message,
-                skipped=skipped,
+                arrays=_unpack(arrays) if arrays else {}, n_entities=n_entities, message=message, skipped=skipped
             )
             for day, skipped, message, n_entities, arrays in rows
         }
@@ -141,23 +138,23 @@ class StudyStore:
 
     def begin(self) -> None:
         """Until `finish`, the study counts as built from nothing."""
-        execute, study = self._connection.execute, self._study
+        execute = self._connection.execute
         with transaction(self._connection):
-            execute("DELETE FROM qf_internal.studies WHERE study = ?", [study])
-            execute("INSERT INTO qf_internal.studies VALUES (?, '', ?)", [study, self._dataset])
+            execute("DELETE FROM qf_internal.studies WHERE study = ?", [self._study])
+            execute("INSERT INTO qf_internal.studies VALUES (?, '', ?)", [self._study, self._dataset])
             execute(
                 "UPDATE qf_internal.set_aside SET dataset = $1 WHERE study = $2 AND dataset <> $1",
-                [self._dataset, study],
+                [self._dataset, self._study],
             )
 
     def finish(self, key: str) -> None:
         self._connection.execute("UPDATE qf_internal.studies SET key = ? WHERE study = ?", [key, self._study])
 
 
-def _with_cells(curves: pl.DataFrame) -> pl.DataFrame:
-    """DuckDB 1.0 cannot read a stretch of lists that have no cell at all. The view pads a short list with NULL."""
+def _with_bands(curves: pl.DataFrame) -> pl.DataFrame:
+    """Store a missing band as [NULL]: DuckDB 1.0 cannot read a run of lists with no elements. The view pads it."""
     blank = pl.lit(pl.Series([[None]], dtype=pl.List(pl.Float64))).first()
-    return curves.filter(pl.col("x").list.len() > 0).with_columns(pl.col("lower", "upper").fill_null(blank))
+    return curves.with_columns(pl.col("lower", "upper").fill_null(blank))
 
 
 def _pack(result: Result) -> bytes | None:
@@ -169,7 +166,8 @@ def _pack(result: Result) -> bytes | None:
 
 
 def _unpack(packed: bytes) -> dict[str, NDArray[Any]]:
-    arrays, start = {}, packed.index(b"\n") + 1
+    arrays = {}
+    start = packed.index(b"\n") + 1
     for name, kind, shape in json.loads(packed[:start]):
         arrays[name] = np.ndarray(shape, kind, packed, start).copy()
         start += arrays[name].nbytes

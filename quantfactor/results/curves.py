@@ -23,13 +23,18 @@ def curve_rows(
     bounds: tuple[Floats, Floats] | None = None,
 ) -> Rows:
     """A row for each curve. `x`, `values`, and the lower and upper `bounds` if there are any, are curves by points."""
-    band = {} if bounds is None else {"lower": bounds[0], "upper": bounds[1]}
+    points = {"x": x, "value": values}
+    if bounds is not None:
+        points |= {"lower": bounds[0], "upper": bounds[1]}
+    if not x.size:  # A curve with no points gets no row, since DuckDB 1.0 cannot read a run of empty lists.
+        characteristics, factors = [], np.empty(0, np.int64)
+        points = dict.fromkeys(points, np.empty((0, 1)))
     labels = {"quantile": quantile or math.nan, "characteristic": characteristics, "factor": np.asarray(factors)}
-    return Rows.of(len(x), **labels, x=x, value=values, **band)
+    return Rows.of(len(characteristics), **labels, **points)
 
 
 def by_point(curves: Rows) -> pl.DataFrame:
     """A row for each point. Either all the curves have a band, or none."""
     frame = curves.frame()
-    points = frame.filter(pl.col("x").list.len() > 0).explode(pl.selectors.list())
+    points = frame.explode(pl.selectors.list())
     return points.with_columns(pl.lit(None, pl.Float64).alias(end) for end in ("lower", "upper") if end not in frame)
