@@ -7,12 +7,12 @@ from typing import Any
 
 from quantfactor.errors import InputError
 
-# Stands for the dataset of a file that no project reads.
+# The name that messages give to the dataset of a file that no project reads.
 UNNAMED = "NAME"
 
 
 def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
-    """Each value is read as TOML, or else taken as text."""
+    """Parse KEY=VALUE pairs. A value is read as TOML if possible, and otherwise as text."""
     settings = {}
     for text in texts:
         key, equals, value = text.partition("=")
@@ -27,7 +27,7 @@ def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
 
 @contextmanager
 def offering_set(command: str) -> Iterator[None]:
-    """A message's cure is a setting, and there may be no project file to put it in."""
+    """Add a hint about `--set` to input errors, since there may be no project file to put a setting in."""
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""`quantfactor check`: a file goes through the steps of a run, into a draft that is never published."""
+"""`quantfactor check`: load one file as a run would, into a temporary warehouse, and say how it was read."""
 
 import sys
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from .assignments import UNNAMED, offering_set, parse_assignments
 from .descriptions import describe_columns
 from .sql import print_csv
 
-# The settings that bear on one file's own rows. The others join it to other files.
+# The dataset settings that apply to one file alone. The others join it to other files.
 _SINGLE_FILE_KEYS = {*keys_of(FileSettings), "timing", "frequency", "duplicates", "transform", "resample", "calendar"}
 _SINGLE_FILE_KEYS |= {"stale_after", "max_return", "exclude"}
 
@@ -51,7 +51,7 @@ def run_check(file: Path, project: Path | None, assignments: Sequence[str], as_c
 
 
 def _in_project(file: Path, path: Path | None) -> tuple[str | None, dict[str, Any]]:
-    """The dataset that reads `file`, if there is one, and the settings that it reads it with."""
+    """The name and the settings of the project's dataset that reads `file`; None and no settings if there is none."""
     if path is None and not Path(PROJECT_FILE).exists():
         return None, {}
     project = load_project(path or Path(PROJECT_FILE))

@@ -1,4 +1,4 @@
-"""The commands and their flags, and the turning of errors into messages and exit statuses."""
+"""The commands and their flags. `main` turns errors into messages and exit statuses."""
 
 import os
 import signal
@@ -23,19 +23,19 @@ app = typer.Typer(
 )
 
 ProjectOption = Annotated[Path, typer.Option("--project", metavar="FILE", help="The project file.")]
-DirectOption = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect and its server.")]
+DirectOption = Annotated[bool, typer.Option("--direct", help="Run without Prefect, which saves starting its server.")]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A dataset setting, such as timing=forward_return. Repeatable."),
 ]
 ThreadsOption = Annotated[
-    int | None, typer.Option("--threads", metavar="N", min=1, help="How many threads; by default one per core.")
+    int | None, typer.Option("--threads", metavar="N", min=1, help="The number of threads; by default one per core.")
 ]
 DaskOption = Annotated[
-    str | None, typer.Option("--dask", metavar="local|ADDRESS", help="Fit on local Dask workers, or on a scheduler's.")
+    str | None, typer.Option("--dask", metavar="local|ADDRESS", help="Fit with Dask, locally or through a scheduler.")
 ]
 AsOfOption = Annotated[
-    str | None, typer.Option("--as-of", metavar="DATE", help="The state at an earlier date, in a file of its own.")
+    str | None, typer.Option("--as-of", metavar="DATE", help="Use the data up to DATE, in a separate warehouse.")
 ]
 DEFAULT_PROJECT = Path(PROJECT_FILE)
 
@@ -57,7 +57,7 @@ class StatusFormat(StrEnum):
 
 
 def main() -> None:
-    """Exit with 2 where the input is at fault, and otherwise with 1. Only an unforeseen fault keeps its traceback."""
+    """Exit with 2 for a fault in the input, and with 1 for any other. Only unexpected errors show a traceback."""
     # A scheduler's SIGTERM then unwinds like Ctrl-C, which closes the draft and stops the server.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     if hasattr(sys.stdout, "reconfigure"):
@@ -89,7 +89,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write the demo.")] = Path("demo"),
     direct: DirectOption = False,
 ) -> None:
-    """Write a simulated market and a project for it, run it, and show what to try next."""
+    """Write simulated data and a project, run it, and show what to try next."""
     from .demo import run_demo
 
     run_demo(folder, direct)
@@ -102,7 +102,7 @@ def init(
     set_: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the project file if there is one.")] = False,
 ) -> None:
-    """Write a commented project file that fits the files."""
+    """Write a commented project file, with studies that suit your data files."""
     from .init import write_project
 
     print(write_project(files, project, set_ or [], force))
@@ -112,12 +112,12 @@ def init(
 def check(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file.")],
     project: Annotated[
-        Path | None, typer.Option("--project", metavar="FILE", help="The project whose settings apply, if it has FILE.")
+        Path | None, typer.Option("--project", metavar="FILE", help="Use this project's settings if it reads the file.")
     ] = None,
     set_: SetOption = None,
     format_: Annotated[CheckFormat, typer.Option("--format", help="csv prints the rows as read.")] = CheckFormat.TEXT,
 ) -> None:
-    """Say how a file is read, and store nothing."""
+    """Show how a data file is read, without storing anything."""
     from .check import run_check
 
     run_check(file, project, set_ or [], format_ is CheckFormat.CSV)
@@ -127,19 +127,22 @@ def check(
 def run(
     project: ProjectOption = DEFAULT_PROJECT,
     study: Annotated[
-        list[str] | None, typer.Option("--study", metavar="NAME", help="Only this study and its dataset. Repeatable.")
+        list[str] | None,
+        typer.Option("--study", metavar="NAME", help="Update only this study and its data. Repeatable."),
     ] = None,
-    rebuild: Annotated[bool, typer.Option("--rebuild", help="Parse and fit everything afresh.")] = False,
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Read all files and fit all studies again.")] = False,
     threads: ThreadsOption = None,
     direct: DirectOption = False,
     as_of: AsOfOption = None,
     dask: DaskOption = None,
-    prune: Annotated[bool, typer.Option("--prune", help="Delete studies and datasets that left the project.")] = False,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Delete studies and datasets no longer in the project.")
+    ] = False,
     allow_shrink: Annotated[
         bool, typer.Option("--allow-shrink", help="Accept files that have lost periods or most of their rows.")
     ] = False,
     accept_findings: Annotated[
-        bool, typer.Option("--accept-findings", help="Publish a strict dataset although it has new findings.")
+        bool, typer.Option("--accept-findings", help="Publish although a strict dataset has new findings.")
     ] = False,
 ) -> None:
     """Bring the warehouse up to date, fitting only what changed."""
@@ -164,19 +167,19 @@ def run(
 def serve(
     project: ProjectOption = DEFAULT_PROJECT,
     cron: Annotated[
-        str | None, typer.Option("--cron", metavar="EXPR", help='When to run, such as "0 6 * * *".')
+        str | None, typer.Option("--cron", metavar="EXPR", help='A cron schedule, such as "0 6 * * *".')
     ] = None,
-    interval: Annotated[float | None, typer.Option("--interval", metavar="SECONDS", help="Or how often.")] = None,
+    interval: Annotated[float | None, typer.Option("--interval", metavar="SECONDS", help="Time between runs.")] = None,
     timezone: Annotated[
-        str | None, typer.Option("--timezone", metavar="ZONE", help="Such as America/New_York; by default UTC.")
+        str | None, typer.Option("--timezone", metavar="ZONE", help="The zone of --cron; by default UTC.")
     ] = None,
     port: Annotated[
-        int, typer.Option("--port", metavar="N", min=0, max=65535, help="The server's port; 0 takes a free one.")
+        int, typer.Option("--port", metavar="N", min=0, max=65535, help="Prefect's port; 0 picks a free one.")
     ] = 4200,
     threads: ThreadsOption = None,
     dask: DaskOption = None,
 ) -> None:
-    """Run on a schedule, with Prefect's UI, until stopped."""
+    """Update on a schedule (--cron or --interval) and serve Prefect's UI, until stopped."""
     from ..flows.job import Options
     from ..flows.runtime import usable_cores
     from ..flows.serving import serve as serve_project
@@ -195,7 +198,7 @@ def sql(
     ] = None,
     as_of: AsOfOption = None,
 ) -> None:
-    """Query the warehouse, read-only."""
+    """Run a read-only SQL query on the warehouse."""
     from .sql import run_query
 
     run_query(project, sys.stdin.read() if query == "-" else query, format_.value, output, read_as_of(as_of))
@@ -218,9 +221,9 @@ def report(
 @app.command()
 def status(
     project: ProjectOption = DEFAULT_PROJECT,
-    format_: Annotated[StatusFormat, typer.Option("--format", help="json is for a monitor.")] = StatusFormat.TEXT,
+    format_: Annotated[StatusFormat, typer.Option("--format", help="json suits monitoring.")] = StatusFormat.TEXT,
 ) -> None:
-    """Show the data covered and the last run. Exit with 1 if that failed, or if anything is out of date."""
+    """Show the data covered and the last run. Exit with 1 if that run failed or anything is out of date."""
     from ..flows.status import status as project_status
 
     found = project_status(project)
@@ -233,10 +236,12 @@ def fetch(
     source: Annotated[
         str, typer.Argument(help="fred-md, fred-qd, fred-md:2026-04, fred:SERIES, french:NAME, or an address.")
     ],
-    output: Annotated[Path | None, typer.Option("--output", metavar="PATH", help="A file or a folder.")] = None,
-    url: Annotated[str | None, typer.Option("--url", metavar="ADDRESS", help="Use this address for SOURCE.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="PATH", help="The file or folder to write.")
+    ] = None,
+    url: Annotated[str | None, typer.Option("--url", metavar="ADDRESS", help="Download from this address.")] = None,
 ) -> None:
-    """Download FRED-MD, FRED-QD, FRED series or a file of French's library."""
+    """Download FRED-MD, FRED-QD, FRED series or a file from Kenneth French's data library."""
     from .fetch import run_fetch
 
     run_fetch(source, output, url)

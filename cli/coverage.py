@@ -19,30 +19,33 @@ from ..warehouse.overview import dataset_overview
 from ..warehouse.panels import PanelStore
 
 PeriodCounts = NDArray[np.int64]
-# A cross-section of this many entities supports a regression on two characteristics.
+# A period with this many entities is called broad. It supports a regression on two characteristics.
 BROAD = 8
 _PERIODS_SAMPLED = 8
-# A little under the correlation that the data checks warn of, since they sample other periods.
+# Ranks this highly correlated are near copies. The data checks use a slightly higher limit, on other periods.
 _COPY = 0.975
 
 
 @dataclass(frozen=True)
 class DataCoverage:
-    """The counts run over the periods. `rows` has each period, entity and value."""
+    """The size and coverage of a loaded dataset."""
 
     frequency: Frequency
     dates: Sequence[date]
     rows: pl.DataFrame
+    """The period, entity and value of each observation."""
     n_values: PeriodCounts
+    """The number of values in each period."""
     n_explained: Mapping[str, PeriodCounts]
-    """For each characteristic, about how many entities have it in the period before, and have a value."""
+    """For each characteristic and period, about how many entities with a value had it in the period before."""
     n_distinct: Mapping[str, int]
-    """The most different values that each characteristic has in one of a few periods."""
+    """For each characteristic, the largest number of distinct values in any of a few sampled periods."""
     copies: Collection[tuple[str, str]]
     """The pairs of characteristics, in both orders, that rank the entities of those periods nearly alike."""
     looking_ahead: Collection[str]
-    """The characteristics that the data checks found to know the next return."""
+    """The characteristics that the data checks found to contain the next return."""
     n_conflicts: int
+    """The number of entity-periods with conflicting rows."""
     warnings: Sequence[str]
     notes: Sequence[str]
 
@@ -52,7 +55,7 @@ class DataCoverage:
 
     @property
     def first_broad(self) -> int:
-        """The first period with enough entities, after any in which a few series run alone."""
+        """The first period with enough entities, which skips an early stretch with only a few series."""
         sustained = np.sort(self.n_values)[-max(min(self.n_periods // 4, 24), 1)]
         return int(np.argmax(self.n_values >= min(BROAD, max(0.75 * sustained, 1))))
 
@@ -63,12 +66,12 @@ class DataCoverage:
 
     @property
     def n_entities(self) -> int:
-        """The count of a typical period, from the first broad one on."""
+        """The median number of entities in a period, from the first broad one on."""
         counts = self.n_values[self.first_broad :]
         return int(np.median(counts[counts > 0])) if counts.any() else 0
 
     def without_copies(self, names: Sequence[str]) -> list[str]:
-        """A model cannot tell apart the effects of two near copies, so only the first is kept."""
+        """Keep only the first of any near copies, since a model cannot separate their effects."""
         kept: list[str] = []
         for name in names:
             if not any((name, other) in self.copies for other in kept):
@@ -118,7 +121,7 @@ def measure(connection: Connection, name: str, files: Sequence[ParsedFile]) -> D
 
 
 def _copies(sample: pl.DataFrame, names: Sequence[str]) -> set[tuple[str, str]]:
-    """Ranks are centred in each period, so the sum of their products gives their correlation."""
+    """The pairs of near copies. Ranks are centred in each period, so their products give the correlation."""
     if len(names) < 2:
         return set()
     ranks = sample.select(map(rank_column, names)).to_numpy()
@@ -130,7 +133,7 @@ def _copies(sample: pl.DataFrame, names: Sequence[str]) -> set[tuple[str, str]]:
 
 
 def _count_conflicts(files: Sequence[ParsedFile], frequency: Frequency) -> int:
-    """How many entity-periods have rows that differ. Rows that are resampled conflict only on one date."""
+    """How many entity-periods have rows that differ. In data to be resampled, only rows of one date conflict."""
     n_dates = len({day for file in files for day in file.dates})
     n_months = len({(day.year, day.month) for file in files for day in file.dates})
     day = period_end(pl.col("date"), frequency) if frequency in MONTHS and n_dates < 4 * n_months else pl.col("date")

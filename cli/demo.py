@@ -97,13 +97,13 @@ def run_demo(folder: Path, direct: bool) -> None:
 
 
 def _activation() -> list[str]:
-    """`make demo` runs the command from a virtual environment that the user's shell has not activated."""
+    """The command that activates the virtual environment, if needed: `make demo` runs without activating it."""
     script = Path(sys.prefix, "bin", "activate")
     return [f". {shlex.quote(str(script))}"] if script.exists() and not shutil.which("quantfactor") else []
 
 
 def _write(folder: Path, project: Path) -> None:
-    """Files that are there already stay as they are, since the user may have changed them to try an update."""
+    """Write the demo's files. Existing ones are kept, since the user may have changed them to try an update."""
     try:
         if project.exists() and not project.read_text(encoding="utf-8", errors="replace").startswith(_MARK):
             raise InputError(f"{project} is a project of your own. Give the demo another folder: quantfactor demo DIR")

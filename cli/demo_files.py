@@ -67,7 +67,7 @@ def _factors(market: Market) -> str:
 
 
 def _macro(dates: pl.Series) -> str:
-    """Every fifth series is published a month late, which makes the last row ragged."""
+    """A FRED-MD file. Every fifth series is published a month late, so the last row has gaps."""
     macro = simulate_macro(n_months=len(dates))
     rows = [["sasdate", *(f"SIM{series + 1:02d}" for series in range(len(macro.codes)))]]
     rows.append(["Transform:", *map(str, macro.codes)])

@@ -1,4 +1,4 @@
-"""How a file is read, in the words that `check` and `init` share."""
+"""The description of how a file is read, which `check` and `init` both print."""
 
 from quantfactor.errors import first_few
 
@@ -8,7 +8,7 @@ _NAMES_SHOWN = 12
 
 
 def describe_columns(layout: Layout) -> list[str]:
-    """The part of each column, the reasons for the choices, and why the other columns have none."""
+    """Lines that give each column's role, the reasons for the choices, and why the other columns are not used."""
     roles = {role: getattr(layout, role) for role in ("entity", "date", "value", "weight")}
     lines = []
     if any(roles.values()):

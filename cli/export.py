@@ -1,4 +1,4 @@
-"""`quantfactor sql --output`: a query's rows in a file of the kind that its name ends in."""
+"""`quantfactor sql --output`: write a query's rows in the format that the file's suffix names."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,7 +10,7 @@ from .text_rows import Relation, without_formula, write_csv
 
 
 def export(rows: Relation, output: Path, warehouses: Iterable[Path]) -> int:
-    """Returns the number of rows. The file is written aside and renamed, so a failure spoils no earlier export."""
+    """Write the rows and return their number. A temporary file is renamed, so a failure keeps any earlier export."""
     try:
         if any(output.exists() and warehouse.exists() and output.samefile(warehouse) for warehouse in warehouses):
             raise InputError(f"--output cannot be {output}: that is the warehouse, or a link to it. Give a new name.")

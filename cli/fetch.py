@@ -9,7 +9,7 @@ from ..sources.fetch import fetch, locate
 
 
 def run_fetch(source: str, output: Path | None, url: str | None) -> None:
-    """Download a source, then say where it is and how far its dates go."""
+    """Download a source, then print where it was saved and its last date."""
     console = Console(stderr=True, highlight=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn(), TransferSpeedColumn()
     name = locate(source, url).file_name

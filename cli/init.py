@@ -43,7 +43,7 @@ _COMMENTS = {
     "max_return": "sets aside larger returns; 3.0 is 300%",
     "exclude": "observations to set aside, by entity, date or both",
     "strict": "a new finding of the data checks stops a scheduled run",
-    "standardize": "in each window, so that no series counts for more by its units",
+    "standardize": "in each window, so that units do not affect the weight of a series",
     "window": 'periods | "expanding" | "full"',
     "step": "every k-th window end",
     "n_factors": "remove it to choose the number from each window's data",
@@ -76,7 +76,7 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
         prepared, coverages = _try_out(datasets, changed)
 
     def paths(labels: list[str]) -> list[str]:
-        """A pattern stays one where all its files belong together, so that later files join them."""
+        """The entries of `files`. A pattern is kept if all its matches are here, so that later files join them."""
         whole = {label: pattern for pattern, found in matches.items() if found.keys() <= set(labels) for label in found}
         return [_relative(each, project) for each in dict.fromkeys(whole.get(label, label) for label in labels)]
 
@@ -114,7 +114,7 @@ def write_project(patterns: Sequence[str], project: Path, assignments: Sequence[
 def _try_out(
     datasets: Mapping[str, DatasetSurvey], changed: Mapping[str, RawSettings]
 ) -> tuple[dict[str, RawSettings], dict[str, DataCoverage]]:
-    """Load the datasets, and choose `derive` and `transform`. They are loaded again only if those are not as tried."""
+    """Load the datasets, and choose `derive` and `transform`. Load again any whose settings that changes."""
     tried = {name: {"derive": names} if (names := derivable(each)) else {} for name, each in datasets.items()}
     coverages = _load(datasets, {name: tried[name] | changed[name] for name in datasets})
     prepared = {name: preparation_settings(each, coverages[name], changed[name]) for name, each in datasets.items()}
@@ -127,7 +127,7 @@ def _try_out(
 
 
 def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, RawSettings]) -> dict[str, DataCoverage]:
-    """Conflicting rows do not stop the trial, so that the user can be summary how many there are."""
+    """Load the datasets on trial. Conflicting rows do not stop that, so the user can be told how many there are."""
     trial = {
         name: bind(DatasetSettings, {"duplicates": "first"} | reading_settings(datasets[name], list) | settings[name])
         for name in sorted(settings, key=lambda name: "risk_free" in settings[name])
@@ -137,7 +137,7 @@ def _load(datasets: Mapping[str, DatasetSurvey], settings: Mapping[str, RawSetti
 
 
 def _named(datasets: Sequence[DatasetSurvey]) -> dict[str, DatasetSurvey]:
-    """The only dataset of its kind is called after the kind, and any other after its first file."""
+    """Name each dataset "stocks" or "macro" if it is the only one of that kind, and otherwise after its first file."""
     kinds = [each.kind for each in datasets]
     named: dict[str, DatasetSurvey] = {}
     for dataset, kind in zip(datasets, kinds, strict=True):
@@ -191,7 +191,7 @@ def _describe(dataset: DatasetSurvey, name: str, coverage: DataCoverage, setting
         lines.append(f'signals: {n_names} from {files[0].label}, with timing = "{signal.get("timing")}"')
     lines += describe_columns(first.layout)
     if first.values == "levels" and "transform" in settings:
-        lines.append("check: transform takes differences of the series that trend or wander. Change any that you know.")
+        lines.append("check: transform takes differences of the series that trend or wander. Review those codes.")
     if settings.get("timing") == "forward_return":
         lines.append(f'check: "{first.layout.value or "the value"}" is taken as the next period\'s return.')
     elif first.layout.format == "long" and first.values in ("returns", "percent") and "timing" not in settings:

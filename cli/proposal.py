@@ -53,7 +53,7 @@ def _signal(files: list[FileSurvey], paths: Paths) -> dict[str, Any]:
 
 
 def derivable(dataset: DatasetSurvey) -> list[str]:
-    """What could be derived, for CRSP, for price bars, and for other stocks with no characteristic of their own."""
+    """The characteristics to try deriving: for CRSP, for price bars, and for stocks that have none of their own."""
     first, own = dataset.files[0], dataset.own_names
     is_market_data = first.layout.format == "crsp" or IN_BAR in first.layout.ignored.values()
     if first.values == "levels" or (own != dataset.incidental_names and not is_market_data):
@@ -65,7 +65,7 @@ def derivable(dataset: DatasetSurvey) -> list[str]:
 
 
 def preparation_settings(dataset: DatasetSurvey, coverage: DataCoverage, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`derive` and `transform`, as far as the data support them. `coverage` is of a load with all that is derivable."""
+    """`derive` and `transform`, as far as the data support them. `coverage` must include all of `derivable`."""
     if dataset.files[0].values == "levels":
         codes = {} if has_codes(dataset) or "transform" in changes else _transform(dataset, coverage)
         return {"transform": codes} if codes else {}
@@ -81,16 +81,17 @@ def preparation_settings(dataset: DatasetSurvey, coverage: DataCoverage, changes
 
 
 def has_codes(dataset: DatasetSurvey) -> bool:
+    """Whether the file brings its own transformation codes, as FRED-MD does."""
     return len(set(dataset.files[0].layout.codes.values())) > 1
 
 
 def _transform(dataset: DatasetSurvey, coverage: DataCoverage) -> int | dict[str, int] | None:
-    """Differences of the series that trend or wander, since factors of their levels would be trends."""
+    """Codes that difference the trending or persistent series, whose levels would give factors that are trends."""
     if coverage.n_entities < 3 or coverage.n_periods < 6:
         return None
     value = pl.col("value")
     wanders = value.diff().var() < 0.6 * value.var()
-    # Rates change by differences, and amounts in proportion.
+    # Rates take differences, and amounts take differences of logs.
     is_amount = (value.min() > 0) & ((value.median() > LARGEST_RATE) | ((value.diff() > 0).mean() > 0.8))
     code = pl.when(wanders & is_amount).then(_LOG_DIFFERENCE).when(wanders).then(_DIFFERENCE).otherwise(_LEVEL)
     series = coverage.rows.sort("entity", "period").group_by("entity", maintain_order=True).agg(code=code)
@@ -105,7 +106,7 @@ def _transform(dataset: DatasetSurvey, coverage: DataCoverage) -> int | dict[str
 
 
 def offered_settings(name: str, dataset: DatasetSurvey, coverages: Mapping[str, DataCoverage]) -> dict[str, Any]:
-    """The settings that a user of such data is likeliest to want next."""
+    """The settings that a user of such data is most likely to want next, to be written as comments."""
     first, frequency = dataset.files[0], coverages[name].frequency
     offered = dict(_OFFERED.get(first.layout.format, {}))
     if first.values == "levels" and not has_codes(dataset):

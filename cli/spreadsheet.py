@@ -28,7 +28,7 @@ _OTHER_FORMATS = "or give --output a name that ends in .csv or .parquet."
 
 
 def write_workbook(rows: Relation, path: Path) -> int:
-    """One sheet under a frozen header. Returns the number of rows."""
+    """Write one sheet with a frozen header, and return the number of rows."""
     names = rows.columns
     held = _within_limits(rows)
     book = Workbook(write_only=True)
@@ -49,7 +49,7 @@ def write_workbook(rows: Relation, path: Path) -> int:
 
 
 def _within_limits(rows: Relation) -> Relation:
-    """The query runs once and stops a row past the limit, so a refusal comes before the slow writing."""
+    """Run the query, and refuse a result that exceeds Excel's limits before the slow writing starts."""
     if len(rows.columns) > MOST_COLUMNS:
         raise InputError(
             f"The query gives {len(rows.columns):,} columns, and an Excel sheet holds {MOST_COLUMNS:,}.\n"

@@ -50,9 +50,9 @@ def propose_studies(name: str, dataset: DatasetSurvey, coverage: DataCoverage) -
 
 
 def _usable(dataset: DatasetSurvey, coverage: DataCoverage) -> list[str]:
-    """The characteristics that vary, and that do not keep a study waiting for most of the data."""
+    """The characteristics that vary and are available in enough periods, preferring those that are not incidental."""
     derived = [name for name in coverage.n_explained if name not in dataset.own_names]
-    # Of hundreds of published signals, the first few are as good as any, and worse than the derived ones.
+    # With very many signals, taking the first few would be arbitrary, so use the derived characteristics.
     own = dataset.own_names if len(dataset.own_names) <= _MOST_CHARACTERISTICS or not derived else []
     lengths = {
         name: int((coverage.n_explained[name] >= _FEWEST_TO_SORT).sum())
@@ -66,13 +66,13 @@ def _usable(dataset: DatasetSurvey, coverage: DataCoverage) -> list[str]:
 
 
 def _breadth(counts: PeriodCounts) -> tuple[int, int]:
-    """The entities of a typical period, and those that nine periods in ten have."""
+    """The median and the 10th percentile of the number of entities, over the periods that have any."""
     present = counts[counts > 0]
     return (int(np.median(present)), int(np.quantile(present, 0.1))) if len(present) else (0, 0)
 
 
 def _sort(name: str, dataset: DatasetSurvey, coverage: DataCoverage, usable: list[str]) -> ProposedSection:
-    """By momentum, or else the first characteristic that is no flag."""
+    """A sort by momentum, or else by the first characteristic that has more than two values."""
     graded = [each for each in usable if coverage.n_distinct[each] > 2] or usable
     by = "momentum" if "momentum" in usable else graded[0]
     counts = coverage.n_explained[by]
@@ -93,12 +93,12 @@ def _sort(name: str, dataset: DatasetSurvey, coverage: DataCoverage, usable: lis
 
 
 def _first_broad(counts: PeriodCounts) -> int:
-    """The first period that has enough entities, after any in which a few run alone."""
+    """The first period with enough entities, which skips an early stretch with only a few."""
     return int(np.argmax(counts >= min(BROAD, 0.75 * counts.max())))
 
 
 def _tails(name: str, coverage: DataCoverage, usable: list[str]) -> ProposedSection | None:
-    """A missing characteristic ranks in the middle, so the best-covered one shows how many entities a fit has."""
+    """A QR-PCA study, or None with too few entities. The best-covered characteristic gives their number."""
     covered = np.max([coverage.n_explained[each] for each in usable], axis=0)
     typical, least = _breadth(covered[coverage.first_broad :])
     names = coverage.without_copies(usable)[: min(typical // 4, max(least - 2, 1), _MOST_CHARACTERISTICS)]

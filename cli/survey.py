@@ -42,7 +42,7 @@ class FileSurvey:
         return self.layout.format in _STOCK_FORMATS and self.values != "levels"
 
     def fits_with(self, other: "FileSurvey") -> bool:
-        """Whether the two look like parts of one dataset. French's files share names, such as RF, that differ."""
+        """Whether two files look like parts of one dataset. French's never do: their RF, for one, may differ."""
         mine, theirs = (
             (each.settings.model_dump(exclude={"characteristics"}), set(each.layout.characteristics), each.values)
             for each in (self, other)
@@ -72,18 +72,18 @@ class DatasetSurvey:
 
     @property
     def own_names(self) -> list[str]:
-        """The characteristics that the files hold, as against derived ones."""
+        """The characteristics that are in the files, and not derived."""
         return [name for files in (self.files, *self.signals) for name in files[0].layout.characteristics]
 
     @property
     def incidental_names(self) -> list[str]:
-        """The own characteristics that came along with the data: prices, classes and True/False flags."""
+        """Those of `own_names` that are unlikely to be meant as signals: prices, categories and True/False flags."""
         flags = {name for files in (self.files, *self.signals) for name in files[0].layout.flags}
         return [name for name in self.own_names if name in flags or is_raw_item(name)]
 
 
 def survey(files: dict[str, Path], given: DatasetSettings) -> list[DatasetSurvey]:
-    """Gather files of one layout and frequency into a dataset. Signals and industries join the first one of stocks."""
+    """Group files of one layout and frequency into datasets. Signal and industry files join the first of stocks."""
     industries = [label for label, path in files.items() if is_industries(path)]
     groups: list[list[FileSurvey]] = []
     for file in _survey_files({label: path for label, path in files.items() if label not in industries}, given):
@@ -108,7 +108,7 @@ def survey(files: dict[str, Path], given: DatasetSettings) -> list[DatasetSurvey
 
 
 def _survey_files(files: dict[str, Path], given: DatasetSettings) -> list[FileSurvey]:
-    """Beside a file of stocks, a long file with no column named as a value holds signals. So does JKP's beside CRSP."""
+    """Survey each file. Beside stocks, a long file with no value column holds signals; so does JKP's beside CRSP."""
     doubtful = [
         label for label, path in files.items() if len(files) > 1 and could_be_signals(path, label, given.parsing)
     ]
@@ -120,7 +120,7 @@ def _survey_files(files: dict[str, Path], given: DatasetSettings) -> list[FileSu
             found[label] = _as_signals(label, path, given) if has_stocks else _survey_file(label, path, given)
         elif has_crsp and found[label].layout.format == "long" and (found[label].layout.entity or "").lower() == "id":
             found[label] = _as_signals(label, path, given)
-    # One year's file may show that a name is shared, while another year's does not.
+    # If one file shows that its entity column is not unique, use its better key for the other files too.
     better = {file.layout.passed_over: file.layout.entity for file in found.values() if file.layout.passed_over}
     for label, file in found.items():
         entity = better.get(file.layout.entity or "")
@@ -130,7 +130,7 @@ def _survey_files(files: dict[str, Path], given: DatasetSettings) -> list[FileSu
 
 
 def _as_signals(label: str, path: Path, given: DatasetSettings) -> FileSurvey:
-    """A signal file's layout is all that is needed of it, and it may have several gigabytes."""
+    """Survey a signal file by its layout alone, since it may have several gigabytes of rows."""
     blank = {"format": "signals", "value": None, "weight": None, "values": None, "characteristics": None}
     settings = given.parsing.model_copy(update=blank)
     layout = open_source(path, settings, label=label, section="the project file").layout

@@ -17,7 +17,8 @@ FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
 def write_csv(rows: Relation, file: TextIO, guard: Callable[[Any], Any] = lambda cell: cell) -> int:
-    # The csv module may quote only the line breaks that it ends lines with, and a bare return would begin a new row.
+    # The csv module may quote only the characters of its line terminator, and a bare \r would start a new row. So write
+    # \r\n, and replace it.
     writer = csv.writer(_NewlineEndings(file), lineterminator="\r\n")
     writer.writerow(map(guard, rows.columns))
     n_rows = 0

@@ -67,17 +67,17 @@ class FileSettings(TableSettings):
     common_stock: bool | None = None
     exchanges: tuple[Exchange, ...] | None = None
     min_price: float | None = None
-    # No key of the project file: the columns that its studies name, which are then read even from a price bar.
+    # Not a key of the project file. It lists the columns that studies name, which are read even from a price bar.
     wanted: tuple[str, ...] = Field(default=(), json_schema_extra=INTERNAL)
 
     @property
     def value_kind(self) -> Values:
-        """What the values are in a format that does not say."""
+        """The kind of values, for a format that does not fix it."""
         return self.values or "returns"
 
     @property
     def names_long_columns(self) -> bool:
-        """Whether a column is named for a part that no column of a wide file has."""
+        """Whether a setting names a column that only a long file has."""
         return bool(self.entity or self.value or self.weight or self.characteristics)
 
 
@@ -172,13 +172,13 @@ class DatasetSettings(FileSettings):
 
     @property
     def parsing(self) -> FileSettings:
-        """Only the settings that change how a file is parsed. Nothing but levels can be transformed."""
+        """The settings that change how a file is parsed. `transform` implies levels."""
         implied = {"values": "levels"} if self.transform is not None and self.values is None else {}
         return FileSettings.model_validate(self.model_dump(include=set(FileSettings.model_fields)) | implied)
 
 
 def without_credentials(address: str) -> str:
-    """An address to fetch from, less its password or key."""
+    """A URL without its password, key or token."""
     return re.sub(r"(?i)(?<=://)[^/]*@|(?:(?<=key=)|(?<=token=))[^&]+", "", address)
 
 

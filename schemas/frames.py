@@ -46,7 +46,7 @@ class OutputError(RuntimeError):
 
 
 def check_rows(rows: pl.DataFrame, dates: Sequence[date]) -> None:
-    """Validate aligned rows (see `quantfactor.columns`), whose periods are positions in `dates`."""
+    """Validate aligned rows (see `quantfactor.panel.rows.columns`), whose periods are positions in `dates`."""
     bounded = pa.Check.in_range(-_LARGEST, _LARGEST)
     schema = pa.DataFrameSchema(
         {
@@ -114,7 +114,7 @@ def _result_schema(table: str) -> pa.DataFrameSchema:
     kept = pl.all_horizontal(rule.all() for name, rule in rules.items() if name != _UNIQUE)
 
     def holds(data: pa.PolarsData) -> bool:
-        """Keys with different hashes differ, and hashes are compared in a quarter of the time."""
+        """Test uniqueness on hashes first, which is four times as fast, and on the keys only if two are equal."""
         rows = data.lazyframe.collect()
         hashes = np.sort(rows.select(key).hash_rows().to_numpy())
         is_unique = (hashes[1:] != hashes[:-1]).all() or rows.select(rules[_UNIQUE].all()).item()
@@ -124,7 +124,7 @@ def _result_schema(table: str) -> pa.DataFrameSchema:
 
 
 def _rules(table: str) -> dict[str, pl.Expr]:
-    """By name, each true for the rows that keep it."""
+    """The table's rules by name. Each expression is true for the rows that satisfy it."""
     rules = {_UNIQUE: pl.struct(_TABLES[table].key).is_unique()}
     for column in _TABLES[table].columns:
         if column.required:
@@ -162,7 +162,7 @@ def _ascend(lists: pl.Series) -> pl.Series:
 
 
 def _are_finite(data: pa.PolarsData) -> pl.LazyFrame:
-    """One check for all the characteristics, since pandera spends milliseconds on each column that it is told of."""
+    """One check for all the characteristics, since pandera spends milliseconds on each column in a schema."""
     schema = data.lazyframe.collect_schema()
     columns = [raw_column(name) for name in characteristic_names(schema)]
     valid = [pl.col(name).is_finite().all() & (schema[name] == pl.Float64) for name in columns]

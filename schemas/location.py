@@ -43,7 +43,7 @@ def read_toml(file: Path) -> dict[str, Any]:
 
 
 def warehouse_path(file: Path, settings: dict[str, Any], as_of: date | None = None) -> Path:
-    """An earlier state has a file of its own, so that making it never harms the present one."""
+    """The warehouse's path. A state `as_of` an earlier date has its own file, so it never alters the present one."""
     name = settings.get("warehouse", "warehouse.duckdb")
     if not isinstance(name, str) or "\0" in name or (file.parent / Path(name).expanduser()).is_dir():
         raise InputError(f'{file}: warehouse must name a file, such as warehouse = "warehouse.duckdb".')
@@ -59,7 +59,7 @@ def warehouse_to_read(file: Path, settings: dict[str, Any], as_of: date | None) 
 
 
 def report_path(file: Path, settings: dict[str, Any], as_of: date | None = None) -> Path:
-    """Where the key `report` says, or else report.html. Its ending keeps it from replacing a warehouse or data."""
+    """The report's path. It must end in .html, so that it cannot overwrite the warehouse or data."""
     name = settings.get("report", "report.html")
     if not isinstance(name, str) or "\0" in name or Path(name).suffix.lower() not in REPORT_SUFFIXES:
         raise InputError(f'{file}: report must name an HTML file, such as report = "report.html".')
@@ -86,5 +86,5 @@ def read_as_of(given: date | str | None) -> date | None:
 
 
 def state_folder(warehouse: Path) -> Path:
-    """What a run keeps beside the warehouse, on the same file system so that publishing is a rename."""
+    """The folder for a run's draft, lock and cache. It is beside the warehouse, so that publishing is a rename."""
     return warehouse.parent / ".quantfactor" / warehouse.name

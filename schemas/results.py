@@ -1,4 +1,7 @@
-"""The tables that a model's stages fill. Two hold in one row what users see as several, which is stored sooner."""
+"""The tables that a model's stages fill, as they are stored.
+
+`forecasts` and `curves` are stored packed, several values to a row, because that is faster to write. Views unpack them.
+"""
 
 from dataclasses import replace
 

@@ -15,7 +15,7 @@ _CHECK = SqlColumn(
 )
 _SOURCE = (
     _DATASET,
-    SqlColumn("path", "VARCHAR", "The file, as the project file reaches it.", True),
+    SqlColumn("path", "VARCHAR", "The path, as given or matched in the project file.", True),
     SqlColumn("hash", "VARCHAR", "The SHA-256 of its bytes.", True),
     SqlColumn("n_rows", "BIGINT", "The rows read from it; for a wide file, the cells that hold a value.", True),
 )
@@ -57,7 +57,7 @@ _FORECASTS = (
     _HORIZON,
 )
 
-# The statistics that turn with the sign of the factor whose number begins their term.
+# These statistics change sign with a factor. Their `term` begins with that factor's number.
 SIGNED = ("skewness", "factor_slope")
 
 _FITTED = {
@@ -66,7 +66,7 @@ _FITTED = {
         *_FIT,
         SqlColumn("window_start", "DATE", "The window's first period.", True),
         SqlColumn("n_periods", "INTEGER", "The window's periods that were fitted.", True),
-        SqlColumn("n_entities", "INTEGER", "The most that one period used; for latent-factor models, all used.", True),
+        SqlColumn("n_entities", "INTEGER", "The most in any one period; for latent-factor models, the total.", True),
         SqlColumn("n_factors", "INTEGER", "The number of factors, given or chosen; NULL for sorts."),
         SqlColumn("loss", "DOUBLE", "The summed check loss, or squared error for mean models."),
         SqlColumn("converged", "BOOLEAN", "False if an iteration stopped at its limit."),
@@ -162,15 +162,15 @@ TABLES: dict[str, SqlTable] = {
         SqlColumn("rank", "DOUBLE", "average_rank / (n + 1) - 0.5 among the n in the universe that have it."),
     ),
     **_FITTED,
-    "benchmark_forecasts": SqlTable("What simpler methods forecast from the same data.", *_FORECASTS, _METHOD),
+    "benchmark_forecasts": SqlTable("The benchmark methods' forecasts, from the same data.", *_FORECASTS, _METHOD),
     "forecast_outcomes": SqlTable(
-        "The forecasts of each model and benchmark, beside what came to pass.",
+        "The forecasts of each model and benchmark, beside the outcomes.",
         *_FORECASTS,
         _METHOD,
         SqlColumn("outcome", "DOUBLE", "The value or level in observations; NULL until it is known."),
     ),
     "forecast_scores": SqlTable(
-        "How each method's forecasts fared, on the entities and dates that all of the study's methods forecast.",
+        "Each method's forecast scores, on the entities and dates that all of the study's methods forecast.",
         _STUDY,
         _METHOD,
         SqlColumn("entity", "VARCHAR", "The stock or series; NULL for all of them pooled."),
@@ -178,11 +178,11 @@ TABLES: dict[str, SqlTable] = {
         _PROBABILITY,
         _HORIZON,
         SqlColumn("metric", "VARCHAR", "Such as 'rmse', 'pinball', 'hit_rate' or 'dm_p_value'.", True),
-        SqlColumn("value", "DOUBLE", "The score. A benchmark's ratios and tests set the model against it.", True),
+        SqlColumn("value", "DOUBLE", "The score. A benchmark's ratios and tests compare the model with it.", True),
         key=("study", "method", "entity", "measure", "quantile", "horizon", "metric"),
     ),
     "period_scores": SqlTable(
-        "How each method's return forecasts fared on each date, over the entities that all methods forecast.",
+        "The scores of each method's return forecasts on each date, over the entities that all methods forecast.",
         _STUDY,
         _ORIGIN,
         SqlColumn("date", "DATE", "The period forecast.", True),
@@ -231,7 +231,7 @@ TABLES: dict[str, SqlTable] = {
         "Every row or cell that was set aside, counted by reason.",
         _DATASET,
         SqlColumn("study", "VARCHAR", "The study that left the rows out; NULL if they were set aside on loading."),
-        SqlColumn("reason", "VARCHAR", "Why.", True),
+        SqlColumn("reason", "VARCHAR", "Why the rows were set aside.", True),
         SqlColumn("n_rows", "BIGINT", "How many rows or cells.", True),
     ),
     "data_checks": SqlTable(
@@ -241,8 +241,8 @@ TABLES: dict[str, SqlTable] = {
         SqlColumn(
             "entity", "VARCHAR", "The stock or series; or the characteristic or study. NULL for a whole dataset."
         ),
-        SqlColumn("date", "DATE", "The observation's period, or the first of a run; NULL if it has no one date."),
-        SqlColumn("value", "DOUBLE", "What was measured: a return, a run's length, a correlation or a share."),
+        SqlColumn("date", "DATE", "The observation's period, or the first of a spell; NULL if there is no one date."),
+        SqlColumn("value", "DOUBLE", "What was measured: a return, a spell's length, a correlation or a share."),
         SqlColumn("message", "VARCHAR", "What was found, and the cure.", True),
         key=("dataset", "check", "entity", "date", "message"),
     ),
@@ -250,7 +250,7 @@ TABLES: dict[str, SqlTable] = {
         "The warnings that a run prints: one for each kind of finding in a dataset.",
         _DATASET,
         _CHECK,
-        SqlColumn("n_findings", "BIGINT", "How many there are, with those that data_checks has no room for.", True),
+        SqlColumn("n_findings", "BIGINT", "The number of findings, including any left out of data_checks.", True),
         SqlColumn("message", "VARCHAR", "The worst case, its cure and the count.", True),
     ),
     **SUMMARIES,

@@ -1,1 +1,1 @@
-"""All SQL: the tables and views, their upkeep, and publishing by private copy and rename."""
+"""All the SQL: tables and views, migrations, and publishing. A run writes a private copy, called the draft."""

@@ -23,7 +23,7 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
-# A quarter of DuckDB's own size. A run appends a chunk at a time, and large groups left part full are rewritten.
+# A quarter of DuckDB's default. A run appends a chunk at a time, and each append rewrites a partly full group.
 _ROW_GROUP = 32_768
 # DuckDB would otherwise keep all that a run reads or writes in memory, up to most of the machine's.
 _LEAST_MEGABYTES, _MEGABYTES_PER_THREAD = 2_000, 250
@@ -38,7 +38,7 @@ def _connect() -> Connection:
 
 @contextmanager
 def writing(path: Path, threads: int) -> Iterator[Connection]:
-    """A draft. DuckDB 1.x cannot open the default storage version of 2.0, so an older one is asked for."""
+    """Open a draft for writing, in storage version 1.0, since DuckDB 1.x cannot open the default of 2.0."""
     with _connect() as connection:
         connection.execute(f"SET threads = {threads:d}; SET temp_directory = {literal(f'{path}.tmp')}")
         connection.execute(f"SET memory_limit = '{max(_LEAST_MEGABYTES, _MEGABYTES_PER_THREAD * threads):d}MB'")
@@ -54,7 +54,7 @@ def writing(path: Path, threads: int) -> Iterator[Connection]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Connection]:
-    """The published warehouse, read-only. Attaching, unlike connecting, never gives an older cached state."""
+    """Open the published warehouse read-only. It is attached, because connecting may give an older cached state."""
     if not path.exists():
         raise InputError(f"There is no warehouse at {path} yet. Build it with `quantfactor run`.")
     with _connect() as connection:
@@ -66,7 +66,7 @@ def reading(path: Path) -> Iterator[Connection]:
 
 @contextmanager
 def transaction(connection: Connection) -> Iterator[None]:
-    """A draft outlives a failed run, so a piece of work and its record in the ledger are stored both or neither."""
+    """Commit all or nothing. A draft outlives a failed run, so results must be stored with their ledger entry."""
     connection.begin()
     try:
         yield
@@ -78,7 +78,7 @@ def transaction(connection: Connection) -> Iterator[None]:
 
 
 def literal(text: str) -> str:
-    """For the statements that take no parameters: views, comments, ATTACH and COPY."""
+    """Quote text as an SQL literal, for the statements that take no parameters: views, comments, ATTACH and COPY."""
     return "'" + text.replace("'", "''") + "'"
 
 
@@ -89,11 +89,11 @@ def frame(connection: Connection, query: str, parameters: object) -> "pl.DataFra
 
 
 def insert(connection: Connection, table: str, rows: "pl.DataFrame") -> None:
-    """Append `rows` by column name. Both names are our own, never a user's."""
+    """Append `rows`, matching columns by name. `table` and the column names must never come from a user."""
     if not rows.is_empty():
         import pyarrow as pa
 
-        # Threads share out an insert by batches.
+        # DuckDB's threads divide an insert among them by batch.
         connection.register("incoming", pa.Table.from_batches(pa.table(rows).to_batches(_ROW_GROUP)))
         connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         connection.unregister("incoming")

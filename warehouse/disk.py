@@ -1,4 +1,4 @@
-"""A full disk, as each library reports it."""
+"""Recognise a full disk, whichever library reports it."""
 
 import errno
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from quantfactor.errors import InputError, RunError
 
-# DuckDB, Arrow and polars each wrap the system's words in an error of their own.
+# DuckDB, Arrow and polars each wrap the system's message in an exception of their own.
 _NO_ROOM = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
 
 

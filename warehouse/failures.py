@@ -1,4 +1,4 @@
-"""How the last run ended. It is kept beside the warehouse, since a run that fails must not change that."""
+"""The record of the last failed run. It is kept beside the warehouse, which a failed run must not change."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +13,7 @@ from .disk import naming_a_full_disk
 from .history import now
 from .locking import is_running, locked
 
-# A killed run can write nothing, so each run says this first and takes it back when it ends.
+# A killed run cannot record its failure, so each run writes this at the start and deletes it at the end.
 _CUT_OFF = "The run that began then was stopped before it ended. The next one goes on from its work."
 _UNFINISHED, _FAILED = "unfinished.txt", "last_failure.txt"
 
@@ -52,7 +52,7 @@ def describe(error: BaseException) -> str:
 
 def last_failure(warehouse: Path) -> Failure | None:
     state = state_folder(warehouse)
-    # Read on both sides of the look at the lock, or a run that has just ended would seem cut off.
+    # Read before and after checking the lock, or a run that has just ended would seem to have been killed.
     unfinished = _read(state / _UNFINISHED)
     if unfinished and not is_running(warehouse) and unfinished == _read(state / _UNFINISHED):
         return unfinished

@@ -1,4 +1,4 @@
-"""What the checks read of a warehouse, and the record of what they found."""
+"""The queries behind the data checks, and the storage of their findings."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -28,7 +28,7 @@ def histories(connection: Connection, dataset: str, columns: Sequence[str]) -> I
 
 
 def forget(connection: Connection, dataset: str, check: str | None = None) -> None:
-    """Those of one check, or of all."""
+    """Delete a dataset's findings: those of one `check`, or all."""
     for table in _TABLES:
         connection.execute(
             f'DELETE FROM {table} WHERE dataset = ? AND "check" = coalesce(?, "check")', [dataset, check]
@@ -36,7 +36,10 @@ def forget(connection: Connection, dataset: str, check: str | None = None) -> No
 
 
 def record(connection: Connection, dataset: str, rows: "pl.DataFrame", keys: "pl.Series", line: str) -> None:
-    """One check's `rows` of `data_checks`, the `keys` of all its findings in the same order, and its `line`."""
+    """Store one check's findings: its `rows` of `data_checks`, the `keys` of all findings, and its warning `line`.
+
+    `keys` starts with those of `rows`, in the same order.
+    """
     import polars as pl
 
     check = rows["check"][0]
@@ -48,7 +51,7 @@ def record(connection: Connection, dataset: str, rows: "pl.DataFrame", keys: "pl
 
 
 def warnings_of(connection: Connection, dataset: str) -> list[tuple[str, int, str]]:
-    """Each check that found something, with its count and its line. Formats before 4 kept theirs among the notes."""
+    """Each check that found something, with its count and its warning. Formats before 4 have none stored here."""
     if format_version(connection) < _FIRST_FORMAT:
         return []
     query = 'SELECT "check", n_findings, message FROM data_warnings WHERE dataset = ? ORDER BY ALL'
@@ -71,7 +74,7 @@ def names_found(connection: Connection, dataset: str, check: str) -> set[str]:
 
 
 def study_periods(connection: Connection, dataset: str) -> list[tuple[str, int, int, str | None, int]]:
-    """For each study of the dataset: its periods, those skipped, the middle one's reason, and the rows fitted."""
+    """For each study: its name, its numbers of periods and of skipped ones, a typical reason, and the rows fitted."""
     return connection.execute(
         """
         SELECT study, count(*), count(*) FILTER (skipped),
@@ -95,7 +98,7 @@ def rows_left_out(connection: Connection, study: str, on_purpose: Collection[str
 
 
 def series_left_out(connection: Connection, study: str) -> tuple[int, dict[str, int]]:
-    """The rows of a study's newest window, and by reason those of the series that it left out as a whole."""
+    """The number of rows in a study's newest window, and by reason the rows of the series that it left out."""
     newest = "SELECT window_start, window_end FROM fits WHERE study = $1 ORDER BY window_end DESC LIMIT 1"
     [(n_rows,)] = connection.execute(
         f"SELECT coalesce(sum(n_entities), 0) FROM qf_internal.work, ({newest}) "

@@ -11,7 +11,11 @@ from .connection import Connection, transaction
 
 @dataclass(frozen=True)
 class Run:
-    """`studies` has each that the run brought up to date, with the datasets behind it."""
+    """A finished run.
+
+    `settings` is the project as JSON, and `fitted` counts the pieces of work by stage. `studies` maps each study that
+    the run updated to the datasets that it read.
+    """
 
     started_at: datetime
     settings: str
@@ -29,7 +33,7 @@ def last_run(connection: Connection) -> tuple[int, datetime]:
 
 
 def readings_under(connection: Connection, settings: str) -> dict[str, list[str]]:
-    """The newest run's studies with the datasets behind each, if that run had this version and these `settings`."""
+    """The datasets that each study read in the newest run; empty if that had another version or other `settings`."""
     newest = "SELECT run_id, version, settings FROM runs ORDER BY run_id DESC LIMIT 1"
     found = connection.execute(newest).fetchone()
     if found is None or found[1:] != (__version__, settings):
@@ -61,11 +65,11 @@ def record_run(connection: Connection, run: Run) -> int:
 
 
 def forget_runs_after(connection: Connection, run_id: int) -> None:
-    """A run that was cut off between its record and the rename never published anything."""
+    """Delete the records of runs that were killed after recording themselves but before publishing."""
     for table in ("forecast_log", "source_log", "runs"):
         connection.execute(f"DELETE FROM {table} WHERE run_id > ?", [run_id])
 
 
 def now() -> datetime:
-    """UTC without its zone, which every DuckDB client can read."""
+    """The time in UTC, with no zone attached, so that every DuckDB client can read it."""
     return datetime.now(UTC).replace(tzinfo=None)

@@ -96,7 +96,7 @@ _INTERNAL = {
     "evaluations": RESULTS["statistics"],
 }
 
-# The tables whose rows belong to a study, and go when it is pruned. The log of forecasts is history, and stays.
+# The tables whose rows are deleted when their study is pruned. `forecast_log` is history, so it is kept.
 _OWNERS = {
     **{f"qf_internal.{name}": table for name, table in _INTERNAL.items()},
     **{name: TABLES[name] for name in _STORED if name != "forecast_log"},
@@ -176,7 +176,7 @@ _VIEWS = {
 
 
 def create(connection: Connection) -> None:
-    """Lay out an empty warehouse."""
+    """Create the tables and views of an empty warehouse."""
     connection.execute("BEGIN; CREATE SCHEMA qf_internal")
     for name in ("observations", "characteristics"):
         create_view(connection, name, [])

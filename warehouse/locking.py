@@ -20,7 +20,7 @@ WAIT_FOR_RUN_SECONDS = 15.0
 
 @contextmanager
 def locked(warehouse: Path, wait: float | None = None) -> Iterator[bool]:
-    """The holder may enter again. This yields whether it is the first entry."""
+    """Hold the warehouse's lock, which is re-entrant. Yields whether this is the outermost entry."""
     busy = f"Another run is updating {warehouse}. Wait for it to end, then run again."
     with holding(state_folder(warehouse) / "lock", WAIT_FOR_RUN_SECONDS if wait is None else wait, busy) as is_first:
         yield is_first
@@ -32,7 +32,7 @@ def is_running(warehouse: Path) -> bool:
 
 @contextmanager
 def holding(path: Path, wait: float, busy: str) -> Iterator[bool]:
-    """Hold a lock in a warehouse's state folder, or say `busy`."""
+    """Hold a lock in a warehouse's state folder. After `wait` seconds, fail with the message `busy`."""
     state = path.parent
     try:
         state.mkdir(parents=True, exist_ok=True)
@@ -57,7 +57,7 @@ def holding(path: Path, wait: float, busy: str) -> Iterator[bool]:
 
 
 def is_held(path: Path) -> bool:
-    """It opens the file only to read, so a monitor needs no right to write."""
+    """Whether someone holds the lock. The file is opened read-only, so a monitor needs no write permission."""
     try:
         with path.open("rb") as file:
             if sys.platform == "win32":

@@ -1,6 +1,6 @@
-"""Bringing a draft of an older format up to date. The published file changes only if the run succeeds.
+"""Migrate a draft from an older format. The published file changes only if the run succeeds.
 
-A step spells out the tables of its own format, since today's descriptions of them will change.
+Each step spells out the tables of its own format, because the descriptions in `schemas` follow the newest one.
 """
 
 from collections.abc import Callable
@@ -78,5 +78,5 @@ def _mark_closures(connection: Connection) -> None:
         connection.execute(f"COMMENT ON COLUMN {table}.closed IS 'Private to quantfactor.'")
 
 
-# Each makes its version from the one before. `layout.extend` then adds what tables and columns are still missing.
+# The step to each version from the one before. `layout.extend` then adds any tables and columns still missing.
 _STEPS: dict[int, Callable[[Connection], None]] = {2: _add_horizons, 3: _pack_results, 4: _mark_closures}

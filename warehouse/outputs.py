@@ -1,4 +1,4 @@
-"""A study's results as a characteristic of another: for each entity, what was known at a period's end."""
+"""Read one study's results as a characteristic for another: by entity, as known at each period's end."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,7 +10,7 @@ from quantfactor.study.outputs import Output
 
 from .connection import Connection, frame
 
-# For each table: its date, its entity, and what picks among a fit's rows.
+# For each table, the columns for the date, the entity, and the kind of value.
 _COLUMNS = {
     "forecasts": ("origin", "entity", "measure"),
     "loadings": ("window_end", "term", "factor"),
@@ -20,7 +20,7 @@ _KINDS_SHOWN = 12
 
 
 class OutputStore:
-    """Loadings are read with the signs that align them with earlier windows'."""
+    """Reads one `Output` of a study. Loadings come with their signs aligned across windows."""
 
     def __init__(self, connection: Connection, output: Output) -> None:
         self._connection, self.output = connection, output
@@ -40,7 +40,7 @@ class OutputStore:
         return {day: (digest, count) for day, digest, count in found}
 
     def read(self, days: Sequence[date]) -> pl.DataFrame:
-        """day, entity and value."""
+        """The columns day, entity and value, from the first of `days` to the last."""
         return frame(
             self._connection,
             f"SELECT day, entity, value {self._own} AND day BETWEEN ? AND ?",
@@ -48,7 +48,7 @@ class OutputStore:
         )
 
     def _check_others(self) -> None:
-        """A study with no rows yet may only be waiting for data. One that has others will never have these."""
+        """Refuse an output that the study does not produce. A study with no rows yet may just be waiting for data."""
         query = f"SELECT DISTINCT term, quantile FROM ({self._all}) ORDER BY ALL"
         held = self._connection.execute(query, [self.output.study]).fetchall()
         if held and not (self.output.factor and (0, self.output.quantile) in held):

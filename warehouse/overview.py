@@ -11,6 +11,8 @@ from .connection import Connection
 
 @dataclass(frozen=True)
 class DatasetOverview:
+    """A stored dataset. `names` are its characteristics, `hashes` are by file, and `set_aside` counts by reason."""
+
     key: str
     frequency: str
     names: tuple[str, ...]
@@ -26,7 +28,10 @@ class DatasetOverview:
 
 @dataclass(frozen=True)
 class StageOverview:
-    """`reason` is why the first skipped piece was skipped, and `remark` is what the newest piece left out."""
+    """One stage of a study: its number of pieces of work, how many were skipped, and the last one fitted.
+
+    `reason` is why the first skipped piece was skipped, and `remark` is the newest piece's message if that was fitted.
+    """
 
     total: int = 0
     skipped: int = 0
@@ -37,7 +42,7 @@ class StageOverview:
 
 @dataclass(frozen=True)
 class StudyOverview:
-    """`cure` is the message of the last fit that did not converge."""
+    """A study's stages. `cure` is the message of the newest fit that did not converge."""
 
     stages: Mapping[str, StageOverview]
     n_unconverged: int
@@ -95,7 +100,7 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
 
 
 def row_counts(connection: Connection, dataset: str) -> dict[date, dict[str, int]]:
-    """For each period, its rows and the values of each column."""
+    """For each period, its number of rows and the number of values in each column."""
     query = "SELECT date, counts FROM qf_internal.periods WHERE dataset = ? ORDER BY date"
     return {day: json.loads(counts) for day, counts in connection.execute(query, [dataset]).fetchall()}
 

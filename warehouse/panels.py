@@ -37,7 +37,7 @@ _IN_CACHE = 16_384
 
 @dataclass(frozen=True)
 class Period:
-    """`key` hashes what the period was built from; `digests` and `counts` describe each column that came of it."""
+    """A stored period. `key` hashes its inputs; `digests` and `counts` give each column's hash and number of values."""
 
     date: date
     key: str
@@ -47,9 +47,10 @@ class Period:
 
 
 class PanelStore:
-    """Characteristics are stored under their positions, so that no user's text ever names a column.
+    """Reads and writes one dataset's rows.
 
-    `flags` are those of its `names` that the files write as True and False.
+    Characteristic i of `names` is stored in the columns `z<i>` and `r<i>` (its rank), so that no column is named by a
+    user. `flags` are the characteristics that the files write as True and False. `key` is None until `finish`.
     """
 
     def __init__(self, connection: Connection, dataset: str) -> None:
@@ -84,7 +85,7 @@ class PanelStore:
     def reshape(
         self, calendar: Calendar, kind: Values, codes: Codes, names: Sequence[str], flags: Sequence[str]
     ) -> None:
-        """Drop the periods that left the calendar; or all of them, if the characteristics are not the stored ones."""
+        """Begin an update: delete the periods that left the calendar, or all if the characteristics have changed."""
         is_same = self._exists and tuple(names) == self.names
         self._exists = True
         self.key = None
@@ -116,9 +117,9 @@ class PanelStore:
     def write(
         self, periods: Sequence[Period], rows: pl.DataFrame, changed: Sequence[date], tally: pl.DataFrame
     ) -> None:
-        """Record `periods` and their `tally`, and replace the rows of those that `changed`. Both frames have dates.
+        """Record `periods` and their `tally` of exclusions, and replace the rows of the periods that `changed`.
 
-        `rows` are in the order of `periods`.
+        Both frames have a column `date`, and `rows` are in the order of `periods`.
         """
         self._forget([period.date for period in periods])
         self._delete_rows(changed)
@@ -144,7 +145,7 @@ class PanelStore:
         insert(self._connection, "qf_internal.set_aside", tally.with_columns(dataset, stage=pl.lit("prepare")))
 
     def finish(self, key: str, sources: pl.DataFrame, set_aside: Mapping[str, int], notes: Sequence[str]) -> None:
-        """Mark the dataset as built from `key`, with what its files and calendar set aside."""
+        """Mark the dataset as built from `key`, and record its files, exclusions and notes."""
         self.key = key
         execute = self._connection.execute
         execute(
@@ -179,7 +180,7 @@ class PanelStore:
         return [entity for (entity,) in self._connection.execute(query).fetchall()]
 
     def count_revised(self, rows: pl.DataFrame, dates: Sequence[date]) -> int:
-        """How many stored values of `dates` the new `rows` change or withdraw: as read, not as derived."""
+        """How many stored values on `dates` the new `rows` change or remove, comparing them as read from the files."""
         if not dates:
             return 0
         by_level = self.kind in ("prices", "levels")
@@ -199,7 +200,7 @@ class PanelStore:
     ) -> pl.DataFrame:
         """The rows of `periods`, in no order, with the `values` and `ranks` of some characteristics.
 
-        A negative period has none.
+        `fixed` names further columns to read. A negative period has no rows.
         """
         dates = sorted({calendar.dates[period] for period in periods if period >= 0})
         columns = {name: name for name in ("date", "entity", *fixed)}
@@ -211,7 +212,7 @@ class PanelStore:
         return named.with_columns(*unpacked, period=calendar.locate(named["date"])).drop("date")
 
     def _rows(self, columns: str, dates: Sequence[date]) -> pl.DataFrame:
-        """The range lets DuckDB skip most of the table. Where it holds no other period, it is all that is checked."""
+        """The rows on `dates`. A date range lets DuckDB skip most of the table; the list is checked only if needed."""
         query = f"SELECT {columns} FROM {self._table} WHERE date BETWEEN ? AND ?"
         span = [min(dates, default=date.max), max(dates, default=date.min)]
         if dates:
@@ -236,9 +237,9 @@ class PanelStore:
 
 
 def _pack(ranks: pl.Series, denominators: Floats) -> pl.Series:
-    """A rank is k / d - 0.5 for whole numbers k < d. Stored as d² + k, it takes a third of the space and the time.
+    """Store each rank k / d - 0.5 (whole numbers k < d) as d² + k, in a third of the space and time.
 
-    With no rank, k is zero.
+    A missing rank has k = 0.
     """
     packed = np.fmax(ranks.to_numpy(), -0.5)
     packed += 0.5
@@ -248,7 +249,7 @@ def _pack(ranks: pl.Series, denominators: Floats) -> pl.Series:
 
 
 def _unpack(packed: pl.Series) -> pl.Series:
-    """The same arithmetic as `_unpack_sql`, which takes DuckDB five times as long."""
+    """The inverse of `_pack`. It does the arithmetic of `_unpack_sql` five times as fast as DuckDB."""
     stored = packed.to_numpy()
     ranks = np.empty(len(packed))
     for start in range(0, len(ranks), _IN_CACHE):

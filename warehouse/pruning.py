@@ -10,7 +10,7 @@ from .panels import PanelStore
 
 
 def prune(connection: Connection, datasets: Collection[str], studies: Collection[str]) -> tuple[list[str], list[str]]:
-    """Keep only these, and name the datasets and the studies that went."""
+    """Delete all but these datasets and studies, and return the names of those deleted."""
     old_datasets = [name for name in dataset_names(connection) if name not in datasets]
     old_studies = [name for name in study_keys(connection) if name not in studies]
     with transaction(connection):

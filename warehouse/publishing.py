@@ -23,10 +23,10 @@ from .migrations import migrate
 
 
 class Draft:
-    """The private copy, beside the `published` file if there is one. Closing it unpublished leaves that as it was.
+    """A run's private copy of the warehouse. Closing it without `publish` leaves the published file unchanged.
 
-    An unpublished draft is taken up by a later run whose `scope` has all that the earlier one may have left half done,
-    provided that the published file is unchanged.
+    `connection` writes to the copy, and `published` reads the published file, if there is one. A later run resumes an
+    unpublished draft if the published file is unchanged and its `scope` includes that of the earlier run.
     """
 
     def __init__(self, warehouse: Path, threads: int, scope: Collection[str] = (), afresh: bool = False) -> None:
@@ -58,7 +58,7 @@ class Draft:
         self.connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
         _flush(self._path, os.O_RDWR)
         self._read_lock.close()
-        # The draft has taken in the old file's log, which would make the new file unreadable.
+        # The draft already includes the old write-ahead log, which would make the new file unreadable.
         _log(self._warehouse).unlink(missing_ok=True)
         self._path.replace(self._warehouse)
         self._origin.unlink()
@@ -66,14 +66,14 @@ class Draft:
             _flush(self._warehouse.parent, os.O_RDONLY)
 
     def _mark_resumable(self, origin: object) -> None:
-        """Only a copy that has reached the disk may be taken up after a power cut. The run need not wait for it."""
+        """Flush the copy to disk, then mark it as safe to resume, even after a power cut. Runs in the background."""
         for path in (self._path, _log(self._path)):
             with suppress(FileNotFoundError):
                 _flush(path, os.O_RDWR)
         self._origin.write_text(json.dumps(origin))
 
     def _hold_published(self) -> None:
-        """Hold it read-only, so that nobody writes rows that the rename would lose."""
+        """Keep the published file open read-only, so that nobody writes rows to it that the rename would lose."""
         self.published = self._read_lock.enter_context(reading(self._warehouse)) if self._warehouse.exists() else None
 
     def _continues(self, scope: Collection[str]) -> bool:
@@ -108,7 +108,7 @@ class Draft:
         migrate(self.connection)
 
     def _copy(self) -> None:
-        """Closing a file drops every lock that this process has on it, so the copy is made while none is held."""
+        """Copy the published file. Closing a file drops all our locks on it, so release it, and retry if it changes."""
         while True:
             before = _file_state(self._warehouse)
             self._read_lock.close()
@@ -122,7 +122,7 @@ class Draft:
             self._discard()
 
     def _discard_if_unusable(self, kind: object, error: BaseException | None, trace: object) -> None:
-        """A draft that DuckDB has failed on might fail every later run too."""
+        """Discard a draft that is not resumable, or that DuckDB failed on, since later runs might fail on it too."""
         if not self._origin.exists() or (isinstance(error, duckdb.Error) and not is_full(error)):
             with suppress(OSError):
                 self._discard()
@@ -138,7 +138,7 @@ def _log(path: Path) -> Path:
 
 
 def _file_state(path: Path) -> list[list[int]]:
-    """What a write to the file or its log would change."""
+    """The size and modification time of a DuckDB file and of its write-ahead log."""
     return [[file.stat().st_size, file.stat().st_mtime_ns] for file in (path, _log(path)) if file.exists()]
 
 

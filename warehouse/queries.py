@@ -1,4 +1,4 @@
-"""Queries whose rows go to the user: their own, and that of `check`."""
+"""The queries whose rows are shown to the user: those of `quantfactor sql` and of `quantfactor check`."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _ONLY_READS = (
     "`quantfactor sql` only reads. Give it one SELECT, DESCRIBE, SHOW, SUMMARIZE or PIVOT, "
     "and use --output to save the rows."
 )
-# A PIVOT is parsed as several statements in one, and so is any statement that holds one. Its first word tells which.
+# DuckDB parses any statement with a PIVOT as a MULTI statement, so its first word must show that it is a query.
 _OPENING = re.compile(rb"\(|(select|from|with|values|describe|summarize|show|(un)?pivot\w*)\b", re.IGNORECASE)
 # These write files from inside a SELECT, which attaching the warehouse read-only does not prevent.
 _WRITES_FILES = re.compile(rb'copy\b|"?json_execute_serialized_sql\b', re.IGNORECASE)
@@ -45,7 +45,7 @@ def query(warehouse: Path, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
 
 
 def _one_query(connection: Connection, sql: str) -> str:
-    """The text without its semicolons, since DuckDB cannot nest a query that has a comment after one."""
+    """Refuse all but one read-only query. Remove semicolons: DuckDB cannot nest a query with a comment after one."""
     try:
         text = bytearray(sql.encode())
     except UnicodeEncodeError as error:

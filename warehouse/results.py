@@ -1,4 +1,4 @@
-"""A study's results, and the ledger that says which inputs each piece of work came from."""
+"""A study's results, and the ledger (`qf_internal.work`) that holds the key of each piece of work's inputs."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -24,8 +24,8 @@ DATE_COLUMN: dict[Stage, str] = {
     "period": "date",
     "evaluation": "window_end",
 }
-# A table belongs to the first stage whose date it is filed under. Evaluations keep their statistics apart, so that
-# either kind can be replaced without the other.
+# A table belongs to the first stage whose date column it has. Evaluations store their statistics in a separate table,
+# so that they can be replaced without touching the windows'.
 _STAGE_OF = {
     name: next(stage for stage, column in DATE_COLUMN.items() if column in table.names)
     for name, table in RESULTS.items()
@@ -38,7 +38,7 @@ _STORAGE["evaluation"]["statistics"] = "qf_internal.evaluations"
 
 @dataclass(frozen=True)
 class Batch:
-    """Some pieces of one stage: their results, and their validated rows for the public tables."""
+    """Some pieces of work of one stage: their results by date, and their validated rows by table."""
 
     stage: Stage
     results: Mapping[date, Result]
@@ -46,10 +46,13 @@ class Batch:
 
 
 class StudyStore:
+    """Reads and writes one study's results and ledger entries."""
+
     def __init__(self, connection: Connection, study: str, dataset: str) -> None:
         self._connection, self._study, self._dataset = connection, study, dataset
 
     def keys(self, stage: Stage) -> dict[date, str]:
+        """The key of each stored piece of work, by date."""
         query = "SELECT date, key FROM qf_internal.work WHERE study = ? AND stage = ?"
         return dict(self._connection.execute(query, [self._study, stage]).fetchall())
 
@@ -93,7 +96,7 @@ class StudyStore:
             insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
     def kept(self, stage: Stage, first: date, last: date) -> dict[date, Result]:
-        """What the periods or windows from `first` to `last` kept for the next stage."""
+        """The results, with their arrays, of the periods or windows from `first` to `last`."""
         rows = self._connection.execute(
             "SELECT date, skipped, message, n_entities, arrays FROM qf_internal.work "
             "WHERE study = ? AND stage = ? AND date BETWEEN ? AND ?",
@@ -107,7 +110,7 @@ class StudyStore:
         }
 
     def factors(self, first: date, last: date) -> pl.DataFrame:
-        """The factors of the windows that end from `first` to `last`, each with its own window's signs."""
+        """The factors of the windows that end from `first` to `last`, before signs are aligned across windows."""
         return frame(
             self._connection,
             "SELECT window_end, quantile, date, factor, value FROM qf_internal.factors "
@@ -123,7 +126,7 @@ class StudyStore:
         )
 
     def exposures(self, first: date, last: date, wanted: bool) -> pl.DataFrame:
-        """Those windows' intercepts, loadings and slopes, each as a feature of an entity. No rows unless `wanted`."""
+        """The intercepts, loadings and slopes of the windows that end from `first` to `last`. Empty unless `wanted`."""
         return frame(
             self._connection,
             """
@@ -137,7 +140,7 @@ class StudyStore:
         )
 
     def begin(self) -> None:
-        """Until `finish`, the study counts as built from nothing."""
+        """Mark the study as out of date, until `finish` stores its new key."""
         execute = self._connection.execute
         with transaction(self._connection):
             execute("DELETE FROM qf_internal.studies WHERE study = ?", [self._study])

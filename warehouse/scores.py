@@ -1,4 +1,4 @@
-"""A study's scores, the forecasts that they are made from, and the running sums that let them go on."""
+"""A study's forecast scores, and the running sums from which an update continues them."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -16,13 +16,16 @@ _AMONG = "study = $study AND entity IN (SELECT unnest($entities::VARCHAR[]))"
 
 
 class ScoreStore:
-    """The ledger's one row stands only while the sums are whole, so a run that is cut off makes the next begin anew."""
+    """Reads and writes one study's scores.
+
+    `begin` deletes the ledger entry and `finish` restores it, so after an interrupted run the scores are rebuilt.
+    """
 
     def __init__(self, connection: Connection, study: str) -> None:
         self._connection, self._study = connection, study
 
     def reached(self) -> tuple[date, str] | None:
-        """The last origin scored, and the key of all up to it."""
+        """The last origin scored, and the key of all the inputs up to it."""
         return next(self._ask(f"SELECT date, key FROM {_LEDGER}").iter_rows(), None)
 
     def clear(self) -> None:
@@ -50,7 +53,7 @@ class ScoreStore:
         return self._ask("FROM forecast_outcomes WHERE study = $study")
 
     def forecasts(self, origins: Sequence[date]) -> pl.DataFrame:
-        """Those from consecutive origins that have benchmarks, side by side."""
+        """The forecasts that have benchmarks, from the first of `origins` to the last, with columns by method."""
         values = ", ".join(f"{method}_quantile, {method}_shortfall, {method}_mean" for method in METHODS)
         return self._ask(
             f"SELECT origin, date, entity, quantile, {values} FROM qf_internal.forecasts "
@@ -75,7 +78,7 @@ class ScoreStore:
         )
 
     def withdraw(self, entities: pl.Series, levels: Floats) -> Tally:
-        """The sums of those of `entities` that have any. They and their scores leave the warehouse."""
+        """Return the stored sums of `entities`, and delete those sums and the entities' scores."""
         held = self._ask("SELECT entity FROM qf_internal.tallies WHERE study = $study")["entity"]
         if not (among := held.filter(held.is_in(entities.implode())).to_list()):
             return Tally.empty(entities.clear(), levels)
@@ -86,6 +89,7 @@ class ScoreStore:
         return Tally(rows["entity"], levels, np.ascontiguousarray(sums.T))
 
     def deposit(self, tally: Tally) -> None:
+        """Store the entities' running sums."""
         sums = pl.Series([column.tobytes() for column in tally.sums.T.astype("<f8", order="C")], dtype=pl.Binary)
         rows = pl.DataFrame({"entity": tally.entities, "sums": sums}).with_columns(study=pl.lit(self._study))
         self.add("qf_internal.tallies", rows)

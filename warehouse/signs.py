@@ -1,4 +1,4 @@
-"""A factor keeps its sign if its loadings point the way that they did in the last window that had it."""
+"""Align factors' signs across windows, so that each factor's loadings agree with those of the previous window."""
 
 from typing import Literal
 
@@ -31,7 +31,7 @@ _SIGNS = """
 
 
 def align_signs(connection: Connection, study: str, by: Literal["loadings", "curves"]) -> None:
-    """Some windows at a time, since an ordered sum holds all its rows in memory."""
+    """Store a sign for each factor and window. It works in batches, as an ordered sum holds its rows in memory."""
     execute = connection.execute
     own = {"study": study}
     term = "term" if by == "loadings" else "(characteristic, x)"

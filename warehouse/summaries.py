@@ -11,7 +11,7 @@ def _pick(column: str, *labels: str | int) -> str:
 # A running sum or product of doubles is rounded in an order that depends on the threads and on the other rows. So logs
 # are scaled by this and summed as whole numbers, which is exact.
 _PER_LOG = "1e16::DOUBLE"
-# Stands for the log of nothing: no run of gains could make up for it.
+# Stands for minus the log of zero: so large that no later gains can offset it.
 _RUIN = "1e30::DOUBLE"
 
 
