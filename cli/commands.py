@@ -128,7 +128,7 @@ def run(
     project: ProjectOption = DEFAULT_PROJECT,
     study: Annotated[
         list[str] | None,
-        typer.Option("--study", metavar="NAME", help="Update only this study and its data. Repeatable."),
+        typer.Option("--study", metavar="NAME", help="Update only this study. Repeatable."),
     ] = None,
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Read all files and fit all studies again.")] = False,
     threads: ThreadsOption = None,
@@ -171,7 +171,7 @@ def serve(
     ] = None,
     interval: Annotated[float | None, typer.Option("--interval", metavar="SECONDS", help="Time between runs.")] = None,
     timezone: Annotated[
-        str | None, typer.Option("--timezone", metavar="ZONE", help="The zone of --cron; by default UTC.")
+        str | None, typer.Option("--timezone", metavar="ZONE", help="A zone such as Asia/Tokyo; by default UTC.")
     ] = None,
     port: Annotated[
         int, typer.Option("--port", metavar="N", min=0, max=65535, help="Prefect's port; 0 picks a free one.")
