@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from quantfactor.arrays import Floats
 
+Seed = int | np.random.SeedSequence | np.random.Generator
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 

@@ -1,8 +1,4 @@
-"""A design for Ando and Bai's model, whose regressors move with the factors and whose tails have a factor of their own.
-
-y_it = a_i + x_it'b_i + f_t'λ_i + g_i s_t e_it. The errors are symmetric, so the mean and the median have the two
-factors f. Any other quantile has a third, the scale s_t, with the loading g_i times that quantile of e.
-"""
+"""A simulation design for Ando and Bai's quantile model with interactive effects."""
 
 from dataclasses import dataclass
 
@@ -10,13 +6,14 @@ import numpy as np
 from scipy import stats
 
 from quantfactor.arrays import Floats
+from quantfactor.draws import Seed
 from quantfactor.models.latent.components import normalise
 from quantfactor.panel.panel import Panel
 
 
 @dataclass(frozen=True, eq=False)
 class AndoBaiSample:
-    """The truth at one quantile. As in a fit, the factors are centred and have the principal normalisation."""
+    """A simulated panel, and the true model at one quantile. `scale_factor` describes the fields."""
 
     panel: Panel
     coef: Floats
@@ -26,13 +23,39 @@ class AndoBaiSample:
 
 
 def scale_factor(
-    n_entities: int = 200,
-    n_periods: int = 200,
-    quantile: float = 0.5,
-    freedom: float = np.inf,
-    seed: int | np.random.SeedSequence = 0,
+    n_entities: int = 200, n_periods: int = 200, quantile: float = 0.5, freedom: float = np.inf, seed: Seed = 0
 ) -> AndoBaiSample:
-    """The errors are Student's t with `freedom` degrees of freedom, by default normal. `quantile` changes no data."""
+    """Simulate a panel for Ando and Bai's model, with regressors that move with the factors and a factor in the tails.
+
+    Values are ``a_i + x_it @ b_i + f_t @ λ_i + g_i * s_t * e_it``, with two regressors x and two factors f. The errors
+    e are symmetric, so the mean and the median have only those two factors. Any other quantile has a third, the scale
+    s_t, whose loading is g_i times that quantile of e. The design is not one of the paper's.
+
+    Parameters
+    ----------
+    n_entities, n_periods : int, default 200
+        N and T.
+    quantile : float, default 0.5
+        The quantile whose true model is returned. It does not change the data.
+    freedom : float, default inf
+        The degrees of freedom of the Student errors. By default they are normal.
+    seed : int, SeedSequence or Generator, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    sample
+        It has the `panel`, whose characteristics z1 and z2 are the regressors, and the truth: `coef` (N, 3), with the
+        intercept first; `factors` (T, K) and `loadings` (N, K), centred and normalised as in a fit; and each value's
+        conditional quantile, `quantiles` (T, N). K is 2 at the median and otherwise 3.
+
+    Examples
+    --------
+    >>> from quantfactor.simulate.ando_bai import scale_factor
+    >>> sample = scale_factor(n_entities=30, n_periods=40, quantile=0.05)
+    >>> sample.coef.shape, sample.factors.shape
+    ((30, 3), (40, 3))
+    """
     rng = np.random.default_rng(seed)
     factors = rng.standard_normal((n_periods, 2))
     loadings = rng.normal([1.5, 0.0], 1.0, (n_entities, 2))

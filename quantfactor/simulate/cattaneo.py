@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
+from quantfactor.draws import Seed
 from quantfactor.errors import InputError, check_count
 from quantfactor.panel.panel import Panel
 
@@ -36,9 +37,7 @@ def true_spread() -> float:
     return float(high - low)
 
 
-def figure_one(
-    n_entities: int = 500, n_periods: int = 50, shock: float = 0.0, seed: int | np.random.SeedSequence = 0
-) -> Panel:
+def figure_one(n_entities: int = 500, n_periods: int = 50, shock: float = 0.0, seed: Seed = 0) -> Panel:
     """Returns are μ(z) plus standard normal errors, with z drawn anew each period.
 
     `shock` is the standard deviation of a normal return that all entities of a period share. A seed gives the same
@@ -48,7 +47,8 @@ def figure_one(
     check_count("n_periods", n_periods)
     if not 0 <= shock < math.inf:
         raise InputError(f"shock is a standard deviation, such as 0.5, not {shock:g}.")
-    rng, shapes = np.random.default_rng(seed), np.resize(_SHAPES, (n_periods, 1))
+    rng = np.random.default_rng(seed)
+    shapes = np.resize(_SHAPES, (n_periods, 1))
     z = rng.beta(shapes, shapes, (n_periods, n_entities))
     returns = expected_return(z) + rng.normal(size=z.shape) + shock * rng.normal(size=(n_periods, 1))
     return Panel.from_arrays(returns, z[..., None], names=["z"])

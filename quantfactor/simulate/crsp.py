@@ -1,4 +1,4 @@
-"""A simulated market as CRSP would deliver it, in both layouts and with their traps."""
+"""A simulated market as CRSP would deliver it, in the legacy and CIZ layouts, with their irregularities."""
 
 from dataclasses import dataclass
 
@@ -39,7 +39,7 @@ class Crsp:
 
 
 def simulate_crsp(market: Market, seed: int = 0) -> Crsp:
-    """Give each stock a listing, and each exit a delisting. The truth is by Shumway's rule."""
+    """Give each stock a listing, and each exit a delisting. The truth imputes missing returns by Shumway's rule."""
     facts = _facts(market.rows, np.random.default_rng(seed))
     truth = facts.select(
         entity=pl.col("permno").cast(pl.String),
@@ -52,7 +52,7 @@ def simulate_crsp(market: Market, seed: int = 0) -> Crsp:
 
 
 def _facts(rows: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
-    """What happened, free of either layout. Prices are in sixteenths, so that market values are exact."""
+    """The history that both layouts describe. Prices are in sixteenths, so that market values are exact."""
     stocks = rows.group_by("entity").agg(first_value=pl.col("market_cap").first()).sort("entity")
     n = len(stocks)
     stocks = stocks.with_columns(

@@ -8,12 +8,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from quantfactor.arrays import Floats
+from quantfactor.draws import Seed
 from quantfactor.errors import check_choice, check_count
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.panel.panel import Panel
-
-Seed = int | np.random.SeedSequence | np.random.Generator
-Shape = tuple[int, int]
 
 _PERSISTENCE = (0.8, 0.5, 0.2)
 _BURN_IN = 100
@@ -37,11 +35,11 @@ class HuangSample:
         return Panel.from_arrays(self.values)
 
     def squared_error(self, fit: LatentFit) -> float:
-        """The mean over cells, of the common component (Table 3)."""
+        """The mean squared error of a fit's common component (Table 3)."""
         return float(np.mean((fit.common - self.factors @ self.loadings.T) ** 2))
 
     def adjusted_r2(self, fit: LatentFit) -> Floats:
-        """Of each true factor on a constant and the fitted factors (Table 2)."""
+        """The adjusted R² of each true factor on a constant and the fitted factors (Table 2)."""
         design = np.column_stack([np.ones(len(self.factors)), fit.factors])
         residuals = self.factors - design @ np.linalg.lstsq(design, self.factors)[0]
         return np.asarray(1 - residuals.var(axis=0, ddof=design.shape[1]) / self.factors.var(axis=0, ddof=1))
@@ -50,59 +48,87 @@ class HuangSample:
         """The shares of the factors' and the loadings' intervals that hold the truth, rotated to the fit (Remark 5)."""
         rotation = np.linalg.lstsq(self.factors, fit.factors)[0]
         factors, loadings = self.factors @ rotation, self.loadings @ np.linalg.inv(rotation).T
-        own, theirs = fit.factor_estimates, fit.loading_estimates
+        of_factors, of_loadings = fit.factor_estimates, fit.loading_estimates
         return (
-            float(np.mean((own.lower <= factors) & (factors <= own.upper))),
-            float(np.mean((theirs.lower <= loadings) & (loadings <= theirs.upper))),
+            float(np.mean((of_factors.lower <= factors) & (factors <= of_factors.upper))),
+            float(np.mean((of_loadings.lower <= loadings) & (loadings <= of_loadings.upper))),
         )
 
 
 def three_factors(n_periods: int, n_entities: int, errors: str = "skewed_normal", seed: Seed = 0) -> HuangSample:
-    """Three AR(1) factors with standard normal shocks and loadings, and independent errors named in `ERRORS`."""
+    """Simulate the design in section 4.1 of Huang, "Composite Quantile Factor Model".
+
+    Values are ``factors @ loadings.T + e``. The three factors are AR(1), with coefficients 0.8, 0.5 and 0.2. Their
+    shocks and the loadings are standard normal, and the errors e are independent.
+
+    Parameters
+    ----------
+    n_periods, n_entities : int
+        T and N. The periods come first.
+    errors : str, default "skewed_normal"
+        The distribution of e. "skewed_normal", "skewed_t", "asymmetric_laplace", "log_normal" and "mixture" are skewed
+        with mean zero (the paper's Table 1). "t1" (Cauchy) and "normal" are symmetric.
+    seed : int, SeedSequence or Generator, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    sample
+        It has `values` (T, N), the same as a `panel`, and the true `factors` (T, 3) and `loadings` (N, 3). The methods
+        `squared_error`, `adjusted_r2` and `coverage` each compare a fit with the truth.
+
+    Examples
+    --------
+    >>> from quantfactor.simulate.huang import three_factors
+    >>> sample = three_factors(n_periods=50, n_entities=30, errors="t1")
+    >>> sample.values.shape, sample.factors.shape
+    ((50, 30), (50, 3))
+    """
     check_count("n_periods", n_periods)
     check_count("n_entities", n_entities)
     check_choice("errors", errors, ERRORS)
     rng = np.random.default_rng(seed)
     paths = [lfilter([1.0], [1.0, -each], rng.normal(size=_BURN_IN + n_periods)) for each in _PERSISTENCE]
-    factors, loadings = np.column_stack(paths)[_BURN_IN:], rng.normal(size=(n_entities, len(paths)))
+    factors = np.column_stack(paths)[_BURN_IN:]
+    loadings = rng.normal(size=(n_entities, len(paths)))
     return HuangSample(factors @ loadings.T + ERRORS[errors](rng, (n_periods, n_entities)), factors, loadings)
 
 
-def _slanted(rng: np.random.Generator, shape: Shape, delta: float) -> Floats:
+def _slanted(rng: np.random.Generator, shape: tuple[int, int], delta: float) -> Floats:
     """Azzalini's skew normal in its direct parameters, whose mean is δ√(2/π) and whose mean square is 1."""
     return delta * np.abs(rng.normal(size=shape)) + math.sqrt(1 - delta**2) * rng.normal(size=shape)
 
 
-def _skewed_normal(rng: np.random.Generator, shape: Shape) -> Floats:
+def _skewed_normal(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     """The paper gives centred parameters: mean 0, standard deviation 1, and the skewness."""
     ratio = (2 * _SKEWNESS / (4 - math.pi)) ** (1 / 3)
     mean = ratio / math.hypot(1, ratio)
     return np.asarray((_slanted(rng, shape, mean * math.sqrt(math.pi / 2)) - mean) / math.sqrt(1 - mean**2))
 
 
-def _skewed_t(rng: np.random.Generator, shape: Shape) -> Floats:
+def _skewed_t(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     nu = _SKEW_T_FREEDOM
     mean = _SKEW_T_DELTA * math.sqrt(nu / math.pi) * math.gamma((nu - 1) / 2) / math.gamma(nu / 2)
     draws = _slanted(rng, shape, _SKEW_T_DELTA) / np.sqrt(rng.chisquare(nu, shape) / nu)
     return (draws - mean) / math.sqrt(nu / (nu - 2) - mean**2)
 
 
-def _asymmetric_laplace(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Of scale 1 and variance (κ² + 1/κ²) / 2, near 8. The paper says 0.5, but its PCA errors are those of 1."""
+def _asymmetric_laplace(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    """The scale is 1, so the variance is (κ² + 1/κ²) / 2. The paper states 0.5, but its results for PCA imply 1."""
     right, left = rng.exponential(size=shape) - 1, rng.exponential(size=shape) - 1
     return (right / _LAPLACE_ASYMMETRY - left * _LAPLACE_ASYMMETRY) / math.sqrt(2)
 
 
-def _log_normal(rng: np.random.Generator, shape: Shape) -> Floats:
+def _log_normal(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     return rng.lognormal(0, _LOG_NORMAL_SIGMA, shape) - math.exp(_LOG_NORMAL_SIGMA**2 / 2)
 
 
-def _mixture(rng: np.random.Generator, shape: Shape) -> Floats:
+def _mixture(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     return _skewed_normal(rng, shape) * np.where(rng.random(shape) < 0.1, 3.0, 1.0)
 
 
 # Table 1, then two of the supplement's symmetric errors.
-ERRORS: dict[str, Callable[[np.random.Generator, Shape], Floats]] = {
+ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Floats]] = {
     "skewed_normal": _skewed_normal,
     "skewed_t": _skewed_t,
     "asymmetric_laplace": _asymmetric_laplace,

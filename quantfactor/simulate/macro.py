@@ -13,7 +13,7 @@ _CODES = (5, 5, 2, 6, 1, 4, 7, 3)
 
 @dataclass(frozen=True, eq=False)
 class Macro:
-    """`levels` and `values` are months by series. The values are the truth that each series' code recovers."""
+    """`levels` and `values` are months by series. Each series' code turns its levels into its values."""
 
     codes: tuple[int, ...]
     levels: Floats
@@ -21,7 +21,33 @@ class Macro:
 
 
 def simulate_macro(n_series: int = 40, n_months: int = 180, seed: int = 0) -> Macro:
-    """Three persistent factors, and errors with fat tails."""
+    """Simulate monthly macro series like FRED-MD's, from three persistent factors and errors with fat tails.
+
+    The series take turns among McCracken and Ng's seven transformation codes. Each series' levels are built so that
+    its code recovers its stationary values.
+
+    Parameters
+    ----------
+    n_series : int, default 40
+        The number of series, N.
+    n_months : int, default 180
+        The number of months, T.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    macro
+        It has `codes`, a tuple with each series' transformation code; `levels` (T, N), as a file would hold them; and
+        `values` (T, N), the transformed series that follow the factor model.
+
+    Examples
+    --------
+    >>> from quantfactor.simulate.macro import simulate_macro
+    >>> macro = simulate_macro(n_series=4, n_months=60)
+    >>> macro.codes, macro.values.shape
+    ((5, 5, 2, 6), (60, 4))
+    """
     random = np.random.default_rng(seed)
     factors = np.column_stack([autoregression(random, n_months, 0.7, 1.0) for _ in range(_N_FACTORS)])
     errors = student(random, n_months * n_series).reshape(n_months, n_series)

@@ -22,11 +22,37 @@ class Market:
 
 
 def simulate_market(n_stocks: int = 500, n_months: int = 180, seed: int = 0, first_year: int = 2010) -> Market:
-    """Returns with fat tails and clustered volatility, from stocks that enter and leave.
+    """Simulate a monthly stock market with fat tails, clustered volatility, and stocks that enter and leave.
 
-    Each return is `market * beta + value * book_to_market + scale * error`, with Student errors. The scale rises with
-    leverage by an amount that changes each month: that is the tail factor. The errors are symmetric, so it moves every
-    quantile but the median. A stock that leaves is replaced at once.
+    Each return is ``market * beta + value * book_to_market + scale * error``, with Student errors and with the previous
+    month's book-to-market as a standardised log. The scale rises with leverage by an amount that changes each month:
+    that is the tail factor. The errors are symmetric, so the tail factor moves every quantile but the median.
+
+    Parameters
+    ----------
+    n_stocks : int, default 500
+        The number of stocks in each month. A stock that leaves is replaced at once.
+    n_months : int, default 180
+        The number of months.
+    seed : int, default 0
+        The seed of the random numbers.
+    first_year : int, default 2010
+        The data begin in January of this year.
+
+    Returns
+    -------
+    market
+        It has two polars frames. `rows` has a row per stock and month, with the columns entity, date, ret, market_cap,
+        book_to_market and leverage. `factors` has the true factors, with the columns date, market, value and tail.
+
+    Examples
+    --------
+    >>> from quantfactor.simulate import simulate_market
+    >>> market = simulate_market(n_stocks=20, n_months=12)
+    >>> market.rows.shape
+    (240, 6)
+    >>> market.factors.columns
+    ['date', 'market', 'value', 'tail']
     """
     random = np.random.default_rng(seed)
     volatility = np.exp(autoregression(random, n_months, 0.9, 0.3))
@@ -42,7 +68,8 @@ def simulate_market(n_stocks: int = 500, n_months: int = 180, seed: int = 0, fir
     months = []
     for month in range(n_months):
         leaving = np.flatnonzero(random.random(n_stocks) < _EXIT_RATE)
-        number[leaving], issued = issued + np.arange(len(leaving)), issued + len(leaving)
+        number[leaving] = issued + np.arange(len(leaving))
+        issued += len(leaving)
         traits[:, leaving] = random.standard_normal((3, len(leaving)))
         capital[leaving] = np.exp(random.normal(6.0, 1.2, len(leaving)))
 
@@ -74,9 +101,11 @@ def student(random: np.random.Generator, size: int) -> Floats:
     return random.standard_t(_DEGREES_OF_FREEDOM, size) * float(np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM))
 
 
-def autoregression(random: np.random.Generator, size: int, persistence: float, deviation: float) -> Floats:
-    """A stationary AR(1) series with mean zero and the given standard deviation."""
+def autoregression(
+    random: np.random.Generator, size: int | tuple[int, int], persistence: float, deviation: float = 1.0
+) -> Floats:
+    """A stationary AR(1) series with mean zero and the given standard deviation, or an independent one per column."""
     series = deviation * random.standard_normal(size)
-    for t in range(1, size):
+    for t in range(1, len(series)):
         series[t] = persistence * series[t - 1] + np.sqrt(1 - persistence**2) * series[t]
     return series
