@@ -1,6 +1,6 @@
 """Losses of quantile and shortfall forecasts, and tests of their hits. A hit is an outcome below the quantile.
 
-The tests take counts and sums, with one cell for each sequence of forecasts. Each returns statistics and p-values,
+The tests take counts and sums, with one element for each sequence of forecasts. Each returns statistics and p-values,
 which are NaN where a sequence is too short.
 """
 
@@ -8,19 +8,18 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtrc, gammaln, stdtr, xlogy
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Positions
 
 Test = tuple[Floats, Floats]
 
-# The dynamic quantile test has no exact form. It rejects far too often if fewer hits than this should follow a hit.
+# The dynamic quantile test has no exact form. It rejects far too often if it expects fewer consecutive hits.
 _FEWEST_PAIRS = 0.25
 # Two arrangements of hits with one likelihood ratio may differ by rounding.
 _TIED = 1e-9
 _DEPENDENT = 1e-10
-# The FZ0 loss divides by the shortfall, and a stale price leaves one of rounding error alone.
+# The FZ0 loss divides by the shortfall, which for a stale price is only rounding error.
 _LEAST_DEPTH = 1e-6
 
 
@@ -126,7 +125,7 @@ def _at_least(possible: Floats, tails: Floats, seen: Floats) -> Floats:
 
 
 def _likeliest(hits: Floats, misses: Floats) -> Floats:
-    """The greatest log likelihood of so many Bernoulli trials."""
+    """The maximised log likelihood of Bernoulli trials with these counts."""
     return np.asarray(xlogy(hits, hits) + xlogy(misses, misses) - xlogy(hits + misses, hits + misses))
 
 
@@ -134,7 +133,7 @@ def _log_choose(n: float, k: float | Floats) -> Floats:
     return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 
 
-def _groups(codes: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
+def _groups(codes: Floats) -> Iterator[tuple[int, Positions]]:
     """Each distinct whole number, with its positions."""
     order = np.argsort(codes, kind="stable")
     distinct, starts = np.unique(codes[order], return_index=True)

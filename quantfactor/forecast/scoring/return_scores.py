@@ -10,12 +10,13 @@ from scipy.special import chdtrc
 from quantfactor.arrays import Floats, Positions
 from quantfactor.forecast.returns.risk import kinds
 from quantfactor.forecast.scoring.backtests import dynamic_quantile, independence, kupiec, zero_mean
+from quantfactor.forecast.scoring.scores import LABELS
 from quantfactor.forecast.scoring.tally import METHODS, N_LAGS, Scored, Tally
 
 TESTS = ("kupiec", "independence", "conditional_coverage", "dq")
 _LOSSES = {"quantile": "pinball", "shortfall": "fz0", "mean": "rmse"}
-_LABELS = {"method": pl.String, "measure": pl.String, "quantile": pl.Float64, "metric": pl.String}
 
+# The position in METHODS, the metric's name, and its values.
 Metrics = Iterator[tuple[int, str, Floats]]
 
 
@@ -29,12 +30,13 @@ def score_origins(tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> 
     values = np.full((len(days), len(METHODS), len(each), n_entities), np.nan)
     day, column = _locate(forecasts, days["date"], tally.entities)
     level = np.searchsorted(tally.levels, forecasts["quantile"].to_numpy())
-    cells, firsts = day * (len(METHODS) * len(each) * n_entities) + level * n_entities + column, level == 0
+    places = day * (len(METHODS) * len(each) * n_entities) + level * n_entities + column
+    firsts = level == 0
     for at, method in enumerate(METHODS):
         for position, measure in enumerate(("quantile", "shortfall", "mean")):
             rows = firsts if measure == "mean" else slice(None)
             start = (at * len(each) + position * n_levels) * n_entities
-            values.ravel()[start:][cells[rows]] = forecasts[f"{method}_{measure}"].to_numpy()[rows]
+            values.ravel()[start:][places[rows]] = forecasts[f"{method}_{measure}"].to_numpy()[rows]
     seen = seen.filter(pl.col("date").is_in(days["date"].implode()), pl.col("entity").is_in(tally.entities.implode()))
     outcomes = np.full((len(days), n_entities), np.nan)
     outcomes[_locate(seen, days["date"], tally.entities)] = seen["value"].to_numpy()
@@ -43,9 +45,10 @@ def score_origins(tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> 
     for at in range(len(days)):
         scored = Scored.of(values[at], outcomes[at], tally.levels)
         tally.add(scored)
-        n[at], hits[at, :, : len(tally.levels)] = scored.counted.sum(axis=1), scored.hits.sum(axis=2)
+        n[at] = scored.counted.sum(axis=1)
+        hits[at, :, : len(tally.levels)] = scored.hits.sum(axis=2)
         for k, counted in enumerate(scored.counted):
-            # The zeros of entities that only other origins have would change the rounding.
+            # Sum only the counted entities: zeros for those of other origins would change the rounding.
             losses[at, :, k] = scored.losses[:, k].compress(counted, axis=1).sum(axis=1)
     labels = days.join(pl.DataFrame({"method": METHODS}), how="cross", maintain_order="left_right")
     rows = labels.join(each, how="cross", maintain_order="left_right")
@@ -54,45 +57,52 @@ def score_origins(tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> 
 
 
 def entity_scores(tally: Tally) -> pl.DataFrame:
-    """Rows of `forecast_scores`."""
+    """The rows of `forecast_scores` for each entity."""
     tally = tally.only(tally.part["n"].sum(axis=0) > 0)
     labels, values = [], []
     for kind, (measure, level) in enumerate(kinds(tally.levels).iter_rows()):
         n = np.where(tally.part["n"][kind] > 0, tally.part["n"][kind], np.nan)
         found = [*_losses(measure, n, *(tally.part[name][:, kind] for name in ("losses", "differences", "squares")))]
-        found += _hit_tests(tally, kind) if measure == "quantile" else []
+        if measure == "quantile":
+            found += _hit_tests(tally, kind)
         labels += [(METHODS[method], measure, level, metric) for method, metric, _ in found]
         values += [figures for _, _, figures in found]
     table = np.array(values)
     label, entity = np.nonzero(np.isfinite(table))
-    rows = pl.DataFrame(labels, schema=_LABELS, orient="row")[label]
+    rows = pl.DataFrame(labels, schema=LABELS, orient="row")[label]
     return rows.with_columns(entity=tally.entities.gather(entity), value=table[label, entity], horizon=1)
 
 
 def pooled_scores(periods: pl.DataFrame) -> pl.DataFrame:
-    """Rows of `forecast_scores`, from all of `period_scores`. Entities move together, so the tests count dates."""
+    """The pooled rows of `forecast_scores`. Entities move together, so each date is one observation in the tests."""
     rows: list[tuple[object, ...]] = []
     for (measure, level), group in periods.sort("origin").partition_by("measure", "quantile", as_dict=True).items():
         own = [group.filter(method=method) for method in METHODS]
         n = own[0]["n_forecasts"].to_numpy().astype(float)
         losses, hits = (np.array([each[column].to_numpy() * n for each in own]) for column in ("loss", "hit_rate"))
-        differences, n_dates, total = losses[0] - losses[1:], np.array([len(n)], dtype=float), n.sum(keepdims=True)
+        differences = losses[0] - losses[1:]
+        n_dates, total = np.array([len(n)], dtype=float), n.sum(keepdims=True)
         found = [*_losses(measure, total, _sum(losses), _sum(differences), _sum(differences**2), n_dates)]
-        for method, count in enumerate(np.rint(hits)) if measure == "quantile" else ():
-            excess = (count - level * n)[None]
-            statistic, p_value = zero_mean(n_dates, _sum(excess)[0], _sum(excess**2)[0])
-            named = {"hit_rate": count.sum() / total, "coverage_statistic": statistic, "coverage_p_value": p_value}
-            found += [(method, *pair) for pair in named.items()]
+        if measure == "quantile":
+            for method, count in enumerate(np.rint(hits)):
+                excess = (count - level * n)[None]
+                statistic, p_value = zero_mean(n_dates, _sum(excess)[0], _sum(excess**2)[0])
+                named = {"hit_rate": count.sum() / total, "coverage_statistic": statistic, "coverage_p_value": p_value}
+                found += [(method, *pair) for pair in named.items()]
         rows += [(METHODS[method], measure, level, metric, float(value[0])) for method, metric, value in found]
-    scores = pl.DataFrame(rows, schema=_LABELS | {"value": pl.Float64}, orient="row")
+    scores = pl.DataFrame(rows, schema=LABELS | {"value": pl.Float64}, orient="row")
     return scores.filter(pl.col("value").is_finite()).with_columns(horizon=1)
 
 
 def _losses(
     measure: str, n: Floats, sums: Floats, differences: Floats, squares: Floats, n_terms: Floats | None = None
 ) -> Metrics:
-    """The sums are of `n` forecasts. `squares` adds the squares of `n_terms` differences; by default one for each."""
-    name, means = _LOSSES[measure], np.sqrt(sums / n) if measure == "mean" else sums / n
+    """Each method's mean loss, and each benchmark's comparison with the model.
+
+    `sums` and `differences` add up `n` forecasts. `squares` adds `n_terms` squared differences, by default `n`.
+    """
+    name = _LOSSES[measure]
+    means = np.sqrt(sums / n) if measure == "mean" else sums / n
     for method in range(len(METHODS)):
         yield from ((method, "n_forecasts", n), (method, name, means[method]))
     for method in range(1, len(METHODS)):

@@ -1,4 +1,4 @@
-"""How forecasts fared against their outcomes, and against a benchmark's."""
+"""Scores of forecasts of series: their losses, and tests against a benchmark."""
 
 import numpy as np
 import polars as pl
@@ -7,15 +7,8 @@ from scipy.special import stdtr
 from quantfactor.arrays import Floats
 
 _KIND = ["measure", "quantile", "horizon"]
-_COLUMNS = {
-    "method": pl.String,
-    "entity": pl.String,
-    "measure": pl.String,
-    "quantile": pl.Float64,
-    "horizon": pl.Int32,
-    "metric": pl.String,
-    "value": pl.Float64,
-}
+LABELS = {"method": pl.String, "measure": pl.String, "quantile": pl.Float64, "metric": pl.String}
+_COLUMNS = LABELS | {"entity": pl.String, "horizon": pl.Int32, "value": pl.Float64}
 
 
 def diebold_mariano(differences: Floats, horizon: int = 1) -> tuple[float, float]:
@@ -44,15 +37,14 @@ def score(outcomes: pl.DataFrame, benchmark: str) -> pl.DataFrame:
     model, other = (outcomes.filter(method=method).drop_nulls("outcome") for method in ("model", benchmark))
     paired = model.join(other.select(*keys, other="value"), on=keys, nulls_equal=True).sort(keys)
     rows: list[tuple[object, ...]] = []
-    for kind, group in paired.partition_by(_KIND, as_dict=True).items():
-        for method, entity, metric, value in _score_kind(group, kind[1], kind[2]):
-            if np.isfinite(value):
-                rows.append((benchmark if method else "model", entity, *kind, metric, float(value)))
-    return pl.DataFrame(rows, schema=_COLUMNS, orient="row")
+    for (measure, quantile, horizon), group in paired.partition_by(_KIND, as_dict=True).items():
+        for method, entity, metric, value in _score_kind(group, quantile, horizon):
+            rows.append((benchmark if method else "model", measure, quantile, metric, entity, horizon, float(value)))
+    return pl.DataFrame(rows, schema=_COLUMNS, orient="row").filter(pl.col("value").is_finite())
 
 
 def _score_kind(group: pl.DataFrame, quantile: float | None, horizon: int) -> list[tuple[int, str | None, str, float]]:
-    """Method 0 is the model, and 1 the benchmark. `group` is sorted by entity and origin."""
+    """Rows of method (0 the model, 1 the benchmark), entity, metric and value. `group` is sorted by entity."""
     errors = group["outcome"].to_numpy() - group.select("value", "other").to_numpy().T
     losses = errors**2 if quantile is None else errors * (quantile - (errors < 0))
     name, power = ("rmse", 0.5) if quantile is None else ("pinball", 1.0)

@@ -23,9 +23,10 @@ _UPPER = np.triu_indices(_WIDTH)
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """One origin. `losses` is methods by kinds by entities, and zero unless every method's is `counted`.
+    """The losses and hits of one origin's forecasts. A kind is a measure and level, in the order of `risk.kinds`.
 
-    Kinds are in the order of `risk.kinds`. `hits` and `quantiles` have only the first, one for each level.
+    `counted` (kinds by entities) marks where every method has a loss. `losses` (methods by kinds by entities) is zero
+    elsewhere. `hits` and the forecast `quantiles` are methods by levels by entities.
     """
 
     counted: Mask
@@ -49,7 +50,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """`sums` has a column for each of `entities`, and `part` gives its rows their shapes."""
+    """Running sums, with a column for each of `entities`. `part` gives named views of the rows; see `_shapes`."""
 
     entities: pl.Series
     levels: Floats
@@ -82,7 +83,7 @@ class Tally:
         part, n_levels = self.part, len(self.levels)
         counted, n_before = scored.counted[:n_levels], part["n"][:n_levels]
         np.copyto(part["first"], scored.hits, where=counted & (n_before == 0))
-        # Measured from the first, a forecast that never moves is exactly a column of zeros.
+        # Forecasts are measured from the first one, so that a constant forecast is exactly a column of zeros.
         np.copyto(part["anchor"], scored.quantiles, where=counted & (n_before == 0))
         columns = [np.ones(counted.shape), *part["recent"], scored.quantiles - part["anchor"]]
         columns.append(scored.hits - self.levels[:, None])
@@ -107,6 +108,12 @@ class Tally:
 
 
 def _shapes(n_levels: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each part of a tally, for one entity.
+
+    `differences` and `squares` sum the model's loss less each benchmark's, and its square. `pairs` counts the hits that
+    follow a hit. `first` is the first hit indicator, `anchor` the first forecast, and `recent` the latest indicators.
+    `products` is the upper triangle of the dynamic quantile regression's cross-products.
+    """
     n_kinds, by_level = 2 * n_levels + 1, (len(METHODS), n_levels)
     return {
         "n": (n_kinds,),
