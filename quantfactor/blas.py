@@ -12,7 +12,10 @@ _limit, _limit_lock, _n_holders = ExitStack(), threading.Lock(), 0
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS rounds differently with more. The limit is the whole process's, so only the last to leave lifts it."""
+    """Limit BLAS to one thread, because its rounding depends on the number of threads.
+
+    The limit applies to the whole process, so it is lifted only when the last caller leaves.
+    """
     global _n_holders
     with _limit_lock:
         if not _n_holders:

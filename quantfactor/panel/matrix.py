@@ -11,6 +11,7 @@ import polars as pl
 from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError, InputError, first_few, join_sentences, label
 from quantfactor.panel.panel import Panel
+from quantfactor.panel.rows.ordering import numbered
 from quantfactor.panel.rows.sections import CrossSection
 
 MOST_CELLS = 200_000_000
@@ -21,11 +22,11 @@ _NAMES_SHOWN = 5
 
 @dataclass(frozen=True, eq=False)
 class PanelMatrix:
-    """`values` is periods by entities, with NaN for a missing cell.
+    """`values` is periods by entities, and NaN is missing.
 
     `regressors` (periods by entities by `names`) are each entity's own; `observed` (periods by `observed_names`) are
-    common to all. A cell whose regressors are not all known has no value. `left_out` gives the reason for each entity
-    that `screen` took out, and `thin` lists the periods that it took out.
+    common to all. An observation counts as missing if any of its regressors is. `left_out` gives the reason for each
+    entity that `screen` removed, and `thin` lists the periods that it removed for having too few entities.
     """
 
     dates: tuple[date | int, ...]
@@ -42,14 +43,12 @@ class PanelMatrix:
     def of(
         cls, sections: Sequence[CrossSection], *, regressors: bool = False, observed: Mapping[str, Floats] | None = None
     ) -> "PanelMatrix":
-        """Entities keep their order where every period lists the same ones, and are sorted otherwise."""
+        """Stack the cross-sections. Entities keep their order if every period lists the same ones, or are sorted."""
         entities = sections[0].entities
         is_balanced = all(each.entities is entities or each.entities.equals(entities) for each in sections)
         if not is_balanced:
-            listed = pl.concat([each.entities for each in sections])
-            entities = listed.unique().sort()
-            edges = np.cumsum([len(each.entities) for each in sections])[:-1]
-            positions = np.split(listed.cast(pl.Enum(entities)).to_physical().to_numpy(), edges)
+            entities, codes = numbered(pl.concat([each.entities for each in sections]))
+            positions = np.split(codes, np.cumsum([len(each.entities) for each in sections])[:-1])
         names = sections[0].names if regressors else ()
         shape = (len(sections), len(entities))
         if math.prod(shape) * (1 + len(names) + len(observed or ())) > MOST_CELLS:
@@ -70,8 +69,8 @@ class PanelMatrix:
         return cls(dates, tuple(entities), values, names, own, tuple(observed or ()), np.nan_to_num(common))
 
     def panel(self) -> Panel:
-        entities, n_entities = pl.Series("entity", self.entities), len(self.entities)
-        members, weights = np.ones(n_entities, np.bool_), np.full(n_entities, np.nan)
+        entities = pl.Series("entity", self.entities)
+        members, weights = np.ones(len(entities), np.bool_), np.full(len(entities), np.nan)
         sections = (
             CrossSection(day, self.names, entities, values, members, own, own, weights)
             for day, values, own in zip(self.dates, self.values, self.regressors, strict=True)
@@ -84,7 +83,7 @@ class PanelMatrix:
 
     @property
     def remarks(self) -> str | None:
-        """What `screen` took out."""
+        """Sentences that say what `screen` removed, or None."""
         sentences = []
         for reason in dict.fromkeys(sorted(self.left_out.values())):
             names = [name for name, own in self.left_out.items() if own == reason]
@@ -95,29 +94,29 @@ class PanelMatrix:
         return join_sentences(*sentences)
 
     def screen(self, n_factors: int, n_regressors: int = 0, min_observations: int | None = None) -> "PanelMatrix":
-        """The entities and periods that can bear `n_factors` beside `n_regressors` coefficients per entity.
+        """Keep the entities and periods with enough data for `n_factors` and `n_regressors` coefficients per entity.
 
         An entity needs more values than coefficients, `min_observations` (by default a fifth of the periods), and some
-        variation. A period needs more entities than factors. Taking out one may take out the other, so both repeat.
+        variation. A period needs more entities than factors. Removing either can disqualify the other, so the
+        tests repeat until nothing changes.
         """
         known = self.known
-        check_bearable(n_factors, int(known.any(axis=1).sum()), int(varies(self.values).sum()), n_regressors)
+        _check_factor_count(n_factors, int(known.any(axis=1).sum()), int(varies(self.values).sum()), n_regressors)
         asked = math.ceil(_LEAST_SHARE * known.any(axis=1).sum()) if min_observations is None else min_observations
         least = max(asked, n_factors + n_regressors + 1)
         rows, columns = np.ones(len(self.dates), np.bool_), np.ones(len(self.entities), np.bool_)
         reasons = {}
         while True:
             counts, varying = known[rows].sum(axis=0), varies(self.values[rows])
-            for column in np.flatnonzero(columns & ((counts < least) | ~varying)):
-                reasons[self.entities[column]] = (
-                    EMPTY if not counts[column] else TOO_FEW if counts[column] < least else CONSTANT
-                )
+            faults = np.select([counts == 0, counts < least, ~varying], [EMPTY, TOO_FEW, CONSTANT], "")
+            for column in np.flatnonzero(columns & (faults != "")):
+                reasons[self.entities[column]] = str(faults[column])
                 columns[column] = False
             if not columns.any():
                 raise FitError(
                     f"No entity has {least} values that vary. Lengthen the window, or lower min_observations."
                 )
-            check_bearable(n_factors, int(rows.sum()), int(columns.sum()), n_regressors)
+            _check_factor_count(n_factors, int(rows.sum()), int(columns.sum()), n_regressors)
             thin = rows & (known[:, columns].sum(axis=1) <= n_factors)
             if not thin.any():
                 return self._keep(rows, columns, reasons)
@@ -126,13 +125,13 @@ class PanelMatrix:
     def _keep(self, rows: Mask, columns: Mask, reasons: Mapping[str, str]) -> "PanelMatrix":
         if rows.all() and columns.all():
             return self
-        cells = np.ix_(rows, columns)
+        kept_part = np.ix_(rows, columns)
         return replace(
             self,
             dates=tuple(day for day, kept in zip(self.dates, rows, strict=True) if kept),
             entities=tuple(name for name, kept in zip(self.entities, columns, strict=True) if kept),
-            values=self.values[cells],
-            regressors=self.regressors[cells],
+            values=self.values[kept_part],
+            regressors=self.regressors[kept_part],
             observed=self.observed[rows],
             left_out={**self.left_out, **reasons},
             thin=tuple(sorted([*self.thin, *(day for day, kept in zip(self.dates, rows, strict=True) if not kept)])),
@@ -140,11 +139,11 @@ class PanelMatrix:
 
 
 def largest_count(n_periods: int, n_entities: int, n_regressors: int = 0) -> int:
-    """One factor more would fit every cell exactly."""
+    """The most factors that the data support: one more would fit every observation exactly."""
     return max(min(n_periods - n_regressors, n_entities) - 1, 0)
 
 
-def check_bearable(n_factors: int, n_periods: int, n_entities: int, n_regressors: int = 0) -> None:
+def _check_factor_count(n_factors: int, n_periods: int, n_entities: int, n_regressors: int = 0) -> None:
     largest = largest_count(n_periods, n_entities, n_regressors)
     if n_factors > largest:
         beside = f", with {n_regressors} coefficients for each," if n_regressors else ""
@@ -156,6 +155,6 @@ def check_bearable(n_factors: int, n_periods: int, n_entities: int, n_regressors
 
 
 def varies(values: Floats) -> Mask:
-    """Differences of a straight line are constant but for rounding, so that much does not count as variation."""
+    """Which columns vary by more than rounding error. The differences of a straight line, for example, do not."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     return np.asarray(high - low > 1e-12 * np.maximum(np.abs(low), np.abs(high)))

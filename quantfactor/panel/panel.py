@@ -12,21 +12,42 @@ from quantfactor.errors import InputError, check_choice, suggest
 from quantfactor.panel.alignment.duplicates import Duplicates
 from quantfactor.panel.alignment.steps import Values
 from quantfactor.panel.calendar.periods import Frequency, Markets, Resample, Timing
-from quantfactor.panel.calendar.timestamps import check_timezone
 from quantfactor.panel.frames.cells import is_frame
 from quantfactor.panel.frames.matrices import array_sections, wide_sections
 from quantfactor.panel.frames.parsing import parse_frame, parse_wide
-from quantfactor.panel.preparing import FrameSettings, prepare_frame
-from quantfactor.panel.rows.columns import source_column
+from quantfactor.panel.preparing import FrameSettings, as_tuple, prepare_frame
 from quantfactor.panel.rows.sections import CrossSection, Missing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """Returns by period, each beside the characteristics and weights known before it.
+    """The data that an estimator is fitted on: each period's returns, beside what was known before that period.
 
-    Periods hold only their own entities, so memory follows the rows and not periods times entities. `exclusions`
-    counts, by reason, the rows that were set aside. `notes` has the remarks of `qf.read` on how it read the files.
+    Make one with `from_frame` (a long frame), `from_wide` (a wide frame), `from_arrays` (aligned arrays) or `qf.read`
+    (files), and not by calling the class. It is frozen. Each period holds only its own entities, so the memory grows
+    with the number of observations and not with periods times entities.
+
+    Attributes
+    ----------
+    dates : tuple of T dates
+        The date of each period's return, oldest first. For arrays without dates, the row numbers from 0.
+    names : tuple of M str
+        The characteristics.
+    exclusions : mapping of str to int
+        The number of rows that were set aside, by reason.
+    notes : tuple of str
+        From `qf.read`, remarks on how the files were read. Otherwise empty.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate import simulate_market
+    >>> rows = simulate_market(n_stocks=50, n_months=12).rows
+    >>> panel = qf.Panel.from_frame(rows, value="ret", weight="market_cap")
+    >>> panel.names
+    ('book_to_market', 'leverage')
+    >>> len(panel.dates)  # January's characteristics explain February's return
+    11
     """
 
     sections: tuple[CrossSection, ...]
@@ -43,8 +64,26 @@ class Panel:
         return f"Panel({len(self.sections)} periods, {self.dates[0]} to {self.dates[-1]}, names={self.names})"
 
     def select(self, names: Sequence[str]) -> "Panel":
-        """The same periods with only these characteristics."""
-        names = _listed(names)
+        """Keep only some characteristics. The periods, entities and ranks stay as they are.
+
+        Parameters
+        ----------
+        names : str or list of str
+            One or more of the panel's `names`, in the order wanted.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import quantfactor as qf
+        >>> panel = qf.Panel.from_arrays(np.zeros((2, 4)), np.ones((4, 3)))
+        >>> panel.select(["z3", "z1"])
+        Panel(2 periods, 0 to 1, names=('z3', 'z1'))
+        """
+        names = as_tuple(names)
         columns = [self.names.index(name) for name in choose_characteristics(names, self.names)]
         sections = tuple(
             replace(
@@ -68,17 +107,35 @@ class Panel:
     ) -> "Panel":
         """A panel from arrays that are already aligned. Nothing is lagged or ranked, and NaN is missing.
 
+        Row t of `characteristics` and of `weights` must hold what was known before the return in row t of `y`. The
+        entities are numbered from 0. If `y` is a frame, other frames and series are matched with it on their dates and
+        labels, and are NaN where they have no match.
+
         Parameters
         ----------
-        y : array or frame, T by N
-            The returns. A frame's dates become the panel's, oldest first.
-        characteristics : array, T by N by M; or array or frame, N by M, if they are constant; default None
-        names : list of str, default z1, z2, ...
-        weights : array or frame, T by N; or array or series, N; default None
+        y : array or frame of shape (T, N)
+            The returns. If it is a frame with dates, the panel has those dates, oldest first.
+        characteristics : array of shape (T, N, M), or array or frame of shape (N, M), default None
+            The second shape is for characteristics that are constant over time.
+        names : list of M str, default None
+            The characteristics' names; by default z1, z2, ...
+        weights : array or frame of shape (T, N), or array or series of shape (N,), default None
+            The weights of value-weighted portfolios, such as market values. None may be negative.
 
-        Frames and series are matched with a frame `y` on their dates and labels, and are NaN where they have none.
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import quantfactor as qf
+        >>> random = np.random.default_rng(0)
+        >>> y, z = random.normal(size=(24, 100)), random.normal(size=(24, 100, 2))
+        >>> qf.Panel.from_arrays(y, z, names=["size", "momentum"])
+        Panel(24 periods, 0 to 23, names=('size', 'momentum'))
         """
-        sections = array_sections(y, characteristics, None if names is None else _listed(names), weights)
+        sections = array_sections(y, characteristics, None if names is None else as_tuple(names), weights)
         return cls(tuple(sections), sections[0].names)
 
     @classmethod
@@ -105,24 +162,77 @@ class Panel:
         exclude: Sequence[Mapping[str, Any]] = (),
         timezone: str | None = None,
     ) -> "Panel":
-        """A panel from a long polars or pandas frame, prepared by the same steps and settings as a dataset.
+        """A panel from a long polars or pandas frame, prepared as a project prepares a dataset.
 
-        Characteristics are ranked in their own period and paired with the next period's return. The panel begins
-        with the first return that all of them precede. Numbers that look wrong give a `DataWarning`.
+        Each characteristic is ranked within its period, as ``average_rank / (n + 1) - 0.5``, and paired with the next
+        period's return. Lags follow the calendar, and nothing is filled forward. The panel begins with the first
+        return that follows a period in which every characteristic exists. Numbers that look wrong give a `DataWarning`.
 
         Parameters
         ----------
         frame : polars or pandas frame
-            A row per entity and date. The named levels of a pandas index count as columns.
-        entity, date, value : str, default "entity", "date" and "value"
+            A row per entity and date. The named levels of a pandas index count as columns. Unused columns may hold
+            anything.
+        entity : str, default "entity"
+            The column of identifiers, which are text or whole numbers.
+        date : str, default "date"
+            The column of dates. It has a date, time or period type, or is written like 2020-01-31, 202001 or 2020Q1.
+        value : str, default "value"
+            The column of returns, or of whatever `values` says.
         weight : str, default None
-        characteristics : list of str, default every other numeric column that is not named like an identifier
-            True and False are 1 and 0. Columns that are not used may hold anything.
+            The column of weights, such as market values, for value-weighted portfolios and for "size".
+        characteristics : str or list of str, default None
+            The columns of characteristics; by default every other numeric column that is not named like an identifier.
+            In a listed column, True and False are 1 and 0.
+        derive : str or list of str, default ()
+            Characteristics to compute: any of "reversal", "momentum", "volatility", "ewma_volatility" and "beta" from
+            the returns, and "size", the log of the weight.
+        spans : dict, default None
+            Changes to the spans of derived characteristics, in periods. The defaults depend on the frequency; monthly,
+            they are reversal 1, momentum 12, momentum_skip 1, volatility 12 and beta 24, with an ewma_decay of 0.9.
+        timing : {"same_period", "forward_return", "lagged_characteristics"}, default "same_period"
+            What a row dated t holds: the return and characteristics of t; the return of t + 1 beside the
+            characteristics of t; or the return of t beside the characteristics and weight of t - 1.
+        values : {"returns", "percent", "prices", "levels"}, default "returns"
+            What `value` holds: decimal returns, returns in percent, prices to make returns from, or series to use as
+            they are.
+        frequency : {"daily", "weekly", "monthly", "quarterly", "annual"}, default None
+            The frame's frequency; by default it is recognised from the dates. It converts nothing.
+        duplicates : {"error", "drop", "first", "last"}, default "error"
+            What to do with rows of one entity and period that differ. Equal rows always become one.
+        missing : {"median", "drop"}, default "median"
+            In regressions, whether a missing characteristic gets the median's rank of 0, or its row is left out.
+        resample : {"weekly", "monthly", "quarterly", "annual"}, default None
+            A lower frequency to convert to. Returns compound, and everything else takes the period's last value.
+        calendar : {"auto", "own", "shared"}, default "auto"
+            For daily and weekly data, what an entity's short absence means. With "own", its market was closed and its
+            next return spans the closure. With "shared", it has left or its data are missing. "auto" assumes closures
+            from the first date on which the data show one.
+        stale_after : int, default None
+            After this many zero returns in a row, an entity leaves the universe until its price moves.
+        max_return : float, default None
+            Set aside returns larger than this decimal in size, and the next return if that reverses one.
+        exclude : list of dict, default ()
+            Observations to remove, such as ``{"entity": "A", "date": "2024-01-11"}``. With only one of the keys, all
+            the rows of that entity or date are removed.
+        timezone : str, default None
+            The market's zone, such as "Europe/Berlin", in which time stamps become dates. By default they keep the
+            date that is written.
 
-        The other arguments are the dataset keys of docs/project.md.
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> import quantfactor as qf
+        >>> from quantfactor.simulate import simulate_market
+        >>> rows = simulate_market(n_stocks=50, n_months=24).rows
+        >>> qf.Panel.from_frame(rows, value="ret", characteristics=["leverage"], derive=["momentum"])
+        Panel(12 periods, 2011-01-31 to 2011-12-31, names=('leverage', 'momentum'))
         """
         settings = FrameSettings(
-            derive=_listed(derive),
+            derive=derive,
             spans=spans or {},
             timing=timing,
             values=values,
@@ -134,53 +244,50 @@ class Panel:
             stale_after=stale_after,
             max_return=max_return,
             exclude=exclude,
+            timezone=timezone,
         )
-        listed = None if characteristics is None else _listed(characteristics)
-        if timezone is not None:
-            check_timezone(timezone)
+        listed = None if characteristics is None else as_tuple(characteristics)
         parsed = parse_frame(frame, entity, date, value, weight, listed, values, timezone)
-
-        def place(one: dict[str, Any], other: dict[str, Any], column: str) -> str:
-            return f"Row {one['line']} and row {other['line']}, column {source_column(column, value, weight)}"
-
-        return cls(*prepare_frame(parsed, settings, place))
+        return cls(*prepare_frame(parsed, settings, value, weight))
 
     @classmethod
     def from_wide(cls, frame: Any, *, date: str | None = None, timezone: str | None = None, **settings: Any) -> "Panel":
-        """A panel from a wide polars or pandas frame, prepared by the same steps and settings as a dataset.
+        """A panel from a wide polars or pandas frame, prepared in the same way as by `from_frame`.
 
         Parameters
         ----------
         frame : polars or pandas frame
             A row per date and a column per entity. NaN is missing.
-        date : str, default the index or the column that holds dates
+        date : str, default None
+            The column of dates; by default the index, or else the column that holds dates.
         timezone : str, default None
+            The market's zone, such as "Europe/Berlin", in which time stamps become dates.
         **settings
-            The other dataset keys that `from_frame` takes and that name no column, such as `values`, `derive` and
-            `resample`.
+            The arguments of `from_frame` that name no column, with the same meanings and defaults: `derive`, `spans`,
+            `timing`, `values`, `frequency`, `duplicates`, `missing`, `resample`, `calendar`, `stale_after`,
+            `max_return` and `exclude`.
+
+        Returns
+        -------
+        Panel
+            Its only characteristics are those in `derive`.
 
         Examples
         --------
-        >>> prices = pl.DataFrame({"date": [202401, 202402, 202403], "A": [10, 11, 12], "B": [8, 6, 9]})
-        >>> Panel.from_wide(prices, values="prices")
+        >>> import polars as pl
+        >>> import quantfactor as qf
+        >>> prices = pl.DataFrame({"date": [202401, 202402, 202403], "A": [10, 11, 12], "B": [8, 7, 9]})
+        >>> qf.Panel.from_wide(prices, values="prices")
         Panel(2 periods, 2024-02-29 to 2024-03-31, names=())
         """
         for key in settings:
             check_choice("A setting of from_wide", key, [each.name for each in fields(FrameSettings)])
-        given = {key: value for key, value in settings.items() if value is not None}
-        given["derive"] = _listed(given.get("derive", ()))
-        chosen = FrameSettings(**given)
-        if timezone is not None:
-            check_timezone(timezone)
-
-        def place(one: dict[str, Any], other: dict[str, Any], _: str) -> str:
-            return f"Row {one['line']} and row {other['line']}"
-
-        return cls(*prepare_frame(parse_wide(frame, date, chosen.values, timezone), chosen, place))
+        given = FrameSettings(timezone=timezone, **{key: value for key, value in settings.items() if value is not None})
+        return cls(*prepare_frame(parse_wide(frame, date, given.values, timezone), given))
 
 
 def as_panel(data: Any) -> Panel:
-    """What a model that needs no characteristics is fitted on: a panel, or a wide frame as it is."""
+    """The data of a model that needs no characteristics. A wide frame is accepted too, and is not prepared."""
     if is_frame(data):
         return Panel(tuple(wide_sections(data)), ())
     return check_panel(data, "a Panel or a wide frame")
@@ -215,8 +322,3 @@ def choose_characteristics(wanted: Sequence[str] | None, available: Sequence[str
             'or derive some from returns: derive = ["momentum", "volatility"].'
         )
     return chosen
-
-
-def _listed(names: Sequence[str]) -> tuple[str, ...]:
-    """One name stands for a list of one, as in the project file, and not for its letters."""
-    return (names,) if isinstance(names, str) else tuple(names)

@@ -1,1 +1,1 @@
-"""The steps that turn rows as a file dates them into what is known at the end of each period."""
+"""The steps that turn the rows of a file into what is known at the end of each period."""

@@ -49,7 +49,7 @@ def add_stand_ins(rows: pl.DataFrame, calendar: Calendar, periods: range) -> pl.
 
 
 class OwnDays:
-    """A matrix of returns, periods by entities, as each entity lived it: without the periods of its closures."""
+    """Each entity's own trading days in a matrix of returns (periods by entities), which skip its closures."""
 
     def __init__(self, returns: Floats, days: Positions, longest_absence: int) -> None:
         """`days` has each period's date as a number."""
@@ -62,12 +62,12 @@ class OwnDays:
         """Which entities were closed in any of the `length` periods that end at `period`."""
         return np.asarray(self._n_open[period, columns] - self._n_open[period - length, columns] < length)
 
-    def pack(self, cells: Floats, length: int) -> Floats:
+    def pack(self, values: Floats, length: int) -> Floats:
         """Every run of `length` open periods of each entity, for `recent`."""
-        packed = np.full((cells.shape[1], length + len(cells)), np.nan)
+        packed = np.full((values.shape[1], length + len(values)), np.nan)
         for period, closed in enumerate(self.closed):
             trading = np.flatnonzero(~closed)
-            packed[trading, length - 1 + self._n_open[period, trading]] = cells[period, trading]
+            packed[trading, length - 1 + self._n_open[period, trading]] = values[period, trading]
         return sliding_window_view(packed, length, axis=1)
 
     def recent(self, packed: Floats, period: int, columns: Positions, reach: int) -> Floats:

@@ -56,12 +56,12 @@ class Cures:
             raise InputError(f"max_return is a positive decimal, such as 0.5 for 50%, and not {self.max_return!r}.")
 
     def reach(self, step: int) -> int:
-        """How many earlier periods they read, where an entity's previous row may lie `step` periods back."""
+        """How many earlier periods the cures read, if an entity's previous row may lie `step` periods back."""
         return (2 * self.stale_after + step if self.stale_after else 0) + (step if self.max_return else 0)
 
     def is_excluded(self, calendar: Calendar) -> pl.Expr:
         """True for the rows that `exclude` names."""
-        entities, periods, cells = list[str](), list[int](), list[str]()
+        entities, periods, pairs = list[str](), list[int](), list[str]()
         for item in self.exclude:
             if item.date is None:
                 entities.append(str(item.entity))
@@ -70,12 +70,12 @@ class Cures:
             elif item.entity is None:
                 periods.append(period)
             else:
-                cells.append(f"{period} {item.entity}")
-        is_cell = pl.format("{} {}", "period", "entity").is_in(cells) if cells else pl.lit(False)
-        return pl.col("entity").is_in(entities) | pl.col("period").is_in(periods) | is_cell
+                pairs.append(f"{period} {item.entity}")
+        is_pair = pl.format("{} {}", "period", "entity").is_in(pairs) if pairs else pl.lit(False)
+        return pl.col("entity").is_in(entities) | pl.col("period").is_in(periods) | is_pair
 
     def apply(self, rows: pl.DataFrame, calendar: Calendar) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-        """The sorted `rows` as cured, and tallies of what was set aside.
+        """The sorted `rows` after the cures, and tallies of what was set aside.
 
         A row whose return is taken away is marked `blanked`, so that it stays in the universe.
         """
@@ -111,12 +111,14 @@ def _period_of(day: datetime.date, calendar: Calendar) -> int | None:
 
 
 def _without_large(rows: pl.DataFrame, limit: float, calendar: Calendar) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """The fall that undoes a spike is under 100%, so it would pass a limit that caught the spike."""
-    value, returns = pl.col("value"), rows.select(*KEY, "value").drop_nulls()
+    """Blank returns over `limit`, and those that reverse one. The fall after a spike is often within the limit."""
+    value = pl.col("value")
+    returns = rows.select(*KEY, "value").drop_nulls()
     before = pl.when(own_neighbour(calendar, -1).is_not_null()).then(value.shift().over("entity"))
     is_large = value.abs() > limit
     reverses = (before.abs() > limit) & (((1 + before) * (1 + value)).log().abs() < before.log1p().abs() / 4)
-    large, reversing = returns.filter(is_large), returns.filter(~is_large & reverses & (before > -1) & (value > -1))
+    large = returns.filter(is_large)
+    reversing = returns.filter(~is_large & reverses & (before > -1) & (value > -1))
     tallies = [
         count_by_period(large, "no return: larger than max_return"),
         count_by_period(reversing, "no return: it reverses one that is larger than max_return"),
@@ -128,7 +130,7 @@ def _without_large(rows: pl.DataFrame, limit: float, calendar: Calendar) -> tupl
 
 
 def _bar_stale(rows: pl.DataFrame, n_periods: int, step: int) -> pl.DataFrame:
-    """Bar each row that ends a run of `n_periods` zero returns. The run's reach is bounded, so that updates are too."""
+    """Bar each row that ends a run of `n_periods` zero returns. A run's span is capped, to keep updates local."""
     n_zeros = (pl.col("value") == 0).cast(pl.Int32).rolling_sum(n_periods).over("entity")
     length = pl.col("period") - pl.col("period").shift(n_periods - 1).over("entity")
     stale = rows.select(*KEY, "value").drop_nulls().filter(n_zeros == n_periods, length <= 2 * n_periods + step)

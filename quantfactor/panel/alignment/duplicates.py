@@ -18,10 +18,11 @@ def one_row_per_key(
     rows: pl.DataFrame, facts: list[str], rule: Duplicates, place: Place
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Rows of a key with equal `facts` become one; the others follow `rule`, in the order of their file and line."""
-    key, rows = pl.struct(KEY), in_order(rows)
+    rows = in_order(rows)
+    key = pl.struct(KEY)
     is_repeated = repeats(rows)
     repeated = rows.filter(is_repeated).sort("file", "line")
-    # Vendors add an empty row for a dividend, which says nothing against the period's filled one.
+    # Vendors add an empty row for a dividend. It does not conflict with the period's filled row.
     is_empty = pl.all_horizontal(pl.col(facts).is_null())
     is_spare = is_empty & ~is_empty.all().over(KEY)
     spare, repeated = repeated.filter(is_spare), repeated.filter(~is_spare)
@@ -47,7 +48,8 @@ def _conflict_message(conflicts: pl.DataFrame, facts: list[str], place: Place) -
     one, other = conflicts.sort(KEY, maintain_order=True).head(2).iter_rows(named=True)
     column = next(fact for fact in facts if one[fact] != other[fact])
     shown = " and ".join("missing" if row[column] is None else repr(row[column]) for row in (one, other))
-    dated, cause = str(one["date"]), "are two securities, set entity to a column that tells them apart"
+    dated = str(one["date"])
+    cause = "are two securities, set entity to a column that tells them apart"
     if one["date"] != other["date"]:
         dated = f"one period ({one['date']} and {other['date']})"
         cause = "describe shorter periods, set frequency to theirs and resample to this one"

@@ -8,24 +8,24 @@ from quantfactor.panel.calendar.periods import MONTHS, Calendar, shift_months
 from quantfactor.panel.rows.columns import DELISTED, KEY, count_by_period
 from quantfactor.panel.rows.ordering import in_order
 
-# These describe the period's last row, even where it leaves them empty.
-_AS_THEY_STAND = ("barred", "exchange")
+# These columns take the value of the period's last row, even if that is null.
+_FROM_LAST_ROW = ("barred", "exchange")
 # How many days into a week, or into a longer period, the first trading day may fall.
 _LATEST_IN_WEEK, _LATEST_IN_MONTH = 4, 7
 
 
 def resample(rows: pl.DataFrame, calendar: Calendar, are_returns: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Rows on `calendar.source` as rows on `calendar`, and a tally of the returns that a gap cost."""
+    """Rows on `calendar.source` as rows on `calendar`, and a tally of the returns that are lost to gaps."""
     rows = in_order(rows).with_columns(longer=calendar.holding(pl.col("period")))
-    cells = [name for name in rows.columns if name not in (*KEY, "longer")]
-    lasts = (pl.col(name).last() if name in _AS_THEY_STAND else pl.col(name).drop_nulls().last() for name in cells)
-    longer = rows.group_by("entity", period="longer").agg(lasts).select(*KEY, *cells)
+    columns = [name for name in rows.columns if name not in (*KEY, "longer")]
+    lasts = (pl.col(name).last() if name in _FROM_LAST_ROW else pl.col(name).drop_nulls().last() for name in columns)
+    longer = rows.group_by("entity", period="longer").agg(lasts).select(*KEY, *columns)
     lost = longer.clear()
     if are_returns:
         returns = _compounded(rows.select(*KEY, "longer", "value", "barred").drop_nulls("value"), calendar)
         lost = returns.filter(~pl.col("is_whole"))
         whole = returns.filter("is_whole").drop("is_whole")
-        longer = longer.drop("value").join(whole, on=KEY, how="left").select(*KEY, *cells)
+        longer = longer.drop("value").join(whole, on=KEY, how="left").select(*KEY, *columns)
     return longer, count_by_period(lost, "no resampled return: the period has a gap, or the entity began late in it")
 
 
@@ -33,14 +33,15 @@ def _compounded(returns: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Each entity's return over each longer period, and whether it `is_whole`: unbroken from the period's start."""
     source = calendar.source
     assert source is not None
-    period, is_first = pl.col("period"), pl.struct("longer", "entity").is_first_distinct()
+    period = pl.col("period")
+    is_first = pl.struct("longer", "entity").is_first_distinct()
     is_prompt = source.day_of(period) <= pl.lit(_latest_starts(calendar, source)).gather("longer")
     previous = period.shift().over("entity")
     is_near = source.day_of(period) - source.day_of(previous) <= source.closure
     is_next = is_near if source.closure else previous == period - 1
     is_linked = pl.when(is_first).then(is_prompt | is_near).otherwise(is_next).fill_null(False)
     is_covered = pl.lit(_are_covered(calendar, source)).gather("longer")
-    # A delisting return often follows a halt, and losing it would flatter every portfolio.
+    # A delisting return often follows a halt, and losing it would bias portfolio returns upwards.
     is_whole = pl.col("is_sound").all() | (pl.col("barred") == DELISTED).any()
     periods = returns.with_columns(is_sound=is_linked & is_covered).group_by("entity", period="longer")
     return periods.agg((pl.col("value") + 1).product() - 1, is_whole=is_whole)
@@ -53,7 +54,7 @@ def _are_covered(calendar: Calendar, source: Calendar) -> pl.Series:
 
 
 def _latest_starts(calendar: Calendar, source: Calendar) -> pl.Series:
-    """For each period and the one after the last, the latest day of a first return that stands for all of it."""
+    """For each period and the one after the last, the latest day on which a whole period's returns may begin."""
     ends = [*calendar.dates, calendar.following(len(calendar.dates) - 1)]
     if calendar.frequency == "weekly":
         allowed = _LATEST_IN_WEEK if source.frequency == "daily" else 7

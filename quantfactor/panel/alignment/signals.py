@@ -41,7 +41,7 @@ INTERVALS: dict[Frequency, Interval] = {
 
 
 def usual_interval(rows: pl.LazyFrame) -> Interval | None:
-    """The round interval near the median gap, so that new rows seldom move it. None if the dates show no such."""
+    """The standard interval nearest to the median gap, which new rows seldom change. None for irregular dates."""
     gaps = neighbouring_dates(rows)["gap"]
     if len(gaps) < 2:
         return None
@@ -58,14 +58,14 @@ def join_signals(rows: pl.DataFrame, signals: pl.DataFrame) -> pl.DataFrame:
     """Give each of `rows` its entity's newest signal row, unless that has expired.
 
     `signals` has one row per entity and first `period` of use, and the period in which it `expires`. A newer row
-    replaces an older one whole, missing cells too. The rows keep their order, and no signal adds a row: the dataset's
+    replaces an older one whole, missing values too. The rows keep their order, and no signal adds a row: the dataset's
     own files decide who is in it.
     """
     if (signals["expires"] == signals["period"] + 1).all():
         return rows.join(signals.drop("expires"), on=KEY, how="left", maintain_order="left")
     joined = rows.join_asof(signals.sort("period"), on="period", by="entity", check_sortedness=False)
-    cells = [name for name in signals.columns if name not in (*KEY, "expires")]
-    return joined.with_columns(pl.when(pl.col("period") < pl.col("expires")).then(pl.col(cells))).drop("expires")
+    names = [name for name in signals.columns if name not in (*KEY, "expires")]
+    return joined.with_columns(pl.when(pl.col("period") < pl.col("expires")).then(pl.col(names))).drop("expires")
 
 
 def respellings(entities: Iterable[str], known: Iterable[str]) -> dict[str, str]:

@@ -25,8 +25,8 @@ from quantfactor.panel.rows.ordering import in_order, merge
 
 Values = Literal["returns", "percent", "prices", "levels"]
 
-# What a format may know of a row's own date, whatever the timing of its other cells. `equity` is a weight of that
-# kind, and `barred` says why the row is not in the universe.
+# Optional columns that always describe the row's own date, whatever the dataset's timing. `equity` is the market
+# value then, and `barred` says why the row is not in the universe.
 LISTING = {"equity": pl.Float64, "exchange": pl.String, "industry": pl.Int32, "barred": pl.String}
 
 
@@ -73,7 +73,8 @@ def align(
 
     `rows` have decimal values and cover `alignment.reach(periods, calendar)`. `settle` finishes what this returns.
     """
-    source, optional = calendar.source or calendar, {"level": pl.Float64, **LISTING}
+    source = calendar.source or calendar
+    optional = {"level": pl.Float64, **LISTING}
     rows = rows.with_columns(
         *(pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in rows),
         period=source.locate(rows["date"]),
@@ -100,7 +101,7 @@ def align(
 
 
 def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Aligned rows with their membership, and a tally of those barred from it. They keep their own period's return."""
+    """Mark the members of the universe, and tally the barred rows. A barred row keeps its own period's return."""
     barred = rows.drop_nulls("barred").group_by(
         "period", reason="outside the universe at formation: " + pl.col("barred")
     )
@@ -124,11 +125,11 @@ def subtract_rates(rows: pl.DataFrame, rates: Sequence[float | None]) -> tuple[p
 def _values_from_levels(
     rows: pl.DataFrame, alignment: Alignment, calendar: Calendar
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A lag is the level of the previous period, or of the last before a closure. An older level does not serve."""
-    is_price, lags = alignment.values == "prices", [f"lag{lag}" for lag in range(1, alignment.n_lags + 1)]
+    """Returns or transformed values. A lag is the previous period's level, or else the last before a closure."""
+    lags = [f"lag{lag}" for lag in range(1, alignment.n_lags + 1)]
     rows = rows.with_columns(level="value")
     known = rows.select(*KEY, "level").drop_nulls().with_columns(is_linked=own_neighbour(calendar, -1).is_not_null())
-    # No value starts from an excluded price. None spans it either, since that would keep a split in the next return.
+    # No return starts from an excluded price or spans it. Spanning it would keep a split in the next return.
     is_excluded = alignment.cures.is_excluded(calendar)
     known = known.with_columns(level=pl.when(~is_excluded).then("level"))
     for earlier, name in zip(("level", *lags), lags, strict=False):
@@ -138,7 +139,7 @@ def _values_from_levels(
     else:
         rows = rows.join(known.select(*KEY, *lags), on=KEY, how="left", maintain_order="left")
     levels = [pl.col(name) for name in ("level", *lags)]
-    if is_price:
+    if alignment.values == "prices":
         value, reason = simple_return(*levels), "no return: no price in the previous period"
     else:
         codes = alignment.codes
@@ -153,25 +154,26 @@ def _values_from_levels(
 def _apply_timing(
     rows: pl.DataFrame, described: list[str], timing: Timing, calendar: Calendar
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Move the part of each row that belongs to another period. Daily and weekly calendars end with the data."""
+    """Move the columns that describe another period to that period, and tally those that leave the calendar."""
     if timing == "forward_return":
         columns, step, edge = ["value"], 1, len(calendar.dates) - 1
         reason = "forward return of the last date: its own date is not known yet"
     else:
         columns, step, edge = described, -1, 0
         reason = "lagged characteristics of the first date: their own date is not known"
-    known, target, is_undated = rows, pl.col("period") + step, pl.col("period") == edge
+    known = rows
+    target, is_undated = pl.col("period") + step, pl.col("period") == edge
     if calendar.bridged:
-        known, neighbour = rows.filter(anything_known(rows.columns)), own_neighbour(calendar, step)
+        known = rows.filter(anything_known(rows.columns))
+        neighbour = own_neighbour(calendar, step)
         if timing == "forward_return":
             # While an entity may be closed, its next return may yet belong to a day after the data end.
             may_be_closed = int(calendar.days[-1]) - calendar.day_of(pl.col("period")) <= calendar.longest_absence
             is_undated |= neighbour.is_null() & may_be_closed & (target >= calendar.first_carried)
         target = neighbour.fill_null(target)
-    # A part that is empty makes no row: one left at t by a forward return would foretell an entry at t + 1.
-    moving, staying = known.select(*KEY, *columns, target=target, is_undated=is_undated), rows.drop(columns)
-    moving = moving.filter(anything_known(moving.columns))
+    # Empty parts are dropped. An empty row left at t by a forward return would reveal that the entity enters at t + 1.
+    moving = known.select(*KEY, *columns, target=target, is_undated=is_undated).filter(anything_known(columns))
+    staying = rows.drop(columns)
     staying = staying.filter(anything_known(staying.columns) | pl.col("barred").is_not_null())
-    undated = moving.filter("is_undated")
     moved = moving.filter(~pl.col("is_undated")).select(*columns, "entity", period="target")
-    return merge(staying, moved), count_by_period(undated, reason)
+    return merge(staying, moved), count_by_period(moving.filter("is_undated"), reason)

@@ -34,7 +34,7 @@ class Codes:
 
     @property
     def n_lost(self) -> int:
-        """How many of the dataset's first periods only serve some series' differences."""
+        """How many of the dataset's first periods some series loses to differencing."""
         return max(_DIFFERENCES[code] for code in (self.default, *self.own.values()))
 
 
@@ -65,7 +65,7 @@ def transformed(code: pl.Expr, level: pl.Expr, previous: pl.Expr, before: pl.Exp
 
 
 def undo(code: int, last: Floats, values: Floats) -> Floats:
-    """The levels that follow the `last` two, if the next transformed values are `values`. NaN if one is needed."""
+    """The levels that follow the `last` two, if the next transformed values are `values`. A missing input gives NaN."""
     with np.errstate(all="ignore"):
         if code == 7:
             return np.asarray(last[1] * np.cumprod(last[1] / last[0] + np.cumsum(values)))

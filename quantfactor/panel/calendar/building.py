@@ -27,7 +27,7 @@ STRAY = "stray date: under a twentieth of the previous period's entities"
 # The most days between two rows of an entity whose market was closed. Taiwan's new year takes 13.
 _LONGEST_CLOSURE = 14
 _STRAY_RATIO = 20
-# Two entities that go missing together suggest a closure among up to this many, three among twice as many, and so on.
+# It suggests a closure if two of up to this many entities go missing together, or three of twice as many, and so on.
 _CLOSED_RATIO = 12
 _LONGEST_GAP_YEARS = 25
 _FRIDAY = 4
@@ -37,7 +37,7 @@ _FRIDAY = 4
 class CalendarRules:
     """The keys `frequency`, `resample` and `calendar` (here `markets`), and the timing.
 
-    `picks_one` is explained at `check_frequency`. Every period that ends by `ended` is known to be over.
+    `check_frequency` explains `picks_one`. A resampled period that ends on or before `ended` is known to be over.
     """
 
     frequency: Frequency | None = None
@@ -70,7 +70,7 @@ def build_calendar(rows: pl.LazyFrame, rules: CalendarRules) -> Calendar:
 
 
 def describe_calendar(calendar: Calendar) -> Iterator[str]:
-    """What a user may not expect of it."""
+    """Notes for the run's summary on how the calendar was built."""
     if calendar.source:
         yield f"resampled from {calendar.source.frequency} data"
     if calendar.closes_from and calendar.closure:
@@ -83,7 +83,7 @@ def describe_calendar(calendar: Calendar) -> Iterator[str]:
 
 
 def doubt_calendar(calendar: Calendar) -> Iterator[str]:
-    """Warnings of what may cost real returns, or look ahead."""
+    """Warnings that the calendar may lose real returns, or look ahead."""
     if STRAY in calendar.set_aside and calendar.closes_from:
         yield (
             f"Dates with very few entities are set aside, with {calendar.set_aside[STRAY]:,} of the rows, though "
@@ -99,7 +99,7 @@ def doubt_calendar(calendar: Calendar) -> Iterator[str]:
 
 
 def _regular_calendar(rows: pl.LazyFrame, frequency: Frequency, timing: Timing) -> Calendar:
-    """Every month, quarter or year from the first to the last, and the one beyond that the timing reaches."""
+    """Every month, quarter or year from the first to the last, and one more if the timing moves data there."""
     written = rows.group_by("date").agg(pl.col("value").count()).collect()
     seen = written.group_by(period_end(pl.col("date"), frequency)).sum().sort("date")
     _refuse_long_gaps(seen["date"].to_list())
@@ -122,8 +122,8 @@ def _every(months: int, first: date, last: date) -> tuple[date, ...]:
 def _trading_calendar(rows: pl.LazyFrame, frequency: Frequency, rules: CalendarRules) -> Calendar:
     """The dataset's own dates, less strays. Each date is judged by the dates up to it, so nothing looks ahead."""
     known = anything_known(rows.collect_schema().names())
-    cells = pl.col("entity").hash().filter(known), pl.col("value").filter(known)
-    by_date = rows.group_by("date").agg(*cells, pl.len()).sort("date").collect()
+    observed = pl.col("entity").hash().filter(known), pl.col("value").filter(known)
+    by_date = rows.group_by("date").agg(*observed, pl.len()).sort("date").collect()
     _refuse_long_gaps(by_date["date"].to_list())
     attendance = _Attendance(by_date["entity"].explode().drop_nulls().unique().sort())
     n_stray, closes_from = 0, None
@@ -136,8 +136,9 @@ def _trading_calendar(rows: pl.LazyFrame, frequency: Frequency, rules: CalendarR
         shows_closure = attendance.add(day, present, values)
         if closes_from is None and (rules.markets == "own" or (rules.markets == "auto" and shows_closure)):
             closes_from = day
-    set_aside, is_shared = {STRAY: n_stray} if n_stray else {}, rules.markets == "shared"
-    return Calendar(frequency, tuple(attendance.dates), set_aside, _LONGEST_CLOSURE, is_shared, closes_from)
+    dates = tuple(attendance.dates)
+    set_aside = {STRAY: n_stray} if n_stray else {}
+    return Calendar(frequency, dates, set_aside, _LONGEST_CLOSURE, rules.markets == "shared", closes_from)
 
 
 class _Attendance:
@@ -152,7 +153,7 @@ class _Attendance:
         self._n_previous = self._n_usual = 0
 
     def locate(self, entities: pl.Series, values: pl.Series) -> tuple[Positions, Floats]:
-        """The distinct entities of a date, and the value of each. Of duplicates it is the largest, in any row order."""
+        """The distinct entities of a date, and the value of each. Duplicates give their largest value."""
         present, places = np.unique(self._entities.searchsorted(entities.to_numpy()), return_inverse=True)
         largest = np.full(len(present), np.nan)
         np.fmax.at(largest, places, values.to_numpy())
@@ -169,18 +170,20 @@ class _Attendance:
         return rules.markets == "shared" or bool(self._has_own_days[present].mean() < 0.5)
 
     def pass_over(self, present: Positions, values: Floats) -> None:
-        """A vendor pads a holiday with the last price or a zero return. Any other value shows real trading."""
+        """Note who traded on a stray date. The last price or a zero return may be padding, but no other value is."""
         self._has_own_days[present] |= (np.nan_to_num(values) != 0) & (values != self._last_value[present])
 
     def add(self, day: date, present: Positions, values: Floats) -> bool:
         """Whether the day shows a closure: an entity comes back from one, or several go missing together."""
         today = day.toordinal()
-        seen, yesterday = self._last_seen[present], self.dates[-1].toordinal() if self.dates else today
+        seen = self._last_seen[present]
+        yesterday = self.dates[-1].toordinal() if self.dates else today
         is_back = (seen < yesterday) & (today - seen <= _LONGEST_CLOSURE)
         n_missing = self._n_previous - int(np.count_nonzero(seen == yesterday))
         shows_closure = bool(is_back.any()) or (n_missing - 1) * _CLOSED_RATIO >= self._n_previous
         self._has_own_days[present[is_back]] = True
-        self._last_seen[present], self._last_value[present], self._n_previous = today, values, len(present)
+        self._last_seen[present], self._last_value[present] = today, values
+        self._n_previous = len(present)
         self._n_usual = self._n_usual if self._is_thin(present) else len(present)
         self.dates.append(day)
         return shows_closure
@@ -190,7 +193,7 @@ class _Attendance:
 
 
 def _resampled(rows: pl.LazyFrame, source: Calendar, frequency: Resample, ended: date | None) -> Calendar:
-    """The longer periods that are over: those that the next date to be expected would not fall in."""
+    """The calendar of the longer periods that are over. One is over if the next expected date falls after it."""
     if frequency == "weekly":
         ends = tuple(dict.fromkeys(day + timedelta((_FRIDAY - day.weekday()) % 7) for day in source.dates))
     else:

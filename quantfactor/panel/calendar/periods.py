@@ -13,7 +13,7 @@ from quantfactor.arrays import Positions
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 Resample = Literal["weekly", "monthly", "quarterly", "annual"]
-# The key `calendar`: whether the entities share their trading days, each has its own, or the data are to show which.
+# The key `calendar`: whether the entities share their trading days, each has its own, or the data decide.
 Markets = Literal["auto", "shared", "own"]
 Timing = Literal["same_period", "forward_return", "lagged_characteristics"]
 
@@ -30,7 +30,7 @@ class Calendar:
     In daily and weekly data, two rows of an entity that are up to `closure` days apart have no true gap between them.
     Where the calendar `is_shared`, such a gap is missing data; otherwise the entity's market was closed. From the date
     `closes_from` on, an absent entity is taken to be closed, and before it to have left. A resampled calendar has the
-    files' own as its `source`.
+    files' own as its `source`. `set_aside` counts, by reason, the rows whose dates are not in the calendar.
     """
 
     frequency: Frequency
@@ -58,6 +58,7 @@ class Calendar:
 
     @property
     def first_carried(self) -> int:
+        """The first period in which an absent entity is taken to be closed."""
         return bisect_left(self.dates, self.closes_from or date.max)
 
     @cached_property
@@ -69,7 +70,7 @@ class Calendar:
         return pl.lit(pl.Series(self.days)).gather(period)
 
     def holding(self, period: pl.Expr) -> pl.Expr:
-        """The period that holds a period of the `source`; one past the last, if that is not over."""
+        """The period that contains a period of the `source`. It is one past the last for a period that is not over."""
         if self.source is None:
             return period
         return pl.lit(pl.Series(self.days.searchsorted(self.source.days), dtype=pl.Int32)).gather(period)

@@ -18,12 +18,16 @@ _ZONES = (
     *("Europe/Moscow", "Europe/Istanbul", "Asia/Tehran", "Asia/Dubai", "Asia/Karachi", "Asia/Kathmandu", "Asia/Dhaka"),
     *("Asia/Bangkok", "Australia/Adelaide", "Australia/Brisbane", "Pacific/Auckland"),
 )
-# More times of day than this are times of trades, not the midnights of a few markets.
+# Stamps with more distinct times of day than this are times of trades, not the midnights of a few markets.
 _MOST_TIMES = 12
 # New York's close, and the noon that programs write so that no zone changes the day.
 _CUSTOMARY_TIMES = {time(12), time(20), time(21)}
 _AFTER_EVERY_CLOSE = time(18)
 _FRIDAY = 5
+
+
+class ShiftedDatesError(InputError):
+    """Time stamps look like a market's midnights written in another zone, and no `timezone` was given."""
 
 
 def check_timezone(timezone: str) -> None:
@@ -39,14 +43,14 @@ def local_dates(stamps: pl.Series, timezone: str | None) -> pl.Series:
     """The date of each stamp: in `timezone` if one is given, and otherwise as written.
 
     Stamps with no zone are local times already, unless they are plainly the midnights of `timezone` written in UTC.
-    Without `timezone`, stamps that look like such midnights raise an InputError that suggests a zone.
+    Without `timezone`, stamps that look like such midnights raise an error that suggests a zone.
     """
     if timezone is None:
         distinct = stamps.unique()
         offsets = distinct.dt.base_utc_offset() + distinct.dt.dst_offset() if _zone(stamps) else None
         if zone := midnight_zone(distinct.dt.replace_time_zone(None), offsets):
             problem, cure = explain_midnights(zone)
-            raise InputError(f"The dates {problem}. Set {cure}.")
+            raise ShiftedDatesError(f"The dates {problem}. Set {cure}.")
         return stamps.dt.date()
     if _zone(stamps) is None and not are_midnights(stamps, timezone):
         return stamps.dt.date()
@@ -78,7 +82,7 @@ def midnight_zone(clocks: pl.Series, offsets: pl.Series | None) -> str | None:
     days = early.dt.weekday()
     if len(days) > 2 and (days > _FRIDAY).any() and not (days == _FRIDAY).any() and not _are_far_apart(early):
         return zone
-    # The days of the week do not tell, so the time of day must.
+    # The days of the week are inconclusive, so decide by the time of day.
     hours = set(early.dt.time())
     if not stamps["clock"].equals(stamps["utc"]):
         return zone if min(hours) >= _AFTER_EVERY_CLOSE else None
@@ -117,7 +121,7 @@ def _early_midnights(stamps: pl.DataFrame, zone: str) -> pl.Series:
 
 
 def _are_closing_times(stamps: pl.Series) -> bool:
-    """Whether the stamps fall on Monday to Friday, but for strays. A Friday's midnight would open a Saturday."""
+    """Whether the stamps fall on weekdays, as closing times do. As a midnight, a Friday's would start a Saturday."""
     days = stamps.dt.weekday()
     n_weekend, n_fridays = (days > _FRIDAY).sum(), (days == _FRIDAY).sum()
     if _are_far_apart(stamps):
@@ -126,7 +130,7 @@ def _are_closing_times(stamps: pl.Series) -> bool:
 
 
 def _changes_periods(stamps: pl.Series) -> bool:
-    """Monthly data are placed by their month, which a day's error changes only at its end."""
+    """Whether an error of a day would move a stamp to another period. In monthly data it does only at a month's end."""
     return not _are_far_apart(stamps) or bool(_are_month_ends(stamps).any())
 
 

@@ -20,7 +20,7 @@ from quantfactor.panel.rows.ordering import numbered
 _NEGLIGIBLE_WEIGHT = 1e-4
 _FEWEST_EWMA_RETURNS = 3
 _LONGEST_SPAN = 10_000
-# What is read of earlier rows.
+# The columns that are read from earlier rows.
 PAST = ("value", "total", "weight", "member")
 _TOTAL = pl.coalesce("total", "value")
 
@@ -54,11 +54,12 @@ class Spans:
         return self.reach([*names, "ewma_volatility"]) + 1
 
     def history(self, names: Sequence[str], calendar: Calendar) -> int:
-        """How many periods before t hold those. Where markets close, an entity may miss up to half of them."""
+        """How many periods before t cover `length`. Where markets close, an entity may miss half of them."""
         length = self.length(names)
         return 2 * length + calendar.closure if calendar.closure else length - 1
 
     def reach(self, names: Sequence[str]) -> int:
+        """How many periods before t the characteristics `names` read."""
         spans: list[int] = [getattr(self, name) - 1 for name in names if name in _FROM_RETURNS]
         return max([*spans, self.momentum if "industry_momentum" in names else 0])
 
@@ -110,7 +111,8 @@ def _ewma_volatility(past: Floats, market: Floats, spans: Spans) -> Floats:
     present = ~np.isnan(recent)
     weights = spans.ewma_decay ** np.arange(len(recent) - 1, -1, -1.0)
     enough = present[-1] & (np.count_nonzero(present, axis=0) >= _FEWEST_EWMA_RETURNS)
-    total, squares = np.where(enough, np.einsum("t,tn->n", weights, present), np.nan), recent * recent
+    total = np.where(enough, np.einsum("t,tn->n", weights, present), np.nan)
+    squares = recent * recent
     return np.asarray(np.sqrt(np.einsum("t,tn->n", weights, np.fmax(squares, 0.0, out=squares)) / total))
 
 
@@ -161,11 +163,14 @@ def add_derived(
     check_derived(names, characteristic_names(rows.columns))
     history = spans.history(names, calendar)
     past = _Past(rows, earlier, range(periods.start - history, periods.stop))
-    returns, member = past.matrix(_TOTAL), rows["member"].to_numpy()
+    returns = past.matrix(_TOTAL)
+    member = rows["member"].to_numpy()
     market = np.full(len(returns), np.nan)
     if "beta" in names:
         market[:] = [of_known(np.mean, period) for period in past.matrix(pl.when("member").then(_TOTAL))]
-    needed = {*names, "ewma_volatility", *["momentum"] * ("industry_momentum" in names)}
+    needed = {*names, "ewma_volatility"}
+    if "industry_momentum" in names:
+        needed.add("momentum")
     formulas = {name: formula for name, formula in _FROM_RETURNS.items() if name in needed}
     derived = {name: np.full(len(rows), np.nan) for name in needed}
     slices = period_slices(rows, periods)
@@ -196,7 +201,7 @@ def add_derived(
 
 
 class _Past:
-    """Rows as matrices of periods by entities, in the order of their names. `columns` has that of each of `rows`."""
+    """Rows as matrices of periods by sorted entities. `columns` has the matrix column of each of `rows`."""
 
     def __init__(self, rows: pl.DataFrame, earlier: pl.DataFrame, periods: range) -> None:
         self.periods = periods
@@ -205,10 +210,10 @@ class _Past:
         self._shape = len(periods), len(entities)
         self.columns = self._columns[: len(rows)]
 
-    def matrix(self, cells: pl.Expr) -> Floats:
+    def matrix(self, values: pl.Expr) -> Floats:
         matrix = np.full(self._shape, np.nan)
         at = self._known["period"].to_numpy() - self.periods.start
-        matrix[at, self._columns] = self._known.select(cells).to_series().to_numpy()
+        matrix[at, self._columns] = self._known.select(values).to_series().to_numpy()
         return matrix
 
 
@@ -220,7 +225,7 @@ class _Blocks:
         self._calendar, self._periods = calendar, periods
 
     def ending_at(self, period: int, columns: Positions) -> Iterator[tuple[Mask | slice, Floats, Floats]]:
-        """Which of `columns`, their returns and the market's: for those with no closure, and then for the others."""
+        """Yield a part of `columns`, its returns and the market's: first those with no closure, then the rest."""
         span = slice(period + 1 - self._length, period + 1)
         market = self._market[span, None]
         if not self._calendar.closure or not (closes := self._own.is_interrupted(period, columns, self._length)).any():

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Positions
 
 _CODES = 10_000
 
@@ -21,7 +20,7 @@ class Industry:
     ranges: tuple[tuple[int, int], ...]
 
 
-def classify(codes: pl.Series, industries: Sequence[Industry]) -> NDArray[np.intp]:
+def classify(codes: pl.Series, industries: Sequence[Industry]) -> Positions:
     """The position in `industries` of each SIC code; -1 for a missing code, or one that no industry takes."""
     table = np.full(_CODES, next((at for at, each in enumerate(industries) if not each.ranges), -1))
     for position, industry in enumerate(industries):
@@ -31,7 +30,7 @@ def classify(codes: pl.Series, industries: Sequence[Industry]) -> NDArray[np.int
     return np.asarray(table[codes.fill_null(0).to_numpy()])
 
 
-def industry_average(values: Floats, weights: Floats, industry: NDArray[np.intp]) -> Floats:
+def industry_average(values: Floats, weights: Floats, industry: Positions) -> Floats:
     """For each entity, the weighted mean of `values` over those of its industry that have a value and a weight.
 
     With momentum for the values, this is the industry momentum of section 6.1 of Cattaneo, Crump, Farrell and

@@ -2,9 +2,8 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from quantfactor.arrays import Floats, Mask
+from quantfactor.arrays import Floats, Mask, Positions
 from quantfactor.panel.rows.columns import characteristic_names, period_slices, rank_column, raw_column
 
 _MOST = np.iinfo(np.int64).max
@@ -29,12 +28,13 @@ def rank(values: Floats) -> Floats:
     return ranks.reshape(values.shape)
 
 
-def _ascending(rows: Floats, is_missing: Mask) -> tuple[NDArray[np.int64], Floats]:
+def _ascending(rows: Floats, is_missing: Mask) -> tuple[Positions, Floats]:
     """Each row's flat positions in order, with NaN last, and its values in that order.
 
-    It takes half the time of `argsort` to sort whole numbers that hold a value's leading bits and then its position.
+    It sorts integers that hold a value's leading bits and then its position, which takes half the time of `argsort`.
     """
-    low_bits, bits = (1 << rows.shape[1].bit_length()) - 1, rows.view(np.int64)
+    low_bits = (1 << rows.shape[1].bit_length()) - 1
+    bits = rows.view(np.int64)
     order = bits >> 63
     order &= _MOST
     order ^= bits
@@ -46,9 +46,9 @@ def _ascending(rows: Floats, is_missing: Mask) -> tuple[NDArray[np.int64], Float
     order += np.arange(0, rows.size, rows.shape[1])[:, None]
     ordered = rows.take(order)
     for row in np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1)):
-        # Some values differ only in the bits that were given up.
-        mended = np.argsort(ordered[row], kind="stable")
-        order[row], ordered[row] = order[row, mended], ordered[row, mended]
+        # Some values differ only in the low bits that the position replaced.
+        exact = np.argsort(ordered[row], kind="stable")
+        order[row], ordered[row] = order[row, exact], ordered[row, exact]
     return order, ordered
 
 
@@ -67,8 +67,8 @@ def add_ranks(rows: pl.DataFrame, periods: range) -> pl.DataFrame:
     """Rank each characteristic that has no ranks yet among each period's members, whatever return follows."""
     if not (names := [name for name in characteristic_names(rows.columns) if rank_column(name) not in rows]):
         return rows
-    cells = rows.select(*map(raw_column, names)).to_numpy(order="fortran", writable=True).T
-    cells[:, ~rows["member"].to_numpy()] = np.nan
+    values = rows.select(*map(raw_column, names)).to_numpy(order="fortran", writable=True).T
+    values[:, ~rows["member"].to_numpy()] = np.nan
     for period in period_slices(rows, periods):
-        cells[:, period] = rank(cells[:, period])
-    return rows.hstack([pl.Series(rank_column(name), ranks) for name, ranks in zip(names, cells, strict=True)])
+        values[:, period] = rank(values[:, period])
+    return rows.hstack([pl.Series(rank_column(name), ranks) for name, ranks in zip(names, values, strict=True)])

@@ -5,19 +5,19 @@ import polars as pl
 
 from quantfactor.arrays import Floats, Mask
 from quantfactor.panel.checks.findings import Case, Findings, collect, exclusion
-from quantfactor.panel.checks.histories import Histories
+from quantfactor.panel.checks.histories import EntityRows
 from quantfactor.panel.checks.subject import Subject
 
 _NINES = [99.99, 99.999, 999, 999.9, 999.99, 9_999, 9_999.99, 99_999, 999_999, 9_999_999, 99_999_999]
-# As written. The small ones are CRSP's and others' for a return, and anything else may well take such a value.
+# Codes as they are written in files. Small ones such as CRSP's -66 count only in returns: elsewhere they are ordinary.
 _CODES = np.array([*_NINES, *(-code for code in _NINES), -99, -99.9])
 _RETURN_CODES = np.array([*_CODES, 99, -44, -55, -66, -77, -88])
-# In percent, those are possible returns too.
+# In percent, the small codes and 99.99 are possible returns.
 _PERCENT_CODES = np.array([code for code in _CODES if code < 0 or code >= 999])
 
 
 def is_among(numbers: Floats, codes: Floats = _CODES) -> Mask:
-    """Allowing for single precision, and for the division of percent."""
+    """Which numbers are `codes`, allowing for the rounding of single precision and of dividing percent by 100."""
     found: Mask = np.abs(numbers) > 0.99 * np.abs(codes).min()
     if found.any():
         ordered, large = np.sort(codes), numbers[found]
@@ -35,7 +35,7 @@ def is_lone_code(numbers: Floats) -> Mask:
     return suspects & (np.abs(numbers) > 3 * others.max()) if len(others) else np.zeros(len(numbers), np.bool_)
 
 
-def are_codes(rows: Histories, subject: Subject) -> Mask:
+def are_codes(rows: EntityRows, subject: Subject) -> Mask:
     """True for each row whose return, or else whose level, was written as a code."""
     if subject.values == "returns":
         return is_among(rows.values, _RETURN_CODES)
@@ -48,7 +48,7 @@ def are_codes(rows: Histories, subject: Subject) -> Mask:
     return found
 
 
-def find_codes(rows: Histories, is_code: Mask, subject: Subject) -> pl.DataFrame:
+def find_codes(rows: EntityRows, is_code: Mask, subject: Subject) -> pl.DataFrame:
     at = np.flatnonzero(is_code)
     if subject.values in ("prices", "levels"):
         return rows.cases(at, value=rows.levels[at])

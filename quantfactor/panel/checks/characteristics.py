@@ -1,4 +1,4 @@
-"""Characteristics that know the next return, repeat each other or hold codes. A sample of periods shows all three."""
+"""Checks, on a sample of periods, for characteristics that look ahead, repeat each other or hold missing codes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from quantfactor.panel.rows.columns import raw_column
 from quantfactor.panel.rows.sections import CrossSection, cross_sections
 
 _SAMPLED_PERIODS, _FEWEST_PERIODS, _MOST_ADDED = 8, 3, 12
-# Eight periods of a few entities say little, so a narrow dataset gives more periods, to reach so many rows.
+# Eight periods of a few entities say little, so a narrow dataset gives more periods, to reach _SAMPLED_ROWS.
 _SAMPLED_ROWS, _MOST_NARROW_PERIODS = 300, 100
 # A correlation counts once it is this many standard errors from zero, or is nearly perfect on a dozen pairs.
 _STANDARD_ERRORS, _NEARLY_PERFECT, _FEWEST_PAIRS = 6, 0.9, 12
@@ -32,7 +32,9 @@ _FEWEST_ENTITIES, _FEWEST_ORDERS = 6, 5
 class _Correlations:
     """Pooled rank correlations of every pair of columns, each over the entities that have both.
 
-    `n_orders` counts the different orders in which both columns put the entities, in periods with few of them.
+    Each field is a matrix of columns by columns. `n_pairs` sums the periods' degrees of freedom, `n_agreeing` is the
+    net number of periods whose correlation has one sign, and `most_entities` is the size of the largest period.
+    `n_orders` counts the different orders in which both columns put the entities, in periods with few entities.
     """
 
     pooled: Floats
@@ -55,7 +57,7 @@ def check_characteristics(subject: Subject) -> list[Findings]:
 
 
 def _sections(periods: Sequence[int], subject: Subject) -> list[CrossSection]:
-    """The members of each of `periods`, with their next returns. Renumbered, all are paired in one call."""
+    """The members of each of `periods`, with their next returns. Renumbering lets one call pair them all."""
     dates, period = subject.calendar.dates, pl.col("period")
     following = [each + 1 for each in periods]
     places = {each: place for place, each in enumerate(sorted({*periods, *following}))}
@@ -88,7 +90,7 @@ def _spread(periods: np.ndarray, most: int) -> set[int]:
 
 
 def _correlate(sections: Sequence[CrossSection]) -> _Correlations:
-    """The last column is the next return."""
+    """Correlate the characteristics with each other and with the next return, which is the last column."""
     size = len(sections[0].names) + 1
     products, squares, n_pairs, agreeing, most = np.zeros((5, size, size))
     orders: list[set[bytes]] = [set() for _ in range(size)]
@@ -133,7 +135,8 @@ def _repeats(correlations: _Correlations, subject: Subject) -> Iterator[Case]:
     is_telling = (correlations.most_entities >= _FEWEST_ENTITIES) | (correlations.n_orders >= _FEWEST_ORDERS)
     is_repeat = (np.abs(correlations.pooled) >= _REPEAT) & is_telling
     for pair in np.argwhere(np.triu(is_repeat[:-1, :-1], 1)):
-        value, (one, other) = correlations.pooled[*pair], sorted(subject.names[at] for at in pair)
+        value = correlations.pooled[*pair]
+        one, other = sorted(subject.names[at] for at in pair)
         if one in subject.derive and other in subject.derive and abs(value) < _DERIVED_REPEAT:
             continue
         message = (

@@ -7,24 +7,25 @@ import polars as pl
 
 from quantfactor.errors import counted
 from quantfactor.panel.checks.findings import Case, Findings, collect_written, quoted
-from quantfactor.panel.checks.histories import Histories
+from quantfactor.panel.checks.histories import EntityRows
 from quantfactor.panel.checks.subject import Subject
 from quantfactor.panel.rows.columns import raw_column
 
-# Of a characteristic's rows; of those old enough for a derived one; of returns that span periods; of prices.
+# The shares that make a finding: of rows that lack a characteristic; of rows old enough for a derived one that lack
+# it; of rows that follow a skipped period; and of prices that give no return.
 _MUCH_MISSING, _MUCH_IN_GAPS, _MUCH_SPANNING, _MUCH_UNPAIRED = 0.5, 0.15, 0.5, 0.2
-# A smaller loss is plain to see, and its share is a matter of chance.
+# With fewer lost rows than this, their share is a matter of chance.
 _FEWEST_LOST = 10
 _STOPPED_PERIODS = 3
 _LONGER = {"daily": "monthly", "weekly": "monthly", "monthly": "quarterly", "quarterly": "annual"}
 
 
-def count_rows(rows: Histories, subject: Subject) -> pl.DataFrame:
+def count_rows(rows: EntityRows, subject: Subject) -> pl.DataFrame:
     """For each period, counts that add up over batches.
 
-    They are of the members; of those old enough for each derived characteristic; and of the rows that follow an
-    entity's first, those that come after a skipped period, those of them with a value, and those that have a
-    level and no value.
+    `following` counts the rows after an entity's first. Of those, `after_skip` come after a skipped period, `spanning`
+    do so and have a value, and `unpaired` have a level but no value. Each derived characteristic's column counts the
+    members that are old enough to have it.
     """
     traded = rows.where(~rows.closed)
     follows, has_value = ~traded.is_first, ~np.isnan(traded.values)
@@ -50,7 +51,7 @@ def judge_coverage(counts: pl.DataFrame, subject: Subject) -> list[Findings]:
     return sparse + collect_written("missing_characteristic", filter(None, losses))
 
 
-def _ages(rows: Histories) -> np.ndarray:
+def _ages(rows: EntityRows) -> np.ndarray:
     """The periods since each entity's first return, that one included, in which its market was open."""
     clock = rows.periods - np.cumsum(rows.closed)
     births = np.full(len(rows.entities), np.iinfo(np.int32).max)
@@ -61,7 +62,7 @@ def _ages(rows: Histories) -> np.ndarray:
 
 
 def _span(name: str, subject: Subject) -> int:
-    """The returns that a derived characteristic needs."""
+    """How many returns a derived characteristic needs."""
     if name == "ewma_volatility":
         return 3
     return 0 if name == "size" else subject.spans.reach([name]) + 1
@@ -92,7 +93,7 @@ def _sparse(counts: pl.DataFrame, subject: Subject) -> Iterator[Case]:
 
 
 def _loss(name: str, counts: pl.DataFrame, subject: Subject) -> Case | None:
-    """The last period is left out: under forward returns or lagged characteristics it holds only returns."""
+    """A finding if the characteristic is often missing. The last period is ignored: it may hold only returns."""
     n_periods = max(len(counts) - 1, 1)
     known = np.array([count.get(raw_column(name), 0) for count in subject.counts[:n_periods]])
     members = counts["members"].to_numpy()[:n_periods]

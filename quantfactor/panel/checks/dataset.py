@@ -11,12 +11,12 @@ from quantfactor.panel.checks.bounds import are_codes, find_codes, judge_codes, 
 from quantfactor.panel.checks.characteristics import check_characteristics
 from quantfactor.panel.checks.coverage import count_rows, judge_coverage
 from quantfactor.panel.checks.findings import Findings
-from quantfactor.panel.checks.histories import Histories
+from quantfactor.panel.checks.histories import EntityRows
 from quantfactor.panel.checks.jumps import find_jumps, judge_jumps
 from quantfactor.panel.checks.padding import count_repeats, judge_repeats
 from quantfactor.panel.checks.stale import find_stale_runs, judge_stale_runs
 from quantfactor.panel.checks.subject import Subject
-from quantfactor.panel.checks.units import Units, count_sizes, find_booms, judge_units, size_entities
+from quantfactor.panel.checks.units import SizeCounts, count_sizes, find_booms, judge_units, size_entities
 
 _FEWEST_IN_TURMOIL = 3
 
@@ -25,7 +25,7 @@ def check_dataset(subject: Subject) -> list[Findings]:
     """The findings of each check that has some. They depend on neither the order of the rows nor their batches."""
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for batch in subject.histories():
-        for name, part in _look_at(Histories.of(batch), subject).items():
+        for name, part in _look_at(EntityRows.of(batch), subject).items():
             parts[name].append(part)
     if not parts:
         return []
@@ -36,7 +36,8 @@ def check_dataset(subject: Subject) -> list[Findings]:
     return found + check_characteristics(subject) + judge_coverage(seen["rows"], subject)
 
 
-def _look_at(rows: Histories, subject: Subject) -> dict[str, pl.DataFrame]:
+def _look_at(rows: EntityRows, subject: Subject) -> dict[str, pl.DataFrame]:
+    """The counts and suspect cases of one batch. A move is a return that is not zero."""
     is_code = are_codes(rows, subject) & ~rows.closed
     seen = {"rows": count_rows(rows, subject), "codes": find_codes(rows, is_code, subject)}
     if subject.values == "levels":
@@ -60,7 +61,7 @@ def _judge_returns(seen: dict[str, pl.DataFrame], subject: Subject) -> list[Find
     codes, losses, jumps, sizes = (seen[name] for name in ("codes", "losses", "jumps", "sizes"))
     found: list[Findings] = []
     if subject.values != "prices":
-        found, in_other_units = judge_units(Units(seen["entities"], sizes, seen["booms"]), subject)
+        found, in_other_units = judge_units(SizeCounts(seen["entities"], sizes, seen["booms"]), subject)
         found += judge_repeats(sizes, subject)
         losses, jumps = (each.filter(~in_other_units[each["period"].to_numpy()]) for each in (losses, jumps))
         # Among percent or prices, -55 and 99 are ordinary numbers.

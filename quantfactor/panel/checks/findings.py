@@ -10,7 +10,7 @@ import polars as pl
 
 Case = dict[str, Any]
 
-# Of one kind of finding, so that a file in which everything is wrong does not fill the table.
+# The most rows for one kind of finding, so that a file in which everything is wrong does not fill the table.
 MOST_ROWS = 1_000
 _COLUMNS = {"entity": pl.String, "date": pl.Date, "value": pl.Float64}
 
@@ -48,7 +48,7 @@ def collect(check: str, cases: pl.DataFrame, describe: Callable[[Case], str]) ->
 
 
 def collect_written(check: str, cases: Iterable[Case]) -> list[Findings]:
-    """The same for a few cases that each have their `message` already."""
+    """`collect`, for a few cases that already have their `message`."""
     return collect(check, pl.DataFrame(list(cases), infer_schema_length=None), lambda case: case["message"])
 
 
@@ -60,9 +60,7 @@ def exclusion(in_project: bool, entity: str | None, *days: date) -> str:
     """The setting that removes these observations, as it is written in a project file or in Python."""
     items = []
     for day in days or [None]:
-        keys = {}
-        if entity is not None:
-            keys["entity"] = quoted(entity)
+        keys = {} if entity is None else {"entity": quoted(entity)}
         if day is not None:
             keys["date"] = str(day) if in_project else f'"{day}"'
         if in_project:

@@ -13,8 +13,11 @@ from quantfactor.panel.rows.ordering import numbered
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
-    """`codes` are positions in `entities`. `values` are total returns, or transformed levels. NaN is missing."""
+class EntityRows:
+    """Rows sorted by entity and then period, with an array for each column. NaN is missing.
+
+    `codes` are positions in `entities`. `values` are total returns, or transformed levels.
+    """
 
     entities: pl.Series
     codes: Positions
@@ -26,7 +29,7 @@ class Histories:
     closed: Mask
 
     @classmethod
-    def of(cls, rows: pl.DataFrame) -> "Histories":
+    def of(cls, rows: pl.DataFrame) -> "EntityRows":
         entities, codes = numbered(rows["entity"])
         periods = rows["period"].to_numpy().astype(np.int64)
         order = _by_entity(codes, periods)
@@ -36,7 +39,7 @@ class Histories:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def where(self, kept: Mask) -> "Histories":
+    def where(self, kept: Mask) -> "EntityRows":
         if kept.all():
             return self
         arrays = ("codes", "periods", "values", "levels", "weights", "members", "closed")
@@ -54,7 +57,7 @@ class Histories:
         return pl.DataFrame(own | columns)
 
     def median_near(self, sizes: Floats, at: Positions, steps: range, fewest: int) -> Floats:
-        """For each row of `at`, the median of its entity's `sizes` so many `steps` away; NaN with under `fewest`."""
+        """For each row of `at`, the median of its entity's `sizes` at the offsets `steps`; NaN with under `fewest`."""
         near = at[:, None] + np.array(steps)
         inside = near.clip(0, len(self) - 1)
         is_own = (near == inside) & (self.codes[inside] == self.codes[at, None])
@@ -71,7 +74,7 @@ def runs_of(flags: Mask, starts_anew: Mask) -> tuple[Positions, Positions]:
 
 
 def _by_entity(codes: Positions, periods: Positions) -> Positions:
-    """Two passes of numpy's radix sort, which it has for 16 bits, take a fraction of the time of one general sort."""
+    """The order by entity and period. numpy radix-sorts 16-bit keys, so two passes beat one general sort."""
     narrow = [each.astype(np.min_scalar_type(each.max(initial=0))) for each in (periods, codes)]
     by_period = np.argsort(narrow[0], kind="stable")
     return by_period[np.argsort(narrow[1][by_period], kind="stable")]

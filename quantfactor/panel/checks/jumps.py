@@ -1,4 +1,4 @@
-"""Returns that no trading made: a jump by the ratio of a split, and a spike that the next return reverses.
+"""Returns that come from errors in the data: a jump by the ratio of a split, and a spike that the next return reverses.
 
 Sizes here are those of log returns, so that a doubling and a halving are equally large.
 """
@@ -10,7 +10,7 @@ import polars as pl
 
 from quantfactor.arrays import Floats, Mask
 from quantfactor.panel.checks.findings import Case, Findings, collect, exclusion
-from quantfactor.panel.checks.histories import Histories
+from quantfactor.panel.checks.histories import EntityRows
 from quantfactor.panel.checks.subject import Subject
 
 _RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
@@ -18,8 +18,8 @@ _SMALLEST = math.log(1.33)
 _DOUBLE = math.log(2)
 # Real returns are this large so seldom that each deserves a look, whatever its ratio and whatever the market did.
 _HUGE = math.log(8.5)
-# A split leaves an ordinary return on top of its ratio. In median sizes, most are under the first and nearly all under
-# the second.
+# A split's return is its ratio times an ordinary return. That return is usually under _USUALLY times the entity's
+# median size, and nearly always under _AT_MOST times.
 _USUALLY, _AT_MOST = 3.5, 5.5
 # A jump that is less than a doubling has to be this many times its entity's median size.
 _FAR = 15
@@ -33,7 +33,7 @@ _REAL_JUMPS_ASSUMED = 6
 _PENNY = 0.1
 
 
-def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
+def find_jumps(returns: EntityRows, subject: Subject) -> pl.DataFrame:
     """The returns that are far larger than their entity's others, each with what is needed to judge it."""
     is_move = (returns.values != 0) & (returns.values > -1)
     moves, places = returns.where(is_move), np.flatnonzero(is_move)
@@ -61,7 +61,9 @@ def find_jumps(returns: Histories, subject: Subject) -> pl.DataFrame:
 
 def judge_jumps(jumps: pl.DataFrame, in_turmoil: Mask, subject: Subject) -> list[Findings]:
     """The spikes and splits among `jumps`. `in_turmoil` says of each period whether its whole market moved."""
-    change, back, usual = pl.col("value").log1p(), pl.col("next_value").log1p(), pl.col("usual")
+    change = pl.col("value").log1p()
+    back = pl.col("next_value").log1p()
+    usual = pl.col("usual")
     size, left = change.abs(), (change + back).abs()
     is_far = size >= _FAR * usual
     doubles_back = (pl.min_horizontal(size, back.abs()) >= _DOUBLE) & (3 * left <= pl.max_horizontal(size, back.abs()))
@@ -86,10 +88,12 @@ def judge_jumps(jumps: pl.DataFrame, in_turmoil: Mask, subject: Subject) -> list
 
 def _splits(jumps: pl.DataFrame, subject: Subject) -> pl.DataFrame:
     """The jumps that are huge, or nearer to a split's ratio than the dataset's real jumps would come by chance."""
-    # An entity that falls and is never heard of again has failed.
+    # An entity that falls and has no later return has failed.
     has_failed = pl.col("next_value").is_null() & (pl.col("period") < len(subject.calendar.dates) - 1)
     jumps = jumps.filter(~(has_failed & (pl.col("value") < 0)))
-    sizes, usual, falls = jumps["severity"].to_numpy(), jumps["usual"].to_numpy(), jumps["value"].to_numpy() < 0
+    sizes = jumps["severity"].to_numpy()
+    usual = jumps["usual"].to_numpy()
+    falls = jumps["value"].to_numpy() < 0
     ratios = _RATIOS[np.abs(sizes[:, None] - np.log(_RATIOS)).argmin(axis=1)]
     distances = np.abs(sizes - np.log(ratios))
     # Three for two is a common split, but news often costs a third too. The next return is then seldom ordinary.
@@ -112,7 +116,7 @@ def _splits(jumps: pl.DataFrame, subject: Subject) -> pl.DataFrame:
     splits = jumps.with_columns(ratio=pl.Series(np.where(matches, ratios, np.nan), nan_to_null=True)).filter(is_split)
     if subject.values == "prices":
         return splits
-    # A split leaves the market value as it was. Beside prices that says less, since it is often made from them.
+    # A split leaves the market value unchanged. Prices skip this test, since market values are often made from them.
     unexplained = (pl.col("weight") / pl.col("last_weight")).log() - pl.col("value").log1p()
     return splits.filter(~(unexplained.abs() < pl.col("severity") / 2).fill_null(False))
 
@@ -127,13 +131,13 @@ def _expected_real_jumps(sizes: Floats, usual: Floats, seems_real: Mask, subject
     if subject.values != "prices":
         # Most files of returns are adjusted, so a few jumps that all match a ratio do not show that none is real.
         n_real += _REAL_JUMPS_ASSUMED
-    # Volatile entities have more than their share.
+    # Volatile entities have more than their share of real jumps.
     share = (usual / np.median(usual)).clip(0.5, 2) ** 2
     return np.asarray(n_real / 2 * share * np.exp(_TAIL * (_SMALLEST - sizes)))
 
 
 def _are_discoveries(by_chance: Floats) -> Mask:
-    """Benjamini and Hochberg's rule: the most hits, nearest first, of which chance explains only a small share."""
+    """Benjamini and Hochberg's rule: accept the most matches, nearest first, of which chance explains few."""
     ordered = np.sort(by_chance)
     passing = ordered[ordered <= _FALSE_SHARE * np.arange(1, len(ordered) + 1)]
     return np.asarray(by_chance <= passing.max(initial=-1))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from quantfactor.panel.checks.findings import Case, Findings, collect, exclusion
-from quantfactor.panel.checks.histories import Histories
+from quantfactor.panel.checks.histories import EntityRows
 from quantfactor.panel.checks.subject import Subject
 
 _FEWEST_REPEATS = 3
@@ -12,8 +12,8 @@ _FEWEST_REPEATS = 3
 _MOST_PERIODS = 0.25
 
 
-def count_repeats(moves: Histories, n_periods: int) -> pl.Series:
-    """For each period, the `moves` that equal their entity's last."""
+def count_repeats(moves: EntityRows, n_periods: int) -> pl.Series:
+    """For each period, how many nonzero returns equal their entity's previous one."""
     is_repeat = ~moves.is_first & (np.diff(moves.values, prepend=np.nan) == 0)
     return pl.Series("repeats", np.bincount(moves.periods.compress(is_repeat), minlength=n_periods))
 

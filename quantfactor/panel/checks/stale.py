@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from quantfactor.panel.checks.findings import Case, Findings, collect
-from quantfactor.panel.checks.histories import Histories, runs_of
+from quantfactor.panel.checks.histories import EntityRows, runs_of
 from quantfactor.panel.checks.subject import Subject
 
 _NEIGHBOURS = 12
@@ -13,8 +13,8 @@ _CASH, _CASH_THAT_STOPS = 1 / 10, 1 / 100
 _NAMES_OF_CASH = r"(?i)^(rf|r_f|rfr|risk.?free.*|cash|t.?bills?)$"
 
 
-def find_stale_runs(returns: Histories, subject: Subject) -> pl.DataFrame:
-    """Each run at its first period, with its length as the value. One that has left the universe does no harm."""
+def find_stale_runs(returns: EntityRows, subject: Subject) -> pl.DataFrame:
+    """Each run at its first period, with its length as the value. Runs that end outside the universe are ignored."""
     is_zero = returns.values == 0
     firsts, lasts = runs_of(is_zero, returns.is_first)
     harms = (lasts - firsts + 1 >= subject.limits.stale) & returns.members[lasts]
@@ -29,7 +29,7 @@ def find_stale_runs(returns: Histories, subject: Subject) -> pl.DataFrame:
         before = moves.median_near(sizes, at, range(-_NEIGHBOURS, 0), 1)
         after = moves.median_near(sizes, at, range(1, _NEIGHBOURS + 1), 1)
         usual = np.fmin(before, after)
-        # A run that never ends is more often a death. Only its name tells a rate of zero throughout from one.
+        # A run that never ends is usually a dead stock. Only the name tells it from a rate that stays at zero.
         is_named = returns.entities.str.contains(_NAMES_OF_CASH).to_numpy()[returns.codes[firsts]]
         share = np.where(np.isnan(after) & ~is_named, _CASH_THAT_STOPS, _CASH)
         is_cash = np.where(np.isnan(usual), is_named, usual < share * subject.limits.ordinary)

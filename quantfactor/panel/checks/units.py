@@ -9,7 +9,7 @@ import polars as pl
 from quantfactor.arrays import Mask, Positions
 from quantfactor.errors import counted
 from quantfactor.panel.checks.findings import Case, Findings, collect_written, exclusion
-from quantfactor.panel.checks.histories import Histories, runs_of
+from quantfactor.panel.checks.histories import EntityRows, runs_of
 from quantfactor.panel.checks.subject import Subject
 
 # Decimals that were divided by 100 again are under this share of an ordinary move. Few real returns are.
@@ -30,15 +30,15 @@ _IS_DECIMAL = _IS_RISKY & (10 * pl.col("large") < _N)
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
-    """What `count_sizes` found in all batches. `periods` has a row for each period, in order."""
+class SizeCounts:
+    """The counts of `count_sizes` for each entity and, in order, each period; and the runs of `find_booms`."""
 
     entities: pl.DataFrame
     periods: pl.DataFrame
     booms: pl.DataFrame
 
 
-def count_sizes(moves: Histories, groups: Positions, n_groups: int, subject: Subject) -> pl.DataFrame:
+def count_sizes(moves: EntityRows, groups: Positions, n_groups: int, subject: Subject) -> pl.DataFrame:
     """For each group, counts of its `moves` by size. Those of several batches add up."""
     values, sizes, limits = moves.values, np.abs(moves.values), subject.limits
     kinds = {
@@ -53,7 +53,7 @@ def count_sizes(moves: Histories, groups: Positions, n_groups: int, subject: Sub
     return pl.DataFrame({name: np.bincount(each, minlength=n_groups) for name, each in chosen.items()})
 
 
-def size_entities(moves: Histories, subject: Subject) -> pl.DataFrame:
+def size_entities(moves: EntityRows, subject: Subject) -> pl.DataFrame:
     """The counts of each entity in a batch, whether it is `too_large`, and the `median` size of one that is odd."""
     entities = count_sizes(moves, moves.codes, len(moves.entities), subject)
     entities = entities.with_columns(entity=moves.entities, too_large=_IS_ALWAYS_LARGE)
@@ -63,24 +63,25 @@ def size_entities(moves: Histories, subject: Subject) -> pl.DataFrame:
     return entities.join(medians, on="entity", how="left", maintain_order="left")
 
 
-def find_booms(moves: Histories) -> pl.DataFrame:
+def find_booms(moves: EntityRows) -> pl.DataFrame:
     """The runs in which every return of an entity is over 100% in size."""
     firsts, lasts = runs_of(np.abs(moves.values) > 1, moves.is_first)
     is_long = lasts - firsts + 1 >= _LONGEST_BOOM
     return moves.cases(firsts[is_long], last=moves.periods[lasts[is_long]])
 
 
-def judge_units(units: Units, subject: Subject) -> tuple[list[Findings], Mask]:
-    """The findings, and the periods whose returns are so large that no other check need speak of them."""
-    everything, n_periods = units.periods.sum(), len(units.periods)
+def judge_units(units: SizeCounts, subject: Subject) -> tuple[list[Findings], Mask]:
+    """The findings, and the periods whose returns are so large that the other checks should skip them."""
+    everything = units.periods.sum()
+    covered = np.zeros(len(units.periods), np.bool_)
     if everything.select(_IS_LARGE).item():
-        return collect_written("units", [_all_too_large(units, subject)]), np.ones(n_periods, np.bool_)
-    covered = np.zeros(n_periods, np.bool_)
+        return collect_written("units", [_all_too_large(units, subject)]), ~covered
     if subject.values == "percent" and everything.select(_IS_TINY).item():
         return collect_written("units", [_all_too_small(units, subject)]), covered
 
-    entities, stretches = units.entities.filter("too_large"), _stretches(units, _IS_LARGE, _IS_BEYOND_ANY_CRASH)
-    # Many entities in other units make every period look odd, and the reverse. The purer part is the real one.
+    entities = units.entities.filter("too_large")
+    stretches = _stretches(units, _IS_LARGE, _IS_BEYOND_ANY_CRASH)
+    # Many entities in other units make every period look odd, and the reverse. Blame the more uniform of the two.
     if _share(stretches, "large") > _share(entities, "large"):
         entities = entities.clear()
         for first, last in stretches.select("period", "last").iter_rows():
@@ -96,7 +97,7 @@ def judge_units(units: Units, subject: Subject) -> tuple[list[Findings], Mask]:
     return collect_written("units", cases), covered
 
 
-def _stretches(units: Units, is_odd: pl.Expr, is_certain: pl.Expr) -> pl.DataFrame:
+def _stretches(units: SizeCounts, is_odd: pl.Expr, is_certain: pl.Expr) -> pl.DataFrame:
     """The runs of odd periods whose summed counts leave no doubt, from `period` to `last`."""
     periods = units.periods.with_row_index("period").filter(_N > 0)
     runs = periods.with_columns(run=is_odd.rle_id()).filter(is_odd).group_by("run", maintain_order=True)
@@ -112,8 +113,9 @@ def _median(entities: pl.DataFrame) -> float:
     return float(np.median(entities["median"].to_numpy()))
 
 
-def _all_too_large(units: Units, subject: Subject) -> Case:
-    median, has_losses = _median(units.entities.filter(_IS_LARGE)), units.periods["negative"].sum() > 0
+def _all_too_large(units: SizeCounts, subject: Subject) -> Case:
+    median = _median(units.entities.filter(_IS_LARGE))
+    has_losses = units.periods["negative"].sum() > 0
     if subject.values == "percent":
         kind, cure = "basis points", "divide them by 100"
         if not has_losses:
@@ -131,19 +133,19 @@ def _all_too_large(units: Units, subject: Subject) -> Case:
     return {"value": median, "severity": 1.0, "key": "all too large", "message": message}
 
 
-def _name_part(units: Units, is_other: pl.Expr, median: float, subject: Subject) -> str | None:
-    """The first entity or stretch that has hardly a large return, though the rest have few others."""
+def _name_part(units: SizeCounts, is_other: pl.Expr, median: float, subject: Subject) -> str | None:
+    """Words for the first stretch or entity with hardly any large return, when most returns are large."""
     # Where most returns are only just large, it is no surprise that those of a calm part are not.
     if median < 3 * subject.limits.percent:
         return None
     dates = subject.calendar.dates
-    for first, last in _stretches(units, ~_IS_LARGE, is_other).select("period", "last").iter_rows():
-        return f"from {dates[first]} to {dates[last]}"
+    if len(calm := _stretches(units, ~_IS_LARGE, is_other)):
+        return f"from {dates[calm['period'][0]]} to {dates[calm['last'][0]]}"
     names = units.entities.filter(is_other)["entity"].sort()
     return f"of {names[0]}" if len(names) else None
 
 
-def _all_too_small(units: Units, subject: Subject) -> Case:
+def _all_too_small(units: SizeCounts, subject: Subject) -> Case:
     median = _median(units.entities.filter(2 * pl.col("tiny") > _N))
     advice = 'If so, set values = "returns".'
     if len(units.entities.filter(_IS_RISKY, 10 * pl.col("tiny") < _N)) or len(
@@ -155,7 +157,7 @@ def _all_too_small(units: Units, subject: Subject) -> Case:
 
 
 def _parts(entities: pl.DataFrame, stretches: pl.DataFrame, kind: str, subject: Subject) -> Iterator[Case]:
-    """`kind` is the count, large or tiny, that marks them."""
+    """A finding for each entity and stretch whose returns are of the `kind` "large" or "tiny"."""
     dates = subject.calendar.dates
     if kind == "tiny":
         guess, cure = "far smaller than the others, like decimals among percent", "multiply them by 100 in the data"

@@ -1,4 +1,4 @@
-"""Joins and studies that use little of their data."""
+"""Checks for joins of signals, and for studies, that use little of their data."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ _CURES = {
 
 @dataclass(frozen=True)
 class Join:
-    """Of a dataset's `n_rows`, `n_matched` got the signals `names`. Of their `n_offered`, `n_unused` serve none."""
+    """A join of the signals `names` to a dataset.
+
+    `n_matched` of the dataset's `n_rows` got signals. `n_unused` of the signals' `n_offered` rows matched nothing.
+    """
 
     names: Sequence[str]
     n_rows: int
@@ -81,7 +84,8 @@ def _study(usage: Usage) -> Case | None:
             f"{study} skips {usage.n_skipped:,} of its {counted(usage.n_periods, 'period')}. For one, {usage.skip}"
         )
     elif n_lost >= max(_MANY_ROWS * n_rows, _FEWEST_ROWS):
-        share, reason = n_lost / n_rows, max(sorted(usage.lost), key=usage.lost.__getitem__)
+        share = n_lost / n_rows
+        reason = max(sorted(usage.lost), key=usage.lost.__getitem__)
         cure = _CURES.get(reason, "The table exclusions has every reason.")
         message = (
             f"{study} leaves out {n_lost:,} of {counted(n_rows, 'row')} ({share:.0%}). "

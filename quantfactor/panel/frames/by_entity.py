@@ -1,4 +1,4 @@
-"""What a user gives with a row per entity, and the entities that it names."""
+"""Read arguments that have a row per entity, such as loadings or groups, together with their labels."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,15 +9,8 @@ import polars as pl
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, first_few
 from quantfactor.panel.checks import warn
-from quantfactor.panel.frames.cells import (
-    FrameColumns,
-    identifiers,
-    is_frame,
-    is_pandas,
-    is_text,
-    numbers,
-    with_plain_names,
-)
+from quantfactor.panel.frames import cells
+from quantfactor.panel.frames.cells import FrameColumns, is_frame, is_pandas
 from quantfactor.panel.frames.joining import check_labels, positions
 from quantfactor.panel.frames.labelled import as_numbers, index_labels, label_text
 
@@ -26,20 +19,20 @@ _SHOWN = 3
 
 
 def entity_numbers(name: str, data: Any) -> tuple[Floats, Labels]:
-    """An array, a frame or a latent-factor fit's loadings. A frame's labels are its index, or its column of text."""
+    """The numbers and labels of an array, a frame or a fit's loadings. A frame's labels are its index or its text."""
     if hasattr(data, "entities") and hasattr(data, "loadings"):
         return as_numbers(name, data.loadings), tuple(data.entities)
-    if not is_frame(data) or not len(columns := dict(FrameColumns(with_plain_names(data)))):
+    if not is_frame(data) or not len(columns := dict(FrameColumns(cells.with_plain_names(data)))):
         return as_numbers(name, data), None
     labels = index_labels(data.index) if is_pandas(data) else None
-    worded = [key for key, column in columns.items() if key == "entity" or is_text(column)]
+    worded = [key for key, column in columns.items() if key == "entity" or cells.is_text(column)]
     if labels is None and worded and len(columns) > 1:
-        labels = tuple(identifiers(columns.pop(worded[0])))
+        labels = tuple(cells.identifiers(columns.pop(worded[0])))
     try:
-        values = np.column_stack([numbers(column).to_numpy() for column in columns.values()])
+        values = np.column_stack([cells.numbers(column).to_numpy() for column in columns.values()])
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    return values[:, 0] if is_pandas(data) and data.ndim == 1 else values, labels
+    return (values[:, 0] if is_pandas(data) and data.ndim == 1 else values), labels
 
 
 def groups_of(groups: Any, entities: Labels) -> list[object]:
@@ -71,15 +64,14 @@ def _labelled_groups(groups: Any) -> tuple[Labels, list[object]]:
     if isinstance(groups, Mapping):
         return tuple(map(label_text, groups)), list(groups.values())
     if is_pandas(groups) and groups.ndim == 1:
-        return index_labels(groups.index), [
-            None if is_missing else group for group, is_missing in zip(groups, groups.isna(), strict=True)
-        ]
+        given = [None if is_missing else group for group, is_missing in zip(groups, groups.isna(), strict=True)]
+        return index_labels(groups.index), given
     if is_frame(groups):
         columns: Sequence[pl.Series] = list(FrameColumns(groups).values())
         if len(columns) == 2:
-            return tuple(identifiers(columns[0])), columns[1].to_list()
+            return tuple(cells.identifiers(columns[0])), columns[1].to_list()
         if len(columns) == 1:
-            return index_labels(groups.index) if is_pandas(groups) else None, columns[0].to_list()
+            return (index_labels(groups.index) if is_pandas(groups) else None), columns[0].to_list()
     elif isinstance(groups, Iterable):
         return None, list(groups)
     raise InputError(

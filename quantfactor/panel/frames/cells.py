@@ -1,4 +1,4 @@
-"""The columns of a user's polars or pandas frame, and their cells as numbers, identifiers or dates."""
+"""Read the columns of a user's polars or pandas frame as numbers, identifiers or dates, and name any bad cell."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -22,6 +22,7 @@ _YEAR_LAST = ("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%m-%d-%Y", "%d-%m-%Y", "%d%b%
 _STAMP = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d"
 _OFFSET = r"(?:Z|[+-]\d\d:?\d\d)$"
 _LIKE_A_DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{1,4}\b|[A-Za-z]{3,9}[- ](19|20)\d\d$")
+_START_OF_A_DATE = re.compile(r"1[6-9]\d\d|2[0-2]\d\d|\d\d?\s?[A-Za-z]{3}|[A-Za-z]{3} ")
 _NO_DATE = "is not a date. Give the column a date type, or write it as 2020-01-31"
 
 
@@ -38,11 +39,14 @@ class FrameColumns(Mapping[str, pl.Series]):
     """A frame's columns by name. Each is converted when it is asked for, so an unused one may hold anything."""
 
     def __init__(self, frame: Any) -> None:
+        if not is_frame(frame):
+            raise InputError(f"Give a polars or pandas frame, not a {type(frame).__name__}; or use Panel.from_arrays.")
         if isinstance(frame, pl.LazyFrame):
             frame = frame.collect()
         elif is_pandas(frame) and frame.ndim == 1:
             frame = frame.to_frame()
-        self._frame, self._positions = frame, dict[str, list[int]]()
+        self._frame = frame
+        self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(frame.columns):
             self._positions.setdefault(str(name), []).append(position)
 
@@ -55,7 +59,7 @@ class FrameColumns(Mapping[str, pl.Series]):
         return self._column(name, position)
 
     def is_numeric(self, name: str) -> bool:
-        """Of several columns with one name, the first decides."""
+        """Whether the column has a numeric type. Of several with one name, the first decides."""
         return self._column(name, self._positions[name][0]).dtype.is_numeric()
 
     def _column(self, name: str, position: int) -> pl.Series:
@@ -74,7 +78,7 @@ class FrameColumns(Mapping[str, pl.Series]):
 
 
 def with_plain_names(frame: Any) -> Any:
-    """A pandas frame whose column names repeat, or have several levels, with a name of its own for each column."""
+    """Give each column of a pandas frame one distinct name, if its names repeat or have several levels."""
     if not is_pandas(frame) or frame.ndim == 1 or (frame.columns.nlevels == 1 and frame.columns.is_unique):
         return frame
     repeats = zip(frame.columns, frame.columns.duplicated(), strict=True)
@@ -93,7 +97,7 @@ def from_pandas(name: str, column: Any) -> pl.Series:
 
 
 def numbers(column: pl.Series) -> pl.Series:
-    """True and False are 1 and 0, and NaN is missing."""
+    """The column as doubles. True and False are 1 and 0, and NaN becomes null."""
     readable = column
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
         readable = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
@@ -114,7 +118,7 @@ def identifiers(column: pl.Series) -> pl.Series:
 
 
 def dates(column: pl.Series, timezone: str | None = None) -> pl.Series:
-    """A column that must hold dates. A year alone stands for its last day."""
+    """The column as dates. A year alone stands for its last day."""
     read = _read_dates(column, timezone)
     refuse(column, read.is_null(), _NO_DATE)
     return read
@@ -130,14 +134,12 @@ def holds_dates(column: pl.Series, years: bool) -> bool:
     first = str(cells[0]).strip()
     if _LIKE_A_DATE.match(first):
         return True
-    if not re.match(r"1[6-9]\d\d|2[0-2]\d\d|\d\d?\s?[A-Za-z]{3}|[A-Za-z]{3} ", first) or (
-        len(first) == 4 and not years
-    ):
-        return False
-    return not _read_dates(cells, None).has_nulls()
+    may_be_date = bool(_START_OF_A_DATE.match(first)) and (years or len(first) != 4)
+    return may_be_date and not _read_dates(cells, None).has_nulls()
 
 
 def refuse(column: pl.Series, faulty: pl.Series, fault_and_cure: str) -> None:
+    """Raise an InputError that names the first `faulty` cell of the column, if there is one."""
     if faulty.any():
         row = faulty.arg_true()[0]
         cell = column.slice(row, 1).to_list()[0]
@@ -149,7 +151,7 @@ def is_text(column: pl.Series) -> bool:
 
 
 def _whole(column: pl.Series) -> pl.Series:
-    """pandas turns whole numbers into floats as soon as one is missing."""
+    """Floats that are all whole, as integers. pandas turns integers into floats as soon as one is missing."""
     if not column.dtype.is_float():
         return column
     column = column.fill_nan(None)
@@ -157,7 +159,7 @@ def _whole(column: pl.Series) -> pl.Series:
 
 
 def _read_dates(column: pl.Series, timezone: str | None) -> pl.Series:
-    """Null for a cell that is no date."""
+    """The column as dates, with null where a cell cannot be read."""
     if isinstance(column.dtype, pl.Datetime):
         return local_dates(column, timezone)
     if column.dtype == pl.Date:
@@ -190,7 +192,7 @@ def _read_text(text: pl.Series, timezone: str | None) -> pl.Series:
 
 
 def _read_stamps(text: pl.Series, timezone: str | None) -> pl.Series:
-    """A stamp with an offset other than UTC's is in its market's time already."""
+    """The dates of time stamps in text. A stamp with a nonzero offset is taken to be in its market's time."""
     offsets = text.str.extract(f"({_OFFSET})").str.replace("Z", "+00:00").str.replace(":", "")
     written = text.str.head(10).str.to_date("%Y-%m-%d", strict=False)
     if timezone is None and (offsets != "+0000").any():

@@ -1,6 +1,6 @@
-"""Joining what a user gives: series on their periods, and entities on their labels.
+"""Join a caller's arguments: series on their periods, and entities on their labels.
 
-Only what has neither is matched by position.
+Only arguments with neither dates nor labels are matched by position.
 """
 
 from collections.abc import Hashable, Sequence
@@ -10,15 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Positions
 from quantfactor.errors import InputError
 from quantfactor.panel.calendar.frequencies import detect_frequency
 from quantfactor.panel.calendar.periods import MONTHS, Frequency, period_end
 from quantfactor.panel.frames.labelled import Labelled, real_dates
-
-Positions = NDArray[np.int64]
 
 
 def join(*tables: Labelled) -> list[Labelled]:
@@ -76,7 +73,7 @@ def number_periods(tables: Sequence[Labelled]) -> tuple[Frequency | None, list[l
 
 
 def frequency_of(dates: Sequence[date]) -> Frequency | None:
-    """None for dates that fit no frequency."""
+    """The frequency of the dates, or None if they fit none."""
     try:
         return detect_frequency(pl.LazyFrame({"date": list(dates)}).with_columns(entity=pl.lit(""), value=0.0))
     except InputError:
@@ -84,7 +81,7 @@ def frequency_of(dates: Sequence[date]) -> Frequency | None:
 
 
 def period_ends(dates: Sequence[date]) -> list[date]:
-    """The dates as a dataset stores them."""
+    """The dates as a dataset stores them: a month, quarter or year as its last day."""
     frequency = frequency_of(dates) if len(dates) > 1 else None
     return pl.select(period_end(pl.lit(pl.Series(dates)), frequency or "daily")).to_series().to_list()
 
@@ -120,7 +117,7 @@ def check_labels(name: str, labels: Sequence[str]) -> None:
 
 
 def _borrowed_dates(plain: Labelled, dated: Sequence[Labelled]) -> tuple[date, ...]:
-    """Dates that are not oldest first may or may not be in the order of the plain rows, so they are refused."""
+    """Dates for an undated table, from a dated one of equal length. They must ascend, or the match is ambiguous."""
     cure = "Give it dates too: pass the fit in place of its factors, a dated frame, or a panel from Panel.from_wide"
     fitting = [table for table in dated if len(table.values) == len(plain.values)]
     if not fitting:
@@ -146,7 +143,7 @@ def _borrowed_dates(plain: Labelled, dated: Sequence[Labelled]) -> tuple[date, .
 
 
 def _period_number(day: date, frequency: Frequency | None) -> int:
-    """Weeks run from Monday to Sunday."""
+    """A number that rises by one from each period to the next. Weeks run from Monday to Sunday."""
     if frequency is not None and frequency in MONTHS:
         return (12 * day.year + day.month - 1) // MONTHS[frequency]
     return (day.toordinal() - 1) // 7 if frequency == "weekly" else day.toordinal()

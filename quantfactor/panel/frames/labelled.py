@@ -12,16 +12,9 @@ from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats, as_floats
 from quantfactor.errors import InputError
-from quantfactor.panel.frames.cells import (
-    FrameColumns,
-    dates,
-    from_pandas,
-    holds_dates,
-    is_frame,
-    is_pandas,
-    numbers,
-    with_plain_names,
-)
+from quantfactor.panel.calendar.timestamps import ShiftedDatesError
+from quantfactor.panel.frames import cells
+from quantfactor.panel.frames.cells import FrameColumns, is_frame, is_pandas
 from quantfactor.panel.rows.sections import CrossSection
 
 _DATE_NAME = re.compile(
@@ -34,7 +27,10 @@ _UNNAMED = "(the index)"
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """`name` is the argument that held them. `dates` are those of the rows; an array has no dates and no `columns`."""
+    """The numbers in one of a caller's arguments, with a row per period.
+
+    `name` is the argument's name, for messages. `dates` label the rows and `columns` the columns; an array has neither.
+    """
 
     name: str
     values: Floats
@@ -64,7 +60,7 @@ def labelled(name: str, data: Any) -> Labelled:
     """Series with a row per period: an array, a frame, a Panel's values, or a fit's factors."""
     if is_frame(data):
         try:
-            return replace(as_given(with_plain_names(data)), name=name)
+            return replace(as_given(cells.with_plain_names(data)), name=name)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
     if hasattr(data, "sections"):
@@ -78,12 +74,10 @@ def labelled(name: str, data: Any) -> Labelled:
 
 
 def as_given(frame: Any) -> Labelled:
-    """`wide_table`, for a caller that has no `timezone` to advise."""
+    """`wide_table`, for functions without a `timezone` argument. Advice to set one then says where it exists."""
     try:
         return wide_table(frame)
-    except InputError as error:
-        if "timezone" not in str(error):
-            raise
+    except ShiftedDatesError as error:
         raise InputError(f"{error} Panel.from_wide takes timezone; elsewhere, convert the dates first.") from error
 
 
@@ -92,20 +86,18 @@ def wide_table(frame: Any, date: str | None = None, timezone: str | None = None,
 
     With `years`, an unnamed index of numbers such as 2020 holds dates too.
     """
-    if not is_frame(frame):
-        raise InputError(f"Give a polars or pandas frame, not a {type(frame).__name__}; or use Panel.from_arrays.")
     if is_pandas(frame) and frame.ndim == 2 and frame.columns.nlevels > 1:
         raise InputError('The frame has several levels of columns. Choose one field, as in frame["Close"].')
     columns = dict(FrameColumns(frame))
     if not any(map(len, columns.values())):
         raise InputError("The frame is empty. Give a row for each period, and a column for each series.")
     written = _take_dates(frame, columns, date, years)
-    days = None if written is None else dates(written, timezone)
+    days = None if written is None else cells.dates(written, timezone)
     if days is not None and {"factor", "value"} <= set(columns):
         return _tidy_factors(days, columns)
     if not columns:
         raise InputError("The frame has no column of numbers. Give one for each series.")
-    values = np.column_stack([numbers(column).to_numpy() for column in columns.values()])
+    values = np.column_stack([cells.numbers(column).to_numpy() for column in columns.values()])
     own_dates = None if days is None else tuple(days)
     if is_pandas(frame) and frame.ndim == 1:
         return Labelled("frame", values[:, 0], own_dates)
@@ -120,12 +112,12 @@ def index_labels(index: Any) -> tuple[str, ...] | None:
 
 
 def label_text(label: object) -> str:
-    """10001, 10001.0 and "10001" are one entity."""
+    """A label as text, so that 10001, 10001.0 and "10001" are one entity."""
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
 def real_dates(periods: Sequence[date | int]) -> tuple[date, ...] | None:
-    """None for the row numbers that stand in for the dates of arrays."""
+    """The periods if they are dates; None if they are the row numbers of an array."""
     return tuple(day for day in periods if isinstance(day, date)) or None
 
 
@@ -141,28 +133,30 @@ def as_numbers(name: str, array: ArrayLike) -> Floats:
 def _take_dates(frame: Any, columns: dict[str, pl.Series], date: str | None, years: bool) -> pl.Series | None:
     """The dates as written, if the frame has any. Every column that holds them is taken out of `columns`."""
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)] if is_pandas(frame) else []
-    index = [from_pandas(str(level.name or _UNNAMED), level.to_series()) for level in levels]
+    index = [cells.from_pandas(str(level.name or _UNNAMED), level.to_series()) for level in levels]
     if date is None:
-        found = [level for level in index if holds_dates(level, years or bool(_DATE_NAME.fullmatch(level.name)))]
+        found = [level for level in index if cells.holds_dates(level, years or bool(_DATE_NAME.fullmatch(level.name)))]
     else:
         found = [level for level in index if level.name == date] or [FrameColumns(frame)[date]]
-    # Only its name makes a column of numbers the dates. Beside other dates it is a series, such as a trend.
+    # A numeric column can hold the dates only if it is named so, and the index has none. Otherwise it is a series.
     named = [] if found else [name for name in columns if _DATE_NAME.fullmatch(name)]
     worded = [name for name, column in columns.items() if not column.dtype.is_numeric()]
-    dated = [columns.pop(name) for name in dict.fromkeys(named + worded) if holds_dates(columns[name], name in named)]
+    dated = [
+        columns.pop(name) for name in dict.fromkeys(named + worded) if cells.holds_dates(columns[name], name in named)
+    ]
     written = max(found or dated, key=pl.Series.n_unique, default=None)
     if written is None:
         return None
     columns.pop(written.name, None)
     month = next((name for name in columns if name.casefold() == "month"), None)
     if written.name.casefold() == "year" and written.dtype.is_numeric() and month:
-        return written.cast(pl.Float64) * 100 + numbers(columns.pop(month))
+        return written.cast(pl.Float64) * 100 + cells.numbers(columns.pop(month))
     return written
 
 
 def _tidy_factors(days: pl.Series, columns: dict[str, pl.Series]) -> Labelled:
-    """The rows of a fit's `factors_frame()`, or of the table `factors`."""
-    rows = pl.DataFrame({"date": days, "factor": columns["factor"], "value": numbers(columns["value"])})
+    """Pivot the rows of a fit's `factors_frame()`, or of the table `factors`, to a column per factor."""
+    rows = pl.DataFrame({"date": days, "factor": columns["factor"], "value": cells.numbers(columns["value"])})
     if rows.select("date", "factor").is_duplicated().any():
         raise InputError("A factor has several rows for one date. Keep those of one study, window and quantile.")
     wide = rows.sort("factor", "date").pivot("factor", index="date").sort("date")
@@ -170,7 +164,7 @@ def _tidy_factors(days: pl.Series, columns: dict[str, pl.Series]) -> Labelled:
 
 
 def _panel_values(name: str, sections: Sequence[CrossSection]) -> Labelled:
-    """As in a project, a dataset stands for all its series but RF, the risk-free rate in French's factors."""
+    """A panel's values, with a column per entity. As in a project, French's risk-free rate RF is left out."""
     entities = pl.concat([section.entities for section in sections]).unique().sort()
     values = np.full((len(sections), len(entities)), np.nan)
     for row, section in zip(values, sections, strict=True):

@@ -10,36 +10,26 @@ import polars as pl
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
+from quantfactor.panel.frames import joining
 from quantfactor.panel.frames.by_entity import Labels, entity_numbers
 from quantfactor.panel.frames.cells import is_frame, is_pandas
-from quantfactor.panel.frames.joining import (
-    check_labels,
-    first_repeat,
-    number_periods,
-    on_dates,
-    period_ends,
-    positions,
-    take,
-)
 from quantfactor.panel.frames.labelled import Labelled, as_given, index_labels, labelled
 from quantfactor.panel.rows.sections import CrossSection
 
 
 def array_sections(y: Any, characteristics: Any, names: Sequence[str] | None, weights: Any) -> list[CrossSection]:
-    """Frames are matched with `y` on their dates and labels. Entities are numbered from 0."""
+    """The periods of `Panel.from_arrays`. Frames are matched with `y` on their dates and labels."""
     table = labelled("y", y)
-    if first_repeat(table.dates or ()):  # Times of day, or a resample with replacement.
+    if joining.first_repeat(table.dates or ()):  # Times of day, or a resample with replacement.
         table = replace(table, dates=None)
     values = table.values
     if values.ndim != 2 or not values.size:
         raise InputError(f"y must be a matrix of periods by entities, and its shape is {values.shape}.")
     n_periods, n_entities = values.shape
     entities = _column_labels(y, table)
-    z = (
-        np.empty((n_entities, 0))
-        if characteristics is None
-        else _by_entity("characteristics", characteristics, entities)
-    )
+    z: Floats = np.empty((n_entities, 0))
+    if characteristics is not None:
+        z = _by_entity("characteristics", characteristics, entities)
     if z.shape[:-1] not in (values.shape, (n_entities,)):
         raise InputError(
             f"characteristics must have shape ({n_periods}, {n_entities}, M) or ({n_entities}, M), not {z.shape}."
@@ -63,11 +53,11 @@ def wide_sections(frame: Any) -> list[CrossSection]:
     try:
         table = replace(as_given(frame), name="The frame")
         if table.dates is not None:
-            number_periods([table])
+            joining.number_periods([table])
     except InputError as error:
         raise InputError(f"{error} {cure}") from error
     if table.columns is None:
-        raise InputError(f"A single series is no panel. {cure}")
+        raise InputError(f"A single series is not a panel. {cure}")
     shape = table.values.shape
     return _sections(table, table.columns, (), np.empty((*shape, 0)), np.full(shape, np.nan))
 
@@ -75,12 +65,13 @@ def wide_sections(frame: Any) -> list[CrossSection]:
 def _sections(
     table: Labelled, entities: Sequence[str], names: tuple[str, ...], z: Floats, weights: Floats
 ) -> list[CrossSection]:
-    """Oldest first. The rows of an array are numbered from 0."""
+    """A cross-section for each row, oldest first. Rows without dates are numbered from 0."""
     days: Sequence[date | int] = range(len(table.values))
     if table.dates is not None:
-        ends = period_ends(table.dates)
-        days = table.dates if first_repeat(ends) else ends
-    labels, members = pl.Series("entity", entities), np.ones(len(entities), dtype=np.bool_)
+        ends = joining.period_ends(table.dates)
+        days = table.dates if joining.first_repeat(ends) else ends
+    labels = pl.Series("entity", entities)
+    members = np.ones(len(entities), dtype=np.bool_)
     order = sorted(range(len(days)), key=days.__getitem__)
     return [CrossSection(days[t], names, labels, table.values[t], members, z[t], z[t], weights[t]) for t in order]
 
@@ -97,11 +88,11 @@ def _by_entity(name: str, data: Any, entities: Labels) -> Floats:
 
 
 def _on_labels(name: str, values: Floats, own: Labels, wanted: Labels) -> Floats:
-    """The rows labelled `wanted`. Labels that have nothing in common name other things, so positions decide."""
+    """The rows labelled `wanted`. If the two sets of labels have nothing in common, rows go by position."""
     if own is None or wanted is None or own == wanted or set(own).isdisjoint(wanted):
         return values
-    check_labels(name, own)
-    return take(values, positions(own, wanted))
+    joining.check_labels(name, own)
+    return joining.take(values, joining.positions(own, wanted))
 
 
 def _weights(weights: Any, y: Any, table: Labelled) -> Floats:
@@ -114,5 +105,5 @@ def _weights(weights: Any, y: Any, table: Labelled) -> Floats:
     elif is_pandas(weights) and is_pandas(y) and own.dates is None:
         values = _on_labels("weights", own.values, index_labels(weights.index), index_labels(y.index))
     else:
-        values = on_dates(own, table.dates or range(len(table.values)), "y").values
+        values = joining.on_dates(own, table.dates or range(len(table.values)), "y").values
     return _on_labels("weights", values.T, _column_labels(weights, own), entities).T

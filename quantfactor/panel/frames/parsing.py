@@ -1,20 +1,20 @@
-"""A user's long or wide frame as the rows that alignment takes."""
+"""Convert a user's long or wide frame to the rows that `alignment.steps.align` takes."""
 
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from quantfactor.errors import DataWarning, InputError
+from quantfactor.errors import InputError
 from quantfactor.panel.alignment.steps import Values
-from quantfactor.panel.frames.cells import FrameColumns, dates, identifiers, is_frame, is_pandas, numbers, refuse
+from quantfactor.panel.checks import warn
+from quantfactor.panel.frames.cells import FrameColumns, dates, identifiers, is_pandas, numbers, refuse
 from quantfactor.panel.frames.labelled import wide_table
 from quantfactor.panel.rows.columns import raw_column
 
-# Both match a name in lower case, without spaces or punctuation.
+# These patterns match a name in lower case, without spaces or punctuation.
 _IDENTIFIER = re.compile(
     r"l?perm[nc]o|gvkey|cik|iid|(?:n|hdr)?cusip\d?|sedol|isin|ticker|entity|index|level\d|unnamed\d+|"
     r"(?:entity|stock|sec|security|asset|firm|company)?id"
@@ -37,9 +37,9 @@ def parse_frame(
     weight: str | None,
     characteristics: Sequence[str] | None,
     values: Values,
-    timezone: str | None = None,
+    timezone: str | None,
 ) -> pl.DataFrame:
-    """Typed columns under their standard names. `line` is the row's position in the frame, from 0."""
+    """A long frame as typed columns under their standard names. `line` is the row's position in the frame, from 0."""
     table = _long_columns(frame, date)
     entities, days, outcome = table[entity], table[date], numbers(table[value])
     if values == "prices":
@@ -56,7 +56,7 @@ def parse_frame(
 
 
 def parse_wide(frame: Any, date: str | None, values: Values, timezone: str | None) -> pl.DataFrame:
-    """The same, with a row for each cell that has a value."""
+    """A wide frame in the form that `parse_frame` gives, with a row for each observation."""
     table = wide_table(frame, date, timezone, years=True)
     if table.dates is None:
         raise InputError(
@@ -85,12 +85,10 @@ def _rows(lines: Any, entities: pl.Series, days: pl.Series, outcome: pl.Series, 
 
 
 def _long_columns(frame: Any, date: str) -> FrameColumns:
-    if not is_frame(frame):
-        raise InputError(f"Give a polars or pandas frame, not a {type(frame).__name__}; or use Panel.from_arrays.")
-    if not is_pandas(frame):
-        return FrameColumns(frame)
-    # A named pandas index usually holds the entity or the date, and an index of dates need not be named.
     columns = FrameColumns(frame)
+    if not is_pandas(frame):
+        return columns
+    # A named pandas index usually holds the entity or the date, and an index of dates need not be named.
     if date not in columns and frame.index.names == [None] and hasattr(frame.index, "year"):
         frame = frame.rename_axis(date)
     levels = [name for name in frame.index.names if name is not None and str(name) not in columns]
@@ -98,11 +96,10 @@ def _long_columns(frame: Any, date: str) -> FrameColumns:
 
 
 def _default_characteristics(table: FrameColumns, taken: Collection[str | None]) -> list[str]:
-    """The other numeric columns, less identifiers. One that is seldom meant is kept, with a warning."""
+    """The other numeric columns, less identifiers. One that is probably unintended is kept, with a warning."""
     keys = {name: re.sub(r"[\W_]", "", name.casefold()) for name in table if name not in taken}
     chosen = [name for name, key in keys.items() if not _IDENTIFIER.fullmatch(key) and table.is_numeric(name)]
     doubts = [f'"{name}" ({why})' for name in chosen for why, form in _DOUBTFUL.items() if form.fullmatch(keys[name])]
     if doubts:
-        message = f"Taken as characteristics: {', '.join(doubts)}. List those that you mean with characteristics=[...]."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(f"Taken as characteristics: {', '.join(doubts)}. List those that you mean with characteristics=[...].")
     return chosen

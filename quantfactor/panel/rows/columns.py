@@ -18,7 +18,7 @@ import polars as pl
 from quantfactor.arrays import Floats
 
 KEY = ["period", "entity"]
-# Why a row is barred from the universe, if its return holds the delisting return.
+# The reason for barring a row from the universe when its return includes the delisting return.
 DELISTED = "delisted"
 _RAW = "z:"
 
@@ -36,7 +36,7 @@ def characteristic_names(columns: Iterable[str]) -> tuple[str, ...]:
 
 
 def source_column(column: str, value: str, weight: str | None) -> str:
-    """What the user's data call a column of ours."""
+    """The user's name for one of these columns, given their names for the value and the weight."""
     names = {"value": value, "weight": weight, "equity": weight, "level": "price", "barred": "share or exchange code"}
     return names.get(column) or column.removeprefix(_RAW)
 
@@ -49,7 +49,7 @@ def anything_known(columns: Iterable[str]) -> pl.Expr:
 
 
 def is_barred(columns: Iterable[str]) -> pl.Expr:
-    """True for a row that a filter keeps out of the universe, as against one that is merely empty."""
+    """True for a row that a filter keeps out of the universe, but not for one that is merely empty."""
     present = set(columns)
     is_there = anything_known(present & {"value", "level", "weight"})
     return ~pl.col("member") & (is_there | pl.col("closed") if "closed" in present else is_there)
@@ -76,6 +76,13 @@ def period_slices(rows: pl.DataFrame, periods: range) -> list[slice]:
     """Where each of `periods` lies in `rows`, which are sorted by period."""
     edges = np.searchsorted(rows["period"].to_numpy(), np.arange(periods.start, periods.stop + 1)).tolist()
     return [slice(*edges[k : k + 2]) for k in range(len(periods))]
+
+
+def count_true(rows: pl.DataFrame, conditions: Iterable[pl.Expr], periods: range) -> list[dict[str, int]]:
+    """For each period, how many rows meet each of `conditions`, by its name. A period without rows has no counts."""
+    counts = rows.group_by("period").agg(condition.sum() for condition in conditions)
+    by_period = {count["period"]: count for count in counts.iter_rows(named=True)}
+    return [by_period.get(period, {}) for period in periods]
 
 
 def count_by_period(rows: pl.DataFrame, reason: str) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Sorting and joining rows by period and entity. One whole number for the pair is several times as quick as the two."""
+"""Sort and join rows by period and entity. Packing the two into one integer makes that several times as fast."""
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,7 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def repeats(rows: pl.DataFrame) -> pl.Series:
-    """True for each of the sorted `rows` whose key another has too."""
+    """True for each of the sorted `rows` whose key is repeated."""
     same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in KEY)
     return rows.select((same | same.shift(-1)).fill_null(False)).to_series()
 
@@ -43,11 +43,11 @@ def match(left: Positions, right: Positions) -> tuple[Positions, Positions]:
 
 
 def numbered(entities: pl.Series) -> tuple[pl.Series, Positions]:
-    """The distinct entities in order, and the position among them of each."""
+    """The distinct entities, sorted, and the position in that list of each item of `entities`."""
     distinct = entities.gather(entities.hash().arg_unique()).sort()
     positions = entities.cast(pl.Enum(distinct), strict=False)
     if positions.has_nulls():
-        # Hashes are told apart twice as fast as text, but two names may share one.
+        # Distinct hashes are found twice as fast as distinct text, but here two names shared a hash.
         distinct = entities.unique().sort()
         positions = entities.cast(pl.Enum(distinct))
     return distinct, positions.to_physical().to_numpy().astype(np.int64)

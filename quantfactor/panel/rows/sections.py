@@ -19,14 +19,23 @@ Exchange = Literal["NYSE", "AMEX", "Nasdaq"]
 
 @dataclass(frozen=True, eq=False)
 class CrossSection:
-    """One period. `values` are its returns; everything else dates from the period before. NaN is missing.
+    """One period's returns, beside what was known at the end of the period before. NaN is missing.
 
-    Sorts read `characteristics`, in their own units. Regressions read `regressors`: the ranks, where the data were
-    ranked. Where a study reads only one of the two, that one stands in for the other. An entity that has a return but
-    was not in the universe beforehand is present and not a member.
-    `levels` are those that the values were made from, and `totals` the returns before a risk-free rate was taken off.
-    `closed` marks the entities that have no return because their market was closed. Those three and `exchanges` are
-    there only where they were read.
+    Every array has a row for each of `entities`.
+
+    Attributes
+    ----------
+    date : the date of the returns, or a row number for arrays
+    names : the characteristics, which are the columns of `characteristics` and `regressors`
+    values : the returns
+    members : who was in the universe beforehand; an entity may have a return and not be a member
+    characteristics : in their own units, for sorts
+    regressors : for regressions; the ranks, if the data were ranked. If only one of the two was read, it is both
+    weights : such as market values
+    levels : the prices or levels that `values` were made from; empty if not read
+    totals : the returns before a risk-free rate was subtracted; empty if not read
+    exchanges : where each entity is listed; None if not read
+    closed : who has no return because its market was closed; None if not read, or if no market closed
     """
 
     date: date | int
@@ -57,11 +66,13 @@ class CrossSection:
 
     def screen(self, requirements: Mapping[str, Mask]) -> tuple[Mask, dict[str, int]]:
         """The members that meet every requirement, and the others counted under the first one that they fail."""
-        kept, n_kept, set_aside = self.members.copy(), len(self.members), {}
+        kept, n_kept = self.members.copy(), len(self.members)
+        set_aside = {}
         for reason, met in {NOT_A_MEMBER: self.members, **requirements}.items():
             kept &= met
             if failing := n_kept - int(np.count_nonzero(kept)):
-                set_aside[reason], n_kept = failing, n_kept - failing
+                set_aside[reason] = failing
+                n_kept -= failing
         return kept, set_aside
 
 
@@ -81,7 +92,8 @@ def cross_sections(
     if not rows["period"].is_sorted():
         rows = rows.sort("period", maintain_order=True)
     edges = np.searchsorted(rows["period"].to_numpy(), np.arange(periods.start - 1, periods.stop + 1)).tolist()
-    n_at_once, sections = max(_FEWEST_AT_ONCE, _ROWS_AT_ONCE * len(periods) // max(edges[-1] - edges[0], 1)), []
+    n_at_once = max(_FEWEST_AT_ONCE, _ROWS_AT_ONCE * len(periods) // max(edges[-1] - edges[0], 1))
+    sections = []
     for start in range(0, len(periods), n_at_once):
         stop = min(start + n_at_once, len(periods))
         sections += _pair(rows[edges[start] : edges[stop + 1]], periods[start:stop], dates[start:stop], names, missing)
@@ -91,30 +103,31 @@ def cross_sections(
 def _pair(
     rows: pl.DataFrame, periods: range, dates: Sequence[date], names: Sequence[str], missing: Missing
 ) -> list[CrossSection]:
-    """`rows` are those of `periods`, and of the one before."""
+    """`cross_sections` for one block. `rows` cover `periods` and the period before them."""
     entities, codes = numbered(rows["entity"])
-    period, width = rows["period"].to_numpy().astype(np.int64) - periods.start, max(len(entities), 1)
-    keys, has_value = period * width + codes, rows["value"].is_not_null().to_numpy()
+    period = rows["period"].to_numpy().astype(np.int64) - periods.start
+    # A key packs the period and the entity, so adding `width` to it gives the same entity's next period.
+    width = max(len(entities), 1)
+    keys = period * width + codes
     known = np.flatnonzero(rows["member"].to_numpy() & (period < len(periods) - 1))
-    earned = np.flatnonzero(has_value & (period >= 0))
+    earned = np.flatnonzero(rows["value"].is_not_null().to_numpy() & (period >= 0))
     in_known, in_earned = match(keys[known] + width, keys[earned])
     before, after = np.append(known, -1)[in_known], np.append(earned, -1)[in_earned]
     members = before >= 0
     paired = np.where(members, keys[before] + width, keys[after])
 
-    values, weights = _numbers(rows, ["value"], after)[:, 0], _numbers(rows, ["weight"], before)[:, 0]
-    levels, totals = (
-        _numbers(rows, [each], after)[:, 0] if each in rows else np.empty(0) for each in ("level", "total")
-    )
+    values = _numbers(rows, ["value"], after)[:, 0]
+    weights = _numbers(rows, ["weight"], before)[:, 0]
+    levels = _numbers(rows, ["level"], after)[:, 0] if "level" in rows else np.empty(0)
+    totals = _numbers(rows, ["total"], after)[:, 0] if "total" in rows else np.empty(0)
     forms = ([*map(form, names)] for form in (raw_column, rank_column))
     read = [_numbers(rows, columns, before) for columns in forms if columns[0] in rows]
     characteristics, regressors = read[0], read[-1]
     if missing == "median":
         regressors = zero_missing(regressors)
-    labels, exchanges = entities.gather(paired % width), None
+    labels = entities.gather(paired % width)
     closed = np.isin(paired, keys[rows["closed"].to_numpy()]) if "closed" in rows and rows["closed"].any() else None
-    if "exchange" in rows:
-        exchanges = rows["exchange"].gather(or_null(before))
+    exchanges = rows["exchange"].gather(or_null(before)) if "exchange" in rows else None
     edges = np.searchsorted(paired, np.arange(len(periods) + 1) * width).tolist()
     return [
         CrossSection(
@@ -136,7 +149,7 @@ def _pair(
 
 
 def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) -> list[CrossSection]:
-    """With no characteristic to know beforehand, a value needs no earlier row. Only a barred one keeps it out."""
+    """Without characteristics, a value needs no earlier row. It is a member unless its earlier row was barred."""
     barred = rows.filter(is_barred(rows.columns)).select(pl.col("period") + 1, "entity", barred=True)
     own = within(rows, periods).drop_nulls("value")
     own = in_order(own.join(barred, on=KEY, how="left", maintain_order="left"))
@@ -150,9 +163,10 @@ def _bare_sections(rows: pl.DataFrame, periods: range, dates: Sequence[date]) ->
 
 
 def first_period(counts: Sequence[Mapping[str, int]], names: Sequence[str], needs_all: bool = True) -> int | None:
-    """The first period whose returns all, or else any, of `names` can explain. It may be past the last one.
+    """The first period that follows one in which all of `names` exist, or any of them if not `needs_all`.
 
-    `counts` says, for each period, how many entities have a `value` and each raw column.
+    `counts` says, for each period, how many entities have a `value` and each raw column. The result may be one past
+    the last period. Without `names`, it is the first period that has a value.
     """
     needed, lag = ([raw_column(name) for name in names], 1) if names else (["value"], 0)
     enough = all if needs_all else any

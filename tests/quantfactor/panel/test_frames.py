@@ -171,3 +171,11 @@ def test_the_wrong_type_is_refused_with_what_to_do(model):
 def test_the_examples_in_the_docstrings():
     outcome = doctest.testmod(panel_module, extraglobs={"pl": pl})
     assert outcome.attempted and not outcome.failed
+
+
+def test_only_shifted_dates_bring_advice_on_time_zones():
+    midnights = pd.date_range("2024-01-01", periods=30, freq="B", tz="Europe/Berlin").tz_convert("UTC")
+    with pytest.raises(qf.InputError, match="from_wide takes timezone"):
+        qf.Panel.from_arrays(pd.DataFrame({"A": 0.01, "B": 0.02}, index=midnights))
+    with pytest.raises(qf.InputError, match=r"not a number\. Correct it, or make it missing\.$"):
+        qf.Panel.from_arrays(pd.DataFrame({"A": [0.01], "timezone": ["oops"]}))

@@ -139,3 +139,8 @@ def test_entities_that_share_a_hash_are_told_apart(monkeypatch):
     monkeypatch.setattr(pl.Series, "hash", lambda names: names.str.len_bytes())
     distinct, positions = numbered(pl.Series(["b", "cc", "a", "b"]))
     assert (distinct.to_list(), positions.tolist()) == (["a", "b", "cc"], [1, 2, 0, 1])
+
+
+def test_a_masked_entry_is_missing():
+    panel = Panel.from_arrays(np.ma.masked_equal([[1.0, -99.0]], -99))
+    np.testing.assert_array_equal(panel.sections[0].values, [1, np.nan])
