@@ -1,4 +1,4 @@
-"""Clusters of entities with like loadings, and how far they agree with a given grouping, such as industries.
+"""Clusters of entities with similar loadings, and how far they agree with a given grouping, such as industries.
 
 This is section 6.2.3 of Ando and Bai, "Quantile Co-Movement in Financial Markets". See docs/interactive.md.
 """
@@ -6,39 +6,54 @@ This is section 6.2.3 of Ando and Bai, "Quantile Co-Movement in Financial Market
 import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import ClusterError, kmeans2
 from scipy.special import chdtrc, comb
 
+from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.by_entity import entity_numbers, groups_of
-from quantfactor.results.display import html_table
-from quantfactor.results.statistic import Statistic, statistics_frame
-
-if TYPE_CHECKING:
-    from quantfactor.charts.canvas import Chart
+from quantfactor.results.display import Block
+from quantfactor.results.fit import Charts
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistic_rows
 
 _STARTS, _PASSES = 10, 50
 _METHOD = "k_means"
 
-Counts = NDArray[np.int64]
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clusters:
-    """`labels` numbers the clusters from 1, largest first; an entity left out has 0. `table` is clusters by `groups`.
+class Clusters(Analysis):
+    """Clusters of N entities, and their agreement with known groups. `qf.cluster_entities` has an example.
 
-    The adjusted Rand index is 1 where clusters and groups are the same, and near 0 where they are unrelated.
+    Attributes
+    ----------
+    labels : array of shape (N,)
+        Each entity's cluster, numbered from 1 with the largest first. 0 for an entity that was left out.
+    n_clusters : int
+    groups : tuple of str
+        The names of the groups, sorted.
+    table : array of shape (n_clusters, len(groups))
+        The number of entities in each cluster and group.
+    adjusted_rand_index : float
+        1 if the clusters are the groups, and near 0 if they are unrelated.
+    cramers_v, chi_square, p_value : float
+        Cramér's V, and Pearson's test that clusters and groups are independent.
+
+    Methods
+    -------
+    statistics_frame(), tables()
+        Those measures, and a row named "cluster_members", with the term "cluster:group", for each count above zero.
+    summary(), plot(kind="members")
+        `table` as text and as a chart.
     """
 
-    labels: Counts
+    labels: NDArray[np.int64]
     groups: tuple[str, ...]
-    table: Counts
+    table: NDArray[np.int64]
     adjusted_rand_index: float
     cramers_v: float
     chi_square: float
@@ -46,11 +61,10 @@ class Clusters:
 
     @property
     def n_clusters(self) -> int:
+        """The number of rows of `table`."""
         return len(self.table)
 
-    @property
-    def statistics(self) -> pl.DataFrame:
-        """The measures of agreement, and each cell of the table that is not empty, with the term "cluster:group"."""
+    def _statistic_rows(self) -> Rows:
         rows = [
             Statistic("clusters", estimate=self.n_clusters, method=_METHOD),
             Statistic("adjusted_rand_index", estimate=self.adjusted_rand_index, method=_METHOD),
@@ -59,43 +73,60 @@ class Clusters:
         for row, column in np.argwhere(self.table).tolist():
             term = f"{row + 1}:{self.groups[column]}"
             rows.append(Statistic("cluster_members", term, float(self.table[row, column]), method=_METHOD))
-        return statistics_frame(rows, None).drop("quantile")
+        return statistic_rows(rows)
 
-    def summary(self) -> str:
-        width = max(map(len, [*self.groups, "cluster"]))
-        rows = zip(["cluster", *self.groups], [range(1, self.n_clusters + 1), *self.table.T], strict=True)
+    def _title(self) -> str:
+        return f"{self.n_clusters} clusters against {len(self.groups)} groups"
+
+    def _summary(self) -> list[Block]:
+        rows = [[group, *map(str, counts)] for group, counts in zip(self.groups, self.table.T, strict=True)]
         agreement = (
             f"Adjusted Rand index {self.adjusted_rand_index:.3f}, Cramér's V {self.cramers_v:.3f}, "
             f"chi-square {self.chi_square:.1f} (p = {self.p_value:.3g})"
         )
-        return "\n".join([*(f"{name:{width}}" + "".join(f"{n:6}" for n in counts) for name, counts in rows), agreement])
+        return [[["cluster", *map(str, range(1, self.n_clusters + 1))], *rows], agreement]
 
-    __repr__ = summary
+    def _charts(self) -> Charts:
+        from quantfactor.charts import analyses
 
-    def plot(self) -> "Chart":
-        """A matplotlib figure of each cluster's entities by group."""
-        from quantfactor.charts.estimates import cluster_members
-
-        return cluster_members(self._counts.unpivot(index="group", variable_name="cluster", value_name="count"))
-
-    def _repr_html_(self) -> str:
-        return html_table("Clusters against groups", self._counts, self.summary().splitlines()[-1])
-
-    @property
-    def _counts(self) -> pl.DataFrame:
-        return pl.DataFrame({"group": self.groups} | {f"cluster {n}": row for n, row in enumerate(self.table, 1)})
+        return {"members": lambda: analyses.cluster_members(self.groups, self.table)}
 
 
 def cluster_entities(
     features: ArrayLike, groups: Iterable[object], *, n_clusters: int | None = None, seed: int = 0
 ) -> Clusters:
-    """k-means on the standardised columns of `features`, which has a row per entity, compared with their `groups`.
+    """Cluster entities by their loadings, and measure how far the clusters agree with known groups.
 
-    A column that is empty or constant is dropped; then an entity with a NaN is left out. One whose group is None is
-    clustered, but is not in the table. By default there are as many clusters as groups.
+    This is section 6.2.3 of Ando and Bai, "Quantile Co-Movement in Financial Markets". The clusters are the best of ten
+    runs of k-means on the standardised columns of `features`. An empty or constant column is dropped, and then an
+    entity with a NaN is left out.
 
-    `features` may be a latent-factor fit, for its loadings. Where both name their entities, as a fit, a pandas index
-    and a mapping do, they are matched on the names, and `labels` follows the order of `features`.
+    Parameters
+    ----------
+    features : latent-factor fit, frame, or array of shape (N, K)
+        A row for each entity. A fit stands for its loadings.
+    groups : list, series, mapping or two-column frame
+        Each entity's group, such as its industry. If both arguments name their entities, as a fit, a pandas index and a
+        mapping do, they are matched by name, and otherwise by position. An entity whose group is None is clustered, but
+        is not in the comparison.
+    n_clusters : int, optional
+        By default, the number of groups.
+    seed : int, default 0
+        Fixes the starts of k-means.
+
+    Returns
+    -------
+    Clusters
+        `labels` in the order of `features`, the `table` of clusters by groups, `adjusted_rand_index`, `cramers_v`, and
+        the chi-square test's `p_value`.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> loadings = [[1.0, 0.1], [0.9, 0.0], [1.1, 0.2], [0.1, 1.0], [0.0, 0.9]]
+    >>> clusters = qf.cluster_entities(loadings, ["banks", "banks", "banks", "oil", "oil"])
+    >>> clusters.labels.tolist(), round(clusters.adjusted_rand_index, 3)
+    ([1, 1, 1, 2, 2], 1.0)
     """
     check_count("seed", seed, least=0)
     if n_clusters is not None:
@@ -125,15 +156,16 @@ def _standardised(matrix: Floats) -> Floats:
     return np.asarray((varying - varying.mean(axis=0)) / varying.std(axis=0))
 
 
-def _k_means(points: Floats, n_clusters: int, seed: int) -> Counts:
-    """The best of several k-means++ starts. They depend on the points only through their order and distances."""
+def _k_means(points: Floats, n_clusters: int, seed: int) -> NDArray[np.int64]:
+    """Label the points by the best of several k-means++ starts. Rotating the points does not change the labels."""
     n_distinct = len(np.unique(points, axis=0))
     if n_clusters > min(n_distinct, len(points) - 1):
         raise FitError(
             f"{n_clusters} clusters are too many for {len(points)} entities with {n_distinct} different loadings. "
             "Lower n_clusters, or use broader groups."
         )
-    generator, best, least = np.random.default_rng(seed), None, np.inf
+    generator = np.random.default_rng(seed)
+    best, least = None, np.inf
     for _ in range(_STARTS):
         with contextlib.suppress(ClusterError):
             centres, labels = kmeans2(points, n_clusters, _PASSES, minit="++", missing="raise", seed=generator)
@@ -145,20 +177,21 @@ def _k_means(points: Floats, n_clusters: int, seed: int) -> Counts:
     return np.asarray(np.argsort(np.lexsort((first, -sizes)))[best] + 1)
 
 
-def _adjusted_rand(table: Counts) -> float:
-    """Pairs that share both a cluster and a group, between their number by chance (0) and their most (1)."""
+def _adjusted_rand(table: NDArray[np.int64]) -> float:
+    """The number of pairs that share a cluster and a group, scaled so that chance gives 0 and the maximum gives 1."""
     both, rows, columns = (comb(counts, 2).sum() for counts in (table, table.sum(axis=1), table.sum(axis=0)))
     chance = rows * columns / comb(table.sum(), 2)
     room = (rows + columns) / 2 - chance
     return float((both - chance) / room) if room else np.nan
 
 
-def _association(table: Counts) -> tuple[float, float, float]:
+def _association(table: NDArray[np.int64]) -> tuple[float, float, float]:
     """Cramér's V, Pearson's chi-square and its p-value."""
     counts = table[table.any(axis=1)]
     if len(counts) < 2:
         return np.nan, np.nan, np.nan
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    chi_square, freedoms = float(((counts - expected) ** 2 / expected).sum()), np.array(counts.shape) - 1
+    chi_square = float(((counts - expected) ** 2 / expected).sum())
+    freedoms = np.array(counts.shape) - 1
     strength = np.sqrt(chi_square / counts.sum() / freedoms.min())
     return float(strength), chi_square, float(chdtrc(freedoms.prod(), chi_square))

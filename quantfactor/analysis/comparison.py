@@ -1,145 +1,191 @@
 """What latent factors have in common with other factors.
 
-These are sections 6.2.2 and 6.2.4 of Ando and Bai, "Quantile Co-Movement in Financial Markets". Each takes fits, dated
-frames, or arrays with a row per period, and leaves out a period that has a NaN. See docs/interactive.md.
+These are sections 6.2.2 and 6.2.4 of Ando and Bai, "Quantile Co-Movement in Financial Markets". See
+docs/interactive.md.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc, stdtr
 
+from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
-from quantfactor.results.display import html_table
+from quantfactor.results.display import Block, figures
+from quantfactor.results.fit import Charts, older_spelling
 from quantfactor.results.means import bartlett_sum
-from quantfactor.results.statistic import Statistic, statistics_frame
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.solver.least_squares import invert_each
 
-if TYPE_CHECKING:
-    from quantfactor.charts.canvas import Chart
-
-LEVEL = 0.05
+_TEST_SIZE = 0.05
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CanonicalCorrelations:
-    """Entry k of `wilks`, of Rao's `f_statistics` and of `p_values` tests that correlation k and all after it are 0."""
+class CanonicalCorrelations(Analysis):
+    """The K canonical correlations of two sets of series. `qf.canonical_correlations` has an example.
+
+    Attributes
+    ----------
+    correlations : array of shape (K,)
+        Largest first.
+    wilks, f_statistics, correlations_p_value : arrays of shape (K,)
+        Wilks' lambda, Rao's F and the p-value. Entry k tests that correlation k and all later ones are zero.
+    n_significant, n_periods : int
+        The number of correlations that are significant at 5%, and of periods used.
+
+    Methods
+    -------
+    statistics_frame(), tables()
+        Rows named "canonical_correlation", whose `statistic` is Wilks' lambda, and "significant_correlations".
+    summary(), plot(kind="correlations")
+        The correlations as text and as a chart.
+    """
 
     correlations: Floats
     wilks: Floats
     f_statistics: Floats
-    p_values: Floats
+    correlations_p_value: Floats
     n_periods: int
+
+    p_values = older_spelling("correlations_p_value")
 
     @property
     def n_significant(self) -> int:
-        """The tests that reject at 5% before the first that does not."""
-        return int(np.cumprod(self.p_values < LEVEL).sum())
+        """The number of tests that reject at 5% before the first that does not."""
+        return int(np.cumprod(self.correlations_p_value < _TEST_SIZE).sum())
 
-    @property
-    def statistics(self) -> pl.DataFrame:
-        """A correlation's `statistic` is Wilks' lambda."""
+    def _statistic_rows(self) -> Rows:
         rows = [
             Statistic("canonical_correlation", str(number), value, np.nan, wilks, p_value, "wilks")
-            for number, (value, wilks, p_value) in enumerate(self._rows, 1)
+            for number, (value, wilks, p_value) in enumerate(self._tests(), 1)
         ]
         rows.append(Statistic("significant_correlations", estimate=self.n_significant, method="wilks"))
-        return statistics_frame(rows, None).drop("quantile")
+        return statistic_rows(rows)
 
-    def summary(self) -> str:
-        lines = [f"{number:4}{row[0]:13.3f}{row[1]:16.4f}{row[2]:10.4f}" for number, row in enumerate(self._rows, 1)]
-        count = f"{self.n_significant} of {len(lines)} are significant at 5%, over {self.n_periods} periods."
-        return "\n".join(["pair  correlation   Wilks' lambda   p-value", *lines, count])
+    def _title(self) -> str:
+        return f"Canonical correlations over {self.n_periods} periods: {self.n_significant} significant at 5%"
 
-    __repr__ = summary
+    def _summary(self) -> list[Block]:
+        rows = [[str(number), *figures(test, ".3f", ".4f", ".4f")] for number, test in enumerate(self._tests(), 1)]
+        return [[["pair", "canonical_correlation", "wilks", "p_value"], *rows]]
 
-    def plot(self) -> "Chart":
-        """A matplotlib figure of the correlations."""
-        from quantfactor.charts.estimates import correlations
+    def _charts(self) -> Charts:
+        from quantfactor.charts import analyses
 
-        return correlations(pl.DataFrame({"correlation": self.correlations}).with_row_index("pair", 1))
+        return {"correlations": lambda: analyses.correlations(self.statistics_frame())}
 
-    def _repr_html_(self) -> str:
-        return html_table(f"Canonical correlations over {self.n_periods} periods", self.statistics)
-
-    @property
-    def _rows(self) -> list[list[float]]:
-        return list(np.column_stack([self.correlations, self.wilks, self.p_values]).tolist())
+    def _tests(self) -> Floats:
+        return np.column_stack([self.correlations, self.wilks, self.correlations_p_value])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FactorRegressions:
-    """`slopes`, `std_errors` and `p_values` are factors by `names`; NaN marks a series that depends on earlier ones."""
+class FactorRegressions(Analysis):
+    """The regressions of K factors on M observed series. `qf.regress_factors` has an example.
+
+    Attributes
+    ----------
+    slopes, slopes_std_error, slopes_p_value : arrays of shape (K, M)
+        The slopes, with the t tests that they are zero. NaN for a series that depends on earlier ones.
+    r_squared : array of shape (K,)
+    names : tuple of str
+        The M series.
+    lags : int or None
+        The lags of Newey and West's standard errors. None for classical ones.
+    n_periods : int
+        The number of periods used.
+
+    Methods
+    -------
+    share_significant(names=None)
+        The share of the slopes that are significant at 5%.
+    statistics_frame(), tables()
+        Rows named "factor_slope", with the term "factor:series"; "factor_r2"; and "significant_slopes".
+    summary(), plot(kind="slopes")
+        The slopes as text, and as a chart with normal 95% intervals.
+    """
 
     names: tuple[str, ...]
     slopes: Floats
-    std_errors: Floats
-    p_values: Floats
+    slopes_std_error: Floats
+    slopes_p_value: Floats
     r_squared: Floats
     lags: int | None
     n_periods: int
 
+    std_errors = older_spelling("slopes_std_error")
+    p_values = older_spelling("slopes_p_value")
+
     def share_significant(self, names: Sequence[str] | None = None) -> float:
-        """The share of the slopes on `names`, by default all, that differ from 0 at 5%: a cell of their Figure 1."""
+        """The share of the slopes on `names`, by default all, that are significant at 5% (Ando and Bai's Figure 1)."""
         if unknown := [name for name in names or () if name not in self.names]:
             raise InputError(f'"{unknown[0]}" is not an observed factor. Choose from: {", ".join(self.names)}.')
-        p_values = self.p_values[:, [self.names.index(name) for name in names or self.names]]
+        p_values = self.slopes_p_value[:, [self.names.index(name) for name in names or self.names]]
         tested = p_values[~np.isnan(p_values)]
-        return float(np.mean(tested < LEVEL)) if tested.size else np.nan
+        return float(np.mean(tested < _TEST_SIZE)) if tested.size else np.nan
 
-    @property
-    def statistics(self) -> pl.DataFrame:
-        """Only the rows named "factor_slope", with the term "factor:observed", depend on a factor's sign."""
+    def _statistic_rows(self) -> Rows:
         method = "least_squares" if self.lags is None else f"newey_west_{self.lags}"
         rows = []
         for row, column in np.argwhere(~np.isnan(self.slopes)).tolist():
-            slope, error, p_value = (each[row, column] for each in (self.slopes, self.std_errors, self.p_values))
-            term, ratio = f"{row + 1}:{self.names[column]}", slope / error if error else np.nan
-            rows.append(Statistic("factor_slope", term, slope, error, ratio, p_value, method))
+            slope, error = self.slopes[row, column], self.slopes_std_error[row, column]
+            test = (slope / error if error else np.nan, self.slopes_p_value[row, column])
+            rows.append(Statistic("factor_slope", f"{row + 1}:{self.names[column]}", slope, error, *test, method))
         for number, share in enumerate(self.r_squared.tolist(), 1):
             rows.append(Statistic("factor_r2", str(number), share, method="least_squares"))
         rows += [Statistic("significant_slopes", n, self.share_significant([n]), method=method) for n in self.names]
         rows.append(Statistic("significant_slopes", None, self.share_significant(), method=method))
-        return statistics_frame(rows, None).drop("quantile")
+        return statistic_rows(rows)
 
-    def summary(self) -> str:
-        lines = ["factor" + "".join(f"{name:>13} " for name in self.names) + f"{'R²':>8}"]
-        for row, slopes in enumerate(self.slopes):
-            cells = (f"{b:13.4g}{'*' if p < LEVEL else ' '}" for b, p in zip(slopes, self.p_values[row], strict=True))
-            lines.append(f"{row + 1:6}{''.join(cells)}{self.r_squared[row]:8.1%}")
-        share = f"* significant at 5%: {self.share_significant():.0%} of the slopes, over {self.n_periods} periods."
-        return "\n".join([*lines, share])
+    def _title(self) -> str:
+        return f"Regressions of factors on observed series, over {self.n_periods} periods"
 
-    __repr__ = summary
+    def _summary(self) -> list[Block]:
+        table = [["factor", *self.names, "R²"]]
+        for row, stars in enumerate(np.where(self.slopes_p_value < _TEST_SIZE, "*", " ")):
+            slopes = [text + star for text, star in zip(figures(self.slopes[row], ".4g"), stars, strict=True)]
+            table.append([str(row + 1), *slopes, f"{self.r_squared[row]:.1%}"])
+        return [table, f"* significant at 5%: {self.share_significant():.0%} of the slopes."]
 
-    def plot(self) -> "Chart":
-        """A matplotlib figure of the slopes, with normal 95% intervals."""
-        from quantfactor.charts.estimates import factor_slopes
+    def _charts(self) -> Charts:
+        from quantfactor.charts import analyses
 
-        rows = {
-            "factor": [f"Factor {row + 1}" for row in range(len(self.slopes)) for _ in self.names],
-            "term": self.names * len(self.slopes),
-            "value": self.slopes.ravel(),
-            "std_error": self.std_errors.ravel(),
-        }
-        return factor_slopes(pl.DataFrame(rows, nan_to_null=True))
-
-    def _repr_html_(self) -> str:
-        return html_table(f"Factors on observed series, over {self.n_periods} periods", self.statistics)
+        return {"slopes": lambda: analyses.factor_slopes(self.statistics_frame())}
 
 
 def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCorrelations:
-    """The correlations of the most alike combinations of two sets of series, with Wilks' tests by Rao's F.
+    """Measure how far two sets of factors span the same space.
 
-    The tests take the periods as independent. A series that is constant, or depends on the others, adds nothing.
+    The first canonical correlation is the largest correlation of a combination of one set with a combination of the
+    other. Each later one is the largest among combinations that are uncorrelated with the earlier ones. Test k has
+    Wilks' lambda, the product of 1 - r² over correlation k and all later ones, and Rao's F approximation; it takes the
+    periods as independent. Ando and Bai use these in "Quantile Co-Movement in Financial Markets".
+
+    Parameters
+    ----------
+    factors, others : fit, Panel, frame, or array of shape (T, K)
+        Arguments that have dates are joined on them, and arrays are matched by position. A period with a NaN is left
+        out. A series that is constant, or depends on the others of its set, adds nothing.
+
+    Returns
+    -------
+    CanonicalCorrelations
+        `correlations`, `correlations_p_value`, `n_significant` at 5% and `n_periods`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quantfactor as qf
+    >>> shared, first, second = np.random.default_rng(0).standard_normal((3, 200))
+    >>> found = qf.canonical_correlations(np.column_stack([shared, first]), np.column_stack([shared + second, second]))
+    >>> round(float(found.correlations[0]), 3), found.n_significant
+    (1.0, 1)
     """
     first, second = map(_basis, _shared_rows(labelled("factors", factors), labelled("others", others)))
     n_periods, sizes = len(first), np.array([first.shape[1], second.shape[1]])
@@ -160,9 +206,34 @@ def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCo
 def regress_factors(
     factors: ArrayLike, observed: ArrayLike, names: Sequence[str] | None = None, *, lags: int | None = None
 ) -> FactorRegressions:
-    """Least squares of each factor on an intercept and all the `observed` series, with a t test of each slope.
+    """Regress each factor on a constant and all the observed series by least squares, and test each slope.
 
-    `names` are by default a frame's columns, or x1, x2, ... Give `lags` for Newey and West's standard errors.
+    Ando and Bai use this in "Quantile Co-Movement in Financial Markets" to interpret latent factors.
+
+    Parameters
+    ----------
+    factors : fit, Panel, frame, or array of shape (T, K)
+    observed : fit, Panel, frame, or array of shape (T, M)
+        Arguments that have dates are joined on them, and arrays are matched by position. A period with a NaN is left
+        out.
+    names : sequence of str, optional
+        The names of the observed series. By default a frame's columns, or x1, x2, ...
+    lags : int, optional
+        Use Newey and West's standard errors with this many lags. The default is classical standard errors.
+
+    Returns
+    -------
+    FactorRegressions
+        `slopes`, `slopes_std_error` and `slopes_p_value`, each of shape (K, M); `r_squared`; and `share_significant()`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quantfactor as qf
+    >>> market, size, noise = np.random.default_rng(0).standard_normal((3, 200))
+    >>> found = qf.regress_factors(2 * market - size + noise / 10, np.column_stack([market, size]), ["market", "size"])
+    >>> found.slopes.round(1).tolist(), found.share_significant()
+    ([[2.0, -1.0]], 1.0)
     """
     if lags is not None:
         check_count("lags", lags, least=0)
@@ -172,7 +243,8 @@ def regress_factors(
     _check_periods(len(y), x.shape[1] + 2)
     y, x = _centred(y), _centred(x)
     [inverse], [independent] = invert_each((x.T @ x)[None])
-    influence, freedom = x @ inverse, len(y) - 1 - independent.sum()
+    influence = x @ inverse
+    freedom = len(y) - 1 - independent.sum()
     slopes = y.T @ influence
     residuals = y - x @ slopes.T
     if lags is None:
@@ -187,6 +259,7 @@ def regress_factors(
 
 
 def _shared_rows(factors: Labelled, others: Labelled) -> tuple[Floats, Floats]:
+    """Both sets of series, over the periods in which all of them are known."""
     first, second = (each.matrix for each in join(factors, others))
     if first.ndim != 2 or second.ndim != 2 or len(first) != len(second):
         raise InputError(
@@ -209,12 +282,13 @@ def _check_periods(n_periods: int, least: int) -> None:
 
 
 def _centred(matrix: Floats) -> Floats:
-    """A constant column becomes exactly 0, and not the rounding of its mean."""
+    """Subtract each column's mean. A constant column becomes exactly 0, with no rounding error."""
     varies = np.ptp(matrix, axis=0) > _ROUNDING * np.abs(matrix).max(axis=0)
     return np.asarray((matrix - matrix.mean(axis=0)) * varies)
 
 
 def _basis(matrix: Floats) -> Floats:
+    """An orthonormal basis of the centred columns."""
     centred = _centred(matrix)
     sizes = np.linalg.norm(centred, axis=0)
     left, singular, _ = np.linalg.svd(centred / np.where(sizes > 0, sizes, 1.0), full_matrices=False)

@@ -5,50 +5,65 @@ These are the measures of section 7 of Chen, "Robust Estimation of Conditional F
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
-from quantfactor.results.display import html_table
-
-if TYPE_CHECKING:
-    from quantfactor.charts.canvas import Chart
+from quantfactor.results.display import Block
+from quantfactor.results.fit import Charts
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistic_rows
 
 # The paper trains on 240 of its 549 months.
 _LONGEST_TRAINING = 240
 _AVERAGES = ("total", "time_series", "cross_section")
-_SCHEMA = {"name": pl.String, "term": pl.String, "estimate": pl.Float64, "method": pl.String}
-
-_Row = tuple[str, str, float, str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """`statistics` has name, term, estimate and method. `message` says what could not be measured."""
+class Evaluation(Analysis):
+    """The R² of factors against other factors and test portfolios. `qf.evaluate` has an example.
 
-    statistics: pl.DataFrame
+    Attributes
+    ----------
+    message : str or None
+        What could not be measured, and why.
+
+    Methods
+    -------
+    statistics_frame(), tables()
+        A row for each measure, with the R² in `estimate`. docs/evaluation.md lists the names and terms.
+    summary(), plot(kind="r_squared")
+        The same as text and as a chart.
+    """
+
+    _measures: list[Statistic]
     message: str | None
 
-    def summary(self) -> str:
-        lines = [f"{name:30}{term:>8}{estimate:9.1%}" for name, term, estimate, _ in self.statistics.iter_rows()]
-        return "\n".join([f"{'measure':30}{'factors':>8}{'R²':>9}", *lines, *filter(None, [self.message])])
+    @property
+    def statistics(self) -> pl.DataFrame:
+        """The older spelling of `statistics_frame()`, with only name, term, estimate and method."""
+        return self.statistics_frame().select("name", "term", "estimate", "method")
 
-    __repr__ = summary
+    def _statistic_rows(self) -> Rows:
+        return statistic_rows(self._measures)
 
-    def plot(self) -> "Chart":
-        """A matplotlib figure of every R²."""
-        from quantfactor.charts.estimates import r_squared
+    def _title(self) -> str:
+        return "Evaluation of factors"
 
-        return r_squared(self.statistics)
+    def _summary(self) -> list[Block]:
+        rows = [[row.name, str(row.term), f"{row.estimate:.1%}"] for row in self._measures]
+        return [[["measure", "factors", "R²"], *rows]]
 
-    def _repr_html_(self) -> str:
-        return html_table("Evaluation of factors", self.statistics, self.message)
+    def _charts(self) -> Charts:
+        from quantfactor.charts import analyses
+
+        return {"r_squared": lambda: analyses.r_squared(self.statistics_frame())}
 
 
 def evaluate(
@@ -59,11 +74,45 @@ def evaluate(
     portfolios: ArrayLike | None = None,
     training_periods: int | None = None,
 ) -> Evaluation:
-    """Fits, panels and dated frames are joined on their periods; arrays have a row per period, in one order.
+    """Measure how far factors overlap with other factors, and how well they explain test portfolios.
 
-    NaN is missing, and `portfolios` are excess returns.
-    Each factor is regressed on the mean factors and on the observed ones. The portfolios are explained by the first
-    factor, the first two, and so on. Predictions begin after `training_periods`: by default half, and at most 240.
+    These are the measures of section 7 of Chen, "Robust Estimation of Conditional Factor Models". Each factor is
+    regressed on the mean factors, and on the observed ones, for a centred R². The portfolios are regressed on the first
+    factor, on the first two, and so on, for R² = 1 - Σ error² / Σ return², in and out of sample (equations 22 to 30).
+
+    Each set of series is a fit, a Panel, a frame, or an array with a row for each period. Those that have dates are
+    joined on them, and arrays are matched by position. NaN is missing. Give at least one set to compare with.
+
+    Parameters
+    ----------
+    factors : series of shape (T, K)
+        The factors to evaluate.
+    mean_factors : series of shape (T, L), optional
+        The factors of a model of the mean, such as a fit of `RegressedPCA`.
+    observed_factors : series of shape (T, M), optional
+        Factors such as Fama and French's.
+    portfolios : series of shape (T, N), optional
+        The excess returns of test portfolios.
+    training_periods : int, optional
+        The periods before the first prediction. By default half of them, and at most 240.
+
+    Returns
+    -------
+    Evaluation
+        `statistics_frame()` has each R² in `estimate`, and `message` says what could not be measured.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quantfactor as qf
+    >>> factors = np.random.default_rng(0).standard_normal((60, 2))
+    >>> print(qf.evaluate(factors, observed_factors=factors @ [[1, 1], [1, -1]]).summary())
+    Evaluation of factors
+    <BLANKLINE>
+    measure                 factors      R²
+    r2_on_observed_factors        1  100.0%
+    r2_on_observed_factors        2  100.0%
+    r2_on_observed_factors  average  100.0%
     """
     if training_periods is not None:
         check_count("training_periods", training_periods, 3)
@@ -74,21 +123,21 @@ def evaluate(
     others = {table.name: _matrix(table, len(own)) for table in rest}
     if not others:
         raise InputError("There is nothing to compare with. Give mean_factors, observed_factors or portfolios.")
-    rows, faults = list[_Row](), []
+    rows, faults = list[Statistic](), []
     for name, other in others.items():
         try:
             measures = _explain(own, other, training_periods) if name == "portfolios" else _regress(name, own, other)
+            # One at a time, so that the measures before a FitError are kept.
             for row in measures:
                 rows.append(row)
         except FitError as error:
             faults.append(f"{name}: {error}")
     if not rows:
         raise FitError(" ".join(faults))
-    statistics = pl.DataFrame(rows, schema=_SCHEMA, orient="row").filter(pl.col("estimate").is_finite())
-    return Evaluation(statistics, " ".join(faults) or None)
+    return Evaluation([row for row in rows if np.isfinite(row.estimate)], " ".join(faults) or None)
 
 
-def _regress(name: str, factors: Floats, regressors: Floats) -> Iterator[_Row]:
+def _regress(name: str, factors: Floats, regressors: Floats) -> Iterator[Statistic]:
     """Tables VI and VII: the centred R² of each factor on all the regressors, and the mean of those."""
     shared = ~np.isnan(factors).any(axis=1) & ~np.isnan(regressors).any(axis=1)
     _check_periods(int(shared.sum()), regressors.shape[1])
@@ -97,17 +146,17 @@ def _regress(name: str, factors: Floats, regressors: Floats) -> Iterator[_Row]:
     with np.errstate(invalid="ignore"):
         shares = 1 - ((y - x @ np.linalg.lstsq(x, y)[0]) ** 2).sum(axis=0) / (y**2).sum(axis=0)
     for term, share in [*enumerate(shares, 1), ("average", shares.mean())]:
-        yield f"r2_on_{name}", str(term), float(share), "least_squares"
+        yield Statistic(f"r2_on_{name}", str(term), float(share), method="least_squares")
 
 
-def _explain(factors: Floats, returns: Floats, training: int | None) -> Iterator[_Row]:
+def _explain(factors: Floats, returns: Floats, training: int | None) -> Iterator[Statistic]:
     """Equations 22 to 30. A portfolio's missing returns are left out of its regression and of every sum."""
     shared = ~np.isnan(factors).any(axis=1) & ~np.isnan(returns).all(axis=1)
     factors, returns = factors[shared], returns[shared]
     _check_periods(len(returns), factors.shape[1])
     factors = factors / _sizes(factors - factors.mean(axis=0))
     training = training or min(len(returns) // 2, _LONGEST_TRAINING)
-    # Betas do not depend on the factors' origin, and sums of squares about a distant one would lose digits.
+    # Shifting the factors changes no beta, and keeps the sums of squares from losing digits if their mean is large.
     shifted = factors - factors[0]
     counts = range(1, factors.shape[1] + 1)
     for count in counts:
@@ -121,13 +170,12 @@ def _explain(factors: Floats, returns: Floats, training: int | None) -> Iterator
             f"{factors.shape[1] + 2} to {len(returns) - 1}; there are {returns.shape[1]}, and it is {training}."
         )
     for count in counts:
-        yield from _shares(
-            "r2_predictive", count, 28, returns[training:], _predict(shifted[:, :count], returns, training)
-        )
+        predicted = _predict(shifted[:, :count], returns, training)
+        yield from _shares("r2_predictive", count, 28, returns[training:], predicted)
 
 
 def _predict(factors: Floats, returns: Floats, training: int) -> Floats:
-    """Betas times the premia that best fit the mean returns so far, for each period after the first `training`."""
+    """Predict each period after the first `training`: betas times the premia that best fit the earlier mean returns."""
     moments = _Moments.of(factors[:training], returns[:training])
     predictions = np.full(returns[training:].shape, np.nan)
     for period in range(training, len(returns)):
@@ -141,7 +189,7 @@ def _predict(factors: Floats, returns: Floats, training: int) -> Floats:
 
 @dataclass(frozen=True)
 class _Moments:
-    """For each portfolio, sums over its own periods: of x x' and of x r, where x is a constant and the factors."""
+    """Each portfolio's sums of x x' (`gram`) and x r (`cross`), for its returns r and x = (1, factors)."""
 
     gram: Floats
     cross: Floats
@@ -165,15 +213,15 @@ class _Moments:
         return mean, centre, np.where((n > self.gram.shape[1])[:, None], betas, np.nan)
 
 
-def _shares(prefix: str, count: int, equation: int, returns: Floats, fitted: Floats) -> Iterator[_Row]:
-    """One less the squared errors over the squared returns: pooled, averaged over portfolios, and over periods."""
+def _shares(prefix: str, count: int, equation: int, returns: Floats, fitted: Floats) -> Iterator[Statistic]:
+    """R² = 1 - Σ error² / Σ return²: pooled, averaged over portfolios, and averaged over periods."""
     errors = (returns - fitted) ** 2
     squares, errors = np.where(np.isnan(errors), 0.0, returns**2), np.nan_to_num(errors)
     for offset, (name, axis) in enumerate(zip(_AVERAGES, (None, 0, 1), strict=True)):
         wrong, whole = (np.atleast_1d(each.sum(axis=axis)) for each in (errors, squares))
         if whole.any():
             share = 1 - float((wrong[whole > 0] / whole[whole > 0]).mean())
-            yield f"{prefix}_{name}", str(count), share, f"equation_{equation + offset}"
+            yield Statistic(f"{prefix}_{name}", str(count), share, method=f"equation_{equation + offset}")
 
 
 def _check_periods(n_periods: int, n_regressors: int) -> None:
@@ -185,6 +233,7 @@ def _check_periods(n_periods: int, n_regressors: int) -> None:
 
 
 def _sizes(columns: Floats) -> Floats:
+    """Each column's root mean square, or 1 if that is zero."""
     sizes = np.sqrt((columns**2).mean(axis=0))
     return np.where(sizes > 0, sizes, 1.0)
 

@@ -57,9 +57,9 @@ def loadings(rows: pl.DataFrame, what: str) -> Chart:
     return dots(_by_factor(with_interval(rows)), x, Scale("term", what), series="quantile", panel="panel")
 
 
-def with_interval(rows: pl.DataFrame) -> pl.DataFrame:
-    """`lower` and `upper`: the rows' own 95% interval, or else the normal one from `std_error`."""
-    margin = _NORMAL_95 * pl.col("std_error")
+def with_interval(rows: pl.DataFrame, n_errors: float = _NORMAL_95) -> pl.DataFrame:
+    """Fill in `lower` and `upper` where the rows lack them, at `n_errors` standard errors from the value."""
+    margin = n_errors * pl.col("std_error")
     bounds = {"lower": pl.col("value") - margin, "upper": pl.col("value") + margin}
     return rows.with_columns(
         (pl.coalesce(name, bound) if name in rows.columns else bound).alias(name) for name, bound in bounds.items()

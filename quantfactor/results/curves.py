@@ -1,17 +1,64 @@
-"""Functions of one characteristic on a grid, as rows of the table `curves`."""
+"""Functions of one characteristic, as rows of the table `curves`, and the base class of fits that have them."""
 
 import math
+from abc import abstractmethod
+from statistics import NormalDist
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
+from quantfactor.errors import InputError, check_choice
+from quantfactor.panel.frames.labelled import as_numbers
+from quantfactor.results.fit import Fit
 from quantfactor.results.rows import Rows
 
-# Every window uses the same ranks, so that its curves can be compared with the next one's.
+# Every window uses the same ranks, so that its curves can be compared with the next window's.
 RANK_GRID = np.arange(-10, 11) / 20
+# The coverage of every band and interval, and the half-width of a normal one in standard errors.
 BAND = 0.95
+BAND_ERRORS = NormalDist().inv_cdf((1 + BAND) / 2)
+
+
+class FitWithCurves(Fit):
+    """A fit that estimates functions of the characteristics."""
+
+    def curves_frame(self, characteristic: str | None = None, x: ArrayLike | None = None) -> pl.DataFrame:
+        """Rows of the table `curves`: the fit's functions of each characteristic, with pointwise 95% bands.
+
+        Parameters
+        ----------
+        characteristic : str, optional
+            Keep only this characteristic's curves.
+        x : float or array of shape (n_points,), optional
+            Where to evaluate the curves, in the units that the model was fitted on. The default is the fit's own grid.
+
+        Returns
+        -------
+        polars.DataFrame
+            quantile, characteristic, factor, x, value, lower and upper. The last two are null where there is no band.
+        """
+        points = None if x is None else np.atleast_1d(as_numbers("x", x))
+        if points is not None and (points.ndim != 1 or not points.size or np.isnan(points).any()):
+            raise InputError("x must be a number or a list of numbers, with none missing.")
+        packed = self._curve_rows(points).frame()
+        if characteristic is not None:
+            check_choice("characteristic", characteristic, dict.fromkeys(packed["characteristic"]))
+            packed = packed.filter(characteristic=characteristic)
+        rows = packed.explode(pl.selectors.list())
+        return rows.with_columns(pl.lit(None, pl.Float64).alias(end) for end in ("lower", "upper") if end not in rows)
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        # A study stores one row per curve, and users see one per point.
+        return super().tables() | {"curves": self.curves_frame()}
+
+    def stored_rows(self) -> dict[str, Rows]:
+        return super().stored_rows() | {"curves": self._curve_rows(None)}
+
+    @abstractmethod
+    def _curve_rows(self, x: Floats | None) -> Rows:
+        """A row for each curve, at `x` or else on the fit's own grid. Either every curve has a band, or none has."""
 
 
 def curve_rows(
@@ -31,10 +78,3 @@ def curve_rows(
         points = dict.fromkeys(points, np.empty((0, 1)))
     labels = {"quantile": quantile or math.nan, "characteristic": characteristics, "factor": np.asarray(factors)}
     return Rows.of(len(characteristics), **labels, **points)
-
-
-def by_point(curves: Rows) -> pl.DataFrame:
-    """A row for each point. Either all the curves have a band, or none."""
-    frame = curves.frame()
-    points = frame.explode(pl.selectors.list())
-    return points.with_columns(pl.lit(None, pl.Float64).alias(end) for end in ("lower", "upper") if end not in frame)

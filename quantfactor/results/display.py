@@ -1,27 +1,44 @@
-"""How a result shows itself in a notebook."""
+"""A result's summary, as text and as HTML for a notebook."""
 
 import math
+from collections.abc import Iterable
 from html import escape
+from itertools import cycle
 
-import polars as pl
+# A paragraph, or a table as rows of text with the header first. None and empty text are skipped.
+Block = str | list[list[str]] | None
 
-_MOST_ROWS = 60
-
-
-def html_table(title: str, rows: pl.DataFrame, note: str | None = None) -> str:
-    """Plain HTML, which takes the notebook's own style. A column with no value is left out."""
-    cells = {name: [_text(value) for value in rows[name].head(_MOST_ROWS)] for name in rows.columns}
-    cells = {name: own for name, own in cells.items() if any(own)}
-    head = "".join(f"<th>{escape(name)}</th>" for name in cells)
-    body = "".join(
-        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in zip(*cells.values(), strict=True)
-    )
-    cut = f"The first {_MOST_ROWS} of {len(rows):,} rows." if len(rows) > _MOST_ROWS else None
-    notes = "".join(f"<p>{escape(each)}</p>" for each in (cut, note) if each)
-    return f"<p><b>{escape(title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
+_MOST_HTML_ROWS = 60
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.4g}"
-    return "" if value is None else str(value)
+def figures(values: Iterable[float], *formats: str) -> list[str]:
+    """Format each value, taking the `formats` in turn. NaN becomes an empty string."""
+    return ["" if math.isnan(value) else format(value, own) for value, own in zip(values, cycle(formats))]
+
+
+def as_text(title: str, blocks: Iterable[Block]) -> str:
+    return "\n\n".join([title, *(block if isinstance(block, str) else _aligned(block) for block in blocks if block)])
+
+
+def as_html(title: str, blocks: Iterable[Block]) -> str:
+    """Plain HTML, which takes the notebook's own style."""
+    parts = [_paragraph(block) if isinstance(block, str) else _html_table(block) for block in blocks if block]
+    return f"<p><b>{escape(title)}</b></p>{''.join(parts)}"
+
+
+def _aligned(table: list[list[str]]) -> str:
+    """The first column is aligned to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return "\n".join("  ".join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip() for label, *rest in table)
+
+
+def _paragraph(text: str) -> str:
+    return "<p>" + escape(text).replace("\n", "<br>") + "</p>"
+
+
+def _html_table(table: list[list[str]]) -> str:
+    header, *rows = table
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(text)}</td>' for text in row)}</tr>" for row in rows[:_MOST_HTML_ROWS])
+    note = _paragraph(f"The first {_MOST_HTML_ROWS} of {len(rows):,} rows.") if len(rows) > _MOST_HTML_ROWS else ""
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{note}"

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from quantfactor.results.display import figures
 from quantfactor.results.rows import Rows
 
 _TEXTS = ("name", "term", "method")
 
 
 class Statistic(NamedTuple):
-    """Where it belongs to a factor, `term` is that factor's number."""
+    """`name` says what was measured, `term` of what (such as a factor's number), and `method` how. NaN is missing."""
 
     name: str
     term: str | None = None
@@ -26,21 +27,17 @@ class Statistic(NamedTuple):
 
 def statistic_rows(rows: Sequence[Statistic], quantile: float | None = None) -> Rows:
     columns = zip(Statistic._fields, zip(*rows, strict=True) if rows else [()] * len(Statistic._fields), strict=True)
-    cells = {name: list(own) if name in _TEXTS else np.array(own, np.float64) for name, own in columns}
-    return Rows.of(len(rows), quantile=quantile or math.nan, **cells)
+    typed = {name: list(own) if name in _TEXTS else np.array(own, np.float64) for name, own in columns}
+    return Rows.of(len(rows), quantile=quantile or math.nan, **typed)
 
 
 def statistics_frame(rows: Sequence[Statistic], quantile: float | None = None) -> pl.DataFrame:
     return statistic_rows(rows, quantile).frame()
 
 
-def tabulate(title: str, rows: Sequence[Statistic], message: str | None) -> str:
-    """The text of a `summary()`."""
-    labels = [" ".join(filter(None, [row.name, row.term])) for row in rows]
-    width = max(map(len, labels), default=0)
-    lines = [title, "", f"{'':{width}}{'estimate':>12}{'std error':>12}{'statistic':>11}{'p':>8}  method"]
-    for text, row in zip(labels, rows, strict=True):
-        figures = ((row.estimate, 12, 5), (row.std_error, 12, 5), (row.statistic, 11, 2), (row.p_value, 8, 3))
-        cells = (" " * size if math.isnan(value) else f"{value:{size}.{digits}f}" for value, size, digits in figures)
-        lines.append(f"{text:{width}}{''.join(cells)}  {row.method or ''}".rstrip())
-    return "\n".join([*lines, "", message] if message else lines)
+def statistics_table(rows: Sequence[Statistic]) -> list[list[str]]:
+    """The statistics as a table of a summary."""
+    table = [["", "estimate", "std error", "statistic", "p", "method"]]
+    for name, term, *numbers, method in rows:
+        table.append([f"{name} {term or ''}".rstrip(), *figures(numbers, ".5f", ".5f", ".2f", ".3f"), method or ""])
+    return table

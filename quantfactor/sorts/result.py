@@ -1,11 +1,11 @@
-"""The result of a portfolio sort, as arrays and as rows of the public tables."""
+"""The results of portfolio sorts."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,11 @@ from quantfactor.errors import FitError, InputError, check_choice
 from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import as_numbers, labelled
 from quantfactor.panel.rows.sections import CrossSection
-from quantfactor.results.curves import by_point
-from quantfactor.results.display import html_table
-from quantfactor.results.statistic import Statistic, statistics_frame, tabulate
+from quantfactor.results.curves import FitWithCurves, curve_rows
+from quantfactor.results.display import Block
+from quantfactor.results.fit import Charts, older_spelling
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic, statistic_rows, statistics_frame, statistics_table
 from quantfactor.solver.inputs import in_column_order
 from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
@@ -40,8 +42,55 @@ _OF_SPREADS_ONLY = ("volatility", "sharpe_ratio", "annual_sharpe_ratio", "max_dr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SortFit:
-    """Arrays have a row per period, and NaN for an empty portfolio. What is not asked for is not computed."""
+class SortFit(FitWithCurves):
+    """A portfolio sort of T periods. Each figure is computed when it is first asked for.
+
+    Attributes
+    ----------
+    spread, spread_std_error, spread_statistic, spread_p_value : float
+        The mean return of the high leg less that of the low leg, with the test that it is zero.
+    spreads : array of shape (T,)
+        That difference in each period.
+    returns, counts : arrays of shape (T, len(portfolios))
+        Each portfolio's return, which is NaN if it is empty, and its number of entities.
+    dates, portfolios, by : tuples
+        The T periods, the labels of the portfolios, and the sorting characteristics.
+    n_portfolios, n_periods : int
+        The number of portfolios, and of periods that were sorted.
+    portfolio_counts : array of shape (T,)
+        The number of portfolios of the first characteristic in each period.
+    exclusions : dict
+        The number of rows that were left out, by reason.
+    quantile, converged, message
+        As in every fit.
+
+    Methods
+    -------
+    series(portfolio)
+        The returns of one portfolio, leg or spread.
+    alphas(factors, names=None)
+        Alphas and betas on given factors, and the GRS test.
+    curves_frame(characteristic=None, x=None)
+        The mean return as a function of each characteristic. Only a sort on one characteristic takes `x`; for a joint
+        sort, `curve(points)` takes a value of every characteristic.
+    returns_frame(), statistics_frame(), tables()
+        Rows of the warehouse's tables.
+    summary(), plot(kind="curves")
+        The other kinds are "spreads" and "error".
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate import simulate_market
+    >>> panel = qf.Panel.from_frame(simulate_market(50, 25).rows, value="ret", weight="market_cap")
+    >>> fit = qf.PortfolioSort("leverage", 3).fit(panel)
+    >>> fit
+    Sort on leverage: 3 equal-weighted portfolios, 24 periods
+    >>> fit.portfolios, fit.returns.shape
+    (('1', '2', '3'), (24, 3))
+    >>> bool(abs(fit.spread - (fit.returns[:, 2] - fit.returns[:, 0]).mean()) < 1e-12)
+    True
+    """
 
     _recipe: Recipe
     _sections: Sequence[CrossSection]
@@ -50,74 +99,96 @@ class SortFit:
 
     @property
     def by(self) -> tuple[str, ...]:
+        """The sorting characteristics."""
         return tuple(axis.name for axis in self._recipe.axes)
 
     @property
     def dates(self) -> tuple[date | int, ...]:
+        """The date of each period's returns."""
         return tuple(section.date for section in self._sections)
+
+    @property
+    def n_periods(self) -> int:
+        """The number of `dates` that were sorted."""
+        return sum(isinstance(each, SortedPeriod) for each in self._periods)
 
     @cached_property
     def portfolios(self) -> tuple[str, ...]:
-        """The columns of `returns` and `counts`: the cells, lowest first; or the legs, where the cells vary."""
+        """The columns of `returns` and `counts`: the portfolios, lowest first, or the legs if their number varies."""
         if not self._recipe.settings.count_varies:
             return tuple(label for label in self._history.labels if coordinates(label))
         return tuple(f"{name}:{end}" for name in self.by for end in ENDS) if self._recipe.is_additive else ENDS
 
     @property
     def returns(self) -> Floats:
+        """The returns, periods by `portfolios`. NaN for an empty portfolio."""
         return self._history.returns[:, self._columns]
 
     @property
     def counts(self) -> Floats:
+        """The numbers of entities, periods by `portfolios`."""
         return self._history.figures[:, self._columns, COUNT]
 
     @property
     def n_portfolios(self) -> int:
-        """How many cells there are; or, where that varies, each characteristic's portfolios in the largest period."""
+        """The number of portfolios. If that varies by period, the number for each characteristic in the largest."""
         return int(np.nanmax(self.portfolio_counts)) if self._recipe.settings.count_varies else len(self.portfolios)
 
     @property
     def portfolio_counts(self) -> Floats:
-        """The first characteristic's portfolios in each period."""
+        """The number of portfolios of the first characteristic in each period."""
         return np.array([each.grid.shape[0] if isinstance(each, SortedPeriod) else np.nan for each in self._periods])
 
     @property
     def spreads(self) -> Floats:
-        """The high leg's return less the low leg's."""
+        """The high leg's return less the low leg's, in each period."""
         return self.series("spread") if "spread" in self._history.labels else np.full(len(self._periods), np.nan)
 
     @property
     def spread(self) -> float:
+        """The mean of `spreads`."""
         return self._test.estimate
 
     @property
-    def std_error(self) -> float:
+    def spread_std_error(self) -> float:
+        """The standard error of `spread`, by the sort's `variance`."""
         return self._test.std_error
 
     @property
-    def t_statistic(self) -> float:
+    def spread_statistic(self) -> float:
+        """The t statistic: `spread` over its standard error."""
         return self._test.statistic
 
     @property
-    def p_value(self) -> float:
+    def spread_p_value(self) -> float:
+        """The p-value of the two-sided test that `spread` is zero."""
         return self._test.p_value
+
+    std_error = older_spelling("spread_std_error")
+    t_statistic = older_spelling("spread_statistic")
+    p_value = older_spelling("spread_p_value")
 
     @property
     def exclusions(self) -> dict[str, int]:
-        """The rows that the sort left out, by reason."""
+        """The number of rows that the sort left out, by reason."""
         return dict(sum((Counter(each.set_aside) for each in self._outcomes.periods), Counter[str]()))
 
-    @property
-    def message(self) -> str | None:
+    @cached_property
+    def message(self) -> str | None:  # type: ignore[override]
+        """The first few periods that were skipped or had an empty portfolio, with the reasons."""
         return self._outcomes.remarks()
 
     def series(self, portfolio: str) -> Floats:
         """The returns of any portfolio of `returns_frame`, such as "size:spread"."""
         check_choice("portfolio", portfolio, self._history.reported)
-        return self._history.returns[:, self._history.reported[portfolio]]
+        return self._history.returns[:, self._history.reported[portfolio]].copy()
 
     def curve(self, points: ArrayLike) -> pl.DataFrame:
-        """Equation 6 at any points, which are rows of a value for each characteristic, with 95% intervals."""
+        """The mean return (equation 6) at `points`, which are rows with a value for each characteristic.
+
+        The frame has point, value, std_error, and the 95% interval as lower and upper. For a sort on one characteristic
+        this is the older spelling of `curves_frame(x=points)`.
+        """
         d, x = len(self.by), as_numbers("points", in_column_order(points, self.by))
         x = x.reshape(-1, d) if x.ndim < 2 and x.size % d == 0 else x
         if x.ndim != 2 or x.shape[1] != d or not x.size or np.isnan(x).any():
@@ -130,9 +201,10 @@ class SortFit:
         return pl.DataFrame({"point": x.tolist() if d > 1 else x[:, 0], **dict(bands)}, nan_to_null=True)
 
     def alphas(self, factors: ArrayLike, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """Every portfolio's alpha and betas on `factors`, and the GRS test.
+        """Every portfolio's alpha and betas on `factors`, and the GRS test, as rows of the table `statistics`.
 
         A dated frame, a Panel or another fit is joined on its periods. An array needs a row for each of `dates`.
+        `names` label the factors, and are by default a frame's columns, or x1, x2, ...
         """
         table = on_dates(labelled("factors", factors), self.dates, "the sort")
         matrix = table.matrix
@@ -144,7 +216,7 @@ class SortFit:
         return statistics_frame(find_alphas(self._recipe.settings, list(shown), returns, matrix, "factors", terms))
 
     def returns_frame(self) -> pl.DataFrame:
-        """The rows of `portfolio_returns`, for the periods that were sorted."""
+        """Rows of the table `portfolio_returns`, for the periods that were sorted."""
         rows = {
             day: records.return_rows(self._recipe, period)
             for day, period in zip(self.dates, self._periods, strict=True)
@@ -153,48 +225,55 @@ class SortFit:
         dates = pl.Series("date", [day for day, own in rows.items() for _ in own])
         return records.as_rows([row for own in rows.values() for row in own]).frame().insert_column(0, dates)
 
-    def statistics_frame(self) -> pl.DataFrame:
-        return statistics_frame(self._statistics)
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {"portfolio_returns": self.returns_frame()} | super().tables()
 
-    def curves_frame(self) -> pl.DataFrame:
-        return by_point(curves_of(self._details))
+    def plot(self, kind: str | None = "curve") -> "Chart":
+        """Draw the return "curves", the cumulative "spreads", or the estimated "error" of each number of portfolios.
 
-    def summary(self) -> str:
-        return tabulate(repr(self), self._headlines, self.message)
+        "curve" is the older spelling of "curves".
+        """
+        return super().plot("curves" if kind == "curve" else kind)
 
-    def plot(self, kind: Literal["curve", "spreads", "error"] = "curve") -> "Chart":
-        """A matplotlib figure: the return curve, the cumulative spreads, or the error behind a chosen count."""
-        from quantfactor.charts import results
+    def _charts(self) -> Charts:
+        from quantfactor.charts import fits
 
-        check_choice("kind", kind, ("curve", "spreads", "error"))
-        if kind == "spreads":
-            return results.spreads(self.returns_frame())
-        if kind == "error":
-            return results.error_curve(self.statistics_frame(), " and ".join(self.by))
-        return results.return_curves(self.curves_frame(), self.statistics_frame(), self._recipe.settings.transform)
+        transform = self._recipe.settings.transform
+        return {
+            "curves": lambda: fits.return_curves(self.curves_frame(), self.statistics_frame(), transform),
+            "spreads": lambda: fits.spreads(self.returns_frame()),
+            "error": lambda: fits.error_curve(self.statistics_frame(), " and ".join(self.by)),
+        }
 
-    def _repr_html_(self) -> str:
-        return html_table(repr(self), statistics_frame(self._headlines), self.message)
+    def _statistic_rows(self) -> Rows:
+        return statistic_rows(self._statistics)
 
-    def __repr__(self) -> str:
+    def _curve_rows(self, x: Floats | None) -> Rows:
+        if x is None:
+            return curves_of(self._details)
+        if len(self.by) > 1:
+            raise InputError("Only a sort on one characteristic takes x. For a joint sort, call curve(points).")
+        value, lower, upper = self.curve(x)["value", "lower", "upper"].to_numpy().T[:, None]
+        return curve_rows(None, [*self.by], [0], x[None], value, (lower, upper))
+
+    def _title(self) -> str:
         portfolios = f"{self.n_portfolios} {self._recipe.settings.weighting}-weighted portfolios"
         return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
 
-    @property
-    def _headlines(self) -> list[Statistic]:
-        return [
-            row
-            for row in self._statistics
-            if row.name not in _LEFT_OUT_OF_SUMMARY
-            and (row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread"))
-        ]
+    def _summary(self) -> list[Block]:
+        rows = [row for row in self._statistics if row.name not in _LEFT_OUT_OF_SUMMARY]
+        shown = [row for row in rows if row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread")]
+        return [statistics_table(shown)]
 
     @cached_property
     def _history(self) -> SortHistory:
+        """The portfolios' returns alone, which are cheap to record."""
         return self._recorded(self._recipe, lambda _, period: records.of_returns(period))
 
     @cached_property
     def _details(self) -> SortHistory:
+        """The returns, with all else that the curves and the statistics need."""
+
         def record(section: CrossSection, period: SortedPeriod) -> records.Record:
             return steps.record_sort(self._recipe, period) | steps.record_sample(self._recipe, section)
 
@@ -206,6 +285,7 @@ class SortFit:
         return describe(self._details, conventional, self._choice, self.dates)
 
     def _conventional(self, recipe: Recipe) -> SortHistory:
+        """The plain decile sort with which this sort is compared."""
         return self._recorded(recipe, lambda section, _: steps.record_conventional(recipe, section))
 
     def _recorded(self, recipe: Recipe, record: Callable[[CrossSection, SortedPeriod], records.Record]) -> SortHistory:
@@ -216,6 +296,7 @@ class SortFit:
 
     @cached_property
     def _outcomes(self) -> Window:
+        """What each period left out, and why."""
         periods = tuple(
             Result(set_aside=each.set_aside, message=each.remarks(self._recipe, section.date))
             if isinstance(each, SortedPeriod)
@@ -230,14 +311,45 @@ class SortFit:
 
     @property
     def _test(self) -> Statistic:
+        """The mean spread with its test."""
         if "spread" not in self._history.labels:
             return Statistic("spread")
         return self._history.means.row(self._history.columns["spread"], "spread", None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SortFits(Mapping[str, SortFit]):
-    """A sort on each of several characteristics, by name. `skipped` has the reason for each that had no period."""
+class SortFits(FitWithCurves, Mapping[str, SortFit]):
+    """A sort on each of several characteristics: a mapping from each name to its `SortFit`.
+
+    Attributes
+    ----------
+    skipped : mapping
+        The reason for each characteristic on which no period could be sorted. `message` has the same as text.
+    dates : tuple
+        The periods.
+    n_periods : int
+        The number of periods that were sorted on at least one characteristic.
+    quantile, converged, message
+        As in every fit.
+
+    Methods
+    -------
+    returns_frame(), curves_frame(characteristic=None, x=None), statistics_frame(), tables()
+        The rows of all the sorts. The statistics named "spread_adjusted" have p-values that allow for their number.
+    summary(), plot(kind="spreads")
+        Each mean spread: in the text with Holm's adjusted p-value, and in the chart with an unadjusted 95% interval.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate import simulate_market
+    >>> panel = qf.Panel.from_frame(simulate_market(50, 25).rows, value="ret", weight="market_cap")
+    >>> fits = qf.PortfolioSort(n_portfolios=3).fit_each(panel)
+    >>> list(fits)
+    ['book_to_market', 'leverage']
+    >>> fits["leverage"]
+    Sort on leverage: 3 equal-weighted portfolios, 24 periods
+    """
 
     _fits: Mapping[str, SortFit]
     skipped: Mapping[str, str]
@@ -251,33 +363,48 @@ class SortFits(Mapping[str, SortFit]):
     def __len__(self) -> int:
         return len(self._fits)
 
+    @property
+    def dates(self) -> tuple[date | int, ...]:
+        """The date of each period's returns."""
+        return next(iter(self.values())).dates
+
+    @property
+    def n_periods(self) -> int:
+        """The number of `dates` that were sorted on at least one characteristic."""
+        return int(np.isfinite([fit.portfolio_counts for fit in self.values()]).any(axis=0).sum())
+
+    @cached_property
+    def message(self) -> str | None:  # type: ignore[override]
+        """The characteristics that were skipped, with the reasons."""
+        return " ".join(f"{name}: {reason}" for name, reason in self.skipped.items()) or None
+
     def returns_frame(self) -> pl.DataFrame:
+        """Rows of the table `portfolio_returns`. Each portfolio's label begins with its characteristic."""
         return pl.concat(fit.returns_frame() for fit in self.values())
 
-    def statistics_frame(self) -> pl.DataFrame:
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {"portfolio_returns": self.returns_frame()} | super().tables()
+
+    def _statistic_rows(self) -> Rows:
         rows = [row for fit in self.values() for row in fit._statistics]
-        return statistics_frame(rows + adjusted(rows))
+        return statistic_rows(rows + adjusted(rows))
 
-    def summary(self) -> str:
-        """Each spread, with its p-value adjusted by Holm's method where it has one."""
-        return tabulate(repr(self), *self._spreads())
+    def _curve_rows(self, x: Floats | None) -> Rows:
+        return Rows.stack(fit._curve_rows(x) for fit in self.values())
 
-    def plot(self) -> "Chart":
-        """A matplotlib figure of each mean spread, with a normal 95% interval that is not adjusted."""
-        from quantfactor.charts.sorts import mean_spreads
+    def _title(self) -> str:
+        return f"Sorts on each of {len(self)} characteristics"
 
-        return mean_spreads(statistics_frame(self._spreads()[0]).rename({"estimate": "value"}))
+    def _summary(self) -> list[Block]:
+        return [statistics_table(self._spreads())]
 
-    def _repr_html_(self) -> str:
-        spreads, message = self._spreads()
-        return html_table(repr(self), statistics_frame(spreads), message)
+    def _charts(self) -> Charts:
+        from quantfactor.charts import sorts
 
-    def _spreads(self) -> tuple[list[Statistic], str]:
-        """And why any characteristic has none."""
+        return {"spreads": lambda: sorts.mean_spreads(statistics_frame(self._spreads()).rename({"estimate": "value"}))}
+
+    def _spreads(self) -> list[Statistic]:
+        """Each sort's mean spread, with its p-value adjusted by Holm's method where it has one."""
         spreads = [fit._test._replace(term=name) for name, fit in self.items()]
         holm = {row.term: row for row in adjusted(spreads) if row.method == "holm"}
-        message = " ".join(f"{name}: {reason}" for name, reason in self.skipped.items())
-        return [holm.get(row.term, row) for row in spreads], message
-
-    def __repr__(self) -> str:
-        return f"Sorts on each of {len(self)} characteristics"
+        return [holm.get(row.term, row) for row in spreads]

@@ -7,14 +7,43 @@ import polars as pl
 
 from quantfactor.arrays import Floats
 from quantfactor.models.latent.result import Estimates, LatentFit
+from quantfactor.results.display import Block, figures
+from quantfactor.results.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InteractiveFit(LatentFit):
-    """`coef` is entities by `terms`, the intercept first, with NaN for a regressor that depends on earlier ones.
+    """A fit of the interactive model to T periods of N entities, with K factors and P regressors.
 
-    `fitted` is periods by entities, with NaN for a cell that was not used. After sampling, `r_hat` and `effective_size`
-    have an array for each of "coef", "factors" and "loadings".
+    It has all that a `LatentFit` has, such as `factors`, `loadings`, `summary()` and `plot(kind)`, and these.
+
+    Attributes
+    ----------
+    terms : tuple of str
+        The P regressors: "intercept", the characteristics, and then the observed factors.
+    coef, coef_std_error : arrays of shape (N, P)
+        Each entity's coefficients. NaN for a regressor that depends on that entity's earlier ones.
+    coef_estimates : object
+        The same as `value` and `std_error`, with the 95% intervals as `lower` and `upper`.
+    fitted : array of shape (T, N)
+        The fitted values. NaN for an observation that was not used.
+    r_hat, effective_size : dict or None
+        After sampling, an array for each of "coef", "factors" and "loadings".
+
+    Methods
+    -------
+    slopes_frame()
+        Rows of the table `slopes`. The intercepts are factor 0 of `loadings_frame()`.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.ando_bai import scale_factor
+    >>> fit = qf.InteractiveMean(n_factors=2).fit(scale_factor(n_entities=30, n_periods=40).panel)
+    >>> fit.terms[0], fit.fitted.shape, fit.coef.shape == (30, len(fit.terms))
+    ('intercept', (40, 30), True)
+    >>> list(fit.tables())
+    ['factors', 'loadings', 'statistics', 'slopes']
     """
 
     terms: tuple[str, ...]
@@ -25,42 +54,45 @@ class InteractiveFit(LatentFit):
 
     @property
     def coef(self) -> Floats:
+        """Entities by `terms`."""
         return self.coef_estimates.value
 
     @property
     def coef_std_error(self) -> Floats:
+        """The standard errors of `coef`."""
         return self.coef_estimates.std_error
 
     @property
     def n_periods(self) -> int:
-        """The factors cannot tell which were left out, since there may be none."""
+        """The number of `dates` that were fitted."""
+        # Counted from the fitted values, because this model may have no factors.
         return int(np.isfinite(self.fitted).any(axis=1).sum())
 
-    def loadings_frame(self) -> pl.DataFrame:
-        """quantile, term (the entity), factor (0 is the intercept), value, std_error, lower and upper."""
-        pairs = zip(vars(self.coef_estimates).values(), vars(self.loading_estimates).values(), strict=True)
-        both = Estimates(*(np.hstack([coef[:, :1], loadings]) for coef, loadings in pairs))
-        numbers = pl.Series("factor", np.arange(self.n_factors + 1))
-        return both.frame(self.quantile, pl.Series("term", self.entities), numbers)
-
     def slopes_frame(self) -> pl.DataFrame:
-        """quantile, entity, regressor, value, std_error, lower and upper. The intercept is with the loadings."""
-        slopes = Estimates(*(array[:, 1:] for array in vars(self.coef_estimates).values()))
-        regressors = pl.Series("regressor", self.terms[1:], pl.String)
-        return slopes.frame(self.quantile, pl.Series("entity", self.entities), regressors)
+        """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
+        return self._slope_rows().frame()
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return super().tables() | {"slopes": self.slopes_frame()}
+    def stored_rows(self) -> dict[str, Rows]:
+        return super().stored_rows() | {"slopes": self._slope_rows()}
 
-    def _details(self) -> list[str]:
-        width = max(map(len, self.terms))
-        lines = ["", f"{'term':{width}}{'lower quartile':>16}{'median':>12}{'upper quartile':>16}{'significant':>13}"]
+    def _loading_rows(self) -> Rows:
+        values = np.hstack([self.coef[:, :1], self.loadings])
+        both = Estimates(values, np.hstack([self.coef_std_error[:, :1], self.loadings_std_error]))
+        return both.rows(self.quantile, {"term": self.entities, "factor": np.arange(self.n_factors + 1)})
+
+    def _slope_rows(self) -> Rows:
+        slopes = Estimates(self.coef[:, 1:], self.coef_std_error[:, 1:])
+        return slopes.rows(self.quantile, {"entity": self.entities, "regressor": self.terms[1:]})
+
+    def _summary(self) -> list[Block]:
+        table = [["term", "lower quartile", "median", "upper quartile", "significant"]]
         significant = (self.coef_estimates.lower > 0) | (self.coef_estimates.upper < 0)
-        for term, values, marks in zip(self.terms, self.coef.T, significant.T, strict=True):
-            if (measured := ~np.isnan(values)).any():
-                low, median, high = np.quantile(values[measured], [0.25, 0.5, 0.75])
-                lines.append(f"{term:{width}}{low:16.4g}{median:12.4g}{high:16.4g}{marks[measured].mean():13.0%}")
+        for term, values, rejects in zip(self.terms, self.coef.T, significant.T, strict=True):
+            if (known := ~np.isnan(values)).any():
+                quartiles = np.quantile(values[known], [0.25, 0.5, 0.75])
+                table.append([term, *figures(quartiles, ".4g"), f"{rejects[known].mean():.0%}"])
+        blocks = [*super()._summary(), table]
         if self.r_hat:
             worst = {row.name: row.estimate for row in self.statistics}
-            lines += ["", f"Largest R-hat {worst['r_hat']:.3f}; least effective size {worst['effective_size']:.0f}"]
-        return lines
+            blocks.append(f"Largest R-hat {worst['r_hat']:.3f}; least effective size {worst['effective_size']:.0f}")
+        return blocks

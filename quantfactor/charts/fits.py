@@ -1,18 +1,34 @@
-"""The frames of a result object, cut to a size that can be read and handed to the report's charts."""
+"""The charts of a fit's `plot()`. Most cut the fit's frames to a readable size, and draw them as the report does."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from quantfactor.charts import curves, factors, sorts
-from quantfactor.charts.canvas import Chart
+from quantfactor.charts.canvas import Chart, Scale
+from quantfactor.charts.marks import lines
 from quantfactor.errors import InputError
 
 _MOST_TERMS, _MOST_CURVES = 20, 4
 
 
+def coefficient_paths(statistics: pl.DataFrame) -> Chart:
+    """Each coefficient of a quantile regression against the quantile."""
+    if statistics["quantile"].has_nulls():
+        raise InputError("Each row had its own quantile, so there is none to draw against. Use summary().")
+    rows = statistics.filter(name="coef").sort("quantile", maintain_order=True)
+    x, y = Scale("quantile", "Quantile"), Scale("estimate", "Coefficient (response per unit)")
+    return lines(rows, x, y, panel="term", n_columns=3, reference=0)
+
+
+def additive_factors(rows: pl.DataFrame, names: Sequence[str], critical_value: float) -> Chart:
+    """The common level and the factor of each of `names`, with `critical_value` standard errors on either side."""
+    titles = dict(enumerate(("Common level", *names), 1))
+    return factors.factor_paths(factors.with_interval(rows, critical_value), True, titles)
+
+
 def loadings(rows: pl.DataFrame, of_entities: bool) -> Chart:
-    """The largest in size: each factor's own entities, or the same basis terms for all."""
+    """The loadings that are largest in size. Each factor shows its own entities, but all show the same basis terms."""
     sized = rows.filter(pl.col("factor") > 0, pl.col("value").is_not_null()).with_columns(
         size=pl.col("value").abs() if of_entities else pl.col("value").abs().max().over("term")
     )
@@ -21,19 +37,21 @@ def loadings(rows: pl.DataFrame, of_entities: bool) -> Chart:
 
 
 def loading_curves(rows: pl.DataFrame) -> Chart:
-    """Of the characteristics that add the most."""
+    """The curves of the characteristics whose curves reach furthest from zero."""
     known = rows.drop_nulls("value")
     sizes = known.group_by("characteristic").agg(pl.col("value").abs().max()).sort(-pl.col("value"), "characteristic")
     return curves.loading_curves(known.join(sizes.head(_MOST_CURVES), on="characteristic", how="semi"))
 
 
 def scree(statistics: pl.DataFrame, n_factors: int) -> Chart:
+    """Each leading eigenvalue's share of the variance."""
     own = statistics.filter(name="eigenvalue")
     component = pl.col("term").cast(pl.Int32)
     return factors.scree(own.select("quantile", component=component, share="statistic", n_factors=n_factors))
 
 
 def criteria(values: Mapping[str, Mapping[int, float]]) -> Chart:
+    """Each rule's criterion against the number of factors."""
     if not values:
         raise InputError("No rule chose the number of factors, so there are no criteria. Leave n_factors unset.")
     rows = [(None, rule, count, value) for rule, own in values.items() for count, value in own.items()]
@@ -41,7 +59,7 @@ def criteria(values: Mapping[str, Mapping[int, float]]) -> Chart:
 
 
 def return_curves(curve: pl.DataFrame, statistics: pl.DataFrame, transform: object) -> Chart:
-    """Beside conventional deciles where the sort has them, and otherwise beside its own portfolios."""
+    """A sort's return curves, beside the mean returns of conventional deciles if it has any, or of its portfolios."""
     is_conventional = "conventional_return" in statistics["name"]
     means = statistics.filter(name="conventional_return" if is_conventional else "mean_return").select(
         "std_error",
@@ -55,14 +73,17 @@ def return_curves(curve: pl.DataFrame, statistics: pl.DataFrame, transform: obje
 
 
 def cumulative(returns: pl.DataFrame) -> pl.DataFrame:
+    """Add `total`, the sum of each portfolio's returns so far."""
     return returns.drop_nulls("value").with_columns(total=pl.col("value").cum_sum().over("portfolio"))
 
 
 def spreads(returns: pl.DataFrame) -> Chart:
+    """The cumulative return of each spread."""
     return sorts.cumulative_spreads(cumulative(returns.filter(pl.col("portfolio").str.contains("(^|:)spread$"))))
 
 
 def error_curve(statistics: pl.DataFrame, name: str) -> Chart:
+    """The estimated error of each number of portfolios, for the sort on `name`."""
     errors = statistics.filter(pl.col("name").is_in(["mse", "bias_squared"]))
     if errors.is_empty():
         raise InputError('No rule chose the number of portfolios, so there is no error curve. Set it to "inference".')

@@ -1,0 +1,107 @@
+"""The base class of every result. The solver imports this module, so it must not load polars, SciPy or matplotlib."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quantfactor.errors import check_choice
+from quantfactor.results.display import Block, as_html, as_text
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from quantfactor.charts.canvas import Chart
+    from quantfactor.results.rows import Rows
+
+# For each kind of chart, the function that draws it.
+Charts = Mapping[str, Callable[[], "Chart"]]
+
+
+class Fit(ABC):
+    """What an estimator, a regression or an analysis returns. Each subclass is a frozen dataclass.
+
+    An array is read-only or a fresh copy, and NaN in it marks a missing value. The standard error of an estimate `X` is
+    `X_std_error`, and the p-value of the test that it is zero is `X_p_value`. A fit to a panel also has `dates`, a
+    tuple that labels the rows of its arrays, and `n_periods`, the number of those periods that were fitted.
+
+    Attributes
+    ----------
+    quantile : float or None
+        The quantile that was fitted. None unless there is exactly one.
+    converged : bool
+        False if an iteration stopped at its limit.
+    message : str or None
+        What was skipped or left out, and why.
+    """
+
+    quantile: float | None = None
+    converged: bool = True
+    message: str | None = None
+
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
+
+    def summary(self) -> str:
+        """The main figures and `message`, as text. A notebook shows the same as HTML."""
+        return as_text(self._title(), [*self._summary(), self.message])
+
+    def plot(self, kind: str | None = None) -> "Chart":
+        """Draw a matplotlib figure. The class's docstring lists each `kind`, and the first is the default."""
+        charts = self._charts()
+        if kind is None:
+            kind = next(iter(charts))
+        check_choice("kind", kind, charts)
+        return charts[kind]()
+
+    def statistics_frame(self) -> "pl.DataFrame":
+        """Rows of the table `statistics`: quantile, name, term, estimate, std_error, statistic, p_value and method."""
+        return self._statistic_rows().frame()
+
+    def tables(self) -> dict[str, "pl.DataFrame"]:
+        """The fit as rows of the warehouse's tables, without `study` and `window_end`: a polars frame by table name.
+
+        The table `fits` is left out, because its columns are attributes of the fit.
+        """
+        return {name: rows.frame() for name, rows in self.stored_rows().items() if name != "fits"}
+
+    def stored_rows(self) -> dict[str, "Rows"]:
+        """Internal: the rows of each table in the form that a study stores, which is cheaper than `tables()`."""
+        return {"statistics": self._statistic_rows()}
+
+    def __repr__(self) -> str:
+        return self._title()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title(), [*self._summary(), self.message])
+
+    @abstractmethod
+    def _title(self) -> str:
+        """One line that names the model and its size."""
+
+    @abstractmethod
+    def _summary(self) -> list[Block]:
+        """The tables and paragraphs between the title and the message."""
+
+    @abstractmethod
+    def _charts(self) -> Charts:
+        """The charts that `plot` offers. Import them inside this method, because they load matplotlib."""
+
+    @abstractmethod
+    def _statistic_rows(self) -> "Rows":
+        """The rows of the table `statistics`."""
+
+
+def freeze_arrays(record: Any) -> None:
+    """Make the arrays among a dataclass's fields read-only."""
+    for field in fields(record):
+        if isinstance(value := getattr(record, field.name), np.ndarray):
+            value.setflags(write=False)
+
+
+def older_spelling(name: str) -> Any:
+    """A property that keeps a released name working, by reading the attribute `name`."""
+    return property(attrgetter(name), doc=f"The older spelling of `{name}`.")
