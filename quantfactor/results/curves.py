@@ -46,8 +46,7 @@ class FitWithCurves(Fit):
         if characteristic is not None:
             check_choice("characteristic", characteristic, dict.fromkeys(packed["characteristic"]))
             packed = packed.filter(characteristic=characteristic)
-        rows = packed.explode(pl.selectors.list())
-        return rows.with_columns(pl.lit(None, pl.Float64).alias(end) for end in ("lower", "upper") if end not in rows)
+        return by_point(packed)
 
     def tables(self) -> dict[str, pl.DataFrame]:
         # A study stores one row per curve, and users see one per point.
@@ -78,3 +77,9 @@ def curve_rows(
         points = dict.fromkeys(points, np.empty((0, 1)))
     labels = {"quantile": quantile or math.nan, "characteristic": characteristics, "factor": np.asarray(factors)}
     return Rows.of(len(characteristics), **labels, **points)
+
+
+def by_point(curves: pl.DataFrame) -> pl.DataFrame:
+    """Turn a row for each curve into a row for each point, with null bounds if the curves have no band."""
+    points = curves.explode(pl.selectors.list())
+    return points.with_columns(pl.lit(None, pl.Float64).alias(end) for end in ("lower", "upper") if end not in points)

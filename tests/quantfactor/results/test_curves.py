@@ -13,4 +13,4 @@ def test_a_curve_with_no_points_has_no_row(has_band):
 
     empty, full = curve("size", []), curve("beta", [0.0, 1.0])
     assert Rows.stack([empty, full]).frame()["characteristic"].to_list() == ["beta"]
-    assert by_point(empty).equals(by_point(full).clear())
+    assert by_point(empty.frame()).equals(by_point(full.frame()).clear())
