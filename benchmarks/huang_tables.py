@@ -109,15 +109,15 @@ def moment_table(path: Path) -> None:
     sample = prepared_sample(path)
     print(f"\nTable 5: six factors of FRED-QD, {len(sample.dates)} quarters by {len(sample.entities)} series")
     for name, model in MODELS.items():
-        fit = model(n_factors=6).fit_at(sample, 0.5 if model is QFA else None)
+        fit = model(n_factors=6).fit_matrix(sample)
         moments = {"|skewness|": np.abs(fit.skewness), "kurtosis": fit.kurtosis}
         for (moment, ours), paper in zip(moments.items(), MOMENTS[name], strict=True):
             print(f"{name:<5}{moment:<11}" + "".join(f"{a:7.2f} [{b:5.2f}]" for a, b in zip(ours, paper, strict=True)))
-    composite, mean = CQFM().fit_at(sample).criteria, PCA(max_factors=15).fit_at(sample).criteria
+    composite, mean = CQFM().fit_matrix(sample).criteria, PCA(max_factors=15).fit_matrix(sample).criteria
     papers = {"ic_log": 1, "ic_loglog": 3, "ic_p1": 12, "ic_p2": 8}
     criteria = {**composite, **mean}
     found = [f"{rule} {min(criteria[rule], key=criteria[rule].get)} [{paper}]" for rule, paper in papers.items()]
-    print(f"Counts: {', '.join(found)}, rank {QFA().fit_at(sample, 0.5).n_factors} [4]")
+    print(f"Counts: {', '.join(found)}, rank {QFA().fit_matrix(sample).n_factors} [4]")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

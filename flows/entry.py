@@ -94,7 +94,7 @@ def run(
         if direct:
             with open_executor(threads, dask) as executor:
                 return update(settings, options, executor)
-        kernels = [kernel for name in to_update for kernel in settings.studies[name].study.kernels]
+        kernels = [kernel for name in to_update for kernel in settings.studies[name].study.runs.kernels]
         # A run with `as_of` has a warehouse of its own, but uses the server of the project's present one.
         serve_state = state_folder(warehouse_path(settings.file, read_toml(settings.file)))
         with prefect_server(settings.state, serve_state, kernels, progress):

@@ -42,7 +42,7 @@ def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None)
         store.remove("evaluation", list(stored))
         return 0
     others = {name: job.store(name) for name in yardsticks.settings.studies}
-    sorts = [name for name in (plan.name, *others) if job.project.studies[name].study.has_portfolios]
+    sorts = [name for name in (plan.name, *others) if job.project.studies[name].study.runs.alphas]
     wanted = yardsticks.keys(plan, [_keys(plan, other, name in sorts) for name, other in others.items()])
     current = set() if job.options.rebuild else {day for day, key in stored.items() if wanted.get(day) == key}
     store.remove("evaluation", sorted(stored.keys() - current))

@@ -1,22 +1,19 @@
 """Updating a study: its periods, then its windows, then its forecasts."""
 
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
-from contextlib import closing
-from datetime import date
-from itertools import zip_longest
+from functools import partial
 from typing import Any
-
-import polars as pl
 
 from quantfactor.errors import InputError
 from quantfactor.panel.calendar.periods import Calendar
 from quantfactor.study.base import Study
-from quantfactor.study.stages import Result
 
 from ..schemas.project import blame
 from ..tasks.studies import estimate
+from ..tasks.studies.keys import with_keys
 from ..tasks.studies.outputs import Signal
 from ..tasks.studies.plan import StudyPlan, plan_study
+from ..tasks.studies.reading import StudyReader
 from ..tasks.studies.real_time import read_vintages
 from ..tasks.studies.series import read_series
 from ..warehouse import overview
@@ -26,9 +23,10 @@ from ..warehouse.results import Batch, Stage
 from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
-from .runtime import compile_kernels, track
+from .runtime import Work, compile_kernels, track
 from .summary import Fitted
 
+# Work that goes one call at a time gains nothing from many chunks.
 _PARTS_IN_TURN = 2
 
 
@@ -46,95 +44,54 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
             if signal.name in panel.names:
                 raise InputError(f'"{signal.name}" names both an output and a characteristic. Rename the study.')
             periods = signal.describe(periods)
-        dataset, vintages = job.project.datasets[settings.dataset], []
-        if (settings.study.vintage_rule or dataset.vintages) == "real_time":
+        dataset, reads, vintages = job.project.datasets[settings.dataset], settings.study.reads, []
+        if "real_time" in (reads.vintages, dataset.vintages) and reads.vintages != "newest":
             vintages = read_vintages(dataset, loaded.files or parsed_files(job, settings.dataset), calendar)
         stores = {each: PanelStore(job.connection, each) for each in settings.datasets}
-        observed = read_series("observed_factors", settings.study.observed_series, calendar, stores)
-        return plan_study(name, settings, dataset, calendar, panel, periods, observed, vintages)
+        observed = read_series("observed_factors", reads.series, calendar, stores)
+        return with_keys(plan_study(name, settings, dataset, calendar, panel, periods, observed, vintages), periods)
 
 
-def fit_all(job: Job, plans: Collection[StudyPlan], counts: Mapping[str, Fitted]) -> Iterator[StudyPlan]:
-    """Yield each plan once it is fitted, with its work in `counts`.
+def fit_all(job: Job, plans: Collection[StudyPlan], counts: Mapping[str, Fitted], advance: Callable[[], None]) -> None:
+    """Fit each plan, count its work in `counts`, and then call `advance`."""
 
-    Studies that hold the GIL would leave all cores but one idle, so they take turns with the others, chunk by chunk.
-    """
-
-    def lane(holds_gil: bool) -> Generator[StudyPlan | None, None, None]:
+    def queue(holds_gil: bool) -> Generator[Work, None, None]:
         for plan in plans:
-            if plan.study.holds_gil == holds_gil:
-                yield from _fit(job, plan, counts[plan.name])
-                yield plan
+            if plan.runs.holds_gil == holds_gil:
+                yield from _stages(job, plan, counts[plan.name])
+                advance()
 
-    with closing(lane(False)) as threaded, closing(lane(True)) as serial:
-        for turn in zip_longest(threaded, serial):
-            yield from filter(None, turn)
+    job.executor.take_turns(queue(holds_gil=False), queue(holds_gil=True))
 
 
-def _fit(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[None]:
-    """Run each stage's stale work, and give up the turn before each wait."""
-    settings, dates = job.project.studies[plan.name], plan.calendar.dates
-    panel = PanelStore(job.connection, settings.dataset)
-    store, signals = job.store(plan.name), _signals(job, plan.study, plan.calendar)
-    names = [name for name in plan.names if name in panel.names]
-    values, ranks = (names * (form in plan.study.forms) for form in ("values", "ranks"))
-    fixed = (
-        "value",
-        "weight",
-        "member",
-        "closed",
-        *["level"] * plan.study.forecasts_series,
-        *plan.study.columns(plan.names),
-    )
+def _stages(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[Work]:
+    """The stale work of each stage. The executor asks for the next stage only when the last is stored."""
+    store, panel = job.store(plan.name), PanelStore(job.connection, job.project.studies[plan.name].dataset)
+    reader = StudyReader(plan, panel, store, _signals(job, plan.study, plan.calendar))
+    stages: list[tuple[Stage, Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = [
+        ("period", estimate.fit_periods, reader.fit_periods),
+        ("window", estimate.fit_windows, reader.fit_windows),
+        ("forecast", estimate.forecast, reader.forecast),
+    ]
+    n_parts = _PARTS_IN_TURN if job.executor.runs_singly(plan.runs.holds_gil) else job.n_parts
 
-    def rows(paired: Sequence[int], alone: Sequence[int] = ()) -> pl.DataFrame:
-        found = panel.read(plan.calendar, [*paired, *(at - 1 for at in paired), *alone], fixed, values, ranks)
-        for signal in signals:
-            found = signal.join(found)
-        return found
+    def keep(advance: Callable[[int], None], batch: Batch) -> None:
+        store.write(batch, plan.keys[batch.stage])
+        done.skipped[batch.stage] += sum(result.skipped for result in batch.results.values())
+        advance(len(batch.results))
 
-    def fitted(ends: Sequence[int]) -> dict[date, Result]:
-        return store.kept("period", dates[plan.windows[ends[0]].start], dates[ends[-1]])
-
-    def kept(ends: Sequence[int]) -> dict[date, Result]:
-        return store.kept("window", dates[ends[0]], dates[ends[-1]]) if plan.study.forecasts_series else {}
-
-    stages: dict[Stage, tuple[Callable[..., Batch], Callable[[Sequence[int]], tuple[Any, ...]]]] = {
-        "period": (estimate.fit_periods, lambda part: (plan.part(), part, rows(plan.with_recalled(part)))),
-        "window": (
-            estimate.fit_windows,
-            lambda part: (plan.part(part), part, fitted(part), rows(plan.sections_read("window", part))),
-        ),
-        "forecast": (
-            estimate.forecast,
-            lambda part: (
-                plan.part(part),
-                part,
-                fitted(part),
-                rows(plan.sections_read("forecast", part), part),
-                kept(part),
-                panel.read(plan.calendar, plan.history_read(part), ("value", "volatility")),
-            ),
-        ),
-    }
-    singly = plan.study.holds_gil and not job.executor.workers
     store.begin()
-    for stage, (step, arguments) in stages.items():
+    for stage, step, arguments in stages:
         stored = store.keys(stage)
         store.remove(stage, list(stored) if job.options.rebuild else plan.obsolete(stage, stored))
-        parts = plan.stale(stage, store.keys(stage), _PARTS_IN_TURN if singly else job.n_parts)
+        parts = plan.stale(stage, store.keys(stage), n_parts)
         done.pieces[stage] = sum(map(len, parts))
         if parts:
-            compile_kernels(plan.study.kernels, job.options.progress)
+            compile_kernels(plan.runs.kernels, job.options.progress)
         with track(f"{plan.name}: fitting {stage}s", done.pieces[stage], job.options.progress) as advance:
-            for pending in job.executor.start(step, plan.name, map(arguments, parts), singly):
-                yield
-                batch = pending.result()
-                store.write(batch, plan.keys[stage])
-                done.skipped[stage] += sum(result.skipped for result in batch.results.values())
-                advance(len(batch.results))
-    align_signs(job.connection, plan.name, plan.study.aligns_by)
+            yield Work(step, plan.name, map(arguments, parts), partial(keep, advance), plan.runs.holds_gil)
+    align_signs(job.connection, plan.name, "curves" if plan.study.produces.loadings == "curves" else "loadings")
 
 
 def _signals(job: Job, study: Study, calendar: Calendar) -> list[Signal]:
-    return [Signal(OutputStore(job.connection, output), calendar.dates) for output in study.outputs]
+    return [Signal(OutputStore(job.connection, output), calendar.dates) for output in study.reads.outputs]

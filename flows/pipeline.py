@@ -1,7 +1,8 @@
 """The one definition of an update: ingest, validate, rank, estimate or sort, forecast, score, evaluate, publish."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 
 from quantfactor.blas import one_blas_thread
 
@@ -29,15 +30,19 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
     started_at = history.now()
     datasets, studies = options.select(project)
     scope = [*(f"dataset {name}" for name in datasets), *(f"study {name}" for name in studies)]
-    n_steps = len(scope) + 1
+    n_done = count(1)
+
+    def advance() -> None:
+        """Report one more dataset or study as done. Publishing is the last step."""
+        executor.report(next(n_done) / (len(scope) + 1))
+
     with Draft(project.warehouse, options.threads, scope, options.rebuild) as draft, one_blas_thread():
         job = Job(project, options, executor, draft.connection, draft.published)
-        loaded, n_fitted = dict[str, Loaded](), {name: Fitted() for name in studies}
+        loaded = {}
         for name in datasets:
             loaded[name] = load(job, name)
-            executor.report(len(loaded) / n_steps)
-        for n_done in _update_studies(job, studies, loaded, n_fitted):
-            executor.report((len(loaded) + n_done) / n_steps)
+            advance()
+        n_fitted = _update_studies(job, studies, loaded, advance)
 
         for name in dataset_names(job.connection):
             review_studies(job.connection, name, project.studies)
@@ -45,7 +50,7 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
             strict = [name for name in datasets if project.datasets[name].strict]
             refuse_new_findings(job.connection, job.published, strict)
 
-        lines = ["This run went on from the work of one that did not finish."] * draft.is_resumed
+        lines = ["This run went on from the work of one that did not finish."] if draft.is_resumed else []
         lines += [describe_dataset(job.connection, name, one.n_changed, one.n_revised) for name, one in loaded.items()]
         for name, counts in n_fitted.items():
             settings = project.studies[name]
@@ -63,25 +68,27 @@ def update(project: Project, options: Options, executor: Executor) -> RunSummary
 
 
 def _update_studies(
-    job: Job, studies: Sequence[str], loaded: Mapping[str, Loaded], n_fitted: Mapping[str, Fitted]
-) -> Iterator[int]:
-    """Count each one's work in `n_fitted`, and yield how many are fitted so far.
+    job: Job, studies: Sequence[str], loaded: Mapping[str, Loaded], advance: Callable[[], None]
+) -> dict[str, Fitted]:
+    """Fit, score and evaluate the studies, and count the work of each.
 
-    All that read no other's outputs are planned before any is fitted, so that a bad setting costs no wait.
+    Studies that read another's outputs go in a second wave. Each wave is planned whole before any of it is fitted, so
+    that a bad setting is reported at once.
     """
+    n_fitted = {name: Fitted() for name in studies}
     plans, yardsticks = dict[str, StudyPlan](), dict[str, Yardsticks | None]()
     for reads_outputs in (False, True):
         wave = {
             name: plan
             for name in studies
-            if bool(job.project.studies[name].study.outputs) == reads_outputs
+            if bool(job.project.studies[name].study.reads.outputs) == reads_outputs
             and (plan := plan_work(job, name, loaded[job.project.studies[name].dataset]))
         }
         yardsticks |= {name: find_yardsticks(job, plan) for name, plan in wave.items()}
-        for n_done, _ in enumerate(fit_all(job, wave.values(), n_fitted), len(plans) + 1):
-            yield n_done
+        fit_all(job, wave.values(), n_fitted, advance)
         plans |= wave
     for name, plan in plans.items():
         update_scores(job, plan)
         n_fitted[name].pieces["evaluation"] = update_evaluations(job, plan, yardsticks[name])
         job.store(name).finish(job.study_key(name))
+    return n_fitted

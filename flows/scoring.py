@@ -1,10 +1,11 @@
 """Updating a study's scores, once its forecasts and their outcomes are stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from quantfactor.arrays import Floats
 from quantfactor.forecast.scoring.return_scores import TESTS
 from quantfactor.forecast.scoring.tally import Tally
 
@@ -21,9 +22,9 @@ from .runtime import Pending, track
 def update_scores(job: Job, plan: StudyPlan) -> None:
     """Forecasts of series are few, and are scored afresh. Those of returns go on from the last origin scored."""
     store = ScoreStore(job.connection, plan.name)
-    if not plan.study.forecast_levels:
+    if plan.forecaster is None or not plan.forecaster.levels:
         store.clear()
-        if plan.study.forecasts:
+        if plan.forecaster:
             store.add("forecast_scores", job.executor.call(score.score_series, plan.name, plan.name, store.outcomes()))
         return
     panel, dates = PanelStore(job.connection, job.project.studies[plan.name].dataset), plan.calendar.dates
@@ -36,39 +37,43 @@ def update_scores(job: Job, plan: StudyPlan) -> None:
         store.clear()
     if todo := [end for end in keys if end > done]:
         store.begin()
-        _add_origins(job, plan, panel, store, todo)
+        _add_origins(job, plan, panel, store, todo, np.array(plan.forecaster.levels))
         pooled = job.executor.call(score.score_pool, plan.name, plan.name, store.periods(), store.rejections(TESTS))
         store.finish(dates[todo[-1]], key, pooled)
 
 
-def _add_origins(job: Job, plan: StudyPlan, panel: PanelStore, store: ScoreStore, ends: Sequence[int]) -> None:
-    """Only the entities of one chunk have their sums in memory.
+def _add_origins(
+    job: Job, plan: StudyPlan, panel: PanelStore, store: ScoreStore, ends: Sequence[int], levels: Floats
+) -> None:
+    """Add the forecasts from `ends` to each entity's running sums, and score each entity once it has left.
 
-    While a chunk is added, those that left before it are scored, and the next is read.
+    Only the entities of one chunk have their sums in memory. Workers score a chunk while the next is read and the last
+    is stored. The last chunk is empty, so that every entity leaves.
     """
-    name, dates, levels = plan.name, plan.calendar.dates, np.array(plan.study.forecast_levels)
-    tally, running = Tally.empty(pl.Series(dtype=pl.String), levels), dict[str, Pending[pl.DataFrame]]()
+    name, dates, nobody = plan.name, plan.calendar.dates, pl.Series(dtype=pl.String)
+    tally, running = Tally.empty(nobody, levels), dict[str, Pending[pl.DataFrame]]()
     with track(f"{name}: scoring forecasts", len(ends), job.options.progress) as advance:
-        for part in plan.scoring_chunks(ends):
-            forecasts = store.forecasts([dates[end] for end in part])
-            entities, seen = forecasts["entity"].unique().sort(), panel.values([dates[end + 1] for end in part])
+        for part in [*plan.scoring_chunks(ends), []]:
+            entities = nobody
+            if part:
+                forecasts = store.forecasts([dates[end] for end in part])
+                entities, seen = forecasts["entity"].unique().sort(), panel.values([dates[end + 1] for end in part])
             done = {table: pending.result() for table, pending in running.items()}
-            if "forecast_scores" in done:
-                # One that has come back is scored again later.
-                done["forecast_scores"] = done["forecast_scores"].filter(~pl.col("entity").is_in(entities.implode()))
             left = tally.only(~tally.entities.is_in(entities.implode()).to_numpy())
-            tally = tally.over(entities, store.withdraw(entities, levels))
-            calls = {"period_scores": Call(score.score_origins, name, name, tally, forecasts, seen)}
+            calls = {}
+            if part:
+                tally = tally.over(entities, store.withdraw(entities, levels))
+                calls["period_scores"] = Call(score.score_origins, name, name, tally, forecasts, seen)
             if len(left.entities):
                 calls["forecast_scores"] = Call(score.score_entities, name, name, left)
             running = {table: job.executor.submit(call) for table, call in calls.items()}
             store.deposit(left)
-            for table, rows in done.items():
-                store.add(table, rows)
+            _store_scores(store, done, entities)
             advance(len(part))
-        for table, pending in running.items():
-            store.add(table, pending.result())
-        scores = job.executor.submit(Call(score.score_entities, name, name, tally)) if len(tally.entities) else None
-        store.deposit(tally)
-        if scores:
-            store.add("forecast_scores", scores.result())
+        _store_scores(store, {table: pending.result() for table, pending in running.items()}, nobody)
+
+
+def _store_scores(store: ScoreStore, scores: Mapping[str, pl.DataFrame], present: pl.Series) -> None:
+    """An entity that left and is `present` again will be scored anew, so its scores are not stored."""
+    for table, rows in scores.items():
+        store.add(table, rows.filter(~pl.col("entity").is_in(present.implode())) if "entity" in rows else rows)

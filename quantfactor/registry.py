@@ -1,9 +1,11 @@
 """The models that a project file can name. The tests of look-ahead and of updates run over all of them."""
 
 from quantfactor.models.additive.study import AdditiveMeanStudy, AdditiveQuantileStudy
-from quantfactor.models.fama_macbeth.estimator import FamaMacBethStudy
-from quantfactor.models.latent import studies as latent
-from quantfactor.models.qr_pca.estimator import QRPCAStudy, RegressedPCAStudy
+from quantfactor.models.baselines.study import PCAStudy, QFAStudy, RTSStudy
+from quantfactor.models.cqfm.study import CQFMStudy
+from quantfactor.models.fama_macbeth.study import FamaMacBethStudy
+from quantfactor.models.interactive.study import InteractiveMeanStudy, InteractiveQuantileStudy
+from quantfactor.models.qr_pca.study import QRPCAStudy, RegressedPCAStudy
 from quantfactor.sorts.study import SortStudy
 from quantfactor.study.base import Study
 
@@ -12,12 +14,12 @@ MODELS: dict[str, type[Study]] = {
     "regressed_pca": RegressedPCAStudy,
     "additive_quantile": AdditiveQuantileStudy,
     "additive_mean": AdditiveMeanStudy,
-    "interactive_quantile": latent.InteractiveQuantileStudy,
-    "interactive_mean": latent.InteractiveMeanStudy,
-    "cqfm": latent.CQFMStudy,
-    "qfa": latent.QFAStudy,
-    "rts": latent.RTSStudy,
-    "pca": latent.PCAStudy,
+    "interactive_quantile": InteractiveQuantileStudy,
+    "interactive_mean": InteractiveMeanStudy,
+    "cqfm": CQFMStudy,
+    "qfa": QFAStudy,
+    "rts": RTSStudy,
+    "pca": PCAStudy,
     "sort": SortStudy,
     "fama_macbeth": FamaMacBethStudy,
 }

@@ -1,36 +1,41 @@
 """A table of the project file as a settings object, or a message that says which key is wrong and how."""
 
 import dataclasses
-import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from quantfactor.errors import InputError, suggest
+from quantfactor.settings import alternatives, checked, describe, is_table, type_hints
 
 Bound = TypeVar("Bound")
 
 # Marks a field of a pydantic model that is no key.
 INTERNAL: dict[str, Any] = {"internal": True}
-_KINDS: dict[object, str] = {
-    bool: "true or false",
-    int: "a whole number",
-    float: "a number",
-    str: "text in quotes",
-    date: "a date such as 2000-01-31",
-}
 
 
 def keys_of(kind: type[Any]) -> dict[str, bool]:
-    """Each key of a pydantic model or a dataclass, and whether it is required."""
+    """Each key of a pydantic model or a dataclass, and whether it is required. A study has its estimator's too."""
     if not dataclasses.is_dataclass(kind):
         fields = kind.model_fields.items()
         return {name: field.is_required() for name, field in fields if field.json_schema_extra != INTERNAL}
     unset = dataclasses.MISSING
-    return {field.name: field.default is unset and field.default_factory is unset for field in dataclasses.fields(kind)}
+    keys = {field.name: field.default is unset and field.default_factory is unset for field in dataclasses.fields(kind)}
+    if "estimator" in keys:
+        keys = keys_of(type_hints(kind)["estimator"]) | keys
+        return {key: is_required for key, is_required in keys.items() if key not in ("estimator", "quantile")}
+    return keys
+
+
+def hints_of(kind: type[Any]) -> dict[str, Any]:
+    """The type of each of `keys_of`."""
+    hints = type_hints(kind)
+    if "estimator" in hints:
+        hints = type_hints(hints["estimator"]) | hints
+    return {key: hints[key] for key in keys_of(kind)}
 
 
 def check_keys(table: Iterable[str], valid: Iterable[str], prefix: str = "") -> None:
@@ -42,12 +47,14 @@ def check_keys(table: Iterable[str], valid: Iterable[str], prefix: str = "") -> 
 
 def bind(kind: type[Bound], table: Mapping[str, Any], prefix: str = "") -> Bound:
     """Build `kind` from `table`. Nothing is coerced, except that one value may stand for a list of one."""
-    keys, hints = keys_of(kind), get_type_hints(kind, include_extras=True)
-    check_keys(table, keys, prefix)
-    for key, required in keys.items():
-        if required and key not in table:
-            raise InputError(f"{prefix}{key} is not set. Add it, as {_describe(hints[key])}.")
+    hints = hints_of(kind)
+    check_keys(table, hints, prefix)
+    for key, is_required in keys_of(kind).items():
+        if is_required and key not in table:
+            raise InputError(f"{prefix}{key} is not set. Add it, as {describe(hints[key])}.")
     values = {key: convert(prefix + key, value, hints[key]) for key, value in table.items()}
+    if estimator := type_hints(kind).get("estimator"):
+        values["estimator"] = estimator(**{key: values.pop(key) for key in keys_of(estimator) if key in values})
     try:
         return kind(**values)
     except ValidationError as error:
@@ -56,43 +63,14 @@ def bind(kind: type[Bound], table: Mapping[str, Any], prefix: str = "") -> Bound
 
 
 def convert(key: str, value: Any, hint: Any) -> Any:
-    choices = _choices(hint)
-    if isinstance(value, dict) and (table := next(filter(_is_table, choices), None)):
-        return bind(table, value, f"{key}.")
+    """One value of the project file as the type `hint`. Tables within it become settings objects."""
+    choices = alternatives(hint)
     items = [get_args(choice)[0] for choice in choices if get_origin(choice) is tuple]
-    if items and (isinstance(value, list) or len(items) == len(choices)):
-        listed = value if isinstance(value, list) else [value]
-        return tuple(convert(key, item, items[0]) for item in listed)
-    written = json.dumps(value, default=str, ensure_ascii=False)
-    try:
-        return TypeAdapter(hint).validate_json(written, strict=True)
-    except ValidationError as error:
-        words = [word for choice in choices if get_origin(choice) is Literal for word in get_args(choice)]
-        nearest = suggest(value, map(str, words)) if isinstance(value, str) else ""
-        advice = f" {nearest}" if nearest.startswith("Did you mean") else ""
-        raise InputError(f"{key} cannot be {written[:80]}. It takes {_describe(hint)}.{advice}") from error
-
-
-def _choices(hint: Any) -> list[Any]:
-    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-    return [member for member in members if member is not NoneType]
-
-
-def _is_table(hint: Any) -> bool:
-    return isinstance(hint, type) and (dataclasses.is_dataclass(hint) or issubclass(hint, BaseModel))
-
-
-def _describe(hint: Any) -> str:
-    phrases: list[str] = []
-    for choice in _choices(hint):
-        if get_origin(choice) is Literal:
-            phrases += map(json.dumps, get_args(choice))
-        elif get_origin(choice) is tuple:
-            phrases.append(f"a list whose items are each {_describe(get_args(choice)[0])}")
-        elif get_origin(choice) is dict:
-            phrases.append(f"a table whose values are each {_describe(get_args(choice)[1])}")
-        elif _is_table(choice):
-            phrases.append(f"a table with the keys {', '.join(keys_of(choice))}")
-        else:
-            phrases.append(_KINDS[get_args(choice)[0] if get_origin(choice) is Annotated else choice])
-    return " or ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+    if isinstance(value, dict) and (table := next(filter(is_table, choices), None)):
+        return bind(table, value, f"{key}.")
+    if items and isinstance(value, list | dict):
+        value = [convert(key, item, items[0]) for item in (value if isinstance(value, list) else [value])]
+    if date in choices and isinstance(value, str):
+        with suppress(ValueError):
+            value = date.fromisoformat(value)
+    return checked(key, value, hint)

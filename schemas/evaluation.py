@@ -1,11 +1,12 @@
 """The key `evaluate` of a study: what its factors, or its portfolios, are compared with."""
 
-from typing import Self
+from typing import Annotated, Self
 
+from annotated_types import Interval
 from pydantic import model_validator
 
-from quantfactor.errors import InputError, check_count
-from quantfactor.study.series import Series, as_series
+from quantfactor.errors import InputError
+from quantfactor.study.references import Series, as_series
 
 from .dataset import ProjectSection
 
@@ -16,7 +17,7 @@ class EvaluationSettings(ProjectSection):
     mean_factors: str | None = None
     observed_factors: tuple[str | Series, ...] = ()
     portfolios: tuple[str | Series, ...] = ()
-    training_periods: int | None = None
+    training_periods: Annotated[int, Interval(ge=3)] | None = None
     canonical: tuple[str, ...] = ()
     groups: str | dict[str, tuple[str, ...]] | None = None
     factor_studies: tuple[str, ...] = ()
@@ -28,8 +29,6 @@ class EvaluationSettings(ProjectSection):
                 "evaluate has nothing to compare with. "
                 "Set mean_factors, observed_factors, portfolios, canonical, groups or factor_studies."
             )
-        if self.training_periods is not None:
-            check_count("evaluate.training_periods", self.training_periods, 3)
         return self
 
     @property

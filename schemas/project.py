@@ -42,7 +42,7 @@ class Project:
         """The datasets and the studies that a study's results come from, itself among them."""
         evaluate = self.studies[study].evaluate
         studies = [study, *(evaluate.studies if evaluate else ())]
-        studies += [output.study for name in studies for output in self.studies[name].study.outputs]
+        studies += [output.study for name in studies for output in self.studies[name].study.reads.outputs]
         datasets = [dataset for name in studies for dataset in self.studies[name].datasets]
         return [*datasets, *(evaluate.datasets if evaluate else ())], studies
 

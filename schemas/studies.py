@@ -7,7 +7,7 @@ from typing import Any
 from quantfactor.errors import InputError, check_choice, suggest
 from quantfactor.registry import MODELS
 from quantfactor.study.base import Study
-from quantfactor.study.outputs import Output
+from quantfactor.study.references import Output
 from quantfactor.study.windows import Schedule
 
 from .binding import bind, check_keys, convert, keys_of
@@ -28,7 +28,7 @@ class StudySettings:
     @property
     def datasets(self) -> list[str]:
         """Those that its fits read."""
-        return [self.dataset, *(series.dataset for series in self.study.observed_series)]
+        return [self.dataset, *(series.dataset for series in self.study.reads.series)]
 
 
 def bind_study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
@@ -51,8 +51,10 @@ def bind_study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
     study = bind(model, own)
     schedule = bind(Schedule, {key: value for key, value in table.items() if key in timetable})
     if isinstance(schedule.window, int):
-        study.check_window(schedule.window)
-    for series in study.observed_series:
+        study.check(schedule.window)
+        if schedule.window < (fewest := study.runs.fewest_periods):
+            raise InputError(f"window = {schedule.window} is too short for this model. Use {fewest} or more.")
+    for series in study.reads.series:
         check_choice("A dataset of observed_factors", series.dataset, datasets)
     evaluate = convert("evaluate", table["evaluate"], EvaluationSettings) if "evaluate" in table else None
     return StudySettings(table["dataset"], table["model"], schedule, study, evaluate)
@@ -63,7 +65,7 @@ def check_references(
 ) -> None:
     """What a study reads of the others must exist, and be of the right kind."""
     _check_evaluation(settings, datasets, studies)
-    for output in settings.study.outputs:
+    for output in settings.study.reads.outputs:
         _check_output(output, settings.dataset, studies)
 
 
@@ -72,30 +74,29 @@ def _check_evaluation(
 ) -> None:
     if settings.evaluate is None:
         return
-    if settings.study.has_portfolios:
-        for key in sorted(settings.evaluate.model_fields_set - {"observed_factors", "factor_studies"}):
+    with_factors = [name for name, other in studies.items() if other.study.produces.loadings]
+    if settings.study.runs.alphas:
+        if keys := sorted(settings.evaluate.model_fields_set - {"observed_factors", "factor_studies"}):
             raise InputError(
-                f"evaluate.{key} judges factors, and a sort has none. It takes observed_factors and factor_studies."
+                f"evaluate.{keys[0]} judges factors, and a sort has none. It takes observed_factors and factor_studies."
             )
-    elif not settings.study.has_factors:
+    elif not settings.study.produces.loadings:
         raise InputError(f'evaluate judges factors, and "{settings.model}" has none. Remove it.')
     elif settings.evaluate.factor_studies:
         raise InputError(f'evaluate.factor_studies gives a sort its alphas. For "{settings.model}", use canonical.')
     for name in settings.evaluate.factor_studies:
-        sources = [each for each, other in studies.items() if other.study.has_factors or other.study.has_portfolios]
+        sources = [each for each, other in studies.items() if each in with_factors or other.study.runs.alphas]
         check_choice(
             "A study of evaluate.factor_studies", name, [each for each in sources if studies[each] is not settings]
         )
     for name in settings.evaluate.datasets:
         check_choice("A dataset of evaluate", name, datasets)
     if settings.evaluate.mean_factors is not None:
-        others = [name for name, other in studies.items() if other.study.has_factors and other is not settings]
+        others = [name for name in with_factors if studies[name] is not settings]
         check_choice("evaluate.mean_factors", settings.evaluate.mean_factors, others)
     for name in settings.evaluate.canonical:
-        check_choice(
-            "A study of evaluate.canonical", name, [each for each in studies if studies[each].study.has_factors]
-        )
-    if settings.evaluate.groups and not settings.study.loads_entities:
+        check_choice("A study of evaluate.canonical", name, with_factors)
+    if settings.evaluate.groups and settings.study.produces.loadings != "entities":
         raise InputError(
             f'evaluate.groups clusters entities by their loadings, and "{settings.model}" has none. Remove it.'
         )
@@ -104,9 +105,9 @@ def _check_evaluation(
 def _check_output(output: Output, dataset: str, studies: Mapping[str, StudySettings]) -> None:
     check_choice("The study of an output", output.study, studies)
     source, name = studies[output.study], f'The study "{output.study}"'
-    if output.table == "forecasts" and not source.study.forecasts:
+    if output.table == "forecasts" and not source.study.forecaster:
         raise InputError(f"{name} makes no forecasts. Turn them on, or sort on its loadings with factor = 1.")
-    if output.table != "forecasts" and not source.study.loads_entities:
+    if output.table != "forecasts" and source.study.produces.loadings != "entities":
         raise InputError(f"{name} has no {output.table} for each entity. Use a latent-factor model, or a forecast.")
     if source.dataset != dataset:
         raise InputError(f'{name} is on "{source.dataset}". Give this sort the same dataset.')

@@ -8,7 +8,7 @@ import re
 import tomllib
 from itertools import pairwise
 from pathlib import Path
-from typing import get_args, get_type_hints
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -21,7 +21,7 @@ from quantfactor.cli.demo import PROJECT
 from quantfactor.cli.demo_files import demo_files
 from quantfactor.panel.characteristics.derived import Spans
 from quantfactor.registry import MODELS
-from quantfactor.schemas.binding import keys_of
+from quantfactor.schemas.binding import hints_of, keys_of
 from quantfactor.schemas.dataset import DatasetSettings
 from quantfactor.schemas.evaluation import EvaluationSettings
 from quantfactor.schemas.project import load_project
@@ -268,7 +268,7 @@ def test_the_project_page_lists_each_model_and_its_keys():
 def tables_in(hint):
     """The classes of settings that a type holds, at any depth."""
     if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or issubclass(hint, BaseModel)):
-        hints = get_type_hints(hint)
+        hints = hints_of(hint)
         return {hint}.union(*(tables_in(hints[key]) for key in keys_of(hint)))
     return set().union(*map(tables_in, get_args(hint)))
 

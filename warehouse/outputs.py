@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from quantfactor.errors import InputError, first_few
-from quantfactor.study.outputs import Output
+from quantfactor.study.references import Output
 
 from .connection import Connection, frame
 

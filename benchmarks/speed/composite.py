@@ -28,7 +28,7 @@ def compare(options: Options) -> Lines:
 
 
 def _on(title: str, sample: PanelMatrix, n_factors: int, repeats: int, target: float | None) -> Ratio | str:
-    ours, fit = least_time(lambda: CQFM(n_factors=n_factors).fit_at(sample), repeats)
+    ours, fit = least_time(lambda: CQFM(n_factors=n_factors).fit_matrix(sample), repeats)
     work, n_sweeps = f"{title}, {len(sample.dates)} by {len(sample.entities)}, {n_factors} factors", len(fit.losses)
     if not quantreg.versions():
         return f"{work}: {duration(ours)}"
@@ -36,6 +36,6 @@ def _on(title: str, sample: PanelMatrix, n_factors: int, repeats: int, target: f
     seconds, [loss] = quantreg.run("composite", tables, len(sample.dates), len(fit.quantiles), n_sweeps, repeats)["fn"]
     if fit.loss > loss:
         longest = CQFM(n_factors=n_factors, tolerance=1e-12, max_sweeps=n_sweeps + MOST_EXTRA_SWEEPS)
-        enough = replace(longest, max_sweeps=1 + int((longest.fit_at(sample).losses > loss).sum()))
-        ours, fit = least_time(lambda: enough.fit_at(sample), repeats)
+        enough = replace(longest, max_sweeps=1 + int((longest.fit_matrix(sample).losses > loss).sum()))
+        ours, fit = least_time(lambda: enough.fit_matrix(sample), repeats)
     return Ratio(f"{work}, {len(fit.losses)} sweeps", ours, f"quantreg, {n_sweeps}", seconds, target, fit.loss <= loss)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .cluster import check_dask as check_dask
     from .executor import Executor as Executor
     from .executor import Pending as Pending
+    from .executor import Work as Work
     from .executor import usable_cores as usable_cores
     from .progress import track as track
     from .scheduling import serve_flow as serve_flow
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "cluster": ["check_dask"],
-    "executor": ["Executor", "Pending", "usable_cores"],
+    "executor": ["Executor", "Pending", "Work", "usable_cores"],
     "progress": ["track"],
     "scheduling": ["serve_flow"],
     "serve_state": ["is_served"],

@@ -3,8 +3,11 @@
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, Protocol, TypeVar
 
 from ...tasks.steps import PORTABLE, Call, Outcome, perform
@@ -22,6 +25,17 @@ class Workers(Protocol):
     threads: int
 
     def submit(self, call: Call[Outcome]) -> Pending[Outcome]: ...
+
+
+@dataclass(frozen=True)
+class Work:
+    """A `step` to call with each of `calls`. `keep` takes each outcome in order, on the thread that gave the work."""
+
+    step: Callable[..., Any]
+    label: str
+    calls: Iterable[tuple[Any, ...]]
+    keep: Callable[[Any], None]
+    holds_gil: bool = False
 
 
 class Executor(ABC):
@@ -47,12 +61,32 @@ class Executor(ABC):
 
     def map(self, step: Callable[..., Outcome], label: str, calls: Iterable[tuple[Any, ...]]) -> Iterator[Outcome]:
         """Each call's outcome, in order. Arguments are drawn only as threads come free, which bounds the memory."""
-        return (pending.result() for pending in self.start(step, label, calls))
+        return (pending.result() for pending in self._start(step, label, calls))
 
-    def start(
+    def take_turns(self, *queues: Generator[Work, None, None]) -> None:
+        """Do each queue's work in order, and switch queues at each wait.
+
+        Work that holds the GIL would leave all cores but one idle, so it should have a queue of its own.
+        """
+        with ExitStack() as stack:
+            turns = [self._turns(stack.enter_context(closing(queue))) for queue in queues]
+            for _ in zip_longest(*turns):
+                pass
+
+    def runs_singly(self, holds_gil: bool) -> bool:
+        """Whether such work goes one call at a time. On two threads of one process it would only be slower."""
+        return holds_gil and not self.workers
+
+    def _turns(self, queue: Iterable[Work]) -> Iterator[None]:
+        for work in queue:
+            for pending in self._start(work.step, work.label, work.calls, self.runs_singly(work.holds_gil)):
+                yield  # The call is under way, so the other queues go on meanwhile.
+                work.keep(pending.result())
+
+    def _start(
         self, step: Callable[..., Outcome], label: str, calls: Iterable[tuple[Any, ...]], singly: bool = False
     ) -> Iterator[Pending[Outcome]]:
-        """Like `map`, for a caller with other work to do before it waits. `singly` starts no call ahead of its turn."""
+        """Start the calls, a few ahead of the one that is yielded unless `singly`."""
         pool = self.workers if self.workers and step in PORTABLE else self
         n_ahead = 0 if singly else pool.threads
         pending: deque[Pending[Outcome]] = deque()

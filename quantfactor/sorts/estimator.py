@@ -11,10 +11,11 @@ from quantfactor.sorts.choice import CountTable, choose
 from quantfactor.sorts.result import SortFit, SortFits
 from quantfactor.sorts.settings import Recipe, SortSettings
 from quantfactor.sorts.steps import attempt, sort_sections, tabulate_section
+from quantfactor.study.estimator import Estimator
 
 
 @dataclass(frozen=True)
-class PortfolioSort(SortSettings):
+class PortfolioSort(SortSettings, Estimator):
     """Sort on characteristics each period, and average each portfolio's return over the periods (equation 6).
 
     Every entity that has the characteristics sets the breakpoints, and ties stay together. One that then has no return,

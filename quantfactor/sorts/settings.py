@@ -1,15 +1,20 @@
 """The settings of a portfolio sort, and the recipes that they stand for once the characteristics are known."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from quantfactor.errors import InputError, check_choice, check_count
+from annotated_types import Interval
+
+from quantfactor.errors import InputError, check_choice, counted
 from quantfactor.panel.panel import choose_characteristics
 from quantfactor.panel.rows.sections import Exchange
+from quantfactor.settings import Count, Settings, Whole, draws, read_by
+from quantfactor.study.references import Output
 
 Rule = Literal["inference", "factor"]
 Transform = Literal["none", "rank", "zscore", "log_zscore"]
@@ -18,57 +23,49 @@ Variance = Literal["spread_series", "fama_macbeth", "plug_in", "newey_west"]
 
 MOST_PORTFOLIOS = 2_500
 _MOST_JOINT = 4
-_LIMITS = {
-    "control_degree": (1, 5),
-    "max_portfolios": (2, MOST_PORTFOLIOS),
-    "rebalance_month": (1, 12),
-    "holding": (1, 1_000),
-    "bootstrap": (0, 20_000),
-    "seed": (0, None),
-    "block_length": (1, None),
-    "reference_size": (1, None),
-}
-_OPTIONAL = ("block_length", "reference_size", "weight_cap", "at", "percentiles")
-# How deep each setting's lists of numbers may go.
-_DEPTHS = {"cost": 0, "weight_cap": 0, "at": 2, "percentiles": 2}
+
+Portfolios = Annotated[int, Interval(ge=1, le=MOST_PORTFOLIOS)]
+Points = tuple[float | tuple[float, ...], ...]
+Cap = Annotated[float, Interval(gt=0, le=1), "It is a share, such as 0.8 for the 80th percentile."]
+Cost = Annotated[float, Interval(ge=0, lt=1), "It is a share of each trade, such as 0.001 for 10 basis points."]
+Resamples = Annotated[bool | Annotated[int, Interval(ge=0, le=20_000)], draws(1000)]
 
 
 @dataclass(frozen=True)
-class SortSettings:
-    """docs/sorts.md describes each. Where a sort has several characteristics, a list gives each its own value."""
+class SortSettings(Settings):
+    """The fields of `PortfolioSort`, which describes them. They are apart so that its steps can import them."""
 
-    by: str | Sequence[Any] | None = None
-    n_portfolios: int | Rule | tuple[int, ...] = 10
+    by: str | tuple[str | Output, ...] | None = None
+    n_portfolios: Portfolios | Rule | tuple[Portfolios, ...] = 10
     weighting: Literal["equal", "value"] = "equal"
     _: KW_ONLY
-    at: tuple[float | tuple[float, ...], ...] | None = None
+    at: Points | None = None
     transform: Transform | tuple[Transform, ...] = "none"
     combine: Literal["independent", "dependent", "additive", "each"] = "independent"
-    controls: tuple[Any, ...] = ()
-    control_degree: int = 1
+    controls: str | tuple[str | Output, ...] | None = ()
+    control_degree: Annotated[int, Interval(ge=1, le=5)] = 1
     breakpoints: Cut | tuple[Cut, ...] = "order"
     ties: Literal["lower", "upper"] = "lower"
-    percentiles: tuple[float | tuple[float, ...], ...] | None = None
+    percentiles: Points | None = None
     breakpoints_from: str | None = None
-    weight_cap: float | None = None
-    reference_size: int | None = None
-    max_portfolios: int = 400
+    weight_cap: Cap | None = None
+    reference_size: Count | None = None
+    max_portfolios: Annotated[int, Interval(ge=2, le=MOST_PORTFOLIOS)] = 400
     rebalance: Literal["period", "annual"] = "period"
-    rebalance_month: int = 6
-    holding: int = 1
+    rebalance_month: Annotated[int, Interval(ge=1, le=12)] = 6
+    holding: Annotated[int, Interval(ge=1, le=1_000)] = 1
     turnover: bool = False
-    cost: float = 0.0
-    variance: Variance = "spread_series"
-    lags: int | None = None
-    bootstrap: int = 1000
-    block_length: int | None = None
-    seed: int = 0
+    cost: Cost = 0.0
+    variance: Variance = read_by("window", period=lambda variance: variance == "plug_in", default="spread_series")
+    lags: Whole | None = read_by("window", default=None)
+    bootstrap: Resamples = read_by("window", default=1000)
+    block_length: Count | None = read_by("window", default=None)
+    seed: Whole = read_by("window", default=0)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
-        self._check_choices()
-        self._check_numbers()
+        super().__post_init__()
+        if self.at is not None and len(self.at) != 2:
+            raise InputError("at takes a low point and a high one, such as at = [-1.65, 1.65].")
         self._check_clashes()
 
     @property
@@ -100,10 +97,11 @@ class SortSettings:
             names += choose_characteristics(self.control_names, available)
         if self.breakpoints_from is not None:
             check_choice("breakpoints_from", self.breakpoints_from, [*get_args(Exchange), *available])
-            names += [self.breakpoints_from] * (self.breakpoints_from in available)
+            if self.breakpoints_from in available:
+                names.append(self.breakpoints_from)
         return tuple(dict.fromkeys(names))
 
-    def recipes(self, available: Sequence[str]) -> list["Recipe"]:
+    def recipes(self, available: Sequence[str]) -> list[Recipe]:
         """One, or with `combine = "each"` one for each characteristic."""
         if self.by is None:
             others = [name for name in available if name not in (*self.control_names, self.breakpoints_from)]
@@ -125,50 +123,19 @@ class SortSettings:
             raise InputError(f"A sort has at most {MOST_PORTFOLIOS:,} portfolios in all. Lower n_portfolios.")
         return [Recipe(self, axes)]
 
-    def _axes(self, names: Sequence[str]) -> tuple["Axis", ...]:
+    def _axes(self, names: Sequence[str]) -> tuple[Axis, ...]:
         d, given = len(names), () if self.percentiles is None else listed(self.percentiles)
         is_nested = any(isinstance(each, tuple) for each in given)
         shares = [listed(each) for each in one_each("percentiles", given if is_nested else (given,), d)]
         counts = one_each("n_portfolios", 2 if isinstance(self.n_portfolios, str) else self.n_portfolios, d)
         points = zip(*(one_each("at", each, d) for each in self.at), strict=True) if self.at else [None] * d
         cuts, transforms = one_each("breakpoints", self.breakpoints, d), one_each("transform", self.transform, d)
-        sizes = [
-            1 if cut == "distinct" else len(own) + 1 if own else count
-            for cut, own, count in zip(cuts, shares, counts, strict=True)
-        ]
+        sizes = [len(own) + 1 if own else count for own, count in zip(shares, counts, strict=True)]
+        sizes = [1 if cut == "distinct" else size for cut, size in zip(cuts, sizes, strict=True)]
         axes = tuple(Axis(*each) for each in zip(names, transforms, cuts, sizes, shares, points, strict=True))
         for axis in axes:
             axis.check()
         return axes
-
-    def _check_choices(self) -> None:
-        for name, kind in (("transform", Transform), ("breakpoints", Cut)):
-            for value in listed(getattr(self, name)):
-                check_choice(name, value, get_args(kind))
-        check_choice("weighting", self.weighting, ("equal", "value"))
-        check_choice("combine", self.combine, ("independent", "dependent", "additive", "each"))
-        check_choice("variance", self.variance, get_args(Variance))
-        check_choice("ties", self.ties, ("lower", "upper"))
-        check_choice("rebalance", self.rebalance, ("period", "annual"))
-        if self.rule is not None:
-            check_choice("n_portfolios", self.rule, get_args(Rule))
-
-    def _check_numbers(self) -> None:
-        unset = {name for name in _OPTIONAL if getattr(self, name) is None}
-        for count in () if self.rule is not None else listed(self.n_portfolios):
-            _check_range("n_portfolios", count, 1, MOST_PORTFOLIOS)
-        for name, (least, most) in _LIMITS.items():
-            if name not in unset:
-                _check_range(name, getattr(self, name), least, most)
-        for name, depth in _DEPTHS.items():
-            if name not in unset:
-                _check_numeric(name, getattr(self, name), depth)
-        if self.at is not None and len(listed(self.at)) != 2:
-            raise InputError("at takes a low point and a high one, such as at = [-1.65, 1.65].")
-        if self.weight_cap is not None and not 0 < self.weight_cap <= 1:
-            raise InputError(f"weight_cap is a share, such as 0.8 for the 80th percentile, not {self.weight_cap:g}.")
-        if not 0 <= self.cost < 1:
-            raise InputError(f"cost is a share of each trade, such as 0.001 for 10 basis points, not {self.cost:g}.")
 
     def _check_clashes(self) -> None:
         varying = f'n_portfolios = "{self.rule}"' if self.rule else "reference_size"
@@ -256,7 +223,7 @@ class Recipe:
         room = min(n_entities, MOST_PORTFOLIOS)
         return min(self.settings.max_portfolios, room // d if self.is_additive else int(room ** (1 / d) + 1e-9))
 
-    def conventional(self) -> list["Recipe"]:
+    def conventional(self) -> list[Recipe]:
         """The plain decile sorts that stand beside a sort with points or controls (Remark 1)."""
         own = self.settings
         if not (self.has_points or own.controls or self.is_additive):
@@ -264,7 +231,7 @@ class Recipe:
         plain = SortSettings(weighting=own.weighting, weight_cap=own.weight_cap, breakpoints_from=own.breakpoints_from)
         is_named = bool(self.prefix) or len(self.axes) > 1
         return [
-            Recipe(plain, (Axis(axis.name, "none", "order", 10),), f"{axis.name}:" * is_named)
+            Recipe(plain, (Axis(axis.name, "none", "order", 10),), f"{axis.name}:" if is_named else "")
             for axis in self.axes
             if axis.cut != "distinct"
         ]
@@ -278,39 +245,15 @@ def one_each(name: str, value: Any, n_characteristics: int) -> tuple[Any, ...]:
     """A setting's value for each characteristic."""
     values = listed(value)
     if len(values) not in (1, n_characteristics):
-        raise InputError(
-            f"{name} has {len(values)} values for {n_characteristics} "
-            f"characteristic{'s' * (n_characteristics > 1)}. Give one for all, or one for each."
-        )
+        wanted = counted(n_characteristics, "characteristic")
+        raise InputError(f"{name} has {len(values)} values for {wanted}. Give one for all, or one for each.")
     return values * (n_characteristics // len(values))
 
 
-def frozen(value: Any) -> Any:
-    """Lists and arrays become tuples, so that settings can be hashed."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
-
-
 def check_lags(lags: int | None, variance: str) -> None:
-    if lags is not None:
-        check_count("lags", lags, 0)
-        if variance != "newey_west":
-            raise _idle("lags", 'variance = "newey_west"')
+    if lags is not None and variance != "newey_west":
+        raise _idle("lags", 'variance = "newey_west"')
 
 
 def _idle(setting: str, need: str) -> InputError:
     return InputError(f"{setting} does nothing without {need}. Add that, or remove it.")
-
-
-def _check_numeric(name: str, value: object, depth: int) -> None:
-    if depth and isinstance(value, tuple):
-        for each in value:
-            _check_numeric(name, each, depth - 1)
-    elif not isinstance(value, Real):
-        raise InputError(f"{name} takes numbers, not {value!r}.")
-
-
-def _check_range(name: str, value: int, least: int, most: int | None) -> None:
-    check_count(name, value, least)
-    if most is not None and value > most:
-        raise InputError(f"{name} is at most {most:,}, not {value:,}.")

@@ -3,8 +3,9 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import groupby
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
@@ -16,16 +17,19 @@ from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.rows import Rows
 from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.sorts import records, steps
+from quantfactor.sorts.alphas import find_alphas
 from quantfactor.sorts.choice import CountChoice, CountTable, choose
 from quantfactor.sorts.curves import curves_of
+from quantfactor.sorts.estimator import PortfolioSort
 from quantfactor.sorts.history import SortHistory
 from quantfactor.sorts.holding import recall
 from quantfactor.sorts.period import SortedPeriod
 from quantfactor.sorts.sample import draw
-from quantfactor.sorts.settings import Recipe, SortSettings
+from quantfactor.sorts.settings import Recipe, listed
 from quantfactor.sorts.statistics import adjusted, describe
 from quantfactor.study.base import Study
-from quantfactor.study.outputs import Output
+from quantfactor.study.contract import Measure, Produces, Reads, Runs
+from quantfactor.study.references import Output
 from quantfactor.study.stages import Result, Window, skip_period
 from quantfactor.study.windows import Schedule
 
@@ -44,90 +48,83 @@ class _Part:
     sorted: SortedPeriod | None
 
 
-@dataclass(frozen=True)
-class SortStudy(SortSettings, Study):
-    """A period's arrays are named by the sort's position, then the conventional sort's if they are of one."""
+_STATISTICS = {
+    "spread": Measure("Spread, a period", unit="percent"),
+    "conventional_spread": Measure("Spread of conventional deciles", unit="percent"),
+    "partial_spread": Measure("Spread, averaged over the other sorts", unit="percent"),
+    "conditional_spread": Measure("Spread within a portfolio", unit="percent"),
+    "diff_in_diff": Measure("Difference of the spreads", unit="percent"),
+    "spread_adjusted": Measure("Spread, allowing for many tests", unit="percent"),
+    "net_return": Measure("Spread after costs", unit="percent"),
+    "alpha": Measure("Alpha of the spread", unit="percent"),
+    "beta": Measure("Beta of the spread"),
+    "grs": Measure("All alphas are zero (GRS): mean size", unit="percent"),
+    "control": Measure("A control's slope"),
+    "rank_correlation": Measure("Rank correlation with the return", unit="ratio"),
+    "monotonicity": Measure("Monotonic returns: least step", unit="percent"),
+}
 
-    by: tuple[str | Output, ...] | None = None
-    controls: tuple[str | Output, ...] = field(default=(), kw_only=True)
+
+@dataclass(frozen=True, kw_only=True)
+class SortStudy(Study):
+    """A study may hold several sorts. A period's array "2.x" is the third's, and "2.0.x" its conventional sort's."""
+
+    produces = Produces("Portfolio sort", portfolios="sorted", statistics=_STATISTICS)
+    estimator: PortfolioSort
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.by is not None:
-            self.recipes([*map(str, self.by)])
+        if self.estimator.by is not None:
+            self.estimator.recipes([*map(str, listed(self.estimator.by))])  # This checks the settings of each.
 
     @property
-    def fewest_periods(self) -> int:
-        return 2
+    def reads(self) -> Reads:
+        sort, columns = self.estimator, list[Literal["weight", "total"]]()
+        if sort.weighting == "value":
+            columns.append("weight")
+        if sort.keeps_books:
+            columns.append("total")
+        outputs = [each for each in (*listed(sort.by), *listed(sort.controls)) if isinstance(each, Output)]
+        return Reads(
+            characteristics=sort.choose,
+            form="values",
+            needs_all=sort.combine != "each",
+            columns=columns,
+            subset=sort.breakpoints_from,
+            earlier=self._earlier,
+            sections=sort.rule is not None,
+            outputs=[*dict.fromkeys(outputs)],
+        )
 
     @property
-    def has_factors(self) -> bool:
-        return False
+    def runs(self) -> Runs:
+        return Runs(holds_gil=self.estimator.rule is None, alphas=partial(find_alphas, self.estimator))
 
-    @property
-    def forms(self) -> tuple[Literal["values"]]:
-        return ("values",)
+    def _earlier(self, dates: Sequence[date], schedule: Schedule) -> Sequence[range] | None:
+        """Under a rule, a stored return uses the count chosen by the last window that ended before it.
 
-    @property
-    def holds_gil(self) -> bool:
-        return self.rule is None
-
-    @property
-    def has_portfolios(self) -> bool:
-        return True
-
-    @property
-    def uses_weights(self) -> bool:
-        return self.weighting == "value"
-
-    @property
-    def outputs(self) -> Sequence[Output]:
-        return [*dict.fromkeys(each for each in (*(self.by or ()), *self.controls) if isinstance(each, Output))]
-
-    @property
-    def waits_for_all(self) -> bool:
-        return self.combine != "each"
-
-    @property
-    def period_settings(self) -> object:
-        variance: Any = "plug_in" if self.variance == "plug_in" else "spread_series"
-        return replace(self, variance=variance, lags=None, bootstrap=0, block_length=None, seed=0)
-
-    def columns(self, names: Sequence[str]) -> tuple[Literal["exchange", "total"], ...]:
-        needed: dict[Literal["exchange", "total"], bool] = {
-            "exchange": self.breakpoints_from not in (None, *names),
-            "total": self.keeps_books,
-        }
-        return tuple(column for column, is_needed in needed.items() if is_needed)
-
-    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
-        return self.rule is not None
-
-    def recall(self, dates: Sequence[date], schedule: Schedule) -> Sequence[range] | None:
-        """Under a rule, a stored return uses the choice of the last window to end before it.
-
-        A full window ends after all of them, so the choice is then made from all the earlier periods.
+        A full window ends after all of them, so the count is then chosen from all the earlier periods.
         """
-        if not self.rule:
-            return recall(self, dates) if self.keeps_books else None
-        windows = (Schedule("expanding") if schedule.window == "full" else schedule).windows(dates, self.fewest_periods)
+        if not self.estimator.rule:
+            return recall(self.estimator, dates) if self.estimator.keeps_books else None
+        if schedule.window == "full":
+            schedule = Schedule("expanding")
+        windows = schedule.windows(dates, self.runs.fewest_periods)
         stops, none = [window.stop for window in windows], range(0)
         return [windows[n_ended - 1] if (n_ended := bisect_right(stops, at)) else none for at in range(len(dates))]
 
-    def fit_period(self, section: CrossSection) -> Result:
-        return self.fit_run({0: section}, {0: range(0)})[0]
-
-    def fit_run(self, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]) -> dict[int, Result]:
-        recipes = self.recipes(next(iter(sections.values())).names)
-        parts = [(_by_rule if self.rule else _by_count)(recipe, sections, recalled) for recipe in recipes]
-        return {at: _period(recipes, sections[at], [own[at] for own in parts]) for at in recalled}
+    def fit_periods(self, sections: Mapping[int, CrossSection], earlier: Mapping[int, range]) -> dict[int, Result]:
+        recipes = self.estimator.recipes(next(iter(sections.values())).names)
+        sort_all = _by_rule if self.estimator.rule else _by_count
+        parts = [sort_all(recipe, sections, earlier) for recipe in recipes]
+        return {at: _period(recipes, sections[at], [own[at] for own in parts]) for at in earlier}
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         if not window.fitted:
             raise FitError("No period could be fitted.")
         kept = [_by_part(period) for period in window.periods]
         statistics, curves, faults = list[Statistic](), [], []
-        for position, recipe in enumerate(self.recipes(window.names)):
+        for position, recipe in enumerate(self.estimator.recipes(window.names)):
             try:
                 history, choice = _history(recipe, [each.get(f"{position}", {}) for each in kept], window)
             except FitError as error:
@@ -141,13 +138,14 @@ class SortStudy(SortSettings, Study):
             curves.append(curves_of(history))
         if not curves:
             raise FitError(faults[0])
-        statistics += adjusted(statistics) if self.combine == "each" else []
+        if self.estimator.combine == "each":
+            statistics += adjusted(statistics)
         tables = {"fits": Rows.of(1, converged=True), "statistics": statistic_rows(statistics)}
         return Result(tables | {"curves": Rows.stack(curves)}, message=_first_few(faults))
 
 
 def _by_count(
-    recipe: Recipe, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]
+    recipe: Recipe, sections: Mapping[int, CrossSection], earlier: Mapping[int, range]
 ) -> dict[int, _Part | FitError]:
     parts: dict[int, _Part | FitError] = {}
     for _, pairs in groupby(enumerate(sections), lambda pair: pair[1] - pair[0]):
@@ -155,21 +153,21 @@ def _by_count(
         for at, period in zip(run, steps.sort_sections(recipe, [sections[at] for at in run]), strict=True):
             if isinstance(period, FitError):
                 parts[at] = period
-            elif at in recalled:
+            elif at in earlier:
                 parts[at] = _Part(steps.record_sort(recipe, period), period.set_aside, period.n_entities, period)
     return parts
 
 
 def _by_rule(
-    recipe: Recipe, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]
+    recipe: Recipe, sections: Mapping[int, CrossSection], earlier: Mapping[int, range]
 ) -> dict[int, _Part | FitError]:
     tables = {at: steps.attempt(steps.tabulate_section, recipe, section) for at, section in sections.items()}
     choices = {
         window: steps.attempt(choose, recipe, [table for at in window if isinstance(table := tables[at], CountTable)])
-        for window in set(recalled.values())
+        for window in set(earlier.values())
     }
     parts: dict[int, _Part | FitError] = {}
-    for at, window in recalled.items():
+    for at, window in earlier.items():
         table, choice = tables[at], choices[window]
         if isinstance(table, FitError):
             parts[at] = table
@@ -204,7 +202,7 @@ def _period(recipes: Sequence[Recipe], section: CrossSection, parts: Sequence[_P
 
 
 def _by_part(period: Result) -> _Records:
-    """Kept while the period is, since many windows hold it."""
+    """A period's arrays by sort. They are cached while the period lives, since many windows hold it."""
     if (parts := _parts_of.get(period)) is None:
         parts = {}
         for key, array in period.arrays.items():

@@ -1,174 +1,74 @@
-"""What a model provides to run as a rolling study."""
+"""What a model provides to run as a rolling study.
+
+A study has up to three stages. Each period is fitted once, whatever number of windows hold it. Each window combines
+its periods' results. Each forecast starts from the end of a window. A stage sees nothing dated later than its own
+date, and its result is stored under a hash of the data and the settings that it sees.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from datetime import date
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import polars as pl
 from numpy.typing import NDArray
 
-from quantfactor.errors import FitError, InputError, join_sentences
-from quantfactor.panel.alignment.steps import Values
+from quantfactor.errors import FitError, join_sentences
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.rows import Rows
-from quantfactor.study.outputs import Output
-from quantfactor.study.series import Series
-from quantfactor.study.stages import Result, Window, _skip, run_period
-from quantfactor.study.windows import Schedule
+from quantfactor.settings import Settings
+from quantfactor.study.contract import DatasetFacts, Forecaster, Produces, Reads, Runs
+from quantfactor.study.estimator import Estimator
+from quantfactor.study.stages import Result, Window, run_period
 
 
-class Study(ABC):
-    """A frozen dataclass whose fields are the model's keys in the project file."""
+@dataclass(frozen=True, kw_only=True)
+class Study(Settings, ABC):
+    """An estimator, and the settings that only a rolling study has.
 
-    @property
-    @abstractmethod
-    def fewest_periods(self) -> int:
-        """The shortest window that can be fitted."""
+    A subclass narrows the type of `estimator`. Its keys in the project file are the estimator's fields, less
+    `quantile`, and its own. Stages may run on another machine, so they read no file.
+    """
 
-    def check_window(self, n_periods: int) -> None:
-        if n_periods < self.fewest_periods:
-            raise InputError(f"window = {n_periods} is too short for this model. Use {self.fewest_periods} or more.")
-
-    def on_dataset(self, kind: Values, entities: Callable[[], Sequence[str]], n_periods: int | None) -> Self:
-        """The study with the defaults that depend on its dataset, or an error. `n_periods` is the longest window's."""
-        return self
+    produces: ClassVar[Produces]
+    estimator: Estimator
 
     @property
-    def fit_quantiles(self) -> Sequence[float | None]:
-        """The `quantile` of each row that a window has in `fits`."""
-        return (None,)
+    def reads(self) -> Reads:
+        return Reads()
 
     @property
-    def uses_weights(self) -> bool:
-        return False
+    def runs(self) -> Runs:
+        return Runs()
 
     @property
-    def has_factors(self) -> bool:
-        return True
-
-    @property
-    def loads_entities(self) -> bool:
-        """Whether the terms of `loadings` are entities."""
-        return False
-
-    @property
-    def forecasts(self) -> bool:
-        return False
-
-    @property
-    def forecasts_series(self) -> bool:
-        """Whether forecasts come from the window's fit and each series' own past."""
-        return False
-
-    @property
-    def forecast_levels(self) -> tuple[float, ...]:
-        """The quantiles, ascending, of a study that forecasts the distribution of returns."""
-        return ()
-
-    @property
-    def horizon(self) -> int:
-        return 1
-
-    @property
-    def observed_series(self) -> Sequence[Series]:
-        """The series of other datasets that windows read."""
-        return ()
-
-    @property
-    def vintage_rule(self) -> Literal["newest", "real_time"] | None:
-        """None leaves the choice among a dataset's vintages to the dataset."""
+    def forecaster(self) -> Forecaster | None:
         return None
 
-    @property
-    def favours_newest(self) -> bool:
-        """Whether the newest window gets more than the others, such as a bootstrap. It loses that to the next one."""
-        return False
+    def check(self, n_periods: int | None, dataset: DatasetFacts | None = None) -> Self:
+        """Refuse settings that windows of up to `n_periods` or the `dataset` cannot support.
 
-    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
-        """Whether a window or forecast needs its periods' data, and not only their results."""
-        return False
-
-    @property
-    def aligns_by(self) -> Literal["loadings", "curves"]:
-        """The table whose rows mean the same from one window to the next, so that they can align the factors' signs."""
-        return "loadings"
-
-    @property
-    def period_settings(self) -> object:
-        """The settings that `fit_period` reads; a change to any other keeps the periods' results."""
+        This is called when the project is read, and again once the dataset is loaded. The second call returns the
+        study with any defaults that depend on the dataset filled in.
+        """
         return self
 
-    @property
-    def window_settings(self) -> object:
-        """The settings that `fit_window` reads."""
-        return self
+    def fit_period(self, section: CrossSection) -> Result:
+        """Fit one period. A FitError skips it, with that reason."""
+        return Result()
 
-    @property
-    def forecast_settings(self) -> object:
-        """The settings that `fit_forecast` reads."""
-        return self
-
-    @property
-    def kernels(self) -> Sequence[Callable[[], None]]:
-        """Calls that compile what the fits will use, so that a run can say why it waits."""
-        return ()
-
-    @property
-    def holds_gil(self) -> bool:
-        """Whether its fits are mostly small steps in Python, which two threads would take longer over than one."""
-        return False
-
-    @property
-    def has_portfolios(self) -> bool:
-        """Whether `evaluate` finds the alphas of its `portfolio_returns`."""
-        return False
-
-    @property
-    def outputs(self) -> Sequence[Output]:
-        """The results of other studies that it reads as characteristics."""
-        return ()
-
-    @property
-    def waits_for_all(self) -> bool:
-        """Whether it begins once all its characteristics exist, or once any does."""
-        return True
-
-    @property
-    def forms(self) -> tuple[Literal["values", "ranks"], ...]:
-        """How it reads characteristics: as a cross-section's `characteristics`, its `regressors`, or both."""
-        return "values", "ranks"
-
-    def columns(self, names: Sequence[str]) -> tuple[Literal["exchange", "total"], ...]:
-        """What its periods read beside returns, weights and the characteristics `names`."""
-        return ()
-
-    def recall(self, dates: Sequence[date], schedule: Schedule) -> Sequence[range] | None:
-        """For each of its periods, the earlier ones whose data it reads too. Positions count from its first period."""
-        return None
-
-    def fit_run(self, sections: Mapping[int, CrossSection], recalled: Mapping[int, range]) -> dict[int, Result]:
-        """Fit the periods that are keys of `recalled`. `sections` has them and those that they recall, in order."""
-        return {at: run_period(self.fit_period, sections[at]) for at in recalled}
-
-    @abstractmethod
-    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
-        """The characteristics that the study reads."""
-
-    @abstractmethod
-    def fit_period(self, section: CrossSection) -> Result: ...
+    def fit_periods(self, sections: Mapping[int, CrossSection], earlier: Mapping[int, range]) -> dict[int, Result]:
+        """Fit the periods whose positions are the keys of `earlier`. Override this if they read earlier periods."""
+        return {at: run_period(self.fit_period, sections[at]) for at in earlier}
 
     @abstractmethod
     def fit_window(self, window: Window, quantile: float | None) -> Result:
-        """One of `fit_quantiles`. A one-row table `fits` may give the columns that only the model knows.
+        """Fit a window at one of `runs.quantiles`. A one-row table `fits` may give `n_factors`, `loss` and the like.
 
-        Signs are aligned in `factors`, `loadings` and `curves`. Of `statistics`, only "skewness" may depend on them.
+        The pipeline aligns the signs of `factors`, `loadings` and `curves` between windows. Of `statistics` it turns
+        only "skewness", so no other may depend on a sign.
         """
-
-    def fit_forecast(self, window: Window, today: CrossSection) -> Result:
-        """Called only where `forecasts` is true. `today` is the next period, before its returns are known."""
-        return Result()
 
 
 def run_window(study: Study, window: Window) -> Result:
@@ -176,12 +76,12 @@ def run_window(study: Study, window: Window) -> Result:
     parts: dict[str, list[Rows | pl.DataFrame]] = {}
     remarks, failure = window.remarks(), None
     arrays, set_aside = dict[str, NDArray[Any]](), Counter[str]()
-    for quantile in study.fit_quantiles:
+    for quantile in study.runs.quantiles:
         try:
             result = study.fit_window(window, quantile)
             tables, status, message = dict(result.tables), "ok", join_sentences(result.message, remarks)
             arrays |= result.arrays
-            # A cell that every quantile leaves out counts once.
+            # An observation that every quantile leaves out counts once.
             set_aside |= Counter(result.set_aside)
         except FitError as error:
             tables, status, message = {}, "skipped", join_sentences(str(error), remarks)
@@ -199,10 +99,3 @@ def run_window(study: Study, window: Window) -> Result:
             parts.setdefault(name, []).append(table)
     tables = {name: Rows.stack(own) for name, own in parts.items()}
     return Result(tables, arrays, set_aside, message=failure, skipped=failure is not None)
-
-
-def run_forecast(study: Study, window: Window, today: CrossSection) -> Result:
-    try:
-        return study.fit_forecast(window, today)
-    except FitError as error:
-        return _skip(f"The forecast from {window.dates[-1]} was skipped: {error}", int(today.members.sum()))

@@ -1,9 +1,4 @@
-"""What a model provides to run as a rolling study, and what it gets and gives at each stage.
-
-A study has up to three stages. Each period is fitted once, whatever number of windows hold it. Each window combines
-its periods' results. Each forecast combines a window with the cross-section known at its end. A stage sees nothing
-dated later than its own date, and the pipeline keys its result by exactly what it sees.
-"""
+"""What a study gets and gives at each stage: a `Window`, an `Origin` and a `Result`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,15 +20,18 @@ from quantfactor.study.past_returns import PastReturns
 Kept = TypeVar("Kept")
 
 _REASONS_SHOWN = 3
-_NO_HISTORY = PastReturns(pl.Series(dtype=pl.String), np.empty((0, 0)), np.empty((1, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of one period, window or forecast.
 
-    `tables` are rows for the public tables, less `study` and the stage's own date column; NaN becomes NULL, and so
-    does a column left out. A period's `arrays` are kept for the windows that hold it, and a window's for its forecast.
+    Attributes
+    ----------
+    tables : Rows for the public tables, less `study` and the stage's own date column. NaN and a column that is left
+        out become NULL. The columns are in schemas/results.py.
+    arrays : What the next stage needs. A period's go to the windows that hold it, and a window's to its forecast.
+    set_aside : The observations that were not used, counted by reason.
     """
 
     tables: Mapping[str, Rows | pl.DataFrame] = field(default_factory=dict)
@@ -46,30 +44,22 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The results of consecutive periods.
+    """The results of consecutive `periods`, whose characteristics are `names`.
 
-    A forecast of returns gets the entities' `history`, and the market's `volatility` before each period and at the end.
-    `sections` are the periods' data, for a study that `reads_sections`. `is_newest` is set only for one that
-    `favours_newest`. `observed` has those of its `observed_series` that have a value in the window. Where a study
-    `forecasts_series`, a forecast gets what its window `kept`, the dates `ahead` up to its `horizon`, and the `codes`
-    of a dataset of levels.
+    The rest is there only if the study declares it: the periods' data in `sections`, `is_newest`, and in `observed`
+    those of its series that have a value in the window.
     """
 
     names: tuple[str, ...]
     dates: tuple[date | int, ...]
     periods: tuple[Result, ...]
-    volatility: Floats = field(default_factory=lambda: np.empty(0))
-    history: PastReturns = _NO_HISTORY
     sections: tuple[CrossSection, ...] = ()
     is_newest: bool = False
     observed: Mapping[str, Floats] = field(default_factory=dict)
-    kept: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    ahead: tuple[date, ...] = ()
-    codes: Codes | None = None
     _made: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, name: str, make: Callable[[], Kept]) -> Kept:
-        """Work that the fits at all quantiles share."""
+        """Call `make` only the first time, for work that the fits at all quantiles share."""
         if name not in self._made:
             self._made[name] = make()
         made: Kept = self._made[name]
@@ -95,6 +85,30 @@ class Window:
         return join_sentences(*(period.message for period in noted[:_REASONS_SHOWN]), *more)
 
 
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What is known at the end of a window. The last four are there only if the forecaster `needs` them.
+
+    Attributes
+    ----------
+    window : The window's periods.
+    today : The next period's cross-section, without its returns.
+    ahead : The dates of the periods to forecast.
+    fit : The arrays of the window's result.
+    codes : The transformation codes, if the dataset holds levels.
+    past : Each entity's returns and volatilities in the window.
+    volatility : With `past`, the market's volatility before each period, and then at the end.
+    """
+
+    window: Window
+    today: CrossSection
+    ahead: tuple[date, ...]
+    fit: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    codes: Codes | None = None
+    past: PastReturns | None = None
+    volatility: Floats = field(default_factory=lambda: np.empty(0))
+
+
 def run_period(fit: Callable[[CrossSection], Result], section: CrossSection) -> Result:
     """Fit a period; one that cannot be fitted becomes a result that says why."""
     try:
@@ -107,8 +121,17 @@ def skip_period(section: CrossSection, error: FitError) -> Result:
     return _skip(f"{label(section.date)} was skipped: {error}", int((~np.isnan(section.values)).sum()))
 
 
-def fit_periods(fit: Callable[[CrossSection], Result], sections: Sequence[CrossSection]) -> Window:
-    """All of `sections` as one window: how a library estimator shares the steps of its study."""
+def run_forecast(forecast: Callable[[Origin], Result], origin: Origin) -> Result:
+    """Forecast; an origin that cannot be forecast from becomes a result that says why."""
+    try:
+        return forecast(origin)
+    except FitError as error:
+        message = f"The forecast from {origin.window.dates[-1]} was skipped: {error}"
+        return _skip(message, int(origin.today.members.sum()))
+
+
+def as_window(fit: Callable[[CrossSection], Result], sections: Sequence[CrossSection]) -> Window:
+    """Fit each of `sections`, and make them one window. This lets an estimator share the steps of its study."""
     periods = tuple(run_period(fit, section) for section in sections)
     dates = tuple(section.date for section in sections)
     window = Window(sections[0].names, dates, periods, sections=tuple(sections), is_newest=True)

@@ -6,25 +6,24 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from quantfactor.errors import InputError, check_count
+from quantfactor.errors import InputError
+from quantfactor.settings import Count, Settings
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Settings):
     """A rolling window of so many periods, one that expands from the first period, or one over all of them.
 
     The study leaves out the periods before `since`.
     """
 
-    window: int | Literal["expanding", "full"] = "full"
-    step: int = 1
+    window: Count | Literal["expanding", "full"] = "full"
+    step: Count = 1
     start: date | None = None
     since: date | None = None
 
     def __post_init__(self) -> None:
-        check_count("step", self.step)
-        if not isinstance(self.window, str):
-            check_count("window", self.window)
+        super().__post_init__()
         if self.window == "full" and (self.step != 1 or self.start is not None):
             raise InputError(
                 'step and start choose among window ends, and window = "full" (the default) has only one. '

@@ -1,6 +1,6 @@
 """The alphas of a sort's stored returns in each window, on observed factors and on other studies'."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,8 +9,6 @@ import polars as pl
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, join_sentences
 from quantfactor.results.statistic import Statistic, statistics_frame
-from quantfactor.sorts.alphas import find_alphas
-from quantfactor.sorts.settings import SortSettings
 from quantfactor.study.stages import Result
 
 from ...warehouse.results import Batch
@@ -28,7 +26,7 @@ def alphas(
     portfolios: Mapping[str, pl.DataFrame],
 ) -> Batch:
     """`factors` has each factor study's windows at `ends`. `portfolios` has the returns of this sort and the others."""
-    assert isinstance(plan.study, SortSettings)
+    assert plan.runs.alphas is not None
     dates = pl.Series(plan.calendar.dates)
     windows = {study: by_window(rows) for study, rows in factors.items()}
     returns = {study: _columns(rows, dates) for study, rows in portfolios.items()}
@@ -45,12 +43,12 @@ def alphas(
             for quantile, rows in windows.get(study, {}).get(day, {}).items():
                 source = study if quantile is None else f"{study}@{quantile:g}"
                 unnamed[source] = factor_matrix(rows, dates[periods.start : periods.stop])
-        results[day] = _window(plan.study, day, within(returns[plan.name], periods), named, unnamed, faults)
+        results[day] = _window(plan.runs.alphas, day, within(returns[plan.name], periods), named, unnamed, faults)
     return gather(plan, "evaluation", results)
 
 
 def _window(
-    settings: SortSettings,
+    find_alphas: Callable[..., list[Statistic]],
     day: date,
     returns: Mapping[str, Floats],
     named: Mapping[str, Mapping[str, Floats]],
@@ -66,7 +64,7 @@ def _window(
             if not returns:
                 raise FitError("It has no stored returns.")
             own = np.column_stack(list(returns.values()))
-            rows += find_alphas(settings, list(returns), own, matrix, source, list(named.get(source, ())))
+            rows += find_alphas(list(returns), own, matrix, source, list(named.get(source, ())))
         except FitError as error:
             faults.append(str(error))
     message = join_sentences(f"The window to {day}:", *dict.fromkeys(faults)) if faults else None
@@ -78,13 +76,14 @@ def _columns(rows: pl.DataFrame, dates: pl.Series) -> dict[str, Floats]:
     rows = rows.filter(rows["date"].is_in(dates.implode()))
     labels = rows["portfolio"].unique().sort()
     matrix = np.full((len(labels), len(dates)), np.nan)
-    matrix[labels.search_sorted(rows["portfolio"]).to_numpy(), dates.search_sorted(rows["date"]).to_numpy()] = rows[
-        "value"
-    ].to_numpy()
+    places = labels.search_sorted(rows["portfolio"]).to_numpy(), dates.search_sorted(rows["date"]).to_numpy()
+    matrix[places] = rows["value"].to_numpy()
     return dict(zip(labels, matrix, strict=True))
 
 
 def _spreads(returns: Mapping[str, Floats]) -> dict[str, Floats]:
     """A sort's factors: each characteristic's spread, or its only spread, or its only portfolio."""
+    if len(returns) == 1:
+        return dict(returns)
     own = [label for label in returns if label.endswith(":spread")] or [label for label in returns if label == "spread"]
-    return {label: returns[label] for label in own or list(returns)[: len(returns) == 1]}
+    return {label: returns[label] for label in own}

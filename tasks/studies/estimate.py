@@ -8,9 +8,9 @@ import polars as pl
 
 from quantfactor.panel.rows.sections import CrossSection, cross_sections
 from quantfactor.results.rows import Rows
-from quantfactor.study.base import run_forecast, run_window
+from quantfactor.study.base import run_window
 from quantfactor.study.past_returns import PastReturns
-from quantfactor.study.stages import Result, Window, run_period
+from quantfactor.study.stages import Origin, Result, Window, run_forecast, run_period
 
 from ...warehouse.results import DATE_COLUMN, Batch, Stage
 from ..planning.chunks import runs
@@ -19,17 +19,19 @@ from .series import within
 
 
 def fit_periods(plan: StudyPlan, periods: Sequence[int], rows: pl.DataFrame) -> Batch:
-    """Regress or sort each cross-section. `rows` cover `periods`, those that they recall, and the one before each."""
-    read = plan.with_recalled(periods)
+    """Fit each cross-section. `rows` cover `periods`, the earlier ones that they read, and the one before each."""
+    read = plan.with_earlier(periods)
     sections = dict(zip((at - plan.first for at in read), _sections(plan, read, rows).values(), strict=True))
-    results = plan.study.fit_run(sections, {at - plan.first: plan.recalls(at) for at in periods})
+    results = plan.study.fit_periods(sections, {at - plan.first: plan.earlier_than(at) for at in periods})
     return gather(plan, "period", {plan.calendar.dates[at]: results[at - plan.first] for at in periods})
 
 
 def fit_windows(plan: StudyPlan, ends: Sequence[int], fitted: Mapping[date, Result], rows: pl.DataFrame) -> Batch:
     """Combine the `fitted` periods of each window. `rows` cover the cross-sections that the study reads."""
     windows = _windows(plan, "window", ends, fitted, rows)
-    results = {plan.calendar.dates[end]: _credit(plan, end, run_window(plan.study, each)) for end, each in windows}
+    results = {
+        plan.calendar.dates[end]: _with_vintage(plan, end, run_window(plan.study, each)) for end, each in windows
+    }
     return gather(plan, "window", results)
 
 
@@ -38,40 +40,41 @@ def forecast(
     ends: Sequence[int],
     fitted: Mapping[date, Result],
     rows: pl.DataFrame,
-    kept: Mapping[date, Result],
+    fits: Mapping[date, Result],
     past: pl.DataFrame,
 ) -> Batch:
     """Forecast from the end of each window.
 
-    `rows` cover `ends` too, `kept` has what the windows' fits left, and `past` has the returns of `history_read`.
+    `rows` cover `ends` too, `fits` has the windows' results, and `past` has the returns of `plan.past_read`.
     """
+    assert plan.forecaster is not None
     results, today = {}, _known_at(plan, ends, rows)
-    first = plan.windows[ends[0]].start
-    if plan.study.forecast_levels:
+    if plan.forecast_needs("past"):
+        first = plan.windows[ends[0]].start
         spans = (range(plan.windows[end].start - first, end + 1 - first) for end in ends)
-        histories = PastReturns.from_rows(past, range(first, ends[-1] + 1)).during(spans)
+        pasts = PastReturns.from_rows(past, range(first, ends[-1] + 1)).during(spans)
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         day = plan.calendar.dates[end]
-        if plan.study.forecasts_series:
-            codes = plan.vintages[end].alignment.codes if plan.vintages else plan.codes
-            given = replace(
-                window, kept=kept[day].arrays, ahead=plan.calendar.ahead(end, plan.study.horizon), codes=codes
-            )
-        else:
-            given = replace(window, volatility=plan.market(plan.windows[end]), history=next(histories))
-        results[day] = run_forecast(plan.study, given, today[end])
+        origin = Origin(window, today[end], plan.calendar.ahead(end, plan.forecaster.horizon))
+        if plan.forecast_needs("fit"):
+            origin = replace(origin, fit=fits[day].arrays)
+        if plan.forecast_needs("codes"):
+            origin = replace(origin, codes=plan.codes_at(end))
+        if plan.forecast_needs("past"):
+            origin = replace(origin, past=next(pasts), volatility=plan.market(plan.windows[end]))
+        results[day] = run_forecast(plan.forecaster.forecast, origin)
     return gather(plan, "forecast", results)
 
 
-def _credit(plan: StudyPlan, end: int, result: Result) -> Result:
-    """A real-time fit names its vintage, and says so if that holds later revisions."""
+def _with_vintage(plan: StudyPlan, end: int, result: Result) -> Result:
+    """In real time, begin the fits' messages with the vintage that they were read from."""
     if not plan.vintages:
         return result
     vintage = plan.vintages[end]
-    later = f", which runs to {vintage.last} and so holds later revisions" * (vintage.last > plan.calendar.dates[end])
-    message = pl.concat_str(
-        pl.lit(f"Read from {vintage.file.label}{later}."), "message", separator=" ", ignore_nulls=True
-    )
+    source = f"Read from {vintage.file.label}"
+    if vintage.last > plan.calendar.dates[end]:
+        source += f", which runs to {vintage.last} and so holds later revisions"
+    message = pl.concat_str(pl.lit(f"{source}."), "message", separator=" ", ignore_nulls=True)
     fits = Rows.stack([result.tables["fits"]]).frame().with_columns(message=message)
     return replace(result, tables={**result.tables, "fits": fits})
 
@@ -97,8 +100,8 @@ def _windows(
         else:
             own = tuple(sections[day] for day in dates) if plan.sections_read(stage, [end]) else ()
             periods = tuple(fitted[day] for day in dates)
-        is_newest, observed = stage == "window" and plan.is_favoured(end), within(plan.observed, plan.windows[end])
-        yield end, Window(plan.names, dates, periods, sections=own, is_newest=is_newest, observed=observed)
+        is_newest = stage == "window" and plan.is_newest(end)
+        yield end, Window(plan.names, dates, periods, own, is_newest, within(plan.observed, plan.windows[end]))
 
 
 def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:

@@ -85,7 +85,7 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str
         study: {quantile: factor_matrix(rows, dates) for quantile, rows in own.items()} for study, own in fits.items()
     }
     tables, faults = [], [f"{key}: no series covers the window." for key, each in series.items() if not each]
-    for quantile in plan.study.fit_quantiles:
+    for quantile in plan.runs.quantiles:
         measures: list[Callable[[], pl.DataFrame]] = []
         if quantile in factors[plan.name]:
             measures += _of_factors(plan.name, quantile, yardsticks.settings, factors, series, faults)

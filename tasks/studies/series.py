@@ -9,7 +9,7 @@ import polars as pl
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, suggest
 from quantfactor.panel.calendar.periods import Calendar
-from quantfactor.study.series import Series
+from quantfactor.study.references import Series
 
 from ...warehouse.panels import PanelStore
 from ..planning.keys import key_of

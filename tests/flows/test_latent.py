@@ -98,8 +98,8 @@ def test_a_fit_that_stops_early_says_so(workspace):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"n_factors": 16}, "40 periods of 16 entities bear at most 15"),
-        ({"n_factors": 12, "window": 10}, "a window of 10 periods bears at most 9"),
+        ({"n_factors": 16}, "40 periods of 16 entities support at most 15"),
+        ({"n_factors": 12, "window": 10}, "a window of 10 periods supports at most 9"),
         ({"forecast": {"targets": ["S1"]}}, 'names "S1", which is no series here. Did you mean'),
         ({"forecast": {"horizon": 2}}, 'Did you mean "horizons"'),
         ({"model": "interactive_mean", "observed_factors": "french"}, "A dataset of observed_factors"),

@@ -48,7 +48,7 @@ def kill_a_run(workspace, point):
 def fail_a_run(workspace, monkeypatch, **options):
     """Its first study stores some work, and its second fails."""
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(SortStudy, "fit_run", lambda *_: 1 / 0)
+        patch.setattr(SortStudy, "fit_periods", lambda *_: 1 / 0)
         workspace.run(**options)
 
 

@@ -10,13 +10,13 @@ import re
 import tempfile
 from datetime import date
 from pathlib import Path
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
 import quantfactor as qf
 from quantfactor.registry import MODELS
-from quantfactor.schemas.binding import keys_of
+from quantfactor.schemas.binding import hints_of, keys_of
 from quantfactor.schemas.dataset import DatasetSettings
 from quantfactor.schemas.evaluation import EvaluationSettings
 from quantfactor.simulate import simulate_market
@@ -42,7 +42,7 @@ def candidates(hint):
     if get_origin(hint) is Literal:
         yield from ((repr(choice), choice) for choice in get_args(hint))
     elif is_table(hint):
-        keys, hints = keys_of(hint), get_type_hints(hint)
+        keys, hints = keys_of(hint), hints_of(hint)
         needed = {key: NEEDS[key] for key, is_required in keys.items() if is_required}
         for key in keys:
             for label, value in [*candidates(hints[key]), *((type(each).__name__, each) for each in VALUES)]:

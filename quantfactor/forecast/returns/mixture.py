@@ -6,47 +6,62 @@ serves as one scenario for them, with all its coefficients: the leading factors 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, check_quantiles
+from quantfactor.errors import FitError
 from quantfactor.forecast.returns.benchmarks import benchmark_risks, has_benchmarks
 from quantfactor.forecast.returns.corrections import own_volatility, recent_hits
 from quantfactor.forecast.returns.inversion import GRID, mixture_risk
 from quantfactor.forecast.returns.risk import risk_columns
-from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, CrossSection
+from quantfactor.panel.rows.sections import NO_CHARACTERISTIC
 from quantfactor.results.rows import Rows
-from quantfactor.study.stages import Result, Window
+from quantfactor.settings import Quantiles, Settings
+from quantfactor.study.contract import Forecaster
+from quantfactor.study.stages import Origin, Result, Window
+
+# From a window, a function that makes rows of characteristics into rows of terms, and coefficients on those terms.
+Scenarios = Callable[[Window], tuple[Callable[[Floats], Floats], Floats]]
 
 
 @dataclass(frozen=True)
-class ForecastSettings:
+class ForecastSettings(Settings):
     """The `forecast` key of a study. With no `quantiles`, the study's own are forecast. `corrections` is step 4."""
 
-    quantiles: tuple[float, ...] | None = None
+    quantiles: Quantiles | None = None
     corrections: bool = True
 
-    def __post_init__(self) -> None:
-        if self.quantiles is not None:
-            check_quantiles(self.quantiles)
+
+def regression_quantiles(quantiles: Sequence[float], forecast: bool | ForecastSettings) -> tuple[float, ...]:
+    """The quantiles at which each period is regressed: the study's own, and the mixture's grid if it forecasts."""
+    return tuple(sorted({*quantiles, *(GRID if forecast else ())}))
 
 
-def forecast_quantiles(
-    window: Window,
-    today: CrossSection,
-    expand: Callable[[Floats], Floats],
-    coefficients: Floats,
-    quantiles: Sequence[float],
-    corrects: bool,
-) -> Result:
-    """Forecasts and benchmarks for today's members. `coefficients` is periods by `GRID` by the terms of `expand`.
+def mixture_forecaster(
+    forecast: bool | ForecastSettings, quantiles: tuple[float, ...], scenarios: Scenarios, reads_sections: bool = False
+) -> Forecaster | None:
+    """The forecaster of a study whose keys `forecast` and `quantiles` are these."""
+    if forecast is False:
+        return None
+    settings = ForecastSettings() if forecast is True else forecast
+    levels = settings.quantiles or quantiles
+    function = partial(forecast_quantiles, scenarios, np.array(levels), settings.corrections)
+    return Forecaster(function, ["past", "sections"] if reads_sections else ["past"], levels=levels)
+
+
+def forecast_quantiles(model: Scenarios, levels: Floats, corrects: bool, origin: Origin) -> Result:
+    """Forecasts and benchmarks for today's members. The `model`'s coefficients are periods by `GRID` by terms.
 
     1. Each period's coefficients and today's characteristics give the entity a quantile curve, which is sorted.
     2. The curve is multiplied by today's market volatility over that before the period.
     3. The curves, as distributions, are averaged, and the average is inverted.
     4. With `corrects`, it is scaled for the entity's own volatility, and for the market's recent hits.
     """
+    window, today, everyone = origin.window, origin.today, origin.past
+    assert everyone is not None
+    expand, coefficients = model(window)
     unknown = np.isnan(today.characteristics[today.members]).all(axis=0)
     if unknown.any():
         raise FitError(
@@ -57,21 +72,21 @@ def forecast_quantiles(
     if not used.any():
         raise FitError('no entity has every characteristic at that date. Set missing = "median", or use fewer.')
     # A term that a period left out of its regression adds nothing to that period's curve.
-    ratios, levels = volatility_ratios(window.volatility), np.array(quantiles)
+    ratios = volatility_ratios(origin.volatility)
     scenarios = (np.nan_to_num(coefficients) * ratios[:, None, None])[window.fitted]
-    x, everyone = expand(today.regressors.compress(used, axis=0)), window.history
+    x = expand(today.regressors.compress(used, axis=0))
     own = everyone.of(today.entities.filter(used))
     risk = mixture_risk(x, scenarios, levels)
     if corrects:
         spreads = x @ (scenarios[:, GRID.index(0.9)] - scenarios[:, GRID.index(0.1)]).mean(axis=0)
         risk = risk.times(own_volatility(own, ratios, spreads) * recent_hits(everyone))
 
-    is_rivalled = has_benchmarks(own, everyone)
+    is_scored = has_benchmarks(own, everyone)
     columns = risk_columns({"model": risk}, np.ones(len(x), np.bool_))
-    if is_rivalled.any():
-        columns |= risk_columns(benchmark_risks(own, is_rivalled, everyone, levels), is_rivalled)
-    if n_alone := len(x) - int(is_rivalled.sum()):
-        set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_alone
+    if is_scored.any():
+        columns |= risk_columns(benchmark_risks(own, is_scored, everyone, levels), is_scored)
+    if n_unscored := len(x) - int(is_scored.sum()):
+        set_aside["forecast but not scored: too few past returns, or no volatility, for the benchmarks"] = n_unscored
     entities = own.entities.gather(np.repeat(np.arange(len(x)), len(levels)))
     labels = {"date": today.date, "horizon": 1, "entity": entities, "quantile": np.tile(levels, len(x))}
     rows = Rows.of(len(entities), **labels, **columns)

@@ -5,19 +5,23 @@
 Each horizon has its own regression. The benchmark is the same regression without the factors.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import polars as pl
+from annotated_types import Interval
 from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, InputError, check_count, check_quantiles
+from quantfactor.errors import FitError, InputError
 from quantfactor.panel.alignment.transforms import LAGS, check_code, undo
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import labelled
+from quantfactor.settings import Quantile, Settings
 from quantfactor.solver import quantile_regression
 
 BENCHMARK = "autoregression"
@@ -25,35 +29,26 @@ LONGEST_DELAY = 6
 _LONGEST = 120
 _SCHEMA = {"method": pl.String, "horizon": pl.Int32, "measure": pl.String, "quantile": pl.Float64, "value": pl.Float64}
 
-Row = tuple[str, int, str, float | None, float]
+Periods = Annotated[int, Interval(ge=0, le=_LONGEST)]
+ForecastRow = tuple[str, int, str, float | None, float]
 
 
 @dataclass(frozen=True, kw_only=True)
-class DiffusionIndex:
+class DiffusionIndex(Settings):
     """`lags` counts the target's own values among the regressors, and `factor_lags` the factors' periods.
 
     Horizon 0 is the last period itself, for a target that has not been published for it.
     """
 
-    lags: int = 4
-    factor_lags: int = 1
-    horizons: tuple[int, ...] = (1,)
-    quantiles: tuple[float, ...] | None = None
+    lags: Periods = 4
+    factor_lags: Annotated[int, Interval(ge=1, le=_LONGEST)] = 1
+    horizons: tuple[Periods, ...] = (1,)
+    quantiles: tuple[Quantile, ...] | None = None
 
     def __post_init__(self) -> None:
-        check_count("lags", self.lags, 0)
-        check_count("factor_lags", self.factor_lags)
-        object.__setattr__(self, "horizons", _listed("horizons", self.horizons, "[1, 4]"))
-        if self.quantiles is not None:
-            object.__setattr__(self, "quantiles", _listed("quantiles", self.quantiles, "[0.1, 0.9]"))
+        super().__post_init__()
         if not self.horizons:
             raise InputError("The list of horizons is empty. Give at least one, such as 1.")
-        for horizon in self.horizons:
-            check_count("A horizon", horizon, 0)
-        if max(self.lags, self.factor_lags, *self.horizons) > _LONGEST:
-            raise InputError(f"lags, factor_lags and horizons are at most {_LONGEST} periods. Lower them.")
-        if self.quantiles:
-            check_quantiles(self.quantiles)
 
     def forecast(
         self, target: ArrayLike, factors: ArrayLike, *, levels: ArrayLike | None = None, code: int = 1
@@ -75,7 +70,7 @@ class DiffusionIndex:
 
     def rows(
         self, y: Floats, factors: Mapping[float | None, Floats], levels: Floats | None, code: int, longest_delay: int
-    ) -> list[Row]:
+    ) -> list[ForecastRow]:
         """`factors` has those for the mean, under None, and those for each quantile to forecast."""
         delay = _delay(y)
         if delay > longest_delay:
@@ -110,15 +105,8 @@ class DiffusionIndex:
             yield from ((horizon, "quantile", *pair) for pair in zip(quantiles, fitted, strict=True))
 
 
-def frame(rows: Sequence[Row]) -> pl.DataFrame:
+def frame(rows: Sequence[ForecastRow]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
-
-
-def _listed(name: str, numbers: Any, example: str) -> tuple[object, ...]:
-    array = np.asarray(numbers)
-    if array.ndim != 1 or array.dtype.kind not in "iuf":
-        raise InputError(f"{name} must be a list of numbers such as {example}, not {numbers!r}.")
-    return tuple(numbers.tolist() if isinstance(numbers, np.ndarray) else numbers)
 
 
 def _delay(series: Floats) -> int:

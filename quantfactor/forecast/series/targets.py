@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, first_few, join_sentences
-from quantfactor.forecast.series.diffusion import LONGEST_DELAY, DiffusionIndex, Row, frame
-from quantfactor.models.latent.result import LatentFit
+from quantfactor.forecast.series.diffusion import LONGEST_DELAY, DiffusionIndex, ForecastRow, frame
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.study.stages import Result, Window
+from quantfactor.study.contract import Forecaster
+from quantfactor.study.stages import Origin, Result
 
 _NAMES_SHOWN = 5
 
@@ -32,33 +32,39 @@ class TargetSettings(DiffusionIndex):
             raise InputError("forecast.targets is empty. Name a series, or remove targets to forecast them all.")
 
 
-def keep_factors(fit: LatentFit, dates: Sequence[date | int], used: Sequence[str]) -> dict[str, NDArray[Any]]:
-    """What a window's fit leaves for its forecasts."""
-    factors = fit.factor_estimates.among(fit.dates, dates).value
-    return {f"factors {fit.quantile}": factors, f"entities {fit.quantile}": np.array(used)}
+def keep_factors(quantile: float | None, factors: Floats, used: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """The arrays that a window's fit leaves for its forecasts: its factors on all its dates, and its entities."""
+    return {f"factors {quantile}": factors, f"entities {quantile}": np.array(used)}
 
 
-def forecast_targets(settings: TargetSettings, window: Window, fitted: Sequence[float | None]) -> Result:
+def series_forecaster(settings: TargetSettings, fitted: Sequence[float | None]) -> Forecaster:
+    """The forecaster of a study that fits each window at the quantiles `fitted`."""
+    function = partial(forecast_targets, settings, fitted)
+    return Forecaster(function, ("sections", "fit", "codes"), horizon=max(settings.horizons))
+
+
+def forecast_targets(settings: TargetSettings, fitted: Sequence[float | None], origin: Origin) -> Result:
     """Each quantile uses the factors of the `fitted` quantile nearest to it, and the mean those nearest the median."""
+    window = origin.window
     nearest = {each: _nearest(fitted, 0.5 if each is None else each) for each in (None, *(settings.quantiles or ()))}
-    if any(f"factors {quantile}" not in window.kept for quantile in nearest.values()):
+    if any(f"factors {quantile}" not in origin.fit for quantile in nearest.values()):
         raise FitError("its window could not be fitted.")
-    factors: Mapping[float | None, Floats] = {each: window.kept[f"factors {at}"] for each, at in nearest.items()}
-    used = set(window.kept[f"entities {nearest[None]}"].tolist())
+    factors: Mapping[float | None, Floats] = {each: origin.fit[f"factors {at}"] for each, at in nearest.items()}
+    used = set(origin.fit[f"entities {nearest[None]}"].tolist())
     sample = PanelMatrix.of(window.sections)
     levels = (
-        PanelMatrix.of([replace(each, values=each.levels) for each in window.sections]).values if window.codes else None
+        PanelMatrix.of([replace(each, values=each.levels) for each in window.sections]).values if origin.codes else None
     )
     columns = {name: column for column, name in enumerate(sample.entities)}
 
-    rows, owners, failed = list[Row](), list[str](), dict[str, str]()
+    rows, owners, failed = list[ForecastRow](), list[str](), dict[str, str]()
     for name in sorted(set(settings.targets or sample.entities)):
         try:
             if name not in used:
                 raise FitError("it is not in the window's fit")
             y = sample.values[:, columns[name]]
-            if window.codes and levels is not None:
-                own = settings.rows(y, factors, levels[:, columns[name]], window.codes.of(name), LONGEST_DELAY)
+            if origin.codes and levels is not None:
+                own = settings.rows(y, factors, levels[:, columns[name]], origin.codes.of(name), LONGEST_DELAY)
             else:
                 # Returns are not published late: an entity with none today has left.
                 own = settings.rows(y, factors, None, 1, 0)
@@ -70,7 +76,7 @@ def forecast_targets(settings: TargetSettings, window: Window, fitted: Sequence[
     message = join_sentences(*(_explain(reason, failed) for reason in sorted(set(failed.values()))))
     if not rows and message:
         raise FitError(f"{message} Lengthen the window, or use fewer lags or factors.")
-    dates = pl.Series("date", [window.dates[-1], *window.ahead])
+    dates = pl.Series("date", [window.dates[-1], *origin.ahead])
     table = frame(rows).with_columns(pl.Series("entity", owners, pl.String))
     table = table.with_columns(dates.gather(table["horizon"]))
     key, kind = ["date", "horizon", "entity", "quantile"], pl.format("{}_{}", "method", "measure")

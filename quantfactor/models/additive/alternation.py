@@ -10,7 +10,7 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
 from quantfactor.models.additive.sample import ROUNDING, row_losses
-from quantfactor.models.additive.settings import Settings
+from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.steps import CurveProblem, fit_curves, fit_factors
 
 # The paper finds the second iteration as accurate as the last, so BIC compares fits that stop there.
@@ -54,7 +54,7 @@ class Iterate:
         penalty = math.log(n_rows) / n_rows * self.curves.size * (1.0 if self.quantile is None else 0.5)
         return math.log(loss / n_rows) + penalty if (loss := self.loss) else -math.inf
 
-    def change(self, settings: Settings) -> float:
+    def change(self, settings: AdditiveSettings) -> float:
         return self.absolute_change if settings.scale == "absolute" else self.relative_change
 
 
@@ -84,7 +84,7 @@ def iterate_to(fit: Iterate, count: int) -> Iterate:
     return fit
 
 
-def finish(fit: Iterate, settings: Settings) -> Iterate:
+def finish(fit: Iterate, settings: AdditiveSettings) -> Iterate:
     """Iterate until the stopping rule is met, then sign each curve so that its factor has a positive mean."""
     if isinstance(settings.iterations, str):
         while fit.change(settings) >= settings.tolerance:
@@ -102,7 +102,7 @@ def finish(fit: Iterate, settings: Settings) -> Iterate:
     return replace(fit, curves=fit.curves * signs, exposures=fit.exposures * signs, factors=factors)
 
 
-def choose_by_bic(starts: Iterable[Iterate], settings: Settings) -> tuple[Iterate, dict[int, float]]:
+def choose_by_bic(starts: Iterable[Iterate], settings: AdditiveSettings) -> tuple[Iterate, dict[int, float]]:
     """Return the candidate with the least BIC (the first, if tied), and each one's BIC by its number of knots."""
     limit = settings.max_iterations if isinstance(settings.iterations, str) else settings.iterations
     criteria: dict[int, float] = {}

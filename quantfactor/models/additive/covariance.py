@@ -7,10 +7,10 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.models.additive.alternation import Iterate
 from quantfactor.models.additive.sample import robust_scale
-from quantfactor.models.additive.settings import Settings
+from quantfactor.models.additive.settings import AdditiveSettings
 
 
-def factor_covariances(fit: Iterate, keys: Floats, settings: Settings) -> Floats:
+def factor_covariances(fit: Iterate, keys: Floats, settings: AdditiveSettings) -> Floats:
     """Periods by factors by factors, NaN where unmeasured. `keys` order the entities for the Bartlett weights."""
     n_periods, n_factors = fit.factors.shape
     covariances = np.full((n_periods, n_factors, n_factors), np.nan)
@@ -36,7 +36,7 @@ def first_component(z: Floats, shares: Floats) -> Floats:
     return np.asarray((standard @ direction * np.copysign(1, direction[0])).round(9))
 
 
-def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Settings) -> Floats:
+def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: AdditiveSettings) -> Floats:
     """Λ⁻¹ Ω Λ⁻¹ / N from equations 5.1 and 5.2, where `x` is factors by entities. NaN if Λ cannot be estimated.
 
     An entity with a zero residual has a zero score. Scores are centred, as the fixed-b limit assumes.
@@ -58,7 +58,7 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Set
     return np.asarray(sums @ sums.T)
 
 
-def _kernel_weights(residuals: Floats, n_factors: int, settings: Settings) -> Floats:
+def _kernel_weights(residuals: Floats, n_factors: int, settings: AdditiveSettings) -> Floats:
     """Powell's uniform kernel. The bandwidth is κ N^(-1/5), times the residuals' scale if `scale` is "relative".
 
     The regression interpolates one entity for each factor. In a tail those zero residuals are a large part of what lies

@@ -1,19 +1,21 @@
 """The additive estimators: start, choose the knots, alternate, then measure the uncertainty."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, check_quantiles, join_sentences
+from quantfactor.errors import FitError, join_sentences
 from quantfactor.models.additive.alternation import Iterate, begin, choose_by_bic, finish
 from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
 from quantfactor.models.additive.goodness import average_r2, cross_sectional_r2, entity_r2
 from quantfactor.models.additive.result import AdditiveFit
 from quantfactor.models.additive.sample import StackedSample, share_points
-from quantfactor.models.additive.settings import Settings
+from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves, supported
 from quantfactor.models.additive.steps import CurveProblem
@@ -21,29 +23,26 @@ from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.models.sieve.splines import is_as_given
 from quantfactor.panel.panel import Panel, check_panel
 from quantfactor.results.curves import RANK_GRID
-from quantfactor.study.stages import Window, fit_periods
+from quantfactor.settings import Quantile
+from quantfactor.study.stages import Window, as_window
 
 
 @dataclass(frozen=True)
-class AdditiveQuantile(Settings):
+class AdditiveQuantile(AdditiveSettings):
     """Ma, Linton and Gao's model: the `quantile` of a return is f_ut + Σ_j g_j(x_j) f_jt, for cubic splines g_j.
 
     Characteristics may be constant or change by period. A missing return or characteristic leaves that cell out of
     the loss. Raises FitError if the data cannot support the splines, or the fit does not converge.
     """
 
-    quantile: float = 0.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_quantiles([self.quantile])
+    quantile: Quantile = 0.5
 
     def fit(self, panel: Panel) -> AdditiveFit:
         return _fit_panel(panel, self, self.quantile)
 
 
 @dataclass(frozen=True)
-class AdditiveMean(Settings):
+class AdditiveMean(AdditiveSettings):
     """`AdditiveQuantile` with least squares in each step: Connor, Hagmann and Linton's model, fitted by splines."""
 
     def fit(self, panel: Panel) -> AdditiveFit:
@@ -53,7 +52,7 @@ class AdditiveMean(Settings):
 def first_iterations(
     window: Window,
     candidates: Sequence[CurveSplines],
-    settings: Settings,
+    settings: AdditiveSettings,
     quantile: float | None,
     row: int,
     *,
@@ -70,7 +69,7 @@ def first_iterations(
 
 
 def estimate(
-    window: Window, candidates: Sequence[CurveSplines], settings: Settings, quantile: float | None, row: int
+    window: Window, candidates: Sequence[CurveSplines], settings: AdditiveSettings, quantile: float | None, row: int
 ) -> AdditiveFit:
     """The whole fit of one window. Its `message` leaves out the window's own remarks."""
     repeats = name_repeats(window)
@@ -118,15 +117,15 @@ def on_all_dates(window: Window, by_fitted_period: Floats) -> Floats:
     return filled
 
 
-def _fit_panel(panel: Panel, settings: Settings, quantile: float | None) -> AdditiveFit:
+def _fit_panel(panel: Panel, settings: AdditiveSettings, quantile: float | None) -> AdditiveFit:
     panel = check_panel(panel).select(settings.choose(panel.names))
     candidates, quantiles = _candidates(panel, settings), None if quantile is None else [quantile]
-    window = fit_periods(PeriodRegressions(candidates, quantiles).fit, panel.sections)
+    window = as_window(PeriodRegressions(candidates, quantiles).fit, panel.sections)
     fit = estimate(window, candidates, settings, quantile, 0)
     return replace(fit, message=join_sentences(fit.message, window.remarks()))
 
 
-def _candidates(panel: Panel, settings: Settings) -> list[CurveSplines]:
+def _candidates(panel: Panel, settings: AdditiveSettings) -> list[CurveSplines]:
     """A ranked panel gets the knots of a study. One from arrays has its own units, and gets knots to suit them."""
     n_curves = len(settings.modelled(panel.names))
     if not is_as_given(panel):

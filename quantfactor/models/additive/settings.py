@@ -1,59 +1,40 @@
 """The settings that the additive estimators and their studies share."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Literal
+from typing import Annotated, Literal
 
-from quantfactor.errors import InputError, check_choice, check_count, suggest
+from annotated_types import Interval
+
+from quantfactor.errors import InputError, suggest
 from quantfactor.panel.panel import choose_characteristics
+from quantfactor.settings import Count, Positive, Whole, draws, read_by
+from quantfactor.study.estimator import Estimator
 
-_FEWEST_DRAWS = 20
-_MOST_KNOTS = 50
+Knots = Annotated[int, Interval(ge=0, le=50), "From 0 to 6 suit most data."]
+Bandwidth = Annotated[float, Interval(gt=0, le=1), "It is a share of the entities, by default 0.2."]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class AdditiveSettings(Estimator):
     """See docs/additive.md. `scale = "absolute"` gives the paper's stopping rule and bandwidth, which have units."""
 
     characteristics: tuple[str, ...] | None = None
-    knots: int | Literal["bic"] = "bic"
-    max_knots: int = 4
-    initial: Literal["singular_vector", "mean"] = "singular_vector"
-    iterations: int | Literal["converge"] = "converge"
-    tolerance: float = 1e-3
-    max_iterations: int = 200
-    scale: Literal["relative", "absolute"] = "relative"
-    kappa: float = 1.0
-    b: float = 0.2
-    order_by: str | None = None
-    correct_ordering: bool = True
-    bootstrap: int = 0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        for name, word, least in (("knots", "bic", 0), ("iterations", "converge", 1)):
-            if isinstance(value := getattr(self, name), str):
-                check_choice(name, value, (word,))
-            else:
-                check_count(name, value, least)
-        for name, least in (("max_knots", 0), ("max_iterations", 1), ("bootstrap", 0), ("seed", 0)):
-            check_count(name, getattr(self, name), least)
-        for name in ("knots", "max_knots"):
-            if getattr(self, name) != "bic" and getattr(self, name) > _MOST_KNOTS:
-                raise InputError(f"{name} is at most {_MOST_KNOTS}, and 0 to 6 suit most data. Lower it.")
-        check_choice("initial", self.initial, ("singular_vector", "mean"))
-        check_choice("scale", self.scale, ("relative", "absolute"))
-        for name in ("tolerance", "kappa", "b"):
-            if not (isinstance(value := getattr(self, name), Real) and 0 < float(value) < math.inf):
-                raise InputError(f"{name} must be a positive number, not {value!r}.")
-        if self.b > 1:
-            raise InputError(f"b is a share of the entities, so it is at most 1, not {self.b:g}. The default is 0.2.")
-        if 0 < self.bootstrap < _FEWEST_DRAWS:
-            raise InputError(f"bootstrap = {self.bootstrap} is too few draws for a 95% band. Use 199, or 0 for none.")
-        if isinstance(self.characteristics, str):
-            raise InputError(f'characteristics is a list of names. Write ["{self.characteristics}"].')
+    knots: Knots | Literal["bic"] = "bic"
+    max_knots: Knots = 4
+    initial: Literal["singular_vector", "mean"] = read_by("window", "forecast", default="singular_vector")
+    iterations: Count | Literal["converge"] = read_by("window", "forecast", default="converge")
+    tolerance: Positive = read_by("window", default=1e-3)
+    max_iterations: Count = read_by("window", "forecast", default=200)
+    scale: Literal["relative", "absolute"] = read_by("window", default="relative")
+    kappa: Positive = read_by("window", default=1.0)
+    b: Bandwidth = read_by("window", default=0.2)
+    order_by: str | None = read_by("window", default=None)
+    correct_ordering: bool = read_by("window", default=True)
+    bootstrap: Annotated[bool | Whole, draws(199, fewest=20)] = read_by("window", default=0)
+    seed: Whole = read_by("window", default=0)
 
     @property
     def knot_counts(self) -> tuple[int, ...]:

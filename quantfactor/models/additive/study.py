@@ -7,69 +7,69 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from quantfactor.errors import check_choice
+from quantfactor.arrays import Floats
 from quantfactor.forecast.returns.inversion import GRID, compile_inversion
-from quantfactor.forecast.returns.mixture import forecast_quantiles
+from quantfactor.forecast.returns.mixture import ForecastSettings, mixture_forecaster, regression_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
-from quantfactor.models.additive.estimator import estimate, first_iterations, on_all_dates
+from quantfactor.models.additive.estimator import (
+    AdditiveMean,
+    AdditiveQuantile,
+    estimate,
+    first_iterations,
+    on_all_dates,
+)
 from quantfactor.models.additive.result import curves_of, loading_matrix
-from quantfactor.models.additive.settings import Settings
+from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
-from quantfactor.models.sieve.study import QuantileKeys
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.rows import Rows
+from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels
 from quantfactor.study.base import Study
+from quantfactor.study.contract import Forecaster, Measure, Produces, Reads, Runs
 from quantfactor.study.stages import Result, Window
+
+_PRODUCES = Produces(
+    "Additive mean model",
+    loadings="curves",
+    statistics={
+        "share_significant": Measure("Periods in which the factor is significant", unit="share"),
+        "median_p_value": Measure("The factor's median p-value", unit="p_value"),
+        "critical_value": Measure("Critical value of the 5% t test"),
+        "cross_sectional_r2": Measure("R² within periods", is_test=False, unit="share"),
+        "pseudo_r2": Measure("R² by entity", is_test=False, unit="share"),
+        "factor_volatility": Measure("A factor's volatility, a period", is_test=False, unit="percent"),
+        "knots": Measure("Interior knots", is_test=False, unit="whole"),
+        "bic": Measure("BIC", is_test=False, unit="ratio", term="knots: {}"),
+        "iterations": Measure("Iterations", is_test=False, unit="whole"),
+    },
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Study(Settings, Study):
-    bootstrap_windows: Literal["newest", "all"] = "newest"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("bootstrap_windows", self.bootstrap_windows, ("newest", "all"))
+class _AdditiveStudy(Study):
+    estimator: AdditiveSettings
+    bootstrap_windows: Literal["newest", "all"] = read_by("window", default="newest")
 
     @property
-    def fewest_periods(self) -> int:
-        return 2
+    def reads(self) -> Reads:
+        return Reads(characteristics=self.estimator.choose, sections=True)
 
     @property
-    def favours_newest(self) -> bool:
-        return self.bootstrap > 0 and self.bootstrap_windows == "newest"
-
-    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
-        return True
-
-    @property
-    def aligns_by(self) -> Literal["curves"]:
-        return "curves"
-
-    @property
-    def regression_quantiles(self) -> tuple[float, ...] | None:
-        return None
-
-    @property
-    def forms(self) -> tuple[Literal["ranks"]]:
-        return ("ranks",)
-
-    @property
-    def kernels(self) -> Sequence[Callable[[], None]]:
-        return (compile_kernels, compile_inversion) if self.forecasts else (compile_kernels,)
-
-    @property
-    def period_settings(self) -> object:
-        return self.characteristics, self.knot_counts, self.regression_quantiles
+    def runs(self) -> Runs:
+        marks_newest = self.estimator.bootstrap > 0 and self.bootstrap_windows == "newest"
+        return Runs(marks_newest=marks_newest, kernels=[compile_kernels])
 
     def fit_period(self, section: CrossSection) -> Result:
-        return PeriodRegressions(self._candidates(section.names), self.regression_quantiles).fit(section)
+        return PeriodRegressions(self._candidates(section.names), self._regressed_at).fit(section)
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
-        row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
-        settings = replace(self, bootstrap=0) if self.favours_newest and not window.is_newest else self
-        fit = estimate(window, self._candidates(window.names), settings, quantile, row)
+        row = 0 if self._regressed_at is None else self._regressed_at.index(quantile)
+        estimator = self.estimator
+        if self.runs.marks_newest and not window.is_newest:
+            estimator = replace(estimator, bootstrap=0)
+        fit = estimate(window, self._candidates(window.names), estimator, quantile, row)
         tables: dict[str, Rows | pl.DataFrame] = {
             "fits": pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]}),
             "factors": fit.factors_frame(),
@@ -79,40 +79,53 @@ class _Study(Settings, Study):
         }
         return Result(tables, message=fit.message)
 
+    @property
+    def _regressed_at(self) -> tuple[float, ...] | None:
+        """The quantiles of each period's regressions, or None for least squares."""
+        return None
+
     def _candidates(self, names: Sequence[str]) -> list[CurveSplines]:
-        return [CurveSplines.on_ranks(len(self.modelled(names)), count) for count in self.knot_counts]
+        n_curves = len(self.estimator.modelled(names))
+        return [CurveSplines.on_ranks(n_curves, count) for count in self.estimator.knot_counts]
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdditiveMeanStudy(_Study):
-    """`model = "additive_mean"`."""
+class AdditiveMeanStudy(_AdditiveStudy):
+    produces = _PRODUCES
+    estimator: AdditiveMean
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdditiveQuantileStudy(QuantileKeys, _Study):
-    """`model = "additive_quantile"`: a fit per quantile, and forecasts from the model at the mixture's nine."""
+class AdditiveQuantileStudy(_AdditiveStudy):
+    """A fit at each of `quantiles`. Forecasts come from further fits, at each quantile of the mixture's grid."""
+
+    produces = replace(_PRODUCES, title="Additive quantile model", forecasts="returns")
+    estimator: AdditiveQuantile
+    quantiles: Quantiles = (0.05, 0.5, 0.95)
+    forecast: bool | ForecastSettings = read_by("forecast", period=bool, default=True)
 
     @property
-    def window_settings(self) -> object:
-        return replace(self, forecast=False)
+    def runs(self) -> Runs:
+        kernels = [compile_kernels, compile_inversion] if self.forecast else [compile_kernels]
+        return replace(super().runs, quantiles=self.quantiles, kernels=kernels)
 
     @property
-    def forecast_settings(self) -> object:
-        stopping = self.iterations, self.max_iterations
-        return self.period_settings, self.initial, stopping, self.quantiles, self.forecast
+    def forecaster(self) -> Forecaster | None:
+        return mixture_forecaster(self.forecast, self.quantiles, self._scenarios, reads_sections=True)
 
-    def fit_forecast(self, window: Window, today: CrossSection) -> Result:
-        """Each of the nine fits has the median's knots and stops after two iterations, so none can fail to converge."""
-        row_of = self.regression_quantiles.index
-        median, _ = first_iterations(window, self._candidates(window.names), self, 0.5, row_of(0.5), strict=False)
+    @property
+    def _regressed_at(self) -> tuple[float, ...]:
+        return regression_quantiles(self.quantiles, self.forecast)
+
+    def _scenarios(self, window: Window) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Each fit has the median's knots and stops after two iterations, so none can fail to converge."""
+        row_of, candidates = self._regressed_at.index, self._candidates(window.names)
+        median, _ = first_iterations(window, candidates, self.estimator, 0.5, row_of(0.5), strict=False)
         problem, on_grid = median.problem, []
         for level in GRID:
             fit = median
             if level != median.quantile:
-                curves = initial_curves(window, row_of(level), problem, self.initial, strict=False)
+                curves = initial_curves(window, row_of(level), problem, self.estimator.initial, strict=False)
                 fit = iterate_to(begin(problem, median.y, level, curves), median.count)
             on_grid.append(np.nan_to_num(fit.factors) @ loading_matrix(fit.curves).T)
-        coefficients = on_all_dates(window, np.stack(on_grid, axis=1))
-        return forecast_quantiles(
-            window, today, problem.splines.matrix, coefficients, self.forecast_levels, self.corrects
-        )
+        return problem.splines.matrix, on_all_dates(window, np.stack(on_grid, axis=1))

@@ -3,17 +3,20 @@
 The loadings are the leading eigenvectors of the spatial Kendall matrix, and the factors follow by least squares.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.models.latent.factor_model import Choice, FactorSettings, without_rounding
+from quantfactor.models.latent.factor_model import FactorCount, FactorModel, without_rounding
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.models.latent.start import clipped_start
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel, as_panel
+from quantfactor.settings import Count
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 from quantfactor.solver.least_squares import common_grams, solve_each
@@ -26,25 +29,33 @@ _BLOCK = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class RTSSettings(FactorSettings):
-    """The rule maximises the ratio of neighbouring eigenvalues. Sweeps serve only to fill a panel's gaps."""
+class RTS(FactorModel):
+    """The robust two-step estimator, for factors and errors that are jointly elliptical.
 
-    rules: ClassVar[tuple[str, ...]] = ("ratio",)
+    The rule maximises the ratio of neighbouring eigenvalues. Sweeps serve only to fill a panel's gaps.
+    """
+
     title: ClassVar[str] = "RTS"
 
-    n_factors: int | Literal["ratio"] = "ratio"
+    n_factors: Count | Literal["ratio"] = "ratio"
 
-    def fit_at(self, sample: PanelMatrix, quantile: float | None = None) -> LatentFit:
-        """Each factor has a mean square of 1, and the loadings are orthogonal. `quantile` is ignored."""
-        used, solution, choice = self._estimate(sample, None)
+    def fit(self, panel: Panel | Any) -> LatentFit:
+        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
+
+    def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
+        """Each factor has a mean square of 1, and the loadings are orthogonal."""
+        used, solution, choice = self._estimate(sample)
         sizes = np.sqrt((solution.factors**2).mean(axis=0)) * np.where(solution.loadings.sum(axis=0) < 0, -1, 1)
         factors, loadings = (
             solution.factors / np.where(sizes == 0, 1, sizes),
             without_rounding(solution.loadings * sizes),
         )
-        return self._result(sample, used, solution, choice, (Estimates.normal(factors), Estimates.normal(loadings)))
+        return self._result(
+            LatentFit, sample, used, solution, choice, (Estimates.normal(factors), Estimates.normal(loadings))
+        )
 
-    def _solve(self, values: Floats, count: int, quantile: float | None) -> Alternation:
+    def _solve(self, values: Floats, count: int) -> Alternation:
         known, filled, converged = ~np.isnan(values), values, True
         if not known.all():
             # The Kendall matrix needs whole rows. A median fit fills them, and like it needs no moments.
@@ -57,23 +68,14 @@ class RTSSettings(FactorSettings):
         loss = np.nansum((values - factors @ loadings.T) ** 2)
         return Alternation(factors, loadings, np.empty((len(loadings), 0)), np.zeros(1), np.array([loss]), converged)
 
-    def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
+    def _choose(self, values: Floats, most: int) -> FactorCount:
         # Gaps filled from a factor model would vote for that model's count.
         gaps = np.isnan(values)
         filled = np.where(gaps, np.nanmedian(values, axis=0), values) if gaps.any() else values
         eigenvalues = kendall_spectrum(filled)[0]
         leading = np.maximum(eigenvalues[: most + 1], _LEAST_EIGENVALUE * eigenvalues[0])
         ratios = leading[:-1] / leading[1:]
-        return Choice(int(ratios.argmax()) + 1, {"ratio": dict(enumerate(ratios.tolist(), 1))})
-
-
-@dataclass(frozen=True, kw_only=True)
-class RTS(RTSSettings):
-    """The robust two-step estimator, for factors and errors that are jointly elliptical."""
-
-    def fit(self, panel: Panel | Any) -> LatentFit:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
-        return self.fit_at(PanelMatrix.of(as_panel(panel).sections))
+        return FactorCount(int(ratios.argmax()) + 1, {"ratio": dict(enumerate(ratios.tolist(), 1))})
 
 
 def kendall_spectrum(values: Floats) -> tuple[Floats, Floats]:

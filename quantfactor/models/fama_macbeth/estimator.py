@@ -1,57 +1,54 @@
 """The regressions of Fama and MacBeth, "Risk, Return, and Equilibrium": the linear counterpart of a sort."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from quantfactor.errors import check_choice, check_entities, join_sentences
+from quantfactor.errors import check_entities, join_sentences
 from quantfactor.models.fama_macbeth.result import FamaMacBethFit
 from quantfactor.models.sieve.bases import CONSTANT
 from quantfactor.models.sieve.repeats import find_repeats, name_repeats
 from quantfactor.panel.panel import Panel, check_panel, choose_characteristics
 from quantfactor.panel.rows.sections import NO_RETURN, CrossSection
 from quantfactor.results.means import series_means
+from quantfactor.settings import Whole, read_by
 from quantfactor.sorts.cells import estimate
 from quantfactor.sorts.estimator import check_weights
 from quantfactor.sorts.period import lost_slopes
 from quantfactor.sorts.sample import NO_WEIGHT, characteristic_needs, transformed
-from quantfactor.sorts.settings import Transform, check_lags, frozen, listed, one_each
-from quantfactor.study.base import Study
-from quantfactor.study.stages import Result, Window, fit_periods
+from quantfactor.sorts.settings import Transform, check_lags, one_each
+from quantfactor.study.estimator import Estimator
+from quantfactor.study.stages import Result, Window, as_window
 
 
 @dataclass(frozen=True)
-class FamaMacBeth:
+class FamaMacBeth(Estimator):
     """Regress each period's returns on a constant and the characteristics, then test the slopes' means.
 
     Characteristics are in their own units unless transformed. An entity that lacks one is left out of that period.
     """
 
-    characteristics: Sequence[str] | None = None
+    characteristics: tuple[str, ...] | None = None
     _: KW_ONLY
     transform: Transform | tuple[Transform, ...] = "none"
     weighting: Literal["equal", "value"] = "equal"
-    variance: Literal["fama_macbeth", "newey_west"] = "fama_macbeth"
-    lags: int | None = None
+    variance: Literal["fama_macbeth", "newey_west"] = read_by("window", default="fama_macbeth")
+    lags: Whole | None = read_by("window", default=None)
 
     def __post_init__(self) -> None:
-        if isinstance(self.characteristics, str):
-            object.__setattr__(self, "characteristics", (self.characteristics,))
-        object.__setattr__(self, "transform", frozen(self.transform))
-        for transform in listed(self.transform):
-            check_choice("transform", transform, get_args(Transform))
-        check_choice("weighting", self.weighting, ("equal", "value"))
-        check_choice("variance", self.variance, ("fama_macbeth", "newey_west"))
+        super().__post_init__()
         check_lags(self.lags, self.variance)
 
     def fit(self, panel: Panel) -> FamaMacBethFit:
         check_panel(panel)
         if self.weighting == "value":
             check_weights(panel)
-        return self._collect(fit_periods(self.fit_period, panel.select(self.choose(panel.names)).sections))
+        return self.collect(as_window(self.fit_period, panel.select(self.choose(panel.names)).sections))
 
     def choose(self, available: Sequence[str]) -> tuple[str, ...]:
         names = choose_characteristics(self.characteristics, available)
@@ -78,40 +75,8 @@ class FamaMacBeth:
         arrays = {"slopes": coefficients, "fit": np.array([share, residual]), **find_repeats(x.T)}
         return Result({"portfolio_returns": rows}, arrays, set_aside, len(y), message)
 
-    def _collect(self, window: Window) -> FamaMacBethFit:
+    def collect(self, window: Window) -> FamaMacBethFit:
         slopes, shares = window.stack("slopes"), window.stack("fit")[:, 0]
         means = series_means(slopes, self.variance, self.lags)
         message = join_sentences(name_repeats(window), window.remarks())
         return FamaMacBethFit((CONSTANT, *window.names), window.dates, slopes, shares, message, means)
-
-
-@dataclass(frozen=True)
-class FamaMacBethStudy(FamaMacBeth, Study):
-    """`model = "fama_macbeth"`. A slope is the return of a portfolio, so each period's go to `portfolio_returns`."""
-
-    characteristics: tuple[str, ...] | None = None
-
-    @property
-    def forms(self) -> tuple[Literal["values"]]:
-        return ("values",)
-
-    @property
-    def fewest_periods(self) -> int:
-        return 2
-
-    @property
-    def has_factors(self) -> bool:
-        return False
-
-    @property
-    def uses_weights(self) -> bool:
-        return self.weighting == "value"
-
-    @property
-    def period_settings(self) -> object:
-        return replace(self, variance="fama_macbeth", lags=None)
-
-    def fit_window(self, window: Window, quantile: float | None) -> Result:
-        statistics = self._collect(window).statistics_frame()
-        fits = pl.DataFrame({"loss": [np.nansum(window.stack("fit")[:, 1])], "converged": [True]})
-        return Result({"fits": fits, "statistics": statistics}, message=name_repeats(window))

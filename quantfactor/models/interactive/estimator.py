@@ -4,13 +4,17 @@ Entities and periods are fitted in turn (section 3.1), the number of factors is 
 errors are those of Theorem 2. The sampler of section 3.2 can then go on from that estimate.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, get_args
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from annotated_types import Interval
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import InputError, check_choice, check_count, check_quantiles, join_sentences
+from quantfactor.errors import join_sentences
 from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
     Identification,
@@ -23,11 +27,12 @@ from quantfactor.models.interactive.design import (
 from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search
-from quantfactor.models.latent.estimator import LatentSettings
+from quantfactor.models.latent.estimator import LatentEstimator, Tolerance
 from quantfactor.models.latent.result import Estimates, placed
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel
+from quantfactor.panel.panel import Panel, as_panel, choose_characteristics
 from quantfactor.results.statistic import Statistic
+from quantfactor.settings import Count, Quantile, Whole
 
 MOST_R_HAT = 1.1
 
@@ -46,18 +51,28 @@ class _Solution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings(LatentSettings):
-    rules: ClassVar[tuple[str, ...]] = ("ic",)
+class InteractiveModel(LatentEstimator):
+    """What `InteractiveQuantile` and `InteractiveMean` share."""
+
     _fewest_factors: ClassVar[int] = 0
     _values_per_factor: ClassVar[int] = 4
 
-    n_factors: int | Literal["ic"] = "ic"
+    characteristics: tuple[str, ...] | None = None
+    n_factors: Whole | Literal["ic"] = "ic"
     normalization: Normalization = "principal"
-    tolerance: float = 1e-6
+    tolerance: Tolerance = 1e-6
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("normalization", self.normalization, get_args(Normalization))
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        """The characteristics among the regressors. There may be none."""
+        wanted = available if self.characteristics is None else self.characteristics
+        return choose_characteristics(wanted, available) if wanted else ()
+
+    def _sample_of(self, data: Any, observed_factors: Any) -> PanelMatrix:
+        panel = as_panel(data)
+        if (names := self.choose(panel.names)) and names != panel.names:
+            panel = panel.select(names)
+        observed = observed_series(observed_factors, panel.dates)
+        return PanelMatrix.of(panel.sections, regressors=bool(names), observed=observed)
 
     def _solve(self, sample: PanelMatrix, quantile: float | None) -> _Solution:
         used, count = self._screen(sample)
@@ -117,42 +132,46 @@ class _Settings(LatentSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InteractiveMeanSettings(_Settings):
-    """What `InteractiveMean` and its rolling study share."""
+class InteractiveMean(InteractiveModel):
+    """`InteractiveQuantile` with least squares in place of quantile regression. `"ic"` is Bai and Ng's IC_p1."""
 
-    tolerance: float = 1e-8
+    tolerance: Tolerance = 1e-8
 
-    def fit_at(self, sample: PanelMatrix, quantile: float | None = None) -> InteractiveFit:
-        """A mean has no `quantile`; the argument is there so that every latent-factor model is called alike."""
+    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
+        return self.fit_matrix(self._sample_of(panel, observed_factors))
+
+    def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         found = self._solve(sample, None)
         errors = mean_covariance(found.design, found.point).std_errors(found.point.coef.shape[1])
         return self._result(sample, None, found, errors)
 
 
-@dataclass(frozen=True, kw_only=True)
-class InteractiveQuantileSettings(_Settings):
-    """What `InteractiveQuantile` and its rolling study share. `draws` and `burn_in` are for each chain."""
+@dataclass(frozen=True)
+class InteractiveQuantile(InteractiveModel):
+    """One quantile of each entity, from its own coefficients on the regressors and from latent factors.
 
+    The regressors are an intercept, the panel's characteristics and any `observed_factors`. `n_factors` is a number,
+    or `"ic"` for equation 9. An observation that lacks its value or a regressor is left out of the loss. `draws` and
+    `burn_in` are for each chain.
+    """
+
+    quantile: Quantile = 0.5
+    _: KW_ONLY
     method: Literal["frequentist", "bayes"] = "frequentist"
-    chains: int = 4
-    draws: int | None = None
-    burn_in: int | None = None
-    seed: int = 0
+    chains: Count = 4
+    draws: Annotated[int, Interval(ge=2 * BATCHES)] | None = None
+    burn_in: Whole | None = None
+    seed: Whole = 0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("method", self.method, ("frequentist", "bayes"))
-        check_count("chains", self.chains)
-        if self.draws is not None:
-            check_count("draws", self.draws, least=2 * BATCHES)
-        if self.burn_in is not None:
-            check_count("burn_in", self.burn_in, least=0)
-        check_count("seed", self.seed, least=0)
+    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
+        """`panel` may be a wide frame. `observed_factors` is a frame, a panel, an array, or a mapping of series.
 
-    def fit_at(self, sample: PanelMatrix, quantile: float | None) -> InteractiveFit:
-        if quantile is None:
-            raise InputError("The interactive quantile model needs a quantile. For the mean, use InteractiveMean.")
-        check_quantiles([quantile])
+        Those with dates are joined on them. The others need a row for each period.
+        """
+        return self.fit_matrix(self._sample_of(panel, observed_factors))
+
+    def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
+        quantile = self.quantile
         found = self._solve(sample, quantile)
         errors = quantile_covariance(found.design, found.point, quantile).std_errors(found.point.coef.shape[1])
         if self.method == "bayes":
@@ -182,41 +201,6 @@ class InteractiveQuantileSettings(_Settings):
         )
 
 
-@dataclass(frozen=True)
-class InteractiveQuantile(InteractiveQuantileSettings):
-    """One quantile of each entity, from its own coefficients on the regressors and from latent factors.
-
-    The regressors are an intercept, the panel's characteristics and any `observed_factors`. `n_factors` is a number,
-    or `"ic"` for equation 9. A cell that lacks its value or a regressor is left out of the loss.
-    """
-
-    quantile: float = 0.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_quantiles([self.quantile])
-
-    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
-        """`panel` may be a wide frame. `observed_factors` is a frame, a panel, an array, or a mapping of series.
-
-        Those with dates are joined on them. The others need a row for each period.
-        """
-        return self.fit_at(_sample_of(panel, observed_factors), self.quantile)
-
-
-@dataclass(frozen=True)
-class InteractiveMean(InteractiveMeanSettings):
-    """`InteractiveQuantile` with least squares in place of quantile regression. `"ic"` is Bai and Ng's IC_p1."""
-
-    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
-        return self.fit_at(_sample_of(panel, observed_factors))
-
-
-def _sample_of(data: Any, observed_factors: Any) -> PanelMatrix:
-    panel = as_panel(data)
-    return PanelMatrix.of(panel.sections, regressors=True, observed=observed_series(observed_factors, panel.dates))
-
-
 def _kept(whole: PanelMatrix, used: PanelMatrix) -> tuple[list[bool], list[bool]]:
     dates, entities = set(used.dates), set(used.entities)
     return [day in dates for day in whole.dates], [name in entities for name in whole.entities]
@@ -224,7 +208,7 @@ def _kept(whole: PanelMatrix, used: PanelMatrix) -> tuple[list[bool], list[bool]
 
 def _among(whole: PanelMatrix, used: PanelMatrix, parameters: Parameters) -> dict[str, Floats]:
     (periods, entities), arrays = _kept(whole, used), {}
-    for name, array in vars(parameters).items():
+    for name, array in asdict(parameters).items():
         rows = periods if name == "factors" else entities
         arrays[name] = np.full((len(rows), array.shape[1]), np.nan)
         arrays[name][rows] = array
@@ -232,4 +216,4 @@ def _among(whole: PanelMatrix, used: PanelMatrix, parameters: Parameters) -> dic
 
 
 def _flat(parameters: Parameters) -> Floats:
-    return np.concatenate([array.ravel() for array in vars(parameters).values()])
+    return np.concatenate([array.ravel() for array in asdict(parameters).values()])

@@ -1,47 +1,43 @@
-"""The keys that every latent-factor model has, and the counts that a rule may try."""
+"""The base of the latent-factor estimators: their common settings, and the counts that a rule may try."""
 
+from __future__ import annotations
+
+from abc import abstractmethod
 from dataclasses import dataclass
-from numbers import Real
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
+from annotated_types import Interval
 
-from quantfactor.errors import FitError, InputError, check_choice, check_count
+from quantfactor.errors import FitError
+from quantfactor.models.latent.result import LatentFit
 from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.settings import Count
+from quantfactor.study.estimator import Estimator
+
+Tolerance = Annotated[float, Interval(gt=0, lt=1), "It is a share of the loss, such as 1e-5."]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatentSettings:
-    """`n_factors` is a number, or one of the model's `rules`, which tries up to `max_factors`.
+class LatentEstimator(Estimator):
+    """`n_factors` is a number, or the name of one of the model's rules, which tries up to `max_factors`.
 
     An iterative fit ends when a sweep gains under `tolerance` of the loss, or else after `max_sweeps`.
     """
 
-    rules: ClassVar[tuple[str, ...]]
-    _fewest_factors: ClassVar[int]
+    _fewest_factors: ClassVar[int] = 1
     # A rule tries one factor for this many periods or entities. Nearer to a perfect fit, every rule takes the most.
-    _values_per_factor: ClassVar[int]
+    _values_per_factor: ClassVar[int] = 3
 
     n_factors: int | str
-    max_factors: int = 8
-    min_observations: int | None = None
-    tolerance: float = 1e-5
-    max_sweeps: int = 500
+    max_factors: Count = 8
+    min_observations: Count | None = None
+    tolerance: Tolerance = 1e-5
+    max_sweeps: Count = 500
 
-    def __post_init__(self) -> None:
-        if isinstance(self.n_factors, str):
-            check_choice("n_factors", self.n_factors, self.rules)
-        else:
-            check_count("n_factors", self.n_factors, least=self._fewest_factors)
-        check_count("max_factors", self.max_factors)
-        check_count("max_sweeps", self.max_sweeps)
-        if self.min_observations is not None:
-            check_count("min_observations", self.min_observations)
-        if not (is_number(self.tolerance) and 0 < self.tolerance < 1):
-            raise InputError(
-                f"tolerance is a share of the loss, so it lies between 0 and 1, and {self.tolerance!r} does not. "
-                "Use one such as 1e-5."
-            )
+    @abstractmethod
+    def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
+        """Fit the usable part of the sample. The result has a row for every period and entity, NaN if left out."""
 
     def _candidates(self, sample: PanelMatrix, n_regressors: int = 0) -> tuple[PanelMatrix, int]:
         """The cells on which all counts are compared, and the largest count."""
@@ -54,7 +50,3 @@ class LatentSettings:
             except FitError:
                 continue
         return least, self._fewest_factors
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,16 +1,16 @@
-"""What the four models share: their keys, the choice of a count, and the step from a solution to a result."""
+"""What CQFM, QFA, RTS and PCA share: the choice of a count, and the step from a solution to a result."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import check_count, join_sentences
-from quantfactor.models.latent.estimator import LatentSettings
+from quantfactor.errors import join_sentences
+from quantfactor.models.latent.estimator import LatentEstimator
 from quantfactor.models.latent.result import Estimates, LatentFit, placed
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.solver.alternation import alternate
@@ -19,9 +19,11 @@ from quantfactor.solver.alternation.result import Alternation
 # Loadings under this share of the largest factor's are rounding.
 _NEGLIGIBLE = 1e-10
 
+AnyFit = TypeVar("AnyFit", bound=LatentFit)
+
 
 @dataclass(frozen=True)
-class Choice:
+class FactorCount:
     """A number of factors. Where a rule chose it: each rule's value at each count, and the fits that it made."""
 
     count: int
@@ -30,48 +32,44 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorSettings(LatentSettings, ABC):
-    """A model of factors alone, so it has at least one."""
+class FactorModel(LatentEstimator):
+    """A model with factors and no regressors. A subclass solves for a given count, and has a rule to choose one."""
 
     title: ClassVar[str]
-    _fewest_factors: ClassVar[int] = 1
-    _values_per_factor: ClassVar[int] = 3
 
     @abstractmethod
-    def fit_at(self, sample: PanelMatrix, quantile: float | None) -> LatentFit:
-        """Fit what the sample can bear. The result has a row for every period and entity, with NaN if left out."""
-
-    @abstractmethod
-    def _solve(self, values: Floats, count: int, quantile: float | None) -> Alternation:
+    def _solve(self, values: Floats, count: int) -> Alternation:
         """The fit with this many factors."""
 
     @abstractmethod
-    def _choose(self, values: Floats, most: int, quantile: float | None) -> Choice:
+    def _choose(self, values: Floats, most: int) -> FactorCount:
         """Apply the rule that `n_factors` names."""
 
-    def _estimate(self, sample: PanelMatrix, quantile: float | None) -> tuple[PanelMatrix, Alternation, Choice]:
+    def _estimate(self, sample: PanelMatrix) -> tuple[PanelMatrix, Alternation, FactorCount]:
         """The part of the sample that was used, and its fit. That is the same whether a count is given or chosen."""
         if isinstance(self.n_factors, str):
             compared, most = self._candidates(sample)
-            choice = self._choose(compared.values, most, quantile)
+            choice = self._choose(compared.values, most)
         else:
-            compared, choice = sample, Choice(self.n_factors)
+            compared, choice = sample, FactorCount(self.n_factors)
         used = sample.screen(choice.count, min_observations=self.min_observations)
         if choice.count in choice.fits and used.values.shape == compared.values.shape:
             return used, choice.fits[choice.count], choice
-        return used, self._solve(used.values, choice.count, quantile), choice
+        return used, self._solve(used.values, choice.count), choice
 
     def _result(
         self,
+        kind: type[AnyFit],
         whole: PanelMatrix,
         used: PanelMatrix,
         solution: Alternation,
-        choice: Choice,
+        choice: FactorCount,
         estimates: tuple[Estimates, Estimates],
         quantile: float | None = None,
-    ) -> LatentFit:
+        **extra: Any,
+    ) -> AnyFit:
         factors, loadings = placed(whole, used, *estimates)
-        return LatentFit(
+        return kind(
             model=self.title,
             quantile=quantile,
             dates=whole.dates,
@@ -83,9 +81,10 @@ class FactorSettings(LatentSettings, ABC):
             criteria=choice.criteria,
             left_out=used.left_out,
             message=join_sentences(*self._warnings(solution, choice, estimates[1].value), used.remarks),
+            **extra,
         )
 
-    def _warnings(self, solution: Alternation, choice: Choice, loadings: Floats) -> Iterable[str]:
+    def _warnings(self, solution: Alternation, choice: FactorCount, loadings: Floats) -> Iterable[str]:
         if not solution.converged:
             yield (
                 f"The fit did not converge (max_sweeps = {self.max_sweeps}). "
@@ -98,23 +97,10 @@ class FactorSettings(LatentSettings, ABC):
         if n_real < choice.count:
             yield f"The fit needs only {n_real} of its {choice.count} factors: the rest have no loadings."
 
-
-@dataclass(frozen=True, kw_only=True)
-class AlternatingSettings(FactorSettings):
-    """Beside the model's own start, `starts` - 1 random ones are drawn from `seed`. The least loss is kept."""
-
-    starts: int = 1
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_count("starts", self.starts)
-        check_count("seed", self.seed, least=0)
-
-    def _best(self, values: Floats, own_starts: list[Floats], levels: Floats, *, offsets: bool) -> Alternation:
-        rng = np.random.default_rng(self.seed)
+    def _least_loss(self, values: Floats, starts: Sequence[Floats], levels: Floats, *, offsets: bool) -> Alternation:
+        """The best of the alternating fits from each of `starts`."""
         best = None
-        for start in [*own_starts, *(rng.normal(size=own_starts[0].shape) for _ in range(self.starts - 1))]:
+        for start in starts:
             fit = alternate(
                 values, start, levels, offsets=offsets, tolerance=self.tolerance, max_sweeps=self.max_sweeps
             )
@@ -125,13 +111,19 @@ class AlternatingSettings(FactorSettings):
         return best
 
 
+def with_random_starts(own: Sequence[Floats], n_starts: int, seed: int) -> list[Floats]:
+    """A model's `own` starting factors, and `n_starts` - 1 random ones."""
+    rng = np.random.default_rng(seed)
+    return [*own, *(rng.normal(size=own[0].shape) for _ in range(n_starts - 1))]
+
+
 def by_criterion(
     rule: str, fits: Mapping[int, Alternation], n_cells: int, floor: float, penalties: Mapping[str, float]
-) -> Choice:
+) -> FactorCount:
     """Minimise the log of the mean loss plus a penalty for each factor. Losses under `floor` are all perfect fits."""
     logs = {count: math.log(max(fit.losses[-1], floor) / n_cells) for count, fit in fits.items()}
     criteria = {name: {count: log + count * each for count, log in logs.items()} for name, each in penalties.items()}
-    return Choice(min(fits, key=criteria[rule].__getitem__), criteria, fits)
+    return FactorCount(min(fits, key=criteria[rule].__getitem__), criteria, fits)
 
 
 def without_rounding(loadings: Floats) -> Floats:

@@ -4,23 +4,29 @@ The outlier rule and the imputation are those of McCracken and Ng, "FRED-MD: A M
 Research". Two-period averaging is that of Ando and Bai, for markets that close at different hours.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from annotated_types import Interval
 from numpy.lib.stride_tricks import sliding_window_view
 
 from quantfactor.arrays import Floats, Mask
-from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.errors import FitError
 from quantfactor.models.latent.components import leading_components, penalty
 from quantfactor.panel.matrix import PanelMatrix, largest_count, varies
 from quantfactor.panel.panel import Panel, as_panel
+from quantfactor.settings import Count, Settings
 
 USUAL_RANGES = 10.0
 MOST_PASSES = 50
 _MOST_FACTORS = 8
 _TOLERANCE = 1e-6
+
+Ranges = Annotated[float, Interval(ge=1, lt=math.inf), "It counts interquartile ranges: use 10, or false to keep all."]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,28 +46,18 @@ class Prepared:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Preparation:
+class Preparation(Settings):
     """In order: average each value with the `average - 1` before it; blank `outliers`; `impute`; `standardize`.
 
     An outlier lies over so many interquartile ranges from its series' median; true means 10. Series that are empty,
     constant or have under `min_observations` values (by default a fifth of the periods) are left out.
     """
 
-    outliers: bool | float = True
+    outliers: bool | Ranges = True
     impute: bool = True
     standardize: bool = True
-    average: int = 1
-    min_observations: int | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.outliers, bool) and not 1 <= self.outliers < math.inf:
-            raise InputError(
-                f"outliers is a number of interquartile ranges, of at least 1, not {self.outliers}. "
-                "Use 10, or false to keep every value."
-            )
-        check_count("average", self.average)
-        if self.min_observations is not None:
-            check_count("min_observations", self.min_observations)
+    average: Count = 1
+    min_observations: Count | None = None
 
     def apply(self, panel: Panel | Any) -> Prepared:
         """`panel` is a Panel, or a wide frame with a row per period and a column per series."""

@@ -5,76 +5,86 @@ The τ quantile of a return is φ(z)'(a + B f_t), for a basis φ of the characte
 tests. See docs/qr_pca.md.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import InstanceOf
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, InputError, check_choice, check_count, check_quantiles, join_sentences
-from quantfactor.forecast.returns.inversion import GRID, compile_inversion
-from quantfactor.forecast.returns.mixture import forecast_quantiles
+from quantfactor.errors import FitError, InputError, join_sentences
 from quantfactor.models.qr_pca.bootstrap import Bootstrap, draw_components
 from quantfactor.models.qr_pca.components import count_by_ratio, count_by_threshold, principal_components, spectrum
 from quantfactor.models.qr_pca.reduction import without_repeats
-from quantfactor.models.qr_pca.result import FactorFit, tables_of
+from quantfactor.models.qr_pca.result import FactorFit
 from quantfactor.models.qr_pca.significance import bootstrap_tests
 from quantfactor.models.sieve.bases import Basis, Design, Linear, Polynomial
 from quantfactor.models.sieve.regressions import regress
 from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.models.sieve.splines import BSpline, unranked
-from quantfactor.models.sieve.study import QuantileKeys
 from quantfactor.panel.panel import Panel, check_panel, choose_characteristics
-from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.curves import RANK_GRID
-from quantfactor.solver import compile_kernels, compile_reweighting
-from quantfactor.study.base import Study
-from quantfactor.study.stages import Result, Window, fit_periods
+from quantfactor.settings import Count, Positive, Quantile, Whole, draws, read_by
+from quantfactor.study.estimator import Estimator
+from quantfactor.study.stages import Window, as_window
 
 # Theorem 5.1 asks for T ≥ 2(K + 1) periods to choose the count.
-_FEWEST_FOR_RULE = 4
+FEWEST_FOR_RULE = 4
 _PAPERS_DRAWS = 499
 _BASES: dict[str, Callable[..., Basis]] = {"linear": Linear, "polynomial": Polynomial, "spline": BSpline}
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings:
-    """What the estimators and their studies share."""
+class CoefficientPCA(Estimator):
+    """Principal components of the periods' regression coefficients: what `QRPCA` and `RegressedPCA` share."""
 
-    n_factors: int | Literal["ratio", "threshold"] = "ratio"
+    characteristics: tuple[str, ...] | None = None
+    basis: Literal["linear", "polynomial", "spline"] | InstanceOf[Basis] = field(default_factory=Linear)
+    degree: int | None = None
+    knots: int | tuple[float, ...] | None = None
     intercept: bool = True
-    max_factors: int | None = None
-    threshold: float | Literal["relative", "absolute"] = "relative"
-    bootstrap: bool | int = 0
-    seed: int = 0
+    n_factors: Count | Literal["ratio", "threshold"] = read_by("window", default="ratio")
+    max_factors: Count | None = read_by("window", default=None)
+    threshold: Positive | Literal["relative", "absolute"] = read_by("window", default="relative")
+    bootstrap: Annotated[bool | Whole, draws(_PAPERS_DRAWS, fewest=2)] = read_by("window", default=0)
+    seed: Whole = read_by("window", default=0)
 
     def __post_init__(self) -> None:
-        if isinstance(self.n_factors, str):
-            check_choice("n_factors", self.n_factors, ("ratio", "threshold"))
-        else:
-            check_count("n_factors", self.n_factors)
-        if self.max_factors is not None:
-            check_count("max_factors", self.max_factors)
-        if isinstance(self.threshold, str):
-            check_choice("threshold", self.threshold, ("relative", "absolute"))
-        elif not 0 < self.threshold < math.inf:
-            raise InputError(f"threshold is an eigenvalue, so it must be positive, not {self.threshold}.")
-        check_count("bootstrap", self.n_draws, least=0)
-        if self.n_draws == 1:
-            raise InputError("bootstrap is a number of draws, and one gives no standard error. Use 499, or 0 for none.")
-        check_count("seed", self.seed, least=0)
+        super().__post_init__()
+        if self.degree is not None and self.basis not in ("polynomial", "spline"):
+            raise InputError(
+                'degree belongs to a polynomial or a spline. Add basis = "polynomial" or "spline", or remove degree.'
+            )
+        if self.knots is not None and self.basis != "spline":
+            raise InputError('knots belong to a spline. Set basis = "spline", or remove knots.')
+        self.design()  # The basis checks its own degree and knots.
 
-    @property
-    def n_draws(self) -> int:
-        return _PAPERS_DRAWS * self.bootstrap if isinstance(self.bootstrap, bool) else self.bootstrap
+    def design(self) -> Design:
+        """The regressors that `basis`, `degree`, `knots` and `intercept` describe."""
+        if not isinstance(self.basis, str):
+            return Design(self.basis, self.intercept)
+        given = {key: value for key, value in (("degree", self.degree), ("knots", self.knots)) if value is not None}
+        return Design(_BASES[self.basis](**given), self.intercept)
 
-    @property
-    def fewest_periods(self) -> int:
-        return _FEWEST_FOR_RULE if isinstance(self.n_factors, str) else self.n_factors + 1
+    def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
+        names = choose_characteristics(self.characteristics, check_panel(panel).names)
+        if names != panel.names:
+            panel = panel.select(names)
+        design = self.design()
+        if isinstance(design.basis, BSpline):
+            design = Design(design.basis.place(panel), self.intercept)
+        quantiles = None if quantile is None else [quantile]
+        window = as_window(lambda section: regress(section, design, quantiles), panel.sections)
+        grid = rank_grid(len(names)).copy()
+        for column, values in unranked(panel).items():
+            grid[:, column] = np.linspace(values.min(), values.max(), len(grid))
+        draw = Bootstrap(self.bootstrap, self.seed) if self.bootstrap else None
+        return self.factorise(window, design, 0, quantile, grid, draw)
 
-    def _factorise(
+    def factorise(
         self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
     ) -> FactorFit:
         """Principal components of one row of the periods' regressions, and their bootstrap if there is one."""
@@ -102,15 +112,15 @@ class _Settings:
         )
         if draw is None:
             return fit
-        draws = draw_components(draw.coefficients(window, design, quantile), components)
-        tests = bootstrap_tests(components, draws, terms, design.groups(window.names), _mean_entities(window))
-        return replace(fit, draws=draws, tests=tests)
+        drawn = draw_components(draw.coefficients(window, design, quantile), components)
+        tests = bootstrap_tests(components, drawn, terms, design.groups(window.names), _mean_entities(window))
+        return replace(fit, draws=drawn, tests=tests)
 
     def _count(self, window: Window, row: int) -> int:
         n_periods = len(window.fitted)
-        if n_periods < _FEWEST_FOR_RULE:
+        if n_periods < FEWEST_FOR_RULE:
             raise FitError(
-                f"Choosing the number of factors needs {_FEWEST_FOR_RULE} fitted periods, and there are {n_periods}. "
+                f"Choosing the number of factors needs {FEWEST_FOR_RULE} fitted periods, and there are {n_periods}. "
                 "Lengthen the window, or set n_factors to a number."
             )
         coefficients = window.stack("coefficients")[:, row]
@@ -134,35 +144,12 @@ def _mean_entities(window: Window) -> float:
     return float(np.mean([window.periods[position].n_entities for position in window.fitted]))
 
 
-def _rank_grid(n_names: int) -> Floats:
+def rank_grid(n_names: int) -> Floats:
     return np.broadcast_to(RANK_GRID[:, None], (len(RANK_GRID), n_names))
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Estimator(_Settings):
-    basis: Basis = field(default_factory=Linear)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not isinstance(self.basis, Basis):
-            raise InputError(
-                f"basis must be Linear(), Polynomial(degree) or BSpline(degree, knots), not {self.basis!r}."
-            )
-
-    def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
-        choose_characteristics(None, check_panel(panel).names)
-        design = Design(self.basis.place(panel) if isinstance(self.basis, BSpline) else self.basis, self.intercept)
-        quantiles = None if quantile is None else [quantile]
-        window = fit_periods(lambda section: regress(section, design, quantiles), panel.sections)
-        grid = _rank_grid(len(panel.names)).copy()
-        for column, values in unranked(panel).items():
-            grid[:, column] = np.linspace(values.min(), values.max(), len(grid))
-        draw = Bootstrap(self.n_draws, self.seed) if self.n_draws else None
-        return self._factorise(window, design, 0, quantile, grid, draw)
-
-
 @dataclass(frozen=True)
-class QRPCA(_Estimator):
+class QRPCA(CoefficientPCA):
     """Factors of one quantile of returns, with loadings that are functions of the characteristics.
 
     `n_factors` is a number, `"ratio"` (equation 15) or `"threshold"` (equation 16). `intercept` puts a constant in
@@ -170,111 +157,15 @@ class QRPCA(_Estimator):
     a number of draws for standard errors, bands and tests.
     """
 
-    quantile: float = 0.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_quantiles([self.quantile])
+    quantile: Quantile = 0.5
 
     def fit(self, panel: Panel) -> FactorFit:
         return self._fit(panel, self.quantile)
 
 
 @dataclass(frozen=True)
-class RegressedPCA(_Estimator):
+class RegressedPCA(CoefficientPCA):
     """`QRPCA` with least squares in place of quantile regression: factors of the mean."""
 
     def fit(self, panel: Panel) -> FactorFit:
         return self._fit(panel, None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Study(_Settings, Study):
-    characteristics: tuple[str, ...] | None = None
-    basis: Literal["linear", "polynomial", "spline"] = "linear"
-    degree: int | None = None
-    knots: int | tuple[float, ...] | None = None
-    bootstrap_windows: Literal["newest", "all"] = "newest"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.degree is not None and self.basis == "linear":
-            raise InputError(
-                'degree belongs to a polynomial or a spline. Add basis = "polynomial" or "spline", or remove degree.'
-            )
-        if self.knots is not None and self.basis != "spline":
-            raise InputError('knots belong to a spline. Set basis = "spline", or remove knots.')
-        check_choice("bootstrap_windows", self.bootstrap_windows, ("newest", "all"))
-        if isinstance(basis := self.design.basis, BSpline):
-            basis.rank_breaks()
-
-    @property
-    def design(self) -> Design:
-        given = {key: value for key in ("degree", "knots") if (value := getattr(self, key)) is not None}
-        return Design(_BASES[self.basis](**given), self.intercept)
-
-    @property
-    def regression_quantiles(self) -> tuple[float, ...] | None:
-        return None
-
-    @property
-    def forms(self) -> tuple[Literal["ranks"]]:
-        return ("ranks",)
-
-    @property
-    def kernels(self) -> Sequence[Callable[[], None]]:
-        reweights = self.n_draws > 0 and self.regression_quantiles is not None
-        return (compile_kernels, *[compile_inversion] * self.forecasts, *[compile_reweighting] * reweights)
-
-    @property
-    def favours_newest(self) -> bool:
-        return self.n_draws > 0 and self.bootstrap_windows == "newest"
-
-    def reads_sections(self, stage: Literal["window", "forecast"], is_newest: bool) -> bool:
-        return stage == "window" and self.n_draws > 0 and (is_newest or self.bootstrap_windows == "all")
-
-    @property
-    def period_settings(self) -> object:
-        return self.design, self.regression_quantiles
-
-    @property
-    def window_settings(self) -> object:
-        drawing = (self.n_draws, self.seed, self.bootstrap_windows) if self.n_draws else None
-        return self.fit_quantiles, self.n_factors, self.max_factors, self.threshold, drawing
-
-    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
-        names = choose_characteristics(self.characteristics, available)
-        n_terms = len(self.design.terms(names))
-        if isinstance(self.n_factors, int) and self.n_factors > n_terms:
-            raise InputError(f"n_factors = {self.n_factors} is more than the {n_terms} terms of the basis. Lower it.")
-        return names
-
-    def fit_period(self, section: CrossSection) -> Result:
-        return regress(section, self.design, self.regression_quantiles)
-
-    def fit_window(self, window: Window, quantile: float | None) -> Result:
-        row = 0 if self.regression_quantiles is None else self.regression_quantiles.index(quantile)
-        draw = None
-        if self.reads_sections("window", window.is_newest):
-            draw = Bootstrap(self.n_draws, self.seed, shared=self.bootstrap_windows == "all")
-        fit = self._factorise(window, self.design, row, quantile, _rank_grid(len(window.names)), draw)
-        return Result(tables_of(fit), message=name_repeats(window, without_repeats(window, self.design)[1]))
-
-
-@dataclass(frozen=True, kw_only=True)
-class RegressedPCAStudy(_Study):
-    """`model = "regressed_pca"`."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class QRPCAStudy(QuantileKeys, _Study):
-    """`model = "qr_pca"`: a fit per quantile, and forecasts from the periods' full coefficients."""
-
-    @property
-    def forecast_settings(self) -> object:
-        """The settings that `fit_forecast` reads."""
-        return self.period_settings, self.fit_quantiles, self.forecast
-
-    def fit_forecast(self, window: Window, today: CrossSection) -> Result:
-        on_grid = window.stack("coefficients")[:, [self.regression_quantiles.index(level) for level in GRID]]
-        return forecast_quantiles(window, today, self.design.matrix, on_grid, self.forecast_levels, self.corrects)

@@ -1,16 +1,20 @@
 """Sieve bases: the functions of the characteristics that a cross-section is regressed on."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Annotated, Protocol, runtime_checkable
 
 import numpy as np
+from annotated_types import Interval
 
 from quantfactor.arrays import Floats, Mask
-from quantfactor.errors import InputError, check_count
+from quantfactor.errors import InputError
+from quantfactor.settings import Settings
 
 CONSTANT = "(constant)"
-_HIGHEST_DEGREE = 10
+Degree = Annotated[int, Interval(ge=1, le=10), "Higher powers are nearly dependent."]
 
 
 @runtime_checkable
@@ -23,7 +27,7 @@ class Basis(Protocol):
 
 
 @dataclass(frozen=True)
-class Linear:
+class Linear(Settings):
     """Each characteristic as it is."""
 
     def terms(self, names: Sequence[str]) -> list[str]:
@@ -34,15 +38,10 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Polynomial:
+class Polynomial(Settings):
     """Powers 1 to `degree` of each characteristic, ordered by characteristic and then by power."""
 
-    degree: int = 2
-
-    def __post_init__(self) -> None:
-        check_count("degree", self.degree)
-        if self.degree > _HIGHEST_DEGREE:
-            raise InputError(f"degree is at most {_HIGHEST_DEGREE}: higher powers are nearly dependent. Lower it.")
+    degree: Degree = 2
 
     def terms(self, names: Sequence[str]) -> list[str]:
         return [name if power == 1 else f"{name}^{power}" for name in names for power in range(1, self.degree + 1)]
@@ -60,7 +59,9 @@ class Design:
     intercept: bool
 
     def terms(self, names: Sequence[str]) -> tuple[str, ...]:
-        terms = (CONSTANT,) * self.intercept + tuple(self.basis.terms(names))
+        terms = tuple(self.basis.terms(names))
+        if self.intercept:
+            terms = (CONSTANT, *terms)
         if len(set(terms)) < len(terms):
             repeated = next(term for term in terms if terms.count(term) > 1)
             raise InputError(f'Two terms of the basis would be called "{repeated}". Rename that characteristic.')

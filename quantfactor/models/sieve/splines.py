@@ -1,18 +1,22 @@
 """B-splines of each characteristic, as a sieve basis."""
 
+from __future__ import annotations
+
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from annotated_types import Interval
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, InputError, check_count
+from quantfactor.errors import FitError, InputError
 from quantfactor.panel.panel import Panel
+from quantfactor.settings import Settings, Whole
 from quantfactor.solver import independent_columns
 
-_HIGHEST_DEGREE = 5
 _RANK_LIMIT = 0.5
 # Numbers that lie within the rank range and cover this much of it are taken for ranks.
 _RANK_SPREAD = 0.8
@@ -31,7 +35,7 @@ class _Pieces:
 
 
 @dataclass(frozen=True)
-class BSpline:
+class BSpline(Settings):
     """B-splines of `degree` in each characteristic: `degree` terms, and one more for each interior knot.
 
     `knots` is a number of interior knots, equally spaced on the rank range from -0.5 to 0.5, or their positions.
@@ -39,23 +43,13 @@ class BSpline:
     taken off, which leaves the level to the constant, as the ranks themselves do in a linear basis.
     """
 
-    degree: int = 3
-    knots: int | Sequence[float] = 1
+    degree: Annotated[int, Interval(ge=1, le=5), "For a closer fit, add knots instead."] = 3
+    knots: Whole | tuple[float, ...] = 1
 
     def __post_init__(self) -> None:
-        check_count("degree", self.degree)
-        if self.degree > _HIGHEST_DEGREE:
-            raise InputError(f"A spline's degree is at most {_HIGHEST_DEGREE}. Lower it, and add knots instead.")
-        if not isinstance(self.knots, Iterable):
-            check_count("knots, unless it is a list of positions,", self.knots, least=0)
-            return
-        try:
-            positions = tuple(float(knot) for knot in self.knots)
-        except (TypeError, ValueError):
-            positions = (np.nan,)
-        if isinstance(self.knots, str) or not np.isfinite(positions).all() or (np.diff(positions) <= 0).any():
-            raise InputError(f"knots must be a count, or rising positions such as [-0.2, 0.2], not {self.knots!r}.")
-        object.__setattr__(self, "knots", positions)
+        super().__post_init__()
+        if isinstance(self.knots, tuple) and not (np.isfinite(self.knots).all() and (np.diff(self.knots) > 0).all()):
+            raise InputError(f"knots must be a count, or rising positions such as [-0.2, 0.2], not {[*self.knots]}.")
 
     @property
     def size(self) -> int:
@@ -101,7 +95,7 @@ class BSpline:
         means = _splines(self.degree, breaks)(values).mean(axis=0)
         return _Pieces(self.degree, breaks, tuple(means.tolist()))
 
-    def place(self, panel: Panel) -> "BSpline":
+    def place(self, panel: Panel) -> BSpline:
         """The basis for a panel, the same in all its periods: itself, unless the panel holds unranked arrays."""
         pooled = unranked(panel)
         if not pooled:

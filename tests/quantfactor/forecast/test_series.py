@@ -138,10 +138,10 @@ def test_a_lag_that_is_missing_today_is_not_a_regressor():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: qf.DiffusionIndex(lags=-1), "lags must be a whole number"),
-        (lambda: qf.DiffusionIndex(horizons=(10**9,)), "at most 120"),
-        (lambda: qf.DiffusionIndex(horizons=4), "horizons must be a list"),
-        (lambda: qf.DiffusionIndex(quantiles=0.1), "quantiles must be a list"),
+        (lambda: qf.DiffusionIndex(lags=-1), "lags cannot be .* a whole number"),
+        (lambda: qf.DiffusionIndex(horizons=(10**9,)), "from 0 to 120"),
+        (lambda: qf.DiffusionIndex(horizons=[]), "horizons is empty"),
+        (lambda: qf.DiffusionIndex(quantiles="low"), "quantiles cannot be"),
         (lambda: qf.DiffusionIndex(quantiles=(5,)), "Did you mean 0.05"),
         (lambda: qf.DiffusionIndex().forecast(TARGET[:9], FACTORS[:9]), "too few periods"),
         (lambda: qf.DiffusionIndex().forecast(TARGET, FACTORS[1:]), "one row for each period"),

@@ -16,7 +16,7 @@ from quantfactor.models.additive.start import PeriodRegressions
 from quantfactor.models.additive.steps import CurveProblem, fit_curves
 from quantfactor.panel.panel import Panel
 from quantfactor.simulate.ma_linton_gao import NAMES, simulate_additive
-from quantfactor.study.stages import fit_periods
+from quantfactor.study.stages import as_window
 
 
 def check_loss(residuals, quantile):
@@ -69,7 +69,7 @@ def test_the_pooled_step_is_exact_whatever_the_guess(quantile, guess, constant):
     if constant:
         y, z = np.nan_to_num(y), z[0]
     panel, splines = Panel.from_arrays(y, z), CurveSplines.on_ranks(2, 1)
-    sample = StackedSample.of(fit_periods(PeriodRegressions([splines], None).fit, panel.sections), panel.names)
+    sample = StackedSample.of(as_window(PeriodRegressions([splines], None).fit, panel.sections), panel.names)
     problem = CurveProblem.of(sample, splines)
     start = fit_curves(problem, sample.y, factors, None, np.zeros((2, 5))) * (1 if guess == "good" else -3)
     found = sample.y - problem.fitted(
@@ -196,13 +196,13 @@ def test_data_that_cannot_be_fitted_say_why_and_what_to_change(change, settings,
     [
         ({"quantile": 5}, "Did you mean 0.05"),
         ({"knots": "BIC"}, 'Did you mean "bic"'),
-        ({"knots": -1}, "knots must be a whole number"),
-        ({"max_knots": 500}, "max_knots is at most 50"),
-        ({"iterations": 0}, "iterations must be a whole number"),
+        ({"knots": -1}, "knots cannot be .* a whole number"),
+        ({"max_knots": 500}, "max_knots .* from 0 to 50"),
+        ({"iterations": 0}, "iterations cannot be .* a whole number"),
         ({"b": 2}, "at most 1"),
-        ({"kappa": float("nan")}, "kappa must be a positive number"),
+        ({"kappa": float("nan")}, "kappa .* a number above 0"),
         ({"bootstrap": 5}, "too few draws"),
-        ({"characteristics": "z1"}, r'Write \["z1"\]'),
+        ({"correct_ordering": "no"}, "true or false"),
         ({"order_by": "size"}, 'order_by is "size", which is no characteristic'),
     ],
 )

@@ -130,7 +130,7 @@ def test_memory_does_not_grow_with_draws_times_rows(model):
 
 
 def test_true_means_the_papers_draws_and_bad_settings_are_refused():
-    assert QRPCA(bootstrap=True).n_draws == 499
+    assert QRPCA(bootstrap=True).bootstrap == 499
     for settings in ({"bootstrap": 1}, {"bootstrap": -5}, {"bootstrap": 9.5}, {"seed": "x"}):
         with pytest.raises(InputError, match=next(iter(settings))):
             QRPCA(**settings)

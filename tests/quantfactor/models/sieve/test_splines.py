@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from quantfactor import QRPCA, BSpline, FitError, InputError, Linear, Panel, Polynomial, RegressedPCA
-from quantfactor.models.qr_pca.estimator import QRPCAStudy
+from quantfactor.models.qr_pca.study import QRPCAStudy
 from quantfactor.results.curves import RANK_GRID
 
 
@@ -106,10 +106,10 @@ def test_one_coarse_period_is_skipped_and_named():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"degree": 0}, "degree must be a whole number"),
-        ({"degree": 6}, "at most 5"),
+        ({"degree": 0}, "degree cannot be .* a whole number"),
+        ({"degree": 6}, "from 1 to 5"),
         ({"knots": -1}, "at least 0"),
-        ({"knots": 0.25}, "unless it is a list of positions"),
+        ({"knots": 0.25}, "a whole number or a list"),
         ({"knots": (0.2, 0.1)}, "rising positions"),
         ({"knots": (0.25, 0.5)}, "Ranks run from -0.5 to 0.5"),
         ({"knots": 2, "basis": "polynomial"}, "knots belong to a spline"),
@@ -117,4 +117,4 @@ def test_one_coarse_period_is_skipped_and_named():
 )
 def test_bad_settings_are_refused_before_any_data(settings, message):
     with pytest.raises(InputError, match=message):
-        QRPCAStudy(**{"basis": "spline", **settings})
+        QRPCAStudy(estimator=QRPCA(**{"basis": "spline", **settings}))

@@ -1,0 +1,122 @@
+"""QR-PCA and its mean version as rolling studies. Each period is regressed once, for all the windows that hold it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from quantfactor.arrays import Floats
+from quantfactor.errors import InputError
+from quantfactor.forecast.returns.inversion import GRID, compile_inversion
+from quantfactor.forecast.returns.mixture import ForecastSettings, mixture_forecaster, regression_quantiles
+from quantfactor.models.qr_pca.bootstrap import Bootstrap
+from quantfactor.models.qr_pca.estimator import FEWEST_FOR_RULE, QRPCA, CoefficientPCA, RegressedPCA, rank_grid
+from quantfactor.models.qr_pca.reduction import without_repeats
+from quantfactor.models.qr_pca.result import tables_of
+from quantfactor.models.sieve.regressions import regress
+from quantfactor.models.sieve.repeats import name_repeats
+from quantfactor.models.sieve.splines import BSpline
+from quantfactor.panel.panel import choose_characteristics
+from quantfactor.panel.rows.sections import CrossSection
+from quantfactor.settings import Quantiles, read_by
+from quantfactor.solver import compile_kernels, compile_reweighting
+from quantfactor.study.base import Study
+from quantfactor.study.contract import Forecaster, Measure, Produces, Reads, Runs
+from quantfactor.study.stages import Result, Window
+
+_PRODUCES = Produces(
+    "Regressed PCA",
+    loadings="terms",
+    eigenvalues_of="the period regressions' coefficients",
+    statistics={
+        "alpha": Measure("The intercept function is zero"),
+        "loadings": Measure("A characteristic is in no loading"),
+        "alpha_coefficient": Measure("An intercept coefficient is zero"),
+    },
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _CoefficientStudy(Study):
+    estimator: CoefficientPCA
+    bootstrap_windows: Literal["newest", "all"] = read_by("window", default="newest")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(basis := self.estimator.design().basis, BSpline):
+            basis.rank_breaks()  # This refuses knots that lie outside the ranks.
+
+    @property
+    def reads(self) -> Reads:
+        return Reads(characteristics=self._choose, sections=self._draws_in == "all")
+
+    @property
+    def runs(self) -> Runs:
+        count = self.estimator.n_factors
+        fewest = FEWEST_FOR_RULE if isinstance(count, str) else count + 1
+        return Runs(fewest_periods=fewest, marks_newest=self._draws_in == "newest", kernels=[compile_kernels])
+
+    def fit_period(self, section: CrossSection) -> Result:
+        return regress(section, self.estimator.design(), self._regressed_at)
+
+    def fit_window(self, window: Window, quantile: float | None) -> Result:
+        estimator, design = self.estimator, self.estimator.design()
+        row = 0 if self._regressed_at is None else self._regressed_at.index(quantile)
+        draw = None
+        if window.is_newest or self._draws_in == "all":
+            draw = Bootstrap(estimator.bootstrap, estimator.seed, shared=self.bootstrap_windows == "all")
+        fit = estimator.factorise(window, design, row, quantile, rank_grid(len(window.names)), draw)
+        return Result(tables_of(fit), message=name_repeats(window, without_repeats(window, design)[1]))
+
+    @property
+    def _draws_in(self) -> str | None:
+        """The windows that get a bootstrap."""
+        return self.bootstrap_windows if self.estimator.bootstrap else None
+
+    @property
+    def _regressed_at(self) -> tuple[float, ...] | None:
+        """The quantiles of each period's regressions, or None for least squares."""
+        return None
+
+    def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        names = choose_characteristics(self.estimator.characteristics, available)
+        count, n_terms = self.estimator.n_factors, len(self.estimator.design().terms(names))
+        if isinstance(count, int) and count > n_terms:
+            raise InputError(f"n_factors = {count} is more than the {n_terms} terms of the basis. Lower it.")
+        return names
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressedPCAStudy(_CoefficientStudy):
+    produces = _PRODUCES
+    estimator: RegressedPCA
+
+
+@dataclass(frozen=True, kw_only=True)
+class QRPCAStudy(_CoefficientStudy):
+    """A fit at each of `quantiles`. Forecasts use the periods' full coefficients, and so not the factors."""
+
+    produces = replace(_PRODUCES, title="QR-PCA", forecasts="returns")
+    estimator: QRPCA
+    quantiles: Quantiles = (0.05, 0.5, 0.95)
+    forecast: bool | ForecastSettings = read_by("forecast", period=bool, default=True)
+
+    @property
+    def runs(self) -> Runs:
+        kernels = [compile_kernels]
+        if self.forecast:
+            kernels.append(compile_inversion)
+        if self.estimator.bootstrap:
+            kernels.append(compile_reweighting)
+        return replace(super().runs, quantiles=self.quantiles, kernels=kernels)
+
+    @property
+    def forecaster(self) -> Forecaster | None:
+        return mixture_forecaster(self.forecast, self.quantiles, self._scenarios)
+
+    @property
+    def _regressed_at(self) -> tuple[float, ...]:
+        return regression_quantiles(self.quantiles, self.forecast)
+
+    def _scenarios(self, window: Window) -> tuple[Callable[[Floats], Floats], Floats]:
+        rows = [self._regressed_at.index(level) for level in GRID]
+        return self.estimator.design().matrix, window.stack("coefficients")[:, rows]
