@@ -12,14 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import ClusterError, kmeans2
 from scipy.special import chdtrc, comb
 
-from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.by_entity import entity_numbers, groups_of
 from quantfactor.results.display import Block
-from quantfactor.results.fit import Charts
-from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.fit import Analysis, Charts
+from quantfactor.results.statistic import Statistic
 
 _STARTS, _PASSES = 10, 50
 _METHOD = "k_means"
@@ -64,7 +62,7 @@ class Clusters(Analysis):
         """The number of rows of `table`."""
         return len(self.table)
 
-    def _statistic_rows(self) -> Rows:
+    def _statistics(self) -> list[Statistic]:
         rows = [
             Statistic("clusters", estimate=self.n_clusters, method=_METHOD),
             Statistic("adjusted_rand_index", estimate=self.adjusted_rand_index, method=_METHOD),
@@ -73,7 +71,7 @@ class Clusters(Analysis):
         for row, column in np.argwhere(self.table).tolist():
             term = f"{row + 1}:{self.groups[column]}"
             rows.append(Statistic("cluster_members", term, float(self.table[row, column]), method=_METHOD))
-        return statistic_rows(rows)
+        return rows
 
     def _title(self) -> str:
         return f"{self.n_clusters} clusters against {len(self.groups)} groups"
@@ -87,9 +85,9 @@ class Clusters(Analysis):
         return [[["cluster", *map(str, range(1, self.n_clusters + 1))], *rows], agreement]
 
     def _charts(self) -> Charts:
-        from quantfactor.charts import analyses
+        from quantfactor.charts import fits
 
-        return {"members": lambda: analyses.cluster_members(self.groups, self.table)}
+        return {"members": lambda: fits.cluster_members(self.groups, self.table)}
 
 
 def cluster_entities(

@@ -11,16 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc, stdtr
 
-from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
 from quantfactor.results.display import Block, figures
-from quantfactor.results.fit import Charts, older_spelling
+from quantfactor.results.fit import Analysis, Charts, older_spelling
 from quantfactor.results.means import bartlett_sum
-from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.statistic import Statistic
 from quantfactor.solver.least_squares import invert_each
 
 _TEST_SIZE = 0.05
@@ -61,28 +59,20 @@ class CanonicalCorrelations(Analysis):
         """The number of tests that reject at 5% before the first that does not."""
         return int(np.cumprod(self.correlations_p_value < _TEST_SIZE).sum())
 
-    def _statistic_rows(self) -> Rows:
-        rows = [
-            Statistic("canonical_correlation", str(number), value, np.nan, wilks, p_value, "wilks")
-            for number, (value, wilks, p_value) in enumerate(self._tests(), 1)
-        ]
-        rows.append(Statistic("significant_correlations", estimate=self.n_significant, method="wilks"))
-        return statistic_rows(rows)
+    def _statistics(self) -> list[Statistic]:
+        tests = zip(self.correlations, self.wilks, self.correlations_p_value, strict=True)
+        rows = []
+        for number, (value, wilks, p_value) in enumerate(tests, 1):
+            rows.append(Statistic("canonical_correlation", str(number), value, np.nan, wilks, p_value, "wilks"))
+        return [*rows, Statistic("significant_correlations", estimate=self.n_significant, method="wilks")]
 
     def _title(self) -> str:
-        return f"Canonical correlations over {self.n_periods} periods: {self.n_significant} significant at 5%"
-
-    def _summary(self) -> list[Block]:
-        rows = [[str(number), *figures(test, ".3f", ".4f", ".4f")] for number, test in enumerate(self._tests(), 1)]
-        return [[["pair", "canonical_correlation", "wilks", "p_value"], *rows]]
+        return f"Canonical correlations over {self.n_periods} periods"
 
     def _charts(self) -> Charts:
-        from quantfactor.charts import analyses
+        from quantfactor.charts import fits
 
-        return {"correlations": lambda: analyses.correlations(self.statistics_frame())}
-
-    def _tests(self) -> Floats:
-        return np.column_stack([self.correlations, self.wilks, self.correlations_p_value])
+        return {"correlations": lambda: fits.correlations(self.statistics_frame())}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,7 +120,7 @@ class FactorRegressions(Analysis):
         tested = p_values[~np.isnan(p_values)]
         return float(np.mean(tested < _TEST_SIZE)) if tested.size else np.nan
 
-    def _statistic_rows(self) -> Rows:
+    def _statistics(self) -> list[Statistic]:
         method = "least_squares" if self.lags is None else f"newey_west_{self.lags}"
         rows = []
         for row, column in np.argwhere(~np.isnan(self.slopes)).tolist():
@@ -140,8 +130,7 @@ class FactorRegressions(Analysis):
         for number, share in enumerate(self.r_squared.tolist(), 1):
             rows.append(Statistic("factor_r2", str(number), share, method="least_squares"))
         rows += [Statistic("significant_slopes", n, self.share_significant([n]), method=method) for n in self.names]
-        rows.append(Statistic("significant_slopes", None, self.share_significant(), method=method))
-        return statistic_rows(rows)
+        return [*rows, Statistic("significant_slopes", None, self.share_significant(), method=method)]
 
     def _title(self) -> str:
         return f"Regressions of factors on observed series, over {self.n_periods} periods"
@@ -154,9 +143,9 @@ class FactorRegressions(Analysis):
         return [table, f"* significant at 5%: {self.share_significant():.0%} of the slopes."]
 
     def _charts(self) -> Charts:
-        from quantfactor.charts import analyses
+        from quantfactor.charts import fits
 
-        return {"slopes": lambda: analyses.factor_slopes(self.statistics_frame())}
+        return {"slopes": lambda: fits.factor_slopes(self.statistics_frame())}
 
 
 def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCorrelations:

@@ -10,15 +10,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from quantfactor.analysis.result import Analysis
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
 from quantfactor.results.display import Block
-from quantfactor.results.fit import Charts
-from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.fit import Analysis, Charts
+from quantfactor.results.statistic import Statistic
 
 # The paper trains on 240 of its 549 months.
 _LONGEST_TRAINING = 240
@@ -50,8 +48,8 @@ class Evaluation(Analysis):
         """The older spelling of `statistics_frame()`, with only name, term, estimate and method."""
         return self.statistics_frame().select("name", "term", "estimate", "method")
 
-    def _statistic_rows(self) -> Rows:
-        return statistic_rows(self._measures)
+    def _statistics(self) -> list[Statistic]:
+        return self._measures
 
     def _title(self) -> str:
         return "Evaluation of factors"
@@ -61,9 +59,9 @@ class Evaluation(Analysis):
         return [[["measure", "factors", "R²"], *rows]]
 
     def _charts(self) -> Charts:
-        from quantfactor.charts import analyses
+        from quantfactor.charts import fits
 
-        return {"r_squared": lambda: analyses.r_squared(self.statistics_frame())}
+        return {"r_squared": lambda: fits.r_squared(self.statistics_frame())}
 
 
 def evaluate(

@@ -1,1 +1,1 @@
-"""Charts from frames, for the report and for each result's `plot()`. Only these modules import matplotlib."""
+"""Charts of polars frames, for the report and for each result's `plot()`. Only these modules import matplotlib."""

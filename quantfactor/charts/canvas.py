@@ -51,7 +51,7 @@ class Chart(Figure):
 
 @dataclass(frozen=True)
 class Scale:
-    """A column, and the axis that shows it. The `title` gives its units."""
+    """An axis: the `column` that it shows, its `title` with units, and whether it is in `percent` or logarithmic."""
 
     column: str
     title: str
@@ -61,7 +61,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Canvas:
-    """What is put in `keys` goes into the legend."""
+    """A figure being drawn, and its panels. `keys` collects the legend's entries, by label."""
 
     chart: Chart
     panels: list[Axes]
@@ -94,9 +94,9 @@ def canvas(
 
 
 def graduate(axis: Axis, scale: Scale, values: pl.Series, n_ticks: int) -> None:
-    """Ticks that suit the values: dates, whole numbers, percentages or a logarithmic scale."""
+    """Give an axis ticks that suit its values: dates, whole numbers, percentages or a logarithmic scale."""
     if values.dtype.is_temporal() and len(days := values.unique().sort()) <= _FEW_DATES:
-        # Under the usual ticks, a month's last day would seem to be the next month.
+        # With matplotlib's own ticks, a month's last day would seem to be the next month.
         shown = days.gather_every(math.ceil(2 * len(days) / n_ticks))
         axis.set_ticks(shown.to_numpy(), shown.cast(pl.String).to_list())
         return
@@ -123,7 +123,7 @@ def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 def _legend(chart: Chart, keys: dict[str, Artist]) -> int:
-    """Above the panels, in as few rows as its labels allow. Returns that number."""
+    """Put the legend above the panels, in as few rows as its labels allow, and return the number of rows."""
     if not keys:
         return 0
     labels = [literal(label, 2 * _LONGEST_LABEL) for label in keys]
@@ -134,7 +134,7 @@ def _legend(chart: Chart, keys: dict[str, Artist]) -> int:
 
 
 def _tick(value: float, percent: bool) -> str:
+    # Adding 0 turns a negative zero into zero.
     number = round(100 * value if percent else value, 14) + 0
     text = f"{number:.7f}".rstrip("0") if 1e-6 <= abs(number) < 1e-4 else f"{number:,.7g}"
-    text += "%" * percent
-    return text.replace("-", "\N{MINUS SIGN}")
+    return text.replace("-", "\N{MINUS SIGN}") + ("%" if percent else "")

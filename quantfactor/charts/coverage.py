@@ -7,12 +7,12 @@ from quantfactor.charts.marks import along_time, dots, lines
 
 
 def entities_over_time(rows: pl.DataFrame) -> Chart:
-    """From `date`, and a column of counts for each line."""
+    """Numbers of entities over time. Columns: date, and one of counts for each line."""
     long = rows.unpivot(index="date", variable_name="which", value_name="count")
     return lines(long, along_time(rows), Scale("count", "Entities (number)"), series="which", reference=0)
 
 
 def missing_shares(rows: pl.DataFrame, what: str) -> Chart:
-    """From `name`, and a column of shares for each set of dots."""
+    """The share of each name's rows that are missing. Columns: name, and one of shares for each set of dots."""
     long = rows.unpivot(index="name", variable_name="which", value_name="share")
     return dots(long, Scale("share", "Missing (% of rows)", percent=True), Scale("name", what), series="which")

@@ -12,7 +12,10 @@ _NORMAL_95 = 1.959964
 
 
 def factor_paths(rows: pl.DataFrame, in_returns: bool, names: Mapping[int, str] | None = None) -> Chart:
-    """From quantile, date, factor and value. Latent factors are not `in_returns`: their mean square is 1."""
+    """Each factor over time. Columns: quantile, date, factor, value.
+
+    `in_returns` is false for latent factors, whose mean square is 1. `names` gives titles by factor number.
+    """
     y = Scale("value", "Factor (% a period)" if in_returns else "Factor (standard units)", percent=in_returns)
     # A line must break where its factor did not exist, and not run straight across the gap.
     every = rows.select("factor", "quantile").unique().join(rows.select("date").unique(), how="cross")
@@ -22,14 +25,14 @@ def factor_paths(rows: pl.DataFrame, in_returns: bool, names: Mapping[int, str] 
 
 
 def factor_counts(rows: pl.DataFrame) -> Chart:
-    """From quantile, window_end and n_factors."""
+    """The number of factors in each window. Columns: quantile, window_end, n_factors."""
     x, y = along_time(rows, "window_end", "Window end"), Scale("n_factors", "Factors (number)")
     named = rows.with_columns(panel=pl.format("Quantile {}", "quantile"))
     return lines(named, x, y, panel="panel", reference=0)
 
 
 def scree(rows: pl.DataFrame) -> Chart:
-    """From quantile, component, share and n_factors. A ring marks the last component that each fit keeps."""
+    """A scree plot, with a ring on the last component kept. Columns: quantile, component, share, n_factors."""
     y = Scale("share", "Eigenvalue (% of variance)", percent=True)
     chart = lines(rows, Scale("component", "Component (number)"), y, series="quantile", reference=0)
     last = rows.filter(pl.col("component") == pl.col("n_factors"))
@@ -38,13 +41,13 @@ def scree(rows: pl.DataFrame) -> Chart:
 
 
 def criteria(rows: pl.DataFrame) -> Chart:
-    """From quantile, rule, n_factors and value."""
+    """Each rule's criterion against the number of factors. Columns: quantile, rule, n_factors, value."""
     x, y = Scale("n_factors", "Factors (number)"), Scale("value", "Criterion (no units)")
     return lines(rows, x, y, series="quantile", panel="rule", n_columns=3)
 
 
 def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> Chart:
-    """From quantile, factor and correlation."""
+    """Each factor's correlation with the same factor at the centre. Columns: quantile, factor, correlation."""
     x = Scale("correlation", "Absolute correlation with the centre's factor (0: unrelated; 1: the same)")
     chart = dots(_by_factor(rows.sort("factor", "quantile"), names), x, Scale("panel", "Factor"), series="quantile")
     chart.axes[0].set_xlim(0, 1.02)
@@ -52,7 +55,10 @@ def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = Non
 
 
 def loadings(rows: pl.DataFrame, what: str) -> Chart:
-    """From quantile, term, factor, value and std_error, or with lower and upper. `what` says what a term is."""
+    """Loadings with 95% intervals. `what` says what a term is, as the title of its axis.
+
+    Columns: quantile, term, factor, value, std_error, and optionally lower and upper.
+    """
     x = Scale("value", "Loading (per unit of factor)")
     return dots(_by_factor(with_interval(rows)), x, Scale("term", what), series="quantile", panel="panel")
 
@@ -67,5 +73,6 @@ def with_interval(rows: pl.DataFrame, n_errors: float = _NORMAL_95) -> pl.DataFr
 
 
 def _by_factor(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> pl.DataFrame:
+    """Add the column `panel`, with each factor's title."""
     titles = {number: (names or {}).get(number, f"Factor {number}") for number in rows["factor"].unique()}
     return rows.with_columns(panel=pl.Series([titles[number] for number in rows["factor"]], dtype=pl.String))

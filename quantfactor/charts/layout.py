@@ -9,6 +9,7 @@ WIDTH = 9.0
 _LEGEND_ROW, _TITLE, _TICKS, _AXIS_TITLE, _GAP, _EDGE = 0.22, 0.24, 0.24, 0.24, 0.16, 0.08
 # The last label of an axis stands out to the right of its panel.
 _OVERHANG = 0.3
+# The widths of wide letters, and of the others.
 _WIDE, _OTHER = 0.094, 0.072
 
 
@@ -17,9 +18,9 @@ def place(figure: Figure, panels: Sequence[Axes], n_columns: int, height: float,
     rows = [panels[start : start + n_columns] for start in range(0, len(panels), n_columns)]
     gutters = [max(map(_label_width, panels[column::n_columns])) + _GAP for column in range(n_columns)]
     width = (WIDTH - _AXIS_TITLE - sum(gutters) - _OVERHANG) / n_columns
-    above = [_TITLE * any(panel.get_title("left") for panel in row) + _EDGE for row in rows]
+    above = [_TITLE + _EDGE if any(panel.get_title("left") for panel in row) else _EDGE for row in rows]
     below = [max(map(_foot, row)) for row in rows]
-    top = _LEGEND_ROW * n_legend_rows + _EDGE * bool(n_legend_rows)
+    top = _LEGEND_ROW * n_legend_rows + _EDGE if n_legend_rows else 0.0
     total = top + sum(above) + height * len(rows) + sum(below)
     figure.set_size_inches(WIDTH, total)
     for row, head, foot in zip(rows, above, below, strict=True):
@@ -50,4 +51,6 @@ def _letter_width(letter: str) -> float:
 
 
 def _foot(panel: Axes) -> float:
-    return _TICKS * bool(panel.xaxis.get_tick_params()["labelbottom"]) + _AXIS_TITLE * bool(panel.get_xlabel())
+    """The room that a panel needs below it, for its tick labels and its axis title."""
+    ticks = _TICKS if panel.xaxis.get_tick_params()["labelbottom"] else 0.0
+    return ticks + _AXIS_TITLE if panel.get_xlabel() else ticks

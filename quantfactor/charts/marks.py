@@ -31,9 +31,9 @@ def lines(
     reference: float | str | None = None,
     share_y: bool = False,
 ) -> Chart:
-    """`reference` is the height of a grey line, or the column that gives each panel's."""
-    parts, chosen = split(rows, panel), pens(list(split(rows, series)))
-    n_across = min(n_columns, len(parts))
+    """Draw `y` against `x`. `reference` is the height of a grey line, or a column that gives it for each panel."""
+    parts = split(rows, panel)
+    chosen = pens(list(split(rows, series)))
     height = 2.1 if len(parts) <= n_columns else 1.25
     with canvas([title or "" for title in parts], x, y, n_columns, height, share_y) as drawn:
         for axes, part in zip(drawn.panels, parts.values(), strict=True):
@@ -44,7 +44,7 @@ def lines(
                 axes.axhline(part[reference][0] if isinstance(reference, str) else reference, color=GREY, linewidth=0.9)
             for name, own in split(part, series).items():
                 drawn.keys.update(_key(series, name, draw_line(axes, own[x.column], own, y.column, chosen[name])))
-            finish(axes, x, y, part, n_across)
+            finish(axes, x, y, part, min(n_columns, len(parts)))
     return drawn.chart
 
 
@@ -58,20 +58,21 @@ def dots(
     n_columns: int = 3,
     reference: float = 0.0,
 ) -> Chart:
-    """Rows with no interval are bars from the `reference`. Panels that list the same names share them."""
-    parts, chosen = split(rows, panel), pens(list(split(rows, series)))
+    """Draw a dot at `x` for each of `names`, with its interval or else a bar from the `reference`."""
+    parts, every_series = split(rows, panel), list(split(rows, series))
+    chosen = pens(every_series)
     listed = [part[names.column].unique(maintain_order=True).to_list() for part in parts.values()]
-    n_series, shared = len(split(rows, series)), all(each == listed[0] for each in listed)
-    height = max(max(map(len, listed)) * (0.12 + 0.07 * n_series), 0.7)
-    offsets = {name: 0.8 * ((at + 0.5) / n_series - 0.5) for at, name in enumerate(split(rows, series))}
+    shared = all(each == listed[0] for each in listed)
+    height = max(max(map(len, listed)) * (0.12 + 0.07 * len(every_series)), 0.7)
+    offsets = {name: 0.8 * ((at + 0.5) / len(every_series) - 0.5) for at, name in enumerate(every_series)}
     with canvas([title or "" for title in parts], x, names, n_columns, height, shared) as drawn:
         for axes, part, labels in zip(drawn.panels, parts.values(), listed, strict=True):
             axes.axvline(reference, color=GREY, linewidth=0.9)
             between = np.arange(len(labels) - 1) + 0.5
             axes.hlines(between, 0, 1, _RULE, linewidth=0.6, transform=axes.get_yaxis_transform())
             for name, own in split(part, series).items():
-                at, pen = np.array([labels.index(label) for label in own[names.column]]) + offsets[name], chosen[name]
-                values = own[x.column].to_numpy()
+                at = np.array([labels.index(label) for label in own[names.column]]) + offsets[name]
+                values, pen = own[x.column].to_numpy(), chosen[name]
                 if _has_bounds(rows):
                     axes.hlines(at, own["lower"].to_numpy(), own["upper"].to_numpy(), pen.colour, linewidth=1)
                 else:
@@ -87,7 +88,7 @@ def dots(
 
 
 def draw_line(axes: Axes, x: pl.Series, rows: pl.DataFrame, y: str, pen: Pen) -> Artist:
-    """Few points, and those between two gaps, get markers, since a line through one point is invisible."""
+    """Draw a line and its band. A short line gets markers, and so does a point between two gaps, to be visible."""
     along = x.to_numpy()
     if _has_bounds(rows):
         lower, upper = rows["lower"].to_numpy(), rows["upper"].to_numpy()
@@ -109,7 +110,7 @@ def draw_line(axes: Axes, x: pl.Series, rows: pl.DataFrame, y: str, pen: Pen) ->
 
 
 def finish(axes: Axes, x: Scale, y: Scale, rows: pl.DataFrame, n_across: int) -> None:
-    """The scales and grid of one of `n_across` panels that stand side by side."""
+    """Set the scales and grid of one of `n_across` panels that stand side by side."""
     if x.log:
         axes.set_xscale("log")
     if y.log:
@@ -120,6 +121,7 @@ def finish(axes: Axes, x: Scale, y: Scale, rows: pl.DataFrame, n_across: int) ->
 
 
 def split(rows: pl.DataFrame, column: str | None) -> dict[Any, pl.DataFrame]:
+    """The rows for each value of `column`, or all of them under None."""
     if rows.is_empty():
         raise InputError("There is nothing to draw in this chart. Choose another kind.")
     if column is None:
@@ -128,7 +130,7 @@ def split(rows: pl.DataFrame, column: str | None) -> dict[Any, pl.DataFrame]:
 
 
 def along_time(rows: pl.DataFrame, column: str = "date", title: str = "Date") -> Scale:
-    """A panel from arrays has numbered periods."""
+    """An axis of dates, or of numbered periods for data that came from arrays."""
     return Scale(column, title if rows[column].dtype.is_temporal() else "Period")
 
 
@@ -137,4 +139,7 @@ def _has_bounds(rows: pl.DataFrame) -> bool:
 
 
 def _key(series: str | None, name: Any, artist: Artist) -> dict[str, Artist]:
-    return {} if name is None else {f"quantile {name:g}" if series == "quantile" else str(name): artist}
+    """A series' entry in the legend, if it has a name."""
+    if name is None:
+        return {}
+    return {f"quantile {name:g}" if series == "quantile" else str(name): artist}

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 INK, GREY = "#222222", "#8a8a8a"
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 MODEL = "model"
@@ -11,6 +13,8 @@ MODEL = "model"
 
 @dataclass(frozen=True)
 class Pen:
+    """How one series is drawn, as matplotlib's colour, line style and marker."""
+
     colour: str
     dash: Any
     marker: str
@@ -27,13 +31,14 @@ _PENS = (
     Pen(GREY, "solid", "*"),
     Pen(INK, (0, (4, 1.2)), "h"),
 )
-_LOW, _HIGH = Pen(VERMILION, "solid", "v"), Pen(BLUE, (0, (4, 1.2)), "^")
+# For a quantile below, at and above the median.
+_BY_SIDE = {-1: Pen(VERMILION, "solid", "v"), 0: _PLAIN, 1: Pen(BLUE, (0, (4, 1.2)), "^")}
 
 
 def pens(series: Sequence[Any]) -> dict[Any, Pen]:
-    """From one chart to the next, the model and the median are black, a low quantile red and a high one blue."""
+    """A pen for each series. The model and the median are always black, a low quantile red and a high one blue."""
     if all(isinstance(each, float) for each in series):
-        sides = {each: _LOW if each < 0.5 else _HIGH if each > 0.5 else _PLAIN for each in series}
+        sides = {each: _BY_SIDE[np.sign(each - 0.5)] for each in series}
         if len(set(sides.values())) == len(series):
             return sides
     others = [each for each in series if each != MODEL]

@@ -12,9 +12,10 @@ _MEAN = Scale("value", "Mean return (% a period)", percent=True)
 
 
 def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
-    """From characteristic, kind, x, value, and std_error or lower and upper. `transform` is the sort's setting.
+    """Each characteristic's return curve beside its portfolios' mean returns, on one scale.
 
-    A characteristic's "curve" stands beside its other kind of rows, whose x numbers the portfolios, on one scale.
+    Columns: characteristic, kind, x, value, and std_error or lower and upper. `kind` is "curve" or a name for the
+    portfolios, whose x is their number. `transform` is the sort's setting.
     """
     parts = [
         (name, kind, own)
@@ -24,12 +25,9 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
     n_names = rows["characteristic"].n_unique()
     n_columns = 2 if len(parts) == 2 * n_names or n_names > 1 else 1
     units = _UNITS.get(str(transform), "as transformed")
-    along_curve, along_portfolios = (
-        Scale("x", f"Characteristic ({units})"),
-        Scale("x", "Portfolio (lowest values first)"),
-    )
-    titles, height = [f"{name}: {kind}" for name, kind, _ in parts], 2.1 if len(parts) <= 2 else 1.3
-    with canvas(titles, along_curve, _MEAN, n_columns, height, share_y=True) as drawn:
+    along_curve = Scale("x", f"Characteristic ({units})")
+    titles = [f"{name}: {kind}" for name, kind, _ in parts]
+    with canvas(titles, along_curve, _MEAN, n_columns, 2.1 if len(parts) <= 2 else 1.3, share_y=True) as drawn:
         for axes, (_, kind, own) in zip(drawn.panels, parts, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.8)
             if kind == "curve":
@@ -39,7 +37,7 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
                 x, value, lower, upper = own["x", "value", "lower", "upper"].to_numpy().T
                 axes.vlines(x, lower, upper, INK, linewidth=1)
                 axes.plot(x, value, "o", color=INK, markersize=4.5, gid="data")
-                axes.set_xlabel(along_portfolios.title)
+                axes.set_xlabel("Portfolio (lowest values first)")
                 axes.margins(x=0.05)
                 own = own.cast({"x": pl.Int64}) if (x % 1 == 0).all() else own
             finish(axes, along_curve, _MEAN, own, n_columns)
@@ -47,25 +45,28 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
 
 
 def cumulative_spreads(rows: pl.DataFrame) -> Chart:
-    """From date, portfolio and total, the sum of its returns so far."""
+    """Each spread's cumulative return. Columns: date, portfolio, total (the sum of its returns so far)."""
     y = Scale("total", "Sum of returns (%)", percent=True)
     return lines(rows, along_time(rows), y, series="portfolio", reference=0)
 
 
 def cumulative_slopes(rows: pl.DataFrame) -> Chart:
-    """From date, portfolio (a regression's term) and total. Each term has its own units, so its own panel."""
+    """Each term's cumulative slope, in a panel of its own units. Columns: date, portfolio (the term), total."""
     y = Scale("total", "Sum of slopes (% per unit)", percent=True)
     return lines(rows, along_time(rows), y, panel="portfolio", n_columns=3, reference=0)
 
 
 def mean_spreads(rows: pl.DataFrame) -> Chart:
-    """From term, value and std_error."""
+    """Each mean spread with a normal 95% interval. Columns: term, value, std_error."""
     x = Scale("value", "Mean spread (% a period)", percent=True)
     return dots(with_interval(rows), x, Scale("term", "Characteristic"))
 
 
 def error_curve(rows: pl.DataFrame) -> Chart:
-    """From characteristic, n_portfolios, mse, bias_squared and chosen, the count that a dashed line marks."""
+    """The estimated error of each number of portfolios, with a dashed line at the number chosen.
+
+    Columns: characteristic, n_portfolios, mse, bias_squared, chosen.
+    """
     long = rows.with_columns(
         pl.col("mse").sqrt().alias("total error"),
         pl.col("bias_squared").sqrt().alias("bias"),

@@ -48,10 +48,6 @@ class FitWithCurves(Fit):
             packed = packed.filter(characteristic=characteristic)
         return by_point(packed)
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        # A study stores one row per curve, and users see one per point.
-        return super().tables() | {"curves": self.curves_frame()}
-
     def stored_rows(self) -> dict[str, Rows]:
         return super().stored_rows() | {"curves": self._curve_rows(None)}
 

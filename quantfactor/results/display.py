@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from html import escape
 from itertools import cycle
+from typing import Any
 
 # A paragraph, or a table as rows of text with the header first. None and empty text are skipped.
 Block = str | list[list[str]] | None
@@ -14,6 +15,14 @@ _MOST_HTML_ROWS = 60
 def figures(values: Iterable[float], *formats: str) -> list[str]:
     """Format each value, taking the `formats` in turn. NaN becomes an empty string."""
     return ["" if math.isnan(value) else format(value, own) for value, own in zip(values, cycle(formats))]
+
+
+def statistics_table(rows: Iterable[tuple[Any, ...]]) -> list[list[str]]:
+    """Rows of `Statistic` as a table of a summary."""
+    table = [["", "estimate", "std error", "statistic", "p", "method"]]
+    for name, term, *numbers, method in rows:
+        table.append([f"{name} {term or ''}".rstrip(), *figures(numbers, ".5f", ".5f", ".2f", ".3f"), method or ""])
+    return table
 
 
 def as_text(title: str, blocks: Iterable[Block]) -> str:

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -22,11 +23,17 @@ if TYPE_CHECKING:
 AxisLabels = Mapping[str, Sequence[str] | NDArray[Any]]
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitWithFactors(Fit):
     """A fit that has `factors` (periods by factors), `loadings` and a `loss`."""
 
-    factors: Floats
-    loss: float
+    quantile: float | None
+    dates: tuple[date | int, ...]
+    converged: bool
+    message: str | None = None
+    # A subclass declares each of these as a field of its own, or computes it in a property.
+    factors: Floats = field(init=False)
+    loss: float = field(init=False)
 
     @property
     def n_factors(self) -> int:

@@ -9,16 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quantfactor.errors import check_choice
-from quantfactor.results.display import Block, as_html, as_text
+from quantfactor.results.display import Block, as_html, as_text, statistics_table
 
 if TYPE_CHECKING:
     import polars as pl
 
     from quantfactor.charts.canvas import Chart
     from quantfactor.results.rows import Rows
+    from quantfactor.results.statistic import Statistic
 
 # For each kind of chart, the function that draws it.
 Charts = Mapping[str, Callable[[], "Chart"]]
+
+# For each table, the method that gives a fit's rows of it, if the fit has any.
+_FRAME_METHODS = {table: f"{table}_frame" for table in ("factors", "loadings", "slopes", "curves", "statistics")}
+_FRAME_METHODS["portfolio_returns"] = "returns_frame"
 
 
 class Fit(ABC):
@@ -66,10 +71,10 @@ class Fit(ABC):
 
         The table `fits` is left out, because its columns are attributes of the fit.
         """
-        return {name: rows.frame() for name, rows in self.stored_rows().items() if name != "fits"}
+        return {table: getattr(self, method)() for table, method in _FRAME_METHODS.items() if hasattr(self, method)}
 
     def stored_rows(self) -> dict[str, "Rows"]:
-        """Internal: the rows of each table in the form that a study stores, which is cheaper than `tables()`."""
+        """Internal: the rows that a study stores for one window, by table. They cost less than `tables()`."""
         return {"statistics": self._statistic_rows()}
 
     def __repr__(self) -> str:
@@ -83,16 +88,32 @@ class Fit(ABC):
         """One line that names the model and its size."""
 
     @abstractmethod
-    def _summary(self) -> list[Block]:
-        """The tables and paragraphs between the title and the message."""
-
-    @abstractmethod
     def _charts(self) -> Charts:
         """The charts that `plot` offers. Import them inside this method, because they load matplotlib."""
 
-    @abstractmethod
+    def _statistics(self) -> list["Statistic"]:
+        """The rows of the table `statistics`, at `quantile`."""
+        return []
+
+    def _summary(self) -> list[Block]:
+        """The tables and paragraphs between the title and the message."""
+        return [statistics_table(self._statistics())]
+
     def _statistic_rows(self) -> "Rows":
-        """The rows of the table `statistics`."""
+        from quantfactor.results.statistic import statistic_rows
+
+        return statistic_rows(self._statistics(), self.quantile)
+
+
+class Analysis(Fit):
+    """The result of an analysis of factors or loadings. It is small, so it prints as its whole summary."""
+
+    __repr__ = Fit.summary
+
+    @property
+    def statistics(self) -> "pl.DataFrame":
+        """The older spelling of `statistics_frame()`, without the column `quantile`."""
+        return self.statistics_frame().drop("quantile")
 
 
 def freeze_arrays(record: Any) -> None:

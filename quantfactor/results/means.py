@@ -12,7 +12,10 @@ from quantfactor.results.statistic import Statistic
 
 @dataclass(frozen=True, eq=False)
 class Means:
-    """The test is two-sided, and Student's where there are degrees of `freedom`. NaN is what could not be measured."""
+    """Each series' mean `estimate` and its `std_error`, NaN if unknown, by the variance that `method` names.
+
+    The tests are two-sided. They use Student's t with these degrees of `freedom`, or the normal if that is None.
+    """
 
     estimate: Floats
     std_error: Floats
@@ -20,6 +23,7 @@ class Means:
     method: str
 
     def row(self, column: int, name: str, term: str | None) -> Statistic:
+        """The test of one series, under this `name` and `term`."""
         estimate, error, ratio, p_value = self._tests[column]
         return Statistic(name, term, estimate, error, ratio, p_value, self.method)
 
@@ -32,7 +36,10 @@ class Means:
 
 
 def centre(series: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each column's periods (NaN for none), mean, and deviations. These are zero where it is missing or constant."""
+    """Each column's number of known periods (NaN for none), its mean, and its deviations from that mean.
+
+    A deviation is zero where the value is missing, and throughout a constant column.
+    """
     known = ~np.isnan(series)
     n = np.where(known.any(axis=0), known.sum(axis=0), np.nan)
     mean = np.where(known, series, 0.0).sum(axis=0) / n
@@ -41,7 +48,7 @@ def centre(series: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def series_means(series: Floats, method: str, lags: int | None = None) -> Means:
-    """With `method` "newey_west" the variance allows for autocorrelation, and the method's name gains the lags."""
+    """Each column's mean and its standard error, which allows for autocorrelation if `method` is "newey_west"."""
     n, mean, deviations = centre(series)
     lags = choose_lags(len(series), lags) if method == "newey_west" else None
     freedom = np.where(n > 1, n - 1, np.nan)
@@ -50,7 +57,7 @@ def series_means(series: Floats, method: str, lags: int | None = None) -> Means:
 
 
 def choose_lags(n_periods: int, lags: int | None) -> int:
-    """By default ⌊4 (T/100)^(2/9)⌋, Newey and West's rule for Bartlett weights."""
+    """`lags`, or by default ⌊4 (T/100)^(2/9)⌋, Newey and West's rule for Bartlett weights."""
     return int(4 * (n_periods / 100) ** (2 / 9)) if lags is None else lags
 
 
@@ -63,9 +70,9 @@ def bartlett_sum(scores: Floats, lags: int) -> Floats:
 
 
 def adjust(p_values: Floats) -> dict[str, Floats]:
-    """p-values adjusted for their number, by each method."""
+    """The p-values adjusted for multiple testing, by each of four methods."""
     m, order = len(p_values), np.argsort(p_values, kind="stable")
-    ascending, place = p_values[order], np.arange(1, len(p_values) + 1)
+    ascending, place = p_values[order], np.arange(1, m + 1)
     discovery = np.minimum.accumulate((ascending * m / place)[::-1])[::-1]
     adjusted = {
         "bonferroni": ascending * m,

@@ -1,4 +1,4 @@
-"""Rows on their way to a frame. A window's small frames would cost more than its fit, so they are made by the chunk."""
+"""Rows of a table, kept as arrays until many are stacked. A small frame per window would cost more than the fit."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ _Columns = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Parts, one below another. Each is a frame, or else a number of rows and their columns.
+    """Blocks of rows, one below another. Each of `parts` is a number of rows, and their columns by name.
 
-    Such a column is an array, a list of text, or one value for all the rows. NaN in it becomes null. An array of two
-    dimensions gives each row a list.
+    A column is a polars series, an array, a list of text, or one value for all the rows. NaN in an array or a single
+    value becomes null. An array of two dimensions gives each row a list.
     """
 
     parts: Sequence[tuple[int, _Columns]]
@@ -31,19 +31,20 @@ class Rows:
         return cls([*chain.from_iterable(own)])
 
     def with_defaults(self, **values: object) -> "Rows":
-        """With one value for each of these columns, in the parts that lack it."""
+        """Add these columns, each with one value, to the parts that lack them."""
         return Rows([(n_rows, {**values, **columns}) for n_rows, columns in self.parts])
 
     def frame(self) -> pl.DataFrame:
-        """A column that some parts lack is null in those."""
+        """All the rows as one frame. A column is null in the parts that lack it."""
         frames = [_frame(list(alike)) for _, alike in groupby(self.parts, _layout)]
         return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal_relaxed", rechunk=True)
 
 
 def _layout(part: tuple[int, _Columns]) -> list[object]:
+    """The names and types of a part's columns. Neighbouring parts with one layout are converted together."""
     return [
-        (name, cells.dtype, cells.shape[1:]) if isinstance(cells, np.ndarray | pl.Series) else (name, type(cells))
-        for name, cells in part[1].items()
+        (name, column.dtype, column.shape[1:]) if isinstance(column, np.ndarray | pl.Series) else (name, type(column))
+        for name, column in part[1].items()
     ]
 
 
@@ -53,13 +54,14 @@ def _frame(parts: Sequence[tuple[int, _Columns]]) -> pl.DataFrame:
 
 
 def _column(pieces: list[Any], owners: pl.Series) -> pl.Series:
+    """Join one column's pieces. `owners` has the number of each row's piece."""
     if isinstance(pieces[0], pl.Series):
         return pl.concat(cast(list[pl.Series], pieces), rechunk=True)
     if isinstance(pieces[0], list):
         return pl.Series([*chain.from_iterable(pieces)], dtype=pl.String)
     if isinstance(pieces[0], np.ndarray):
-        cells = np.concatenate(pieces)
-        flat = pl.Series(cells.ravel(), nan_to_null=True)
-        return flat if cells.ndim == 1 else flat.reshape(cells.shape).arr.to_list()
+        column = np.concatenate(pieces)
+        flat = pl.Series(column.ravel(), nan_to_null=True)
+        return flat if column.ndim == 1 else flat.reshape(column.shape).arr.to_list()
     values = pl.Series(pieces)
     return (values.fill_nan(None) if values.dtype.is_float() else values).gather(owners)

@@ -11,8 +11,9 @@ _BEYOND = 3
 
 
 def scree(eigenvalues: Floats, n_factors: int, method: str) -> list[Statistic]:
-    """From all the eigenvalues, descending. `statistic` is each one's share of their sum."""
-    total, leading = float(eigenvalues.sum()), eigenvalues[: max(_KEPT, n_factors + _BEYOND)].tolist()
+    """The leading ones of all the `eigenvalues`, which are descending. `statistic` is each one's share of their sum."""
+    total = float(eigenvalues.sum())
+    leading = eigenvalues[: max(_KEPT, n_factors + _BEYOND)].tolist()
     return [
         Statistic("eigenvalue", str(number), value, statistic=value / total if total else np.nan, method=method)
         for number, value in enumerate(leading, 1)
@@ -20,7 +21,7 @@ def scree(eigenvalues: Floats, n_factors: int, method: str) -> list[Statistic]:
 
 
 def panel_eigenvalues(values: Floats) -> Floats:
-    """Of the covariance of periods by entities, descending, with a missing cell at its entity's mean."""
+    """The covariance's eigenvalues, descending. `values` is periods by entities; a gap counts as its entity's mean."""
     known = values[:, ~np.isnan(values).all(axis=0)]
     centred = np.nan_to_num(known - np.nanmean(known, axis=0))
     side = centred if len(centred) <= centred.shape[1] else centred.T

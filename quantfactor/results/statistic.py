@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from quantfactor.results.display import figures
 from quantfactor.results.rows import Rows
 
 _TEXTS = ("name", "term", "method")
@@ -33,11 +32,3 @@ def statistic_rows(rows: Sequence[Statistic], quantile: float | None = None) -> 
 
 def statistics_frame(rows: Sequence[Statistic], quantile: float | None = None) -> pl.DataFrame:
     return statistic_rows(rows, quantile).frame()
-
-
-def statistics_table(rows: Sequence[Statistic]) -> list[list[str]]:
-    """The statistics as a table of a summary."""
-    table = [["", "estimate", "std error", "statistic", "p", "method"]]
-    for name, term, *numbers, method in rows:
-        table.append([f"{name} {term or ''}".rstrip(), *figures(numbers, ".5f", ".5f", ".2f", ".3f"), method or ""])
-    return table

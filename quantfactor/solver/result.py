@@ -1,7 +1,6 @@
 """The result of a quantile regression."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,12 +68,12 @@ class QuantileRegressionResult(Fit):
     dropped: tuple[str, ...]
     n_rows: int
 
-    @cached_property
+    @property
     def quantile(self) -> float | None:  # type: ignore[override]
         """The quantile, if there is exactly one."""
         return float(self.quantiles[0]) if len(self.quantiles) == 1 and not np.isnan(self.quantiles[0]) else None
 
-    @cached_property
+    @property
     def message(self) -> str | None:  # type: ignore[override]
         """Names the dropped columns, if there are any."""
         names = ", ".join(self.dropped)

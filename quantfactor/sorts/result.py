@@ -17,10 +17,10 @@ from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import as_numbers, labelled
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.curves import FitWithCurves, curve_rows
-from quantfactor.results.display import Block
+from quantfactor.results.display import Block, statistics_table
 from quantfactor.results.fit import Charts, older_spelling
 from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows, statistics_frame, statistics_table
+from quantfactor.results.statistic import Statistic, statistics_frame
 from quantfactor.solver.inputs import in_column_order
 from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
@@ -173,7 +173,7 @@ class SortFit(FitWithCurves):
         """The number of rows that the sort left out, by reason."""
         return dict(sum((Counter(each.set_aside) for each in self._outcomes.periods), Counter[str]()))
 
-    @cached_property
+    @property
     def message(self) -> str | None:  # type: ignore[override]
         """The first few periods that were skipped or had an empty portfolio, with the reasons."""
         return self._outcomes.remarks()
@@ -189,7 +189,8 @@ class SortFit(FitWithCurves):
         The frame has point, value, std_error, and the 95% interval as lower and upper. For a sort on one characteristic
         this is the older spelling of `curves_frame(x=points)`.
         """
-        d, x = len(self.by), as_numbers("points", in_column_order(points, self.by))
+        d = len(self.by)
+        x = as_numbers("points", in_column_order(points, self.by))
         x = x.reshape(-1, d) if x.ndim < 2 and x.size % d == 0 else x
         if x.ndim != 2 or x.shape[1] != d or not x.size or np.isnan(x).any():
             raise InputError(f"points must be rows of {d} numbers, one for each of {', '.join(self.by)}.")
@@ -225,9 +226,6 @@ class SortFit(FitWithCurves):
         dates = pl.Series("date", [day for day, own in rows.items() for _ in own])
         return records.as_rows([row for own in rows.values() for row in own]).frame().insert_column(0, dates)
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {"portfolio_returns": self.returns_frame()} | super().tables()
-
     def plot(self, kind: str | None = "curve") -> "Chart":
         """Draw the return "curves", the cumulative "spreads", or the estimated "error" of each number of portfolios.
 
@@ -245,8 +243,8 @@ class SortFit(FitWithCurves):
             "error": lambda: fits.error_curve(self.statistics_frame(), " and ".join(self.by)),
         }
 
-    def _statistic_rows(self) -> Rows:
-        return statistic_rows(self._statistics)
+    def _statistics(self) -> list[Statistic]:
+        return self._described
 
     def _curve_rows(self, x: Floats | None) -> Rows:
         if x is None:
@@ -261,7 +259,7 @@ class SortFit(FitWithCurves):
         return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
 
     def _summary(self) -> list[Block]:
-        rows = [row for row in self._statistics if row.name not in _LEFT_OUT_OF_SUMMARY]
+        rows = [row for row in self._described if row.name not in _LEFT_OUT_OF_SUMMARY]
         shown = [row for row in rows if row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread")]
         return [statistics_table(shown)]
 
@@ -280,7 +278,7 @@ class SortFit(FitWithCurves):
         return self._recorded(self._recipe, record)
 
     @cached_property
-    def _statistics(self) -> list[Statistic]:
+    def _described(self) -> list[Statistic]:
         conventional = [self._conventional(recipe) for recipe in self._recipe.conventional()]
         return describe(self._details, conventional, self._choice, self.dates)
 
@@ -290,9 +288,8 @@ class SortFit(FitWithCurves):
 
     def _recorded(self, recipe: Recipe, record: Callable[[CrossSection, SortedPeriod], records.Record]) -> SortHistory:
         pairs = zip(self._sections, self._periods, strict=True)
-        return SortHistory(
-            recipe, [record(section, each) if isinstance(each, SortedPeriod) else {} for section, each in pairs]
-        )
+        recorded = [record(section, each) if isinstance(each, SortedPeriod) else {} for section, each in pairs]
+        return SortHistory(recipe, recorded)
 
     @cached_property
     def _outcomes(self) -> Window:
@@ -373,7 +370,7 @@ class SortFits(FitWithCurves, Mapping[str, SortFit]):
         """The number of `dates` that were sorted on at least one characteristic."""
         return int(np.isfinite([fit.portfolio_counts for fit in self.values()]).any(axis=0).sum())
 
-    @cached_property
+    @property
     def message(self) -> str | None:  # type: ignore[override]
         """The characteristics that were skipped, with the reasons."""
         return " ".join(f"{name}: {reason}" for name, reason in self.skipped.items()) or None
@@ -382,12 +379,9 @@ class SortFits(FitWithCurves, Mapping[str, SortFit]):
         """Rows of the table `portfolio_returns`. Each portfolio's label begins with its characteristic."""
         return pl.concat(fit.returns_frame() for fit in self.values())
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {"portfolio_returns": self.returns_frame()} | super().tables()
-
-    def _statistic_rows(self) -> Rows:
-        rows = [row for fit in self.values() for row in fit._statistics]
-        return statistic_rows(rows + adjusted(rows))
+    def _statistics(self) -> list[Statistic]:
+        rows = [row for fit in self.values() for row in fit._statistics()]
+        return rows + adjusted(rows)
 
     def _curve_rows(self, x: Floats | None) -> Rows:
         return Rows.stack(fit._curve_rows(x) for fit in self.values())

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +19,7 @@ from quantfactor.results.display import Block, as_text, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, older_spelling
 from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.statistic import Statistic
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
@@ -92,8 +91,6 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
     [(3, -0.5), (3, 0.5)]
     """
 
-    quantile: float | None
-    dates: tuple[date | int, ...]
     names: tuple[str, ...]
     splines: CurveSplines
     support: Floats
@@ -109,8 +106,6 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
     entity_r2: pl.DataFrame
     bic: Mapping[int, float]
     n_iterations: int
-    converged: bool
-    message: str | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -246,7 +241,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
             curves.append(curve_rows(self.quantile, [name], [at + 2], points[None], values[None], bounds))
         return Rows.stack(curves)
 
-    def _statistic_rows(self) -> Rows:
+    def _statistics(self) -> list[Statistic]:
         """None of these may depend on a factor's sign, because a study aligns the signs afterwards."""
         method = self._method()
         rows = [
@@ -263,7 +258,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
                 Statistic("share_significant", term, share, method=method),
                 Statistic("median_p_value", term, median, method=method),
             ]
-        return statistic_rows([row for row in rows if math.isfinite(row.estimate)], self.quantile)
+        return [row for row in rows if math.isfinite(row.estimate)]
 
     def _summary(self, periods_per_year: float = 1) -> list[Block]:
         stopped = "Converged in" if self.converged else "Stopped after"

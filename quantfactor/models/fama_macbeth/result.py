@@ -7,11 +7,9 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
-from quantfactor.results.display import Block
 from quantfactor.results.fit import Charts, Fit, older_spelling
 from quantfactor.results.means import Means
-from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows, statistics_table
+from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,22 +83,13 @@ class FamaMacBethFit(Fit):
         rows = pl.DataFrame({"date": dates, "portfolio": self.terms * len(self.dates), "value": self.slopes.ravel()})
         return rows.drop_nans("value")
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {"portfolio_returns": self.returns_frame()} | super().tables()
-
     def _title(self) -> str:
         return f"Fama-MacBeth regressions: {len(self.terms)} terms, {len(self.dates)} periods"
-
-    def _summary(self) -> list[Block]:
-        return [statistics_table(self._statistics())]
 
     def _charts(self) -> Charts:
         from quantfactor.charts import fits, sorts
 
         return {"slopes": lambda: sorts.cumulative_slopes(fits.cumulative(self.returns_frame()))}
-
-    def _statistic_rows(self) -> Rows:
-        return statistic_rows(self._statistics())
 
     def _statistics(self) -> list[Statistic]:
         known = self.r_squared[~np.isnan(self.r_squared)]

@@ -43,7 +43,7 @@ class InteractiveFit(LatentFit):
     >>> fit.terms[0], fit.fitted.shape, fit.coef.shape == (30, len(fit.terms))
     ('intercept', (40, 30), True)
     >>> list(fit.tables())
-    ['factors', 'loadings', 'statistics', 'slopes']
+    ['factors', 'loadings', 'slopes', 'statistics']
     """
 
     terms: tuple[str, ...]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from quantfactor.results.display import Block, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, freeze_arrays
 from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,20 +105,16 @@ class LatentFit(FitWithFactors):
     """
 
     model: str
-    quantile: float | None
-    dates: tuple[date | int, ...]
     entities: tuple[str, ...]
     factor_estimates: Estimates
     loading_estimates: Estimates
     losses: Floats
-    converged: bool
     criteria: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     statistics: tuple[Statistic, ...] = ()
     left_out: Mapping[str, str] = field(default_factory=dict)
-    message: str | None = None
 
-    @property
-    def factors(self) -> Floats:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def factors(self) -> Floats:
         """Periods by factors."""
         return self.factor_estimates.value
 
@@ -143,8 +138,8 @@ class LatentFit(FitWithFactors):
         """The number of `dates` that were fitted."""
         return int(np.isfinite(self.factors).all(axis=1).sum())
 
-    @property
-    def loss(self) -> float:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def loss(self) -> float:
         """The summed loss after the last sweep."""
         return float(self.losses[-1])
 
@@ -170,14 +165,14 @@ class LatentFit(FitWithFactors):
         numbers = np.arange(1, self.n_factors + 1)
         return self.loading_estimates.rows(self.quantile, {"term": self.entities, "factor": numbers})
 
-    def _statistic_rows(self) -> Rows:
+    def _statistics(self) -> list[Statistic]:
         rows = list(self.statistics)
         for name, moments in (("skewness", self.skewness), ("kurtosis", self.kurtosis)):
             rows += [Statistic(name, str(number), value) for number, value in enumerate(moments.tolist(), 1)]
         for rule, values in self.criteria.items():
             rows += [Statistic("criterion", str(count), value, method=rule) for count, value in values.items()]
         rows += [Statistic("left_out", entity, method=reason) for entity, reason in self.left_out.items()]
-        return statistic_rows(rows, self.quantile)
+        return rows
 
     def _title(self) -> str:
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"

@@ -1,7 +1,6 @@
 """The result of QR-PCA or regressed PCA."""
 
 from dataclasses import asdict, dataclass
-from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows,
 from quantfactor.results.fit import Charts
 from quantfactor.results.rows import Rows
 from quantfactor.results.scree import scree
-from quantfactor.results.statistic import Statistic, statistic_rows
+from quantfactor.results.statistic import Statistic
 from quantfactor.solver.inputs import as_contiguous, in_column_order
 
 
@@ -92,8 +91,6 @@ class FactorFit(FitWithFactors, FitWithCurves):
     """
 
     model: str
-    quantile: float | None
-    dates: tuple[date | int, ...]
     names: tuple[str, ...]
     terms: tuple[str, ...]
     design: Design
@@ -104,8 +101,6 @@ class FactorFit(FitWithFactors, FitWithCurves):
     coefficients: Floats
     eigenvalues: Floats
     loss: float
-    converged: bool
-    message: str | None
     draws: Draws | None = None
     tests: tuple[BootstrapTest, ...] = ()
 
@@ -208,9 +203,9 @@ class FactorFit(FitWithFactors, FitWithCurves):
         factors = np.repeat(np.arange(width), len(self.names))
         return curve_rows(self.quantile, [*self.names] * width, factors, np.tile(grid.T, (width, 1)), values, bounds)
 
-    def _statistic_rows(self) -> Rows:
+    def _statistics(self) -> list[Statistic]:
         tests = [Statistic(**asdict(test), method="weighted_bootstrap") for test in self.tests]
-        return statistic_rows(tests + scree(self.eigenvalues, self.n_factors, "coefficients"), self.quantile)
+        return tests + scree(self.eigenvalues, self.n_factors, "coefficients")
 
     def _std_error(self, name: str) -> Floats:
         if self.draws is None:

@@ -44,6 +44,14 @@ WITH_CURVES = ["QRPCA", "RegressedPCA", "AdditiveQuantile", "AdditiveMean", "Por
 FRAMES = {"portfolio_returns": "returns_frame"} | {
     table: f"{table}_frame" for table in ("factors", "loadings", "slopes", "curves", "statistics")
 }
+WITH_FACTORS = set(ESTIMATORS) - {"PortfolioSort", "FamaMacBeth"}
+TABLES = {
+    "factors": WITH_FACTORS,
+    "loadings": WITH_FACTORS,
+    "slopes": ["InteractiveQuantile", "InteractiveMean"],
+    "curves": WITH_CURVES,
+    "portfolio_returns": ["PortfolioSort", "fit_each", "FamaMacBeth"],
+}
 NUMBERS = ("estimate", "std_error", "statistic", "p_value")
 STATISTICS = {"quantile": pl.Float64, "name": pl.String, "term": pl.String}
 STATISTICS |= dict.fromkeys(NUMBERS, pl.Float64) | {"method": pl.String}
@@ -80,7 +88,7 @@ def test_every_fit_follows_the_conventions(name):
     assert statistics.schema == pl.Schema(STATISTICS)
     assert statistics["quantile"].unique().to_list() == [fit.quantile]
     tables = fit.tables()
-    assert set(tables) == {table for table, method in FRAMES.items() if hasattr(fit, method)}
+    assert set(tables) == {"statistics", *(table for table, names in TABLES.items() if name in names)}
     for table, rows in tables.items():
         assert_frame_equal(rows, getattr(fit, FRAMES[table])(), check_exact=True)
 
