@@ -1,7 +1,6 @@
 """Readers of data files: one for each format, all built on the table reader in `tabular`."""
 
 from .formats import open_source
-from .guess import guess_settings
 from .source import Layout, Source
 
-__all__ = ["Layout", "Source", "guess_settings", "open_source"]
+__all__ = ["Layout", "Source", "open_source"]

@@ -28,7 +28,8 @@ _OUTCOMES = ("adjusted", "imputed", "unresolved")
 
 def recognises(columns: Columns) -> bool:
     """Whether the file has PERMNO and one of CRSP's return columns, and the settings do not contradict that."""
-    settings, returns = columns.settings, frozenset().union(*_RETURNS)
+    settings = columns.settings
+    returns = frozenset().union(*_RETURNS)
     value = returns & ({names.key(settings.value)} if settings.value else set(columns.keys))
     is_by_permno = "permno" in columns.keys and names.key(settings.entity or "permno") == "permno"
     return is_by_permno and bool(value) and settings.value_kind == "returns" and not is_jkp(columns)

@@ -89,7 +89,8 @@ def _graph_evidence(columns: Columns) -> str | None:
     """The reason to take the file for a graph download and not the user's own returns or prices; None if unsure."""
     date = _date_column(columns)
     others = [at for at, name in enumerate(columns.table.names) if at != date and not names.is_unnamed(name)]
-    header, series = columns.keys[date], [columns.table.names[column] for column in others]
+    header = columns.keys[date]
+    series = [columns.table.names[column] for column in others]
     if header not in ("date", "observationdate") or (header == "date" and len(series) > _MOST_GRAPH_SERIES):
         return None
     usual = frozenset().union(*names.ENTITY, *names.RETURN, *names.PRICE)
@@ -157,7 +158,8 @@ def _date_pattern(table: Table, cells: list[str], is_database: bool) -> str | No
     dates = list(filter(None, map(_DAY_AND_MONTH.fullmatch, cells)))
     if not dates:
         return None
-    mark, year = dates[0][2], "%Y" if len(dates[0][4]) == 4 else "%y"
+    mark = dates[0][2]
+    year = "%Y" if len(dates[0][4]) == 4 else "%y"
     # A graph may be daily, and a few days of one January must not be mistaken for months.
     if not is_database and len({date[4] for date in dates}) == 1:
         return None

@@ -15,11 +15,6 @@ _SECTION = "the project file"
 _CRSP_ITEMS = frozenset({"prc", "shrout", "shrcd", "exchcd", "dlret", "mthret", "dlyret"})
 
 
-def guess_settings(path: Path, *, label: str, settings: FileSettings | None = None) -> FileSettings:
-    """Fill in the format, the columns and the kind of values, keeping whatever `settings` has set."""
-    return guess(path, label, settings or FileSettings())[0]
-
-
 def guess(path: Path, label: str, given: FileSettings) -> tuple[FileSettings, Source]:
     """The inferred settings, including suggested ones, and the file as opened with only the `given` settings."""
     columns = open_columns(path, given, Origin(label, _SECTION))

@@ -81,9 +81,9 @@ def entity_by_contents(columns: Columns, free: Collection[int]) -> Entity | None
     n_shared = len(keys) - keys["date"].n_unique()
 
     def is_plausible(column: int) -> bool:
-        fit, is_code = fits[column], names.is_named_as_code(columns.table.names[column])
+        fit = fits[column]
         if not n_shared:
-            return is_code and fit.n_distinct == 1
+            return names.is_named_as_code(columns.table.names[column]) and fit.n_distinct == 1
         return fit.recurs and 10 * fit.n_empty <= fit.n_rows and fit.n_repeats < n_shared
 
     def faults(column: int) -> tuple[int, bool, bool, int]:
@@ -171,7 +171,8 @@ def _better_key(columns: Columns, best: int, others: list[int]) -> Entity | None
     if not rivals and not partners:
         return None
     keys = columns.profile.keys(list(dict.fromkeys([best, *rivals, *partners])))
-    own, name = _Fit.of(keys, best), quoted(columns.table.names[best])
+    own = _Fit.of(keys, best)
+    name = quoted(columns.table.names[best])
     for rival in rivals:
         fit = _Fit.of(keys, rival)
         if not fit.n_empty and (fit.recurs or keys["date"].n_unique() == 1):

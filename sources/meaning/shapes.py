@@ -29,7 +29,8 @@ def choose_shape(columns: Columns) -> tuple[Shape, str]:
     for column in entity_columns(columns):
         if _is_identifier(columns, column):
             return "long", f"{quoted(columns.table.names[column])} is named and filled like an identifier"
-    doubt, own = doubt_of_wide(columns), fields(columns)
+    doubt = doubt_of_wide(columns)
+    own = fields(columns)
     if doubt is None:
         if len(own) <= _WIDEST_UNNAMED_BAR and prices.unnamed_bar(columns, own):
             return "ticker", "its numbers are an open, a high, a low and a close"
@@ -74,7 +75,8 @@ def is_of_one_security(columns: Columns) -> bool:
     if settings.entity or len(columns.keys) > _WIDEST_BAR or columns.candidates(names.ENTITY):
         return False
     own = fields(columns)
-    present, is_bar = {columns.terms[column] for column in own}, has_bar(columns)
+    present = {columns.terms[column] for column in own}
+    is_bar = has_bar(columns)
     if len(own) > 2 * len(present) and not settings.value:
         return False  # Such as the NAVs of several funds, each under its own number.
     is_bar |= bool(present & names.RETURNS) and len(present & names.RANGE) >= 2

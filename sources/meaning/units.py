@@ -86,9 +86,9 @@ def describe(rows: pl.DataFrame) -> pl.DataFrame:
 
 def looks_like_returns(rows: pl.DataFrame) -> bool:
     """Whether the numbers are small, of either sign, and not persistent."""
-    numbers, series = rows["number"], describe(rows)
+    numbers = rows["number"]
     is_signed = 0.2 <= int((numbers < 0).sum()) / max(int((numbers != 0).sum()), 1) <= 0.8
-    return is_signed and typical(numbers) < 0.2 and median(series["step"]) > 0.7
+    return is_signed and typical(numbers) < 0.2 and median(describe(rows)["step"]) > 0.7
 
 
 def is_persistent(rows: pl.DataFrame) -> bool:
@@ -99,14 +99,14 @@ def is_persistent(rows: pl.DataFrame) -> bool:
 
 def of_returns(columns: Columns, column: int, rows: pl.DataFrame) -> Units:
     """The units of a column that is named as a return, where no price column confirms them."""
-    name, numbers, series = columns.table.names[column], rows["number"], describe(rows)
+    numbers = rows["number"]
     size = typical(numbers)
-    if names.says_percent(name) or columns.terms[column] in names.PERCENT_RETURNS:
+    if names.says_percent(columns.table.names[column]) or columns.terms[column] in names.PERCENT_RETURNS:
         if size > 0.15 or _has_impossible(numbers):
             return Units("percent", f"its name says so, and its typical size is {size:.3g}")
         return Units("returns", f"its name says percent, but its typical size is only {size:.3g}")
     if size > LARGE and not (numbers < 0).any():
-        _refuse_gross(columns, series)
+        _refuse_gross(columns, describe(rows))
         if size > 5 and is_persistent(rows):
             return Units("prices", "whatever its name, it is positive and moves like an index")
     return _returns_or_percent(numbers)

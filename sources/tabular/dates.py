@@ -80,7 +80,8 @@ class DateColumn:
             raise self._ambiguity(f"{quoted(cell)} {problem}", cure, line, {"date_format": provisional}) from None
 
     def _ambiguity(self, problem: str, cure: str, line: int, provisional: dict[str, str]) -> AmbiguityError:
-        origin, name = self._table.origin, column_name(self._table, self._column)
+        origin = self._table.origin
+        name = column_name(self._table, self._column)
         message = origin.message(problem, f"In {origin.section}, set {cure}", line=line, column=name)
         return AmbiguityError(message, provisional)
 

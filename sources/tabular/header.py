@@ -53,7 +53,8 @@ def find_header(lines: list[str], delimiter: str | None, names_date: Callable[[s
     if re.match(r'(\[\s*)?\{\s*"', start):
         raise origin.error("this is JSON, not a table", "Save the data as CSV or Parquet")
     if declared := _DECLARATION.fullmatch(lines[0].strip(" ")):
-        lines, delimiter = ["sep", *lines[1:]], delimiter or declared[1]
+        lines = ["sep", *lines[1:]]
+        delimiter = delimiter or declared[1]
     if delimiter is not None:
         delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter, delimiter)
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':

@@ -39,7 +39,8 @@ class RTable(TypedTable):
 
     def chunks(self, text: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Chunk]:
         as_text, wanted = set(text), sorted({*text, *numbers})
-        height, size = len(self._columns[0]), max(1, CELLS_PER_CHUNK // len(wanted))
+        height = len(self._columns[0])
+        size = max(1, CELLS_PER_CHUNK // len(wanted))
         for start in range(0, height, size):
             columns = {column: self._columns[column].slice(start, size) for column in wanted}
             columns |= {at: number_text(columns[at]) for at in as_text if columns[at].dtype != pl.String}

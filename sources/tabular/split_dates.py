@@ -116,7 +116,8 @@ def _is_whole_date(
     table: Table, column: int, sample: list[list[str]], year: int, names_date: Callable[[str], bool]
 ) -> bool:
     """Whether a column dates the rows: by its name or place, or by matching the year, as a listing date would not."""
-    name, cells = table.names[column], [cell for cell in sample[column] if not is_missing(cell)]
+    name = table.names[column]
+    cells = [cell for cell in sample[column] if not is_missing(cell)]
     is_named = names_date(name) or is_date_name(name)
     if sum(map(could_be_date if is_named else _is_date, cells)) <= len(cells) / 2:
         return False

@@ -32,7 +32,7 @@ def with_one_header(
     table: Table, levels: Sequence[HeadRow], settings: FileSettings, names_date: Callable[[str], bool]
 ) -> Table:
     """The table itself if one row names its columns, and otherwise a plain table made from it."""
-    asked, width = asked_for(settings), len(table.names)
+    width = len(table.names)
     if settings.format == "french" or fold(table.names[0]) == FRED_CORNER:
         return table
     if levels and levels[-1].cells[0] == LOST_FORMULA:
@@ -42,7 +42,7 @@ def with_one_header(
     written: list[_Written] = list(rows)
     if len(rows) < 2:
         written = [(table.header_line, table.names)]
-        if asked.isdisjoint(map(fold, table.names)):
+        if asked_for(settings).isdisjoint(map(fold, table.names)):
             written = _from_tuples(table.names) or written
     if len(written) == 1 and not may_have_several(table.names) and not _has_joined_names(table.names):
         return table

@@ -9,7 +9,8 @@ import pytest
 
 from quantfactor.errors import InputError
 from quantfactor.schemas.dataset import FileSettings
-from quantfactor.sources import Source, guess_settings, open_source
+from quantfactor.sources import Source, open_source
+from quantfactor.sources.guess import guess
 
 HEADER = "id,date,ret\n"
 
@@ -60,4 +61,4 @@ class Files:
         return str(caught.value)
 
     def guess(self, content: str | bytes | pl.DataFrame, **settings: Any) -> FileSettings:
-        return guess_settings(self.write(content), label="returns.csv", settings=FileSettings(**settings))
+        return guess(self.write(content), "returns.csv", FileSettings(**settings))[0]

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from quantfactor.sources import guess_settings
+from quantfactor.schemas.dataset import FileSettings
+from quantfactor.sources.guess import guess
 from tests.sources.reading import read_path
 
 STOCKS = Path(__file__).resolve().parents[3] / "shared" / "data" / "stocks"
@@ -20,13 +21,13 @@ def plain_rows(path: Path) -> list[list[str]]:
 
 def test_starmine():
     path = STOCKS / "starmine_1995.csv"
-    guess = guess_settings(path, label=path.name)
-    assert (guess.format, guess.entity, guess.date) == ("long", "id", "date")
-    assert (guess.value, guess.weight, guess.values) == ("ret.0.1.m", "cap.usd", "returns")
+    guessed, _ = guess(path, path.name, FileSettings())
+    assert (guessed.format, guessed.entity, guessed.date) == ("long", "id", "date")
+    assert (guessed.value, guessed.weight, guessed.values) == ("ret.0.1.m", "cap.usd", "returns")
     header, *rows = plain_rows(path)
-    assert guess.characteristics == tuple(header[5:])
+    assert guessed.characteristics == tuple(header[5:])
 
-    reading = read_path(path, guess)
+    reading = read_path(path, guessed)
     columns = list(zip(*rows, strict=True))
     assert (reading["date"], reading["entity"]) == (list(columns[0]), list(columns[1]))
     for name, cells in zip(["value", "weight", *("z:" + name for name in header[5:])], columns[3:], strict=True):
@@ -43,10 +44,10 @@ def test_starmine():
     ],
 )
 def test_wide_files(name, values, n_entities):
-    guess = guess_settings(STOCKS / name, label=name)
-    assert (guess.format, guess.date, guess.values) == ("wide", "date", values)
+    guessed, _ = guess(STOCKS / name, name, FileSettings())
+    assert (guessed.format, guessed.date, guessed.values) == ("wide", "date", values)
     header, *rows = plain_rows(STOCKS / name)
-    reading = read_path(STOCKS / name, guess)
+    reading = read_path(STOCKS / name, guessed)
     assert reading["entity"] == header[1:] * len(rows)
     assert reading["date"] == [row[0] for row in rows for _ in range(n_entities)]
     assert reading["value"] == [float(cell) for row in rows for cell in row[1:]]
