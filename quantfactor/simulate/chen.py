@@ -9,7 +9,7 @@ from scipy import special
 from quantfactor.arrays import Floats
 from quantfactor.draws import Seed
 from quantfactor.errors import InputError, check_choice, check_count
-from quantfactor.models.qr_pca.result import FactorFit
+from quantfactor.models.qr_pca.result import QRPCAFit
 from quantfactor.panel.panel import Panel
 
 Errors = Literal["M1", "M2", "M3"]
@@ -37,7 +37,7 @@ class ChenSample:
     loadings: Floats
     factors: Floats
 
-    def squared_errors(self, fit: FactorFit) -> tuple[float, float, float]:
+    def squared_errors(self, fit: QRPCAFit) -> tuple[float, float, float]:
         """A fit's squared errors in alpha, the loadings and the factors (per period), rotated by H as in Table II."""
         if fit.loadings.shape != self.loadings.shape:
             raise InputError(

@@ -122,13 +122,13 @@ def _of_factors(
     def shares() -> pl.DataFrame:
         found = evaluate_factors(own, **given, training_periods=settings.training_periods)
         faults.extend(filter(None, [found.message]))
-        return found.statistics
+        return found.statistics_frame()
 
     if given:
         yield shares
     if "observed_factors" in given and len(own) > given["observed_factors"].shape[1] + 1:
         slopes = partial(regress_factors, own, given["observed_factors"], list(series["observed_factors"]))
-        yield lambda: slopes().statistics.filter(pl.col("name") != "factor_r2")
+        yield lambda: slopes().statistics_frame().filter(pl.col("name") != "factor_r2")
     for name in dict.fromkeys(settings.canonical):
         if not factors[name]:
             faults.append(f'canonical: the study "{name}" has no factors for a window with this end.')
@@ -138,7 +138,7 @@ def _of_factors(
 
 
 def _canonical(factors: Floats, others: Floats, label: str) -> pl.DataFrame:
-    rows = canonical_correlations(factors, others).statistics
+    rows = canonical_correlations(factors, others).statistics_frame()
     return rows.with_columns(term=pl.concat_str(pl.lit(label), "term", separator=":", ignore_nulls=True))
 
 
@@ -147,7 +147,7 @@ def _clusters(exposures: pl.DataFrame, groups: Mapping[str, str]) -> pl.DataFram
     found = cluster_entities(wide.drop("entity").to_numpy(), map(groups.get, wide["entity"]))
     members = pl.DataFrame({"term": wide["entity"], "estimate": found.labels}).filter(pl.col("estimate") > 0)
     return Rows.stack(
-        [found.statistics, members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))]
+        [found.statistics_frame(), members.with_columns(name=pl.lit("cluster"), method=pl.lit("k_means"))]
     ).frame()
 
 

@@ -327,7 +327,3 @@ def _share_and_median(p: Floats) -> tuple[float, float]:
     """The share of the p-values that are significant, and their median."""
     known = p[~np.isnan(p)]
     return (float((known < _TEST_SIZE).mean()), float(np.median(known))) if len(known) else (math.nan, math.nan)
-
-
-def curves_of(fit: AdditiveFit) -> Rows:
-    return fit._curve_rows(None)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import polars as pl
 
 from quantfactor.arrays import Floats
 from quantfactor.forecast.returns.inversion import GRID, compile_inversion
@@ -18,12 +17,11 @@ from quantfactor.models.additive.estimator import (
     first_iterations,
     on_all_dates,
 )
-from quantfactor.models.additive.result import curves_of, loading_matrix
+from quantfactor.models.additive.result import loading_matrix
 from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
 from quantfactor.panel.rows.sections import CrossSection
-from quantfactor.results.rows import Rows
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels
 from quantfactor.study.base import Study
@@ -70,14 +68,7 @@ class _AdditiveStudy(Study):
         if self.runs.marks_newest and not window.is_newest:
             estimator = replace(estimator, bootstrap=0)
         fit = estimate(window, self._candidates(window.names), estimator, quantile, row)
-        tables: dict[str, Rows | pl.DataFrame] = {
-            "fits": pl.DataFrame({"n_factors": [fit.n_factors], "loss": [fit.loss], "converged": [fit.converged]}),
-            "factors": fit.factors_frame(),
-            "loadings": fit.loadings_frame(),
-            "curves": curves_of(fit),
-            "statistics": fit.statistics_frame(),
-        }
-        return Result(tables, message=fit.message)
+        return Result(fit.stored_rows(), message=fit.message)
 
     @property
     def _regressed_at(self) -> tuple[float, ...] | None:

@@ -31,6 +31,6 @@ class FamaMacBethStudy(Study):
         return self.estimator.fit_period(section)
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
-        statistics = self.estimator.collect(window).statistics_frame()
+        tables = self.estimator.collect(window).stored_rows()
         fits = pl.DataFrame({"loss": [np.nansum(window.stack("fit")[:, 1])], "converged": [True]})
-        return Result({"fits": fits, "statistics": statistics}, message=name_repeats(window))
+        return Result({"fits": fits, **tables}, message=name_repeats(window))

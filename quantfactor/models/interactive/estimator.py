@@ -28,7 +28,7 @@ from quantfactor.models.interactive.posterior import BATCHES, default_draws, sam
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.estimator import LatentEstimator, Tolerance
-from quantfactor.models.latent.result import Estimates, placed
+from quantfactor.models.latent.result import Estimates
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel, as_panel, choose_characteristics
 from quantfactor.results.statistic import Statistic
@@ -98,15 +98,8 @@ class InteractiveModel(LatentEstimator):
         self, sample: PanelMatrix, quantile: float | None, found: _Solution, errors: Parameters
     ) -> InteractiveFit:
         used, point = found.used, found.point
-        factors, loadings = placed(
-            sample,
-            used,
-            Estimates.normal(point.factors, errors.factors),
-            Estimates.normal(point.loadings, errors.loadings),
-        )
         fitted = np.full(sample.values.shape, np.nan)
         fitted[np.ix_(*_kept(sample, used))] = used.values - found.design.residuals(point)
-        fitted.setflags(write=False)
         limited = None
         if found.criteria and point.factors.shape[1] == self.max_factors:
             limited = f"The criterion is least at max_factors = {self.max_factors}, so more factors might lower it."
@@ -120,8 +113,8 @@ class InteractiveModel(LatentEstimator):
             entities=sample.entities,
             terms=terms_of(sample),
             coef_estimates=Estimates.normal(point.coef, errors.coef).among(used.entities, sample.entities),
-            factor_estimates=factors,
-            loading_estimates=loadings,
+            factor_estimates=Estimates.normal(point.factors, errors.factors).among(used.dates, sample.dates),
+            loading_estimates=Estimates.normal(point.loadings, errors.loadings).among(used.entities, sample.entities),
             fitted=fitted,
             losses=found.losses,
             converged=found.fault is None,

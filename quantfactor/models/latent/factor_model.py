@@ -11,7 +11,7 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.errors import join_sentences
 from quantfactor.models.latent.estimator import LatentEstimator
-from quantfactor.models.latent.result import Estimates, LatentFit, placed
+from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
@@ -68,19 +68,19 @@ class FactorModel(LatentEstimator):
         quantile: float | None = None,
         **extra: Any,
     ) -> AnyFit:
-        factors, loadings = placed(whole, used, *estimates)
+        factors, loadings = estimates
         return kind(
             model=self.title,
             quantile=quantile,
             dates=whole.dates,
             entities=whole.entities,
-            factor_estimates=factors,
-            loading_estimates=loadings,
+            factor_estimates=factors.among(used.dates, whole.dates),
+            loading_estimates=loadings.among(used.entities, whole.entities),
             losses=solution.losses,
             converged=solution.converged,
             criteria=choice.criteria,
             left_out=used.left_out,
-            message=join_sentences(*self._warnings(solution, choice, estimates[1].value), used.remarks),
+            message=join_sentences(*self._warnings(solution, choice, loadings.value), used.remarks),
             **extra,
         )
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.results.curves import BAND_ERRORS
 from quantfactor.results.display import Block, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
@@ -183,11 +182,7 @@ class LatentFit(FitWithFactors):
         measures = np.column_stack([np.nanmean(self.loadings**2, axis=0), self.skewness, self.kurtosis])
         rows = [[str(number), *figures(own, ".6g", ".2f", ".2f")] for number, own in enumerate(measures, 1)]
         table = [["factor", "mean squared loading", "skewness", "kurtosis"], *rows] if rows else None
-        ending = "" if self.converged else ", and it has NOT converged"
-        return [f"Loss: {self.loss:.6g}{ending}", table, "\n".join(self._details()).strip()]
-
-    def _details(self) -> list[str]:
-        return []
+        return [f"Loss: {self.loss:.6g}{'' if self.converged else ', and it has NOT converged'}", table]
 
     def _charts(self) -> Charts:
         from quantfactor.charts import factors, fits
@@ -202,10 +197,3 @@ class LatentFit(FitWithFactors):
         centred = self.factors - np.nanmean(self.factors, axis=0)
         with np.errstate(invalid="ignore"):
             return np.asarray(np.nanmean(centred**power, axis=0) / np.nanmean(centred**2, axis=0) ** (power / 2))
-
-
-def placed(
-    whole: PanelMatrix, used: PanelMatrix, factors: Estimates, loadings: Estimates
-) -> tuple[Estimates, Estimates]:
-    """Give the estimates from the `used` part of a sample a row for every period and entity of the `whole`."""
-    return factors.among(used.dates, whole.dates), loadings.among(used.entities, whole.entities)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-import polars as pl
 
 from quantfactor.errors import FitError, InputError, first_few, join_sentences, suggest
 from quantfactor.forecast.series.targets import TargetSettings, keep_factors, series_forecaster
@@ -14,8 +13,9 @@ from quantfactor.models.latent.estimator import LatentEstimator
 from quantfactor.models.latent.preparation import MOST_PASSES, Preparation, Prepared, Ranges
 from quantfactor.panel.matrix import PanelMatrix, largest_count
 from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NOT_A_MEMBER, CrossSection
+from quantfactor.results.rows import Rows
 from quantfactor.results.scree import panel_eigenvalues, scree
-from quantfactor.results.statistic import statistics_frame
+from quantfactor.results.statistic import statistic_rows
 from quantfactor.settings import Count, read_by
 from quantfactor.solver import compile_kernels
 from quantfactor.solver.alternation import compile_alternation
@@ -104,11 +104,11 @@ class LatentStudy(Study):
         for name, reason in fit.left_out.items():
             set_aside[f"left out of a window: {reason}"] += n_values[name]
         unsettled = None if prepared.converged else _UNSETTLED
-        tables = {"fits": pl.DataFrame([row]), **fit.tables()}
+        tables = fit.stored_rows() | {"fits": Rows.of(1, **row)}
         eigenvalues = window.once("eigenvalues", lambda: panel_eigenvalues(prepared.sample.values))
-        leading = statistics_frame(scree(eigenvalues, fit.n_factors, "panel"), quantile)
+        leading = statistic_rows(scree(eigenvalues, fit.n_factors, "panel"), quantile)
         return Result(
-            tables | {"statistics": pl.concat([tables["statistics"], leading])},
+            tables | {"statistics": Rows.stack([tables["statistics"], leading])},
             keep_factors(quantile, fit.factor_estimates.among(fit.dates, window.dates).value, used),
             +set_aside,
             message=join_sentences(_unobserved(window), fit.message, unsettled),

@@ -19,7 +19,7 @@ from quantfactor.errors import FitError, InputError, join_sentences
 from quantfactor.models.qr_pca.bootstrap import Bootstrap, draw_components
 from quantfactor.models.qr_pca.components import count_by_ratio, count_by_threshold, principal_components, spectrum
 from quantfactor.models.qr_pca.reduction import without_repeats
-from quantfactor.models.qr_pca.result import FactorFit
+from quantfactor.models.qr_pca.result import QRPCAFit
 from quantfactor.models.qr_pca.significance import bootstrap_tests
 from quantfactor.models.sieve.bases import Basis, Design, Linear, Polynomial
 from quantfactor.models.sieve.regressions import regress
@@ -69,7 +69,7 @@ class CoefficientPCA(Estimator):
         given = {key: value for key, value in (("degree", self.degree), ("knots", self.knots)) if value is not None}
         return Design(_BASES[self.basis](**given), self.intercept)
 
-    def _fit(self, panel: Panel, quantile: float | None) -> FactorFit:
+    def _fit(self, panel: Panel, quantile: float | None) -> QRPCAFit:
         names = choose_characteristics(self.characteristics, check_panel(panel).names)
         if names != panel.names:
             panel = panel.select(names)
@@ -86,14 +86,14 @@ class CoefficientPCA(Estimator):
 
     def factorise(
         self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
-    ) -> FactorFit:
+    ) -> QRPCAFit:
         """Principal components of one row of the periods' regressions, and their bootstrap if there is one."""
         window, left_out = without_repeats(window, design)
         coefficients = window.stack("coefficients")[:, row]
         n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
         components = principal_components(coefficients, n_factors)
         terms = design.terms(window.names)
-        fit = FactorFit(
+        fit = QRPCAFit(
             model="Regressed PCA" if quantile is None else "QR-PCA",
             quantile=quantile,
             dates=window.dates,
@@ -159,7 +159,7 @@ class QRPCA(CoefficientPCA):
 
     quantile: Quantile = 0.5
 
-    def fit(self, panel: Panel) -> FactorFit:
+    def fit(self, panel: Panel) -> QRPCAFit:
         return self._fit(panel, self.quantile)
 
 
@@ -167,5 +167,5 @@ class QRPCA(CoefficientPCA):
 class RegressedPCA(CoefficientPCA):
     """`QRPCA` with least squares in place of quantile regression: factors of the mean."""
 
-    def fit(self, panel: Panel) -> FactorFit:
+    def fit(self, panel: Panel) -> QRPCAFit:
         return self._fit(panel, None)

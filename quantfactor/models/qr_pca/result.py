@@ -34,7 +34,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FactorFit(FitWithFactors, FitWithCurves):
+class QRPCAFit(FitWithFactors, FitWithCurves):
     """A fit of QR-PCA or regressed PCA to T periods, with K factors and P basis terms.
 
     The quantile, or the mean, of a return is φ(z)'(alpha + loadings @ factors[t]), for a basis φ of the characteristics
@@ -224,6 +224,3 @@ class FactorFit(FitWithFactors, FitWithCurves):
         drawn = np.concatenate([self.draws.alpha[:, :, None], self.draws.loadings], axis=2)[:, first:]
         errors = (basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]).std(axis=0, ddof=1)
         return values, BAND_ERRORS * errors.reshape(-1, width)
-
-
-tables_of = FactorFit.stored_rows

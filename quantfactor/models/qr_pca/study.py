@@ -11,7 +11,6 @@ from quantfactor.forecast.returns.mixture import ForecastSettings, mixture_forec
 from quantfactor.models.qr_pca.bootstrap import Bootstrap
 from quantfactor.models.qr_pca.estimator import FEWEST_FOR_RULE, QRPCA, CoefficientPCA, RegressedPCA, rank_grid
 from quantfactor.models.qr_pca.reduction import without_repeats
-from quantfactor.models.qr_pca.result import tables_of
 from quantfactor.models.sieve.regressions import regress
 from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.models.sieve.splines import BSpline
@@ -65,7 +64,7 @@ class _CoefficientStudy(Study):
         if window.is_newest or self._draws_in == "all":
             draw = Bootstrap(estimator.bootstrap, estimator.seed, shared=self.bootstrap_windows == "all")
         fit = estimator.factorise(window, design, row, quantile, rank_grid(len(window.names)), draw)
-        return Result(tables_of(fit), message=name_repeats(window, without_repeats(window, design)[1]))
+        return Result(fit.stored_rows(), message=name_repeats(window, without_repeats(window, design)[1]))
 
     @property
     def _draws_in(self) -> str | None:
