@@ -6,23 +6,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from quantfactor.registry import MODELS
+from quantfactor.study.contract import Produces
+
 from .database import Answer, Database, Sql, sql
 from .words import only
-
-_MODELS = {
-    "qr_pca": "QR-PCA",
-    "regressed_pca": "Regressed PCA",
-    "additive_quantile": "Additive quantile model",
-    "additive_mean": "Additive mean model",
-    "interactive_quantile": "Interactive quantile model",
-    "interactive_mean": "Interactive mean model",
-    "cqfm": "Composite quantile factors",
-    "qfa": "Quantile factor analysis",
-    "rts": "Robust two-step factors",
-    "pca": "Principal components",
-    "sort": "Portfolio sort",
-    "fama_macbeth": "Fama-MacBeth regressions",
-}
 
 
 @dataclass(frozen=True)
@@ -57,28 +45,18 @@ class StoredStudy:
     fewest_factors: int
 
     @property
-    def model(self) -> str:
-        return str(self.settings.get("model", ""))
+    def produces(self) -> Produces:
+        """What its model stores. A model that is not in the registry is shown under its key, with no special charts."""
+        model = str(self.settings.get("model", ""))
+        return MODELS[model].produces if model in MODELS else Produces(model)
 
     @property
-    def model_name(self) -> str:
-        return _MODELS.get(self.model, self.model)
+    def forecasts_returns(self) -> bool:
+        return self.produces.forecasts == "returns"
 
     @property
     def dataset(self) -> str:
         return str(self.settings.get("dataset", ""))
-
-    @property
-    def has_portfolios(self) -> bool:
-        return self.model in ("sort", "fama_macbeth")
-
-    @property
-    def is_additive(self) -> bool:
-        return self.model.startswith("additive")
-
-    @property
-    def is_latent(self) -> bool:
-        return not (self.has_portfolios or self.is_additive or self.model in ("qr_pca", "regressed_pca"))
 
     @property
     def central(self) -> float | None:

@@ -54,7 +54,7 @@ def find_contents(database: Database) -> Contents:
         concerns = [*_staleness(study, run, in_project), *fit_concerns(database, study), *score_concerns(scores)]
         blocks = study_blocks(database, study, scores)
         sections.append(Section("Study", study.name, study.anchor, concerns, blocks, settings_line(study)))
-        name = Cell(study.name, note=study.model_name, link=study.anchor)
+        name = Cell(study.name, note=study.produces.title, link=study.anchor)
         findings.append({"name": name, "newest": study.newest, "finding": study_finding(database, study, scores)})
     for dataset in datasets:
         coverage = find_coverage(database, dataset)

@@ -17,18 +17,18 @@ _MOST_PERIODS, _MOST_COMPARED = 1000, 6
 
 
 def factor_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
-    names = _names(database, study)
+    by_characteristic = study.produces.loadings == "curves"
+    names = _names(database, study) if by_characteristic else {}
     yield from _paths(database, study, names)
     yield from _against_median(database, study, names)
-    if not study.is_additive:
+    if not by_characteristic:
         yield from _counts(database, study)
         yield from _scree(database, study)
         yield from _criteria(database, study)
 
 
 def _names(database: Database, study: StoredStudy) -> dict[int, str]:
-    if not study.is_additive:
-        return {}
+    """The name of each factor, in a model where each but the first belongs to one characteristic."""
     owners = database.ask("SELECT DISTINCT factor, characteristic FROM curves WHERE $own", own=study.newest_window)
     return {1: "Common level", **dict(owners.rows.iter_rows())}
 
@@ -36,7 +36,7 @@ def _names(database: Database, study: StoredStudy) -> dict[int, str]:
 def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:
     series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
     if study.n_windows > 1:
-        swaps = "Factors of like variance can swap places." * (not study.is_additive)
+        swaps = None if names else "Factors of like variance can swap places."
         caption = sentences("Each window's last value, so no point uses later data.", swaps)
         series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
     for view, own, title, caption in series:
@@ -60,10 +60,12 @@ def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Ite
                 only(_MOST_FACTORS, study.n_factors, "factors: the first"),
                 f"The last {_MOST_PERIODS:,} periods are shown." if n_dates == _MOST_PERIODS else None,
             )
-            yield Picture(title, caption, answer, charts.factor_paths(answer.rows, not study.is_latent, names))
+            are_returns = study.produces.loadings in ("terms", "curves")
+            yield Picture(title, caption, answer, charts.factor_paths(answer.rows, are_returns, names))
 
 
 def _against_median(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:
+    """Factors with `names` are the same at every quantile. Any other is compared with its best match."""
     if len(study.quantiles) < 2:
         return
     answer = database.ask(
@@ -80,13 +82,13 @@ def _against_median(database: Database, study: StoredStudy, names: dict[int, str
         """,
         name=study.name,
         newest=study.newest,
-        shared=Sql("date, factor" if study.is_additive else "date"),
+        shared=Sql("date, factor" if names else "date"),
         central=study.central,
         most=_MOST_COMPARED,
     )
     if answer:
         level, factor, correlation = answer.rows.sort("correlation", maintain_order=True).row(0)
-        other = "the same factor" if study.is_additive else "whichever factor is most like it"
+        other = "the same factor" if names else "whichever factor is most like it"
         caption = sentences(
             f"Each factor of the newest window against {other} at quantile {study.central:g}.",
             "A low correlation marks a movement of the tail that the centre does not share.",
@@ -124,10 +126,8 @@ def _scree(database: Database, study: StoredStudy) -> Iterator[Block]:
         kept = pl.col("share").filter(pl.col("component") <= pl.col("n_factors")).sum()
         shares = answer.rows.group_by("quantile").agg(kept)["share"].sort()
         span = " to ".join(dict.fromkeys(map(share, (shares[0], shares[-1]))))
-        of = "the prepared panel" if study.is_latent else "the period regressions' coefficients"
-        of += ", before any regressor is taken out" * study.model.startswith("interactive")
         caption = (
-            f"Of the covariance of {of}, in the newest window. "
+            f"Of the covariance of {study.produces.eigenvalues_of}, in the newest window. "
             f"A ring marks the number of factors. The components up to it hold {span} of the variance."
         )
         yield Picture("Scree plot", caption, answer, charts.scree(answer.rows))

@@ -38,7 +38,7 @@ def forecast_blocks(database: Database, study: StoredStudy, scores: Scores) -> I
     by_date = _by_date(study, horizon)
     yield from _hit_rates(database, by_date)
     yield from _loss_saved(database, study, by_date)
-    if study.is_latent:
+    if not study.forecasts_returns:
         yield from _by_series(database, study, horizon)
 
 
@@ -56,7 +56,8 @@ def _leading_entities(database: Database, study: StoredStudy, origin: date) -> t
     ).rows
     entities, settings = rows["entity"].to_list(), study.settings.get("forecast")
     targets = settings.get("targets") if isinstance(settings, dict) else None
-    wanted = [targets] if isinstance(targets, str) else targets or _HEADLINE_SERIES * study.is_latent
+    usual = [] if study.forecasts_returns else _HEADLINE_SERIES
+    wanted = [targets] if isinstance(targets, str) else targets or usual
     if first := [name for name in wanted if name in entities]:
         order = "the first targets" if targets else "headline series, then by name"
         return list(dict.fromkeys([*first, *entities])), order
@@ -81,7 +82,7 @@ def _newest(database: Database, study: StoredStudy, origin: date, entities: list
     kinds = [forecast_name(row) for row in answer.rows["measure", "quantile"].unique().sort(pl.all()).to_dicts()]
     days = answer.rows["date"].unique().sort().to_list()
     columns = [Column("entity", "Entity"), Column("date", "For", str)]
-    show = figure if study.is_latent else percent
+    show = percent if study.forecasts_returns else figure
     columns += [Column(kind, kind.capitalize(), level if kind == "level" else show) for kind in kinds]
     measures = answer.rows["measure"]
     caption = sentences(
@@ -119,12 +120,12 @@ def _fans(database: Database, study: StoredStudy, horizon: int, entities: list[s
             f"The last {_MOST_ORIGINS} dates are shown." if answer.rows["date"].n_unique() >= _MOST_ORIGINS else None,
         )
         rows = answer.rows.sort(pl.col("entity").cast(pl.Enum(shown)), "date")
-        yield Picture("Forecasts and outcomes", caption, answer, charts.fans(rows, not study.is_latent))
+        yield Picture("Forecasts and outcomes", caption, answer, charts.fans(rows, study.forecasts_returns))
 
 
 def _by_date(study: StoredStudy, horizon: int) -> Sql:
     """A query for scores by date. `period_scores` has none for series, so theirs are computed, on a common scale."""
-    if not study.is_latent:
+    if study.forecasts_returns:
         return sql("FROM period_scores WHERE study = $name", name=study.name)
     return sql(
         """
@@ -194,7 +195,7 @@ def _loss_saved(database: Database, study: StoredStudy, by_date: Sql) -> Iterato
             "The benchmark's loss less the model's, summed to each date, as a share of the benchmark's total.",
             "Where a line rises the model is winning, and where it falls the model is losing.",
             "The loss of a mean is its squared error." if "mean" in rows["forecast"] else None,
-            "Each series counts in proportion to its own mean loss." * study.is_latent,
+            None if study.forecasts_returns else "Each series counts in proportion to its own mean loss.",
             cap_note,
         )
         yield Picture("Loss against the benchmarks over time", caption, answer, charts.loss_saved(rows))

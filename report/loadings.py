@@ -15,7 +15,7 @@ _MOST_CURVES, _MOST_CURVED_FACTORS, _MOST_EXPOSURES = 4, 2, 8
 
 
 def loading_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
-    if not study.is_additive:
+    if study.produces.loadings != "curves":
         yield from _loadings(database, study)
     yield from _curves(database, study)
     yield from _slopes(database, study)
@@ -23,6 +23,7 @@ def loading_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
 
 def _loadings(database: Database, study: StoredStudy) -> Iterator[Block]:
     """The largest loadings. Entities are picked for each factor apart, and basis terms once for all factors."""
+    on_basis = study.produces.loadings == "terms"
     answer = database.ask(
         """
         WITH own AS (
@@ -33,13 +34,13 @@ def _loadings(database: Database, study: StoredStudy) -> Iterator[Block]:
         QUALIFY dense_rank() OVER (PARTITION BY factor ORDER BY size DESC, term) <= $n_terms
         ORDER BY factor, size DESC, term, quantile
         """,
-        sized=Sql("factor, term" if study.is_latent else "term"),
+        sized=Sql("term" if on_basis else "factor, term"),
         own=study.newest_window,
         n_factors=_MOST_FACTORS,
         n_terms=_MOST_TERMS,
     )
     if answer:
-        one, several = ("Entity", "entities") if study.is_latent else ("Basis term", "terms")
+        one, several = ("Basis term", "terms") if on_basis else ("Entity", "entities")
         n_terms = answer.rows["n_terms"][0]
         caption = sentences(
             "Bars are 95% intervals." if answer.rows["std_error"].count() else None,
@@ -50,6 +51,7 @@ def _loadings(database: Database, study: StoredStudy) -> Iterator[Block]:
 
 
 def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
+    one_factor_each = study.produces.loadings == "curves"
     answer = database.ask(
         """
         WITH own AS (
@@ -60,17 +62,17 @@ def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
             count(DISTINCT characteristic) OVER () AS n_characteristics
         FROM own QUALIFY dense_rank() OVER (ORDER BY importance DESC, characteristic) <= $most ORDER BY ALL
         """,
-        importance=Sql("-factor" if study.is_additive else "max(abs(value)) OVER (PARTITION BY characteristic)"),
+        importance=Sql("-factor" if one_factor_each else "max(abs(value)) OVER (PARTITION BY characteristic)"),
         own=study.newest_window,
-        n_factors=study.n_factors if study.is_additive else _MOST_CURVED_FACTORS,
-        most=_MOST_EXPOSURES if study.is_additive else _MOST_CURVES,
+        n_factors=study.n_factors if one_factor_each else _MOST_CURVED_FACTORS,
+        most=_MOST_EXPOSURES if one_factor_each else _MOST_CURVES,
     )
     if not answer:
         return
     rows = answer.rows
     shown = rows["characteristic"].n_unique(), rows["n_characteristics"][0]
     bands = "Shading is a pointwise 95% band." if rows["lower"].count() else "For bands, set bootstrap in the study."
-    if study.is_additive:
+    if one_factor_each:
         what = "How an entity's exposure to a characteristic's factor depends on its rank."
         caption, chart = sentences(what, bands, only(*shown, "characteristics: the first")), exposure_curves(rows)
     else:

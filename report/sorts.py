@@ -17,7 +17,7 @@ _MOST_CURVES, _MOST_LINES, _MOST_PORTFOLIOS = 4, 6, 30
 def sort_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     if study.newest:
         yield from _curves(database, study)
-    yield from _slopes(database, study) if study.model == "fama_macbeth" else _spreads(database, study)
+    yield from _slopes(database, study) if study.produces.portfolios == "slopes" else _spreads(database, study)
     if study.newest:
         yield from _errors(database, study)
         yield from _portfolios(database, study)
@@ -39,7 +39,7 @@ def sort_finding(database: Database, study: StoredStudy) -> str | None:
     test = f"(t = {fixed(statistic)})".replace(" ", "\N{NO-BREAK SPACE}")
     if study.n_windows > 1:
         test += " in the newest window"
-    if study.model == "fama_macbeth":
+    if study.produces.portfolios == "slopes":
         return f"The most significant premium is that of {term} {test}."
     which = f"The most significant of {len(rows)} spreads" if _sorts_apart(database, study) else "The spread"
     return f"{which} ({term}) earns {percent(estimate)} a period {test}."

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from quantfactor.study.contract import Measure
+
 from .blocks import Block, Cell, Column, NamedRow, table
 from .catalogue import StoredStudy
+from .comparisons import COMPARISONS
 from .database import Database, Sql
-from .measures import COMPARISON, FIT, OF_FACTORS, OF_PORTFOLIOS, TESTS, Measure
-from .words import fixed, natural, p_value, sentences
+from .words import FORMATS, fixed, natural, p_value, sentences
 
 _MOST_TERMS, _MOST_ROWS = 12, 80
+_TESTS, _FIT, _COMPARISONS = "Tests", "The fit", "Against other factors and portfolios"
 # These conditions leave out what a chart or the table of portfolios shows, and what has a row for every entity.
 _OF_FACTORS = Sql("name NOT IN ('eigenvalue', 'criterion', 'cluster', 'left_out', 'factor_r2')")
 _OF_PORTFOLIOS = Sql(
@@ -29,18 +32,17 @@ def statistics_blocks(database: Database, study: StoredStudy) -> Iterator[Block]
         ORDER BY ALL
         """,
         own=study.newest_window,
-        wanted=_OF_PORTFOLIOS if study.has_portfolios else _OF_FACTORS,
+        wanted=_OF_PORTFOLIOS if study.produces.portfolios else _OF_FACTORS,
     )
-    known = OF_PORTFOLIOS if study.has_portfolios else OF_FACTORS
+    known = {**study.produces.statistics, **COMPARISONS}
     order = {name: position for position, name in enumerate(known)}
     groups = answer.rows.partition_by("name", "method", as_dict=True)
-    for topic in (TESTS, FIT, COMPARISON):
-        rows = [
-            row
-            for name, method in sorted(groups, key=lambda key: order.get(key[0], len(order)))
-            if (measure := known.get(name, Measure(FIT, name))).topic == topic
-            for row in _rows(measure, method, groups[name, method].to_dicts())
-        ]
+    topics: dict[str, list[NamedRow]] = {_TESTS: [], _FIT: [], _COMPARISONS: []}
+    for name, method in sorted(groups, key=lambda key: order.get(key[0], len(order))):
+        measure = known.get(name, Measure(name, is_test=False))
+        kind = _TESTS if measure.is_test else _FIT
+        topics[_COMPARISONS if name in COMPARISONS else kind] += _rows(measure, method, groups[name, method].to_dicts())
+    for topic, rows in topics.items():
         if rows:
             columns = _columns(study.drawn)
             has_tests = any(key.startswith("p_value") and row[key] is not None for row in rows for key in row)
@@ -77,7 +79,7 @@ def _rows(measure: Measure, method: str | None, found: Sequence[NamedRow]) -> It
 
 
 def _figures(measure: Measure, row: NamedRow) -> Mapping[str, Any]:
-    written = {key: None if row[key] is None else measure.show(row[key]) for key in ("estimate", "std_error")}
+    written = {key: None if row[key] is None else FORMATS[measure.unit](row[key]) for key in ("estimate", "std_error")}
     figures = written | {"statistic": row["statistic"], "p_value": row["p_value"]}
     return {f"{key} {row['quantile']}": value for key, value in figures.items()}
 

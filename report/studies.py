@@ -23,19 +23,19 @@ def study_blocks(database: Database, study: StoredStudy, scores: Scores) -> Iter
     fitted = f"{counted(study.n_windows, 'window')} fitted, the newest ending {study.newest}."
     yield Sentence(
         sentences(
-            f"{study.model_name} on the dataset {study.dataset}.",
+            f"{study.produces.title} on the dataset {study.dataset}.",
             fitted if study.newest else _why_nothing(database, study),
             study.quantiles_note,
         )
     )
-    if study.has_portfolios:
+    if study.produces.portfolios:
         yield from sort_blocks(database, study)
     elif study.newest:
         yield from under("Factors", factor_blocks(database, study))
         yield from under("Loadings", loading_blocks(database, study))
     if study.newest:
         statistics = statistics_blocks(database, study)
-        yield from statistics if study.has_portfolios else under("Estimates", statistics)
+        yield from statistics if study.produces.portfolios else under("Estimates", statistics)
     yield from under("Forecasts", forecast_blocks(database, study, scores))
 
 
@@ -51,7 +51,7 @@ def settings_line(study: StoredStudy) -> str:
 def study_finding(database: Database, study: StoredStudy, scores: Scores) -> str:
     if not study.newest:
         return "No window was fitted."
-    if study.has_portfolios:
+    if study.produces.portfolios:
         return sort_finding(database, study) or "No spread could be tested."
     levels = [f"{level:g}" for level in study.quantiles]
     noun = "quantiles" if len(levels) > 1 else "quantile"

@@ -1,7 +1,7 @@
 """Numbers and lists as the report writes them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .blocks import Cell
 
@@ -42,6 +42,17 @@ def share(value: float) -> str:
 
 def p_value(value: float) -> Cell:
     return Cell("<0.001" if value < 0.001 else f"{value:.3f}", "strong" if value < SIGNIFICANT else "")
+
+
+# How a statistic is written, by its `Measure.unit`.
+FORMATS: dict[str, Callable[[float], str]] = {
+    "figure": figure,
+    "percent": percent,
+    "share": share,
+    "ratio": ratio,
+    "whole": whole,
+    "p_value": lambda value: p_value(value).text,
+}
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -5,8 +5,10 @@ import shutil
 import duckdb
 import pytest
 
+from quantfactor.cli.report import run_report
+from quantfactor.registry import MODELS
 from quantfactor.schemas.tables import TABLES
-from tests.report.pages import ENTITY, FORMULA, MATHS, QUOTED, ROWS, SCRIPT, STUDIES, report_of
+from tests.report.pages import ENTITY, FORMULA, MATHS, QUOTED, ROWS, SCRIPT, STUDIES, Page, report_of
 from tests.workspace import Workspace
 
 CHARTS = {
@@ -128,6 +130,13 @@ def test_in_chromium_every_chart_draws_with_no_error_and_no_request(built, page)
         tab.locator(".picture summary").first.click()
         assert tab.locator(".picture pre").first.inner_text().startswith("SELECT")
     assert (requests, complaints) == ([address], [])
+
+
+def test_a_model_that_has_left_the_registry_is_still_shown(built, monkeypatch, tmp_path):
+    monkeypatch.delitem(MODELS, "pca")
+    page = Page(run_report(built.project, tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "pca on the dataset stocks." in page.text
+    assert set(CHARTS["study-5"]) <= {each["title"] for each in page.figures if each["section"] == "study-5"}
 
 
 def test_a_fit_that_did_not_converge_is_listed_with_its_cure(workspace):
