@@ -16,20 +16,161 @@ from quantfactor.study.estimator import Estimator
 
 @dataclass(frozen=True)
 class PortfolioSort(SortSettings, Estimator):
-    """Sort on characteristics each period, and average each portfolio's return over the periods (equation 6).
+    """Sort entities into portfolios on their characteristics each period, and test the portfolios' mean returns.
 
-    Every entity that has the characteristics sets the breakpoints, and ties stay together. One that then has no return,
-    weight or control is left out of its portfolio's mean. `by` may be left out if the panel has one characteristic.
+    From Cattaneo, Crump, Farrell and Schaumburg, "Characteristic-Sorted Portfolios: Estimation and Inference". With n
+    entities and J portfolios, the breakpoints are the order statistics ⌊nj / J⌋, and an entity's portfolio is one plus
+    the number of breakpoints strictly below its value, so ties stay together. The *spread* is the high portfolio's
+    return less the low one's, averaged over the periods.
+
+    Every entity that has the sorting characteristics counts toward the breakpoints. One that then has no return, weight
+    or control is left out of its portfolio's mean. With several characteristics, a sequence gives each its own
+    `n_portfolios`, `transform`, `breakpoints` or `percentiles`.
+
+    Parameters
+    ----------
+    by : str or sequence of str, default None
+        The characteristics to sort on, in their own units; at most four in a joint sort. None means the panel's only
+        one, apart from `controls` and `breakpoints_from`.
+    n_portfolios : int, sequence of int or {"inference", "factor"}, default 10
+        The number of portfolios for each characteristic, up to 2,500 in all. A rule chooses the number with the least
+        estimated error in the spread: "inference" for testing it (Appendix A.1), and "factor" for using it as a factor
+        (Remark 10). The number then varies with each period's size.
+    weighting : {"equal", "value"}, default "equal"
+        "value" weights by the panel's weights at formation.
+    at : pair of float or of sequences of float, default None
+        The low and the high point whose portfolios make the spread, after `transform`. A sequence has a coordinate for
+        each characteristic. None means the first and last portfolios or, if their number varies, each period's 5th and
+        95th percentiles.
+    transform : {"none", "rank", "zscore", "log_zscore"} or sequence of them, default "none"
+        How each characteristic is transformed within each period. Ranks run from -0.5 to 0.5.
+    combine : {"independent", "dependent", "additive", "each"}, default "independent"
+        How several characteristics are sorted. "independent" crosses their portfolios, and "dependent" cuts each within
+        the portfolios of the earlier ones. "additive" estimates each one's effect holding the others fixed (equation
+        8). "each" makes a separate sort on each, and needs `fit_each`.
+    controls : str or sequence of str, default ()
+        Characteristics that enter each period's regression linearly, untransformed (equations 6 and 7). The portfolios'
+        returns are those at controls of zero.
+    control_degree : int, default 1
+        The highest power of each control, up to 5.
+    breakpoints : {"order", "interpolated", "distinct"} or sequence of them, default "order"
+        "order" uses order statistics, and "interpolated" the quantiles of pandas' `qcut`. "distinct" makes a portfolio
+        of each of up to 100 values, and takes no `transform`.
+    ties : {"lower", "upper"}, default "lower"
+        Which portfolio takes a value that equals a breakpoint.
+    percentiles : sequence of float or of sequences of float, default None
+        Breakpoints as shares, such as [0.3, 0.7], in place of `n_portfolios`.
+    breakpoints_from : str, default None
+        The entities that set the breakpoints: "NYSE", "AMEX" or "Nasdaq", or a characteristic that is nonzero for them.
+        None means all.
+    weight_cap : float, default None
+        Cap value weights at this quantile, such as 0.8, among the entities that set the breakpoints.
+    reference_size : int, default None
+        If given, `n_portfolios` is for a period with this many entities, and is scaled to each period's size.
+    max_portfolios : int, default 400
+        The most portfolios for each characteristic that a rule or `reference_size` may give.
+    rebalance : {"period", "annual"}, default "period"
+        When portfolios are formed. Between formations, weights drift with returns. "annual" needs a panel with dates.
+    rebalance_month : int, default 6
+        "annual" forms portfolios at the end of this month, and in the first period.
+    holding : int, default 1
+        The number of formations held at once, up to 1,000. Their returns are averaged equally.
+    turnover : bool, default False
+        Whether to measure turnover, which is half of what is bought and sold. `cost`, `holding` and annual rebalancing
+        turn it on.
+    cost : float, default 0.0
+        The trading cost as a share of the amount traded, such as 0.001. The net return is the return less 2 * cost *
+        turnover.
+    variance : {"spread_series", "newey_west", "fama_macbeth", "plug_in"}, default "spread_series"
+        "spread_series" uses the sample variance of the spread's own series, and "newey_west" also allows for its
+        autocorrelation. The other two are the estimators of equation 10, which add the variances of the high and low
+        portfolios and ignore their covariance.
+    lags : int, default None
+        The lags of "newey_west". None means ⌊4 (T / 100)^(2/9)⌋, for T periods.
+    bootstrap : int or bool, default 1000
+        The number of draws for Patton and Timmermann's monotonicity test, up to 20,000. True means 1000, and 0 turns
+        the test off.
+    block_length : int, default None
+        The mean block length of that test's stationary bootstrap. None means T^(1/3).
+    seed : int, default 0
+        Fixes that test's draws.
+
+    Notes
+    -----
+    These settings cannot be combined, and raise InputError:
+
+    - a rule, with `reference_size` or a dependent or additive sort;
+    - a rule or `reference_size`, with `percentiles` or "distinct" breakpoints;
+    - a rule, `controls` or an additive sort, with turnover or anything that turns it on;
+    - the "plug_in" variance, with an additive sort or `holding`.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate import simulate_market
+    >>> rows = simulate_market(n_stocks=100, n_months=25).rows
+    >>> panel = qf.Panel.from_frame(rows, value="ret", weight="market_cap")
+    >>> fit = qf.PortfolioSort("book_to_market", 5, "value").fit(panel)
+    >>> fit.portfolios, fit.returns.shape
+    (('1', '2', '3', '4', '5'), (24, 5))
+    >>> qf.PortfolioSort(["leverage", "book_to_market"], [2, 3]).fit(panel).portfolios
+    ('1x1', '1x2', '1x3', '2x1', '2x2', '2x3')
     """
 
     def fit(self, panel: Panel) -> SortFit:
+        """Sort every period of the panel.
+
+        Parameters
+        ----------
+        panel : Panel
+            Returns and characteristics, and weights if `weighting` is "value". A period is skipped if fewer entities
+            set the breakpoints than a characteristic has portfolios.
+
+        Returns
+        -------
+        fit
+            `returns` (periods by `portfolios`), and the mean `spread` with `spread_std_error` and `spread_p_value`.
+            `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If no period can be sorted, or a rule finds no usable number of portfolios.
+        """
         if self.combine == "each":
             raise InputError('combine = "each" makes several sorts. Call fit_each.')
         [recipe] = self._recipes_for(panel)
         return _fit(recipe, panel)
 
     def fit_each(self, panel: Panel) -> SortFits:
-        """A sort on each characteristic of `by` in turn, or on each of the panel's."""
+        """Make a separate sort on each characteristic of `by`, or of the panel if `by` is None.
+
+        Parameters
+        ----------
+        panel : Panel
+            Returns and characteristics, and weights if `weighting` is "value".
+
+        Returns
+        -------
+        fits
+            A mapping from each characteristic to its sort. `skipped` has those that could not be sorted, and
+            `summary()` lists the spreads with p-values adjusted for their number.
+
+        Raises
+        ------
+        FitError
+            If no characteristic can be sorted.
+
+        Examples
+        --------
+        >>> import quantfactor as qf
+        >>> from quantfactor.simulate import simulate_market
+        >>> rows = simulate_market(n_stocks=100, n_months=25).rows
+        >>> panel = qf.Panel.from_frame(rows, value="ret", weight="market_cap")
+        >>> fits = qf.PortfolioSort(n_portfolios=5).fit_each(panel)
+        >>> list(fits), fits["leverage"].n_portfolios
+        (['book_to_market', 'leverage'], 5)
+        """
         recipes = replace(self, combine="each")._recipes_for(panel)
         fits = {recipe.axes[0].name: attempt(_fit, recipe, panel) for recipe in recipes}
         skipped = {name: str(fit) for name, fit in fits.items() if isinstance(fit, FitError)}

@@ -1,4 +1,4 @@
-"""The settings of a portfolio sort, and the recipes that they stand for once the characteristics are known."""
+"""The settings of a portfolio sort, and the `Recipe` that they give once the characteristics are known."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ Resamples = Annotated[bool | Annotated[int, Interval(ge=0, le=20_000)], draws(10
 
 @dataclass(frozen=True)
 class SortSettings(Settings):
-    """The fields of `PortfolioSort`, which describes them. They are apart so that its steps can import them."""
+    """The fields of `PortfolioSort`, which describes them. They are separate so that its steps can import them."""
 
     by: str | tuple[str | Output, ...] | None = None
     n_portfolios: Portfolios | Rule | tuple[Portfolios, ...] = 10
@@ -102,7 +102,7 @@ class SortSettings(Settings):
         return tuple(dict.fromkeys(names))
 
     def recipes(self, available: Sequence[str]) -> list[Recipe]:
-        """One, or with `combine = "each"` one for each characteristic."""
+        """The sorts to make: one, or with `combine = "each"` one for each characteristic."""
         if self.by is None:
             others = [name for name in available if name not in (*self.control_names, self.breakpoints_from)]
             names = choose_characteristics(None, others)
@@ -168,7 +168,11 @@ class SortSettings(Settings):
 
 @dataclass(frozen=True)
 class Axis:
-    """How one characteristic is cut. `points` are its low and high evaluation points."""
+    """How one characteristic is sorted.
+
+    `cut` is the kind of breakpoints, and `count` the number of portfolios: a placeholder under a rule or a cut by
+    distinct value. `points` are the low and high evaluation points, if `at` gives them.
+    """
 
     name: str
     transform: Transform
@@ -192,14 +196,14 @@ class Axis:
 
 @dataclass(frozen=True)
 class Recipe:
-    """One sort. `prefix` begins its portfolios' labels, where a study has several."""
+    """One sort, with an axis for each characteristic. Among several sorts, `prefix` begins its portfolios' labels."""
 
     settings: SortSettings
     axes: tuple[Axis, ...]
     prefix: str = ""
 
     def __hash__(self) -> int:
-        """Each period looks its layout up by the recipe, and the settings are slow to hash."""
+        """Hash only the prefix: every period looks up its layout by the recipe, and the settings are slow to hash."""
         return hash(self.prefix)
 
     @property
@@ -208,12 +212,12 @@ class Recipe:
 
     @property
     def has_points(self) -> bool:
-        """Whether its legs are those of evaluation points, and not simply its first and last portfolios."""
+        """Whether the legs are the portfolios at two evaluation points, rather than the first and the last."""
         return self.settings.at is not None or self.settings.count_varies
 
     @property
     def growth(self) -> float:
-        """The power of a period's size that its number of portfolios follows: equation 11, or Remark 10."""
+        """The number of portfolios grows as this power of a period's size: equation 11, or Remark 10."""
         d = 1 if self.is_additive else len(self.axes)
         return 1 / (d + 2) if self.settings.rule == "factor" else 1 / (d + 1)
 
@@ -224,7 +228,7 @@ class Recipe:
         return min(self.settings.max_portfolios, room // d if self.is_additive else int(room ** (1 / d) + 1e-9))
 
     def conventional(self) -> list[Recipe]:
-        """The plain decile sorts that stand beside a sort with points or controls (Remark 1)."""
+        """The plain decile sorts reported beside a sort that has points or controls, or is additive (Remark 1)."""
         own = self.settings
         if not (self.has_points or own.controls or self.is_additive):
             return []

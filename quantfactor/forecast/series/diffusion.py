@@ -35,9 +35,36 @@ ForecastRow = tuple[str, int, str, float | None, float]
 
 @dataclass(frozen=True, kw_only=True)
 class DiffusionIndex(Settings):
-    """`lags` counts the target's own values among the regressors, and `factor_lags` the factors' periods.
+    """Forecast a series from its own past and from factors.
 
-    Horizon 0 is the last period itself, for a target that has not been published for it.
+    This is equation 16 of Huang, "Composite Quantile Factor Model". Each horizon h has its own regression
+
+        y[t + h] = a + b_0 y[t] + ... + b_(p-1) y[t - p + 1] + c'F[t] + e[t + h]
+
+    The same regression without the factors F is returned too, as a benchmark.
+
+    Parameters
+    ----------
+    lags : int, default 4
+        p, the number of the target's own values among the regressors, from 0 to 120.
+    factor_lags : int, default 1
+        The number of periods of factors among the regressors, from 1 to 120. 1 is the latest alone.
+    horizons : int or sequence of int, default (1,)
+        The periods ahead to forecast, up to 120. 0 is the last period itself, which is forecast only if the target is
+        missing there.
+    quantiles : float or sequence of float, default None
+        Quantiles to forecast beside the mean, by quantile regressions on the same regressors. The forecasts are sorted
+        so that they never cross.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.macro import simulate_macro
+    >>> values = simulate_macro(n_series=20, n_months=100).values
+    >>> fit = qf.PCA(n_factors=3).fit(qf.Preparation().apply(qf.Panel.from_arrays(values)).panel)
+    >>> forecasts = qf.DiffusionIndex(horizons=[1, 3]).forecast(values[:, 0], fit.factors)
+    >>> forecasts.select("method", "horizon", "measure").rows()
+    [('model', 1, 'mean'), ('model', 3, 'mean'), ('autoregression', 1, 'mean'), ('autoregression', 3, 'mean')]
     """
 
     lags: Periods = 4
@@ -53,11 +80,35 @@ class DiffusionIndex(Settings):
     def forecast(
         self, target: ArrayLike, factors: ArrayLike, *, levels: ArrayLike | None = None, code: int = 1
     ) -> pl.DataFrame:
-        """method, horizon, measure, quantile and value. NaN is missing.
+        """Forecast `target` from the last period of the data.
 
-        Fits and dated frames or series are joined on their periods, and the origin is the last period of any of them.
-        Arrays have a row per period, oldest first.
-        With the target's `levels` and its transformation `code`, the level is forecast too.
+        Fits, and frames or series with dates, are joined on their periods, and the origin is the last period of any of
+        them. Arrays need a row for each period, oldest first. NaN is missing.
+
+        Parameters
+        ----------
+        target : series or array of shape (periods,)
+            The series to forecast, already transformed. Up to 6 of its last values may be missing, and its own lags
+            then start from the last one known.
+        factors : fit, DataFrame or array of shape (periods, factors)
+            The factors.
+        levels : series or array of shape (periods,), default None
+            The target before its transformation. If given, the level is forecast too.
+        code : int, default 1
+            McCracken and Ng's code for the transformation from `levels` to `target`: 1 none, 2 difference, 3 second
+            difference, 4 log, 5 difference of logs, 6 second difference of logs, 7 difference of growth rates.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are `method` ("model" or "autoregression"), `horizon`, `measure` ("mean", "level" or
+            "quantile"), `quantile` and `value`. A mean or a quantile is of the target in that one period, not
+            cumulated.
+
+        Raises
+        ------
+        FitError
+            If the target's last value is too old, or there are too few periods for the lags.
         """
         given = {"target": target, "factors": factors} | ({} if levels is None else {"levels": levels})
         tables = join(*(labelled(name, data) for name, data in given.items()))
@@ -71,7 +122,7 @@ class DiffusionIndex(Settings):
     def rows(
         self, y: Floats, factors: Mapping[float | None, Floats], levels: Floats | None, code: int, longest_delay: int
     ) -> list[ForecastRow]:
-        """`factors` has those for the mean, under None, and those for each quantile to forecast."""
+        """Both methods' forecasts. `factors` maps each quantile, and None for the mean, to the factors to use."""
         delay = _delay(y)
         if delay > longest_delay:
             raise FitError("its last value is too old")
@@ -88,7 +139,7 @@ class DiffusionIndex(Settings):
     def _project(
         self, y: Floats, designs: Mapping[float | None, Floats], delay: int, levels: Floats | None, code: int
     ) -> Iterator[tuple[int, str, float | None, float]]:
-        """A level needs every step from the last published value on, whether or not it is a horizon."""
+        """Forecast with one set of regressors. Levels need the mean of every period since the last published value."""
         horizons = sorted({horizon for horizon in self.horizons if horizon or delay})
         steps: Sequence[int] = horizons if levels is None else range(1 - delay, max(self.horizons) + 1)
         means = {step: _least_squares(*_regression(y, designs[None], step)) for step in steps}
@@ -118,7 +169,10 @@ def _delay(series: Floats) -> int:
 
 
 def _lagged(series: Floats, delay: int, n_lags: int) -> Floats:
-    """Each period's last `n_lags` values that would be out after `delay` periods. Those unknown today cannot serve."""
+    """Each period's latest `n_lags` values, as known with a publication `delay`.
+
+    A column that is missing in the last period is dropped, since the forecast could not use it.
+    """
     n_periods, width = series.shape
     lagged = np.full((n_periods, n_lags, width), np.nan)
     for lag in range(min(n_lags, n_periods - delay)):
@@ -130,14 +184,14 @@ def _lagged(series: Floats, delay: int, n_lags: int) -> Floats:
 
 
 def _regression(y: Floats, design: Floats, step: int) -> tuple[Floats, Floats, Floats]:
-    """The complete rows that pair each period with the value `step` later, and today's regressors, all standardised."""
+    """The standardised regressors of the complete periods, their targets `step` later, and today's regressors."""
     periods = np.arange(max(-step, 0), len(y) - max(step, 0))
     periods = periods[~np.isnan(y[periods + step] + design[periods].sum(axis=1))]
     if len(periods) < design.shape[1] + 3:
         raise FitError("it has too few periods for these lags")
     mean, scale = design[periods].mean(axis=0), design[periods].std(axis=0)
     scaled = np.ones((len(y), design.shape[1] + 1))
-    # A regressor that does not vary says nothing that the constant does not.
+    # A constant regressor duplicates the intercept, so it is set to zero.
     scaled[:, 1:] = (design - mean) / np.where(scale > 1e-12 * np.abs(mean), scale, np.inf)
     return scaled[periods], y[periods + step], scaled[-1]
 

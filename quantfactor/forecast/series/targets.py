@@ -1,4 +1,4 @@
-"""A study's forecasts: each target of a window, from its own values as they were read and the window's factors."""
+"""A study's forecasts of each target series, from its unprepared values and the window's factors."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ _NAMES_SHOWN = 5
 
 @dataclass(frozen=True, kw_only=True)
 class TargetSettings(DiffusionIndex):
-    """The `forecast` key of a latent-factor study. With no `targets`, every series is one."""
+    """The `forecast` key of a latent-factor study. If `targets` is None, every series is forecast."""
 
     targets: tuple[str, ...] | None = None
 
@@ -44,7 +44,7 @@ def series_forecaster(settings: TargetSettings, fitted: Sequence[float | None]) 
 
 
 def forecast_targets(settings: TargetSettings, fitted: Sequence[float | None], origin: Origin) -> Result:
-    """Each quantile uses the factors of the `fitted` quantile nearest to it, and the mean those nearest the median."""
+    """Forecast each target. A quantile uses the factors of the nearest `fitted` one, and the mean counts as 0.5."""
     window = origin.window
     nearest = {each: _nearest(fitted, 0.5 if each is None else each) for each in (None, *(settings.quantiles or ()))}
     if any(f"factors {quantile}" not in origin.fit for quantile in nearest.values()):

@@ -1,4 +1,4 @@
-"""The settings that the additive estimators and their studies share."""
+"""The settings that the two additive estimators share."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Bandwidth = Annotated[float, Interval(gt=0, le=1), "It is a share of the entitie
 
 @dataclass(frozen=True, kw_only=True)
 class AdditiveSettings(Estimator):
-    """See docs/additive.md. `scale = "absolute"` gives the paper's stopping rule and bandwidth, which have units."""
+    """The fields of `AdditiveQuantile` and `AdditiveMean`, whose docstrings describe them."""
 
     characteristics: tuple[str, ...] | None = None
     knots: Knots | Literal["bic"] = "bic"
@@ -46,7 +46,7 @@ class AdditiveSettings(Estimator):
         return choose_characteristics(self.characteristics, available)
 
     def choose(self, available: Sequence[str]) -> tuple[str, ...]:
-        """Those, then the one that orders the entities if it is another."""
+        """The characteristics to read: those that get a curve, then `order_by` if it is not among them."""
         names = self.modelled(available)
         if self.order_by is None or self.order_by in names:
             return names

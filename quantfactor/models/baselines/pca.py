@@ -28,9 +28,35 @@ _PERFECT = 1e-18
 
 @dataclass(frozen=True, kw_only=True)
 class PCA(FactorModel):
-    """Principal components: the factors of the mean, by least squares.
+    """Principal components: the latent factors of the mean, by least squares.
 
-    The data are neither centred nor scaled. Sweeps are needed only where cells are missing.
+    The factors f and loadings λ minimise Σ_i Σ_t (y_it - λ_i'f_t)², with no intercept. Their number is chosen as in Bai
+    and Ng, "Determining the Number of Factors in Approximate Factor Models". The result is normalised so that F'F / T =
+    I and Λ'Λ is diagonal and falling.
+
+    Parameters
+    ----------
+    n_factors : int or {"ic_p1", "ic_p2", "ic_p3"}, default "ic_p1"
+        The number of factors, or which of Bai and Ng's criteria chooses it.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a third of the observations of the median
+        entity, or of the median period.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    tolerance : float, default 1e-5
+        Used only if values are missing. The fit is then by alternating least squares, and has converged when a sweep
+        lowers the loss by less than this share.
+    max_sweeps : int, default 500
+        The most sweeps. A fit that stops at this limit has `converged` False.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.huang import three_factors
+    >>> panel = three_factors(n_periods=60, n_entities=80, errors="skewed_normal").panel
+    >>> fit = qf.PCA(n_factors="ic_p2").fit(panel)
+    >>> fit.n_factors, fit.factors.shape, fit.loadings.shape
+    (3, (60, 3), (80, 3))
     """
 
     title: ClassVar[str] = "PCA"
@@ -38,11 +64,29 @@ class PCA(FactorModel):
     n_factors: Count | Literal["ic_p1", "ic_p2", "ic_p3"] = "ic_p1"
 
     def fit(self, panel: Panel | Any) -> LatentFit:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
+            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`. A period or
+            entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
         return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
-        """Minimise the squared errors of the known cells."""
+        """Minimise the squared errors of the values that are not missing."""
         used, solution, choice = self._estimate(sample)
         return self._result(LatentFit, sample, used, solution, choice, least_squares_estimates(used.values, solution))
 
@@ -58,6 +102,7 @@ class PCA(FactorModel):
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
 
     def _refine(self, values: Floats, factors: Floats, loadings: Floats) -> Alternation:
+        """Iterate from the filled panel's components if values are missing. Otherwise they are already the solution."""
         if np.isnan(values).any():
             return alternate_means(values, factors, tolerance=self.tolerance, max_sweeps=self.max_sweeps)
         loss = ((values - factors @ loadings.T) ** 2).sum()

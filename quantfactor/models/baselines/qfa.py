@@ -21,9 +21,43 @@ from quantfactor.solver.alternation.result import Alternation
 
 @dataclass(frozen=True)
 class QFA(FactorModel):
-    """Quantile factor analysis. Both the factors and their number may change with the quantile.
+    """Quantile factor analysis: the latent factors of one quantile.
 
-    The rule fits `max_factors`, and counts the entries of Λ'Λ above the largest times min(N, T) ** (-1/3).
+    From Chen, Dolado and Gonzalo, "Quantile Factor Models". The τ quantile of y_it is λ_i'f_t, with no intercept, and
+    the fit minimises the check loss. Both the factors and their number may change with τ. The result is normalised so
+    that F'F / T = I and Λ'Λ is diagonal and falling.
+
+    Parameters
+    ----------
+    quantile : float, default 0.5
+        τ, strictly between 0 and 1.
+    n_factors : int or "rank", default "rank"
+        The number of factors. "rank" fits the most factors allowed, counts the diagonal entries of Λ'Λ that exceed the
+        largest times min(N, T)^(-1/3), and refits with that many.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a third of the observations of the median
+        entity, or of the median period.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    tolerance : float, default 1e-5
+        The fit has converged when a sweep over the entities and periods lowers the loss by less than this share. The
+        share is of the loss with 1% of each tail of the residuals clipped.
+    max_sweeps : int, default 500
+        The most sweeps. A fit that stops at this limit has `converged` False.
+    starts : int, default 1
+        The number of starts. The first is from principal components and the others are random. Away from the median,
+        one more start includes each entity's own quantile. The fit with the least loss is kept.
+    seed : int, default 0
+        Fixes the random starts.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.huang import three_factors
+    >>> panel = three_factors(n_periods=60, n_entities=80, errors="skewed_normal").panel
+    >>> fit = qf.QFA(0.25, n_factors=3).fit(panel)
+    >>> fit.quantile, fit.factors.shape, fit.loadings.shape
+    (0.25, (60, 3), (80, 3))
     """
 
     title: ClassVar[str] = "QFA"
@@ -35,7 +69,25 @@ class QFA(FactorModel):
     seed: Whole = 0
 
     def fit(self, panel: Panel | Any) -> LatentFit:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
+            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`. A period or
+            entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
         return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
@@ -48,7 +100,7 @@ class QFA(FactorModel):
     def _solve(self, values: Floats, count: int) -> Alternation:
         panels = [clipped(values)]
         if self.quantile != 0.5:
-            # With no intercept, a tail's distance from the centre is itself a factor, and one that the values hide.
+            # With no intercept, the quantile's distance from the median is a factor that the first start lacks.
             panels.append(panels[0] + np.quantile(panels[0], self.quantile, axis=0) - np.median(panels[0], axis=0))
         starts = with_random_starts([leading_components(panel, count)[0] for panel in panels], self.starts, self.seed)
         return self._least_loss(values, starts, np.array([self.quantile]), offsets=False)

@@ -23,16 +23,43 @@ from quantfactor.solver.least_squares import common_grams, solve_each
 
 # Two rows are identical if their squared distance is under this share of their squared lengths.
 _IDENTICAL = 1e-11
-# Eigenvalues under this share of the first are rounding.
+# Eigenvalues under this share of the first are rounding error.
 _LEAST_EIGENVALUE = 1e-10
 _BLOCK = 256
 
 
 @dataclass(frozen=True, kw_only=True)
 class RTS(FactorModel):
-    """The robust two-step estimator, for factors and errors that are jointly elliptical.
+    """The robust two-step estimator of latent factors, which needs no moments of the factors or errors.
 
-    The rule maximises the ratio of neighbouring eigenvalues. Sweeps serve only to fill a panel's gaps.
+    From He, Kong, Yu and Zhang, "Large-Dimensional Factor Analysis Without Moment Constraints". The model is y_it =
+    λ_i'f_t + e_it, with jointly elliptical factors and errors. The loadings are the leading eigenvectors of the spatial
+    Kendall matrix, which is the mean of dd' / d'd over the differences d between two periods. The factors follow by
+    least squares, and are scaled to a mean square of 1. There are no standard errors.
+
+    Parameters
+    ----------
+    n_factors : int or "ratio", default "ratio"
+        The number of factors. "ratio" maximises the ratio of neighbouring eigenvalues.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a third of the observations of the median
+        entity, or of the median period.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    tolerance : float, default 1e-5
+        Used only if values are missing. A median factor fit then fills them for the Kendall matrix, and has converged
+        when a sweep lowers its loss by less than this share.
+    max_sweeps : int, default 500
+        The most sweeps of that median fit. If it stops at this limit, `converged` is False.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.huang import three_factors
+    >>> panel = three_factors(n_periods=60, n_entities=80, errors="skewed_t").panel
+    >>> fit = qf.RTS(n_factors=3).fit(panel)
+    >>> fit.factors.shape, fit.loadings.shape
+    ((60, 3), (80, 3))
     """
 
     title: ClassVar[str] = "RTS"
@@ -40,11 +67,29 @@ class RTS(FactorModel):
     n_factors: Count | Literal["ratio"] = "ratio"
 
     def fit(self, panel: Panel | Any) -> LatentFit:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
+            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors) and `loadings` (entities by factors), without standard errors. A period or
+            entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
         return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
-        """Each factor has a mean square of 1, and the loadings are orthogonal."""
+        """Fit the two steps. Each factor is scaled to a mean square of 1, and the loadings are orthogonal."""
         used, solution, choice = self._estimate(sample)
         sizes = np.sqrt((solution.factors**2).mean(axis=0)) * np.where(solution.loadings.sum(axis=0) < 0, -1, 1)
         factors, loadings = (
@@ -58,7 +103,7 @@ class RTS(FactorModel):
     def _solve(self, values: Floats, count: int) -> Alternation:
         known, filled, converged = ~np.isnan(values), values, True
         if not known.all():
-            # The Kendall matrix needs whole rows. A median fit fills them, and like it needs no moments.
+            # The Kendall matrix needs complete rows. A median fit fills the gaps, because it too needs no moments.
             start = clipped_start(values, count)
             guide = alternate(values, start, [0.5], tolerance=self.tolerance, max_sweeps=self.max_sweeps)
             guesses = np.clip(guide.factors @ guide.loadings.T, np.nanmin(values, axis=0), np.nanmax(values, axis=0))
@@ -69,7 +114,7 @@ class RTS(FactorModel):
         return Alternation(factors, loadings, np.empty((len(loadings), 0)), np.zeros(1), np.array([loss]), converged)
 
     def _choose(self, values: Floats, most: int) -> FactorCount:
-        # Gaps filled from a factor model would vote for that model's count.
+        # Fill gaps with medians: values from a factor model would bias the rule toward that model's count.
         gaps = np.isnan(values)
         filled = np.where(gaps, np.nanmedian(values, axis=0), values) if gaps.any() else values
         eigenvalues = kendall_spectrum(filled)[0]
@@ -81,8 +126,8 @@ class RTS(FactorModel):
 def kendall_spectrum(values: Floats) -> tuple[Floats, Floats]:
     """The first min(T, N) eigenvalues and eigenvectors of the mean of dd' / d'd over differences d of distinct rows.
 
-    The sum is Y'LY, where L is the Laplacian of the weights 1 / d'd. It is taken in a basis of the rows' span, a block
-    of rows at a time, so neither the differences nor a matrix with the panel's longer side twice is ever held.
+    The sum equals Y'LY, where L is the Laplacian of the weights 1 / d'd. To save memory, it is computed in a basis of
+    the rows' span, a block of rows at a time.
     """
     basis, triangle = np.linalg.qr((values - np.median(values, axis=0)).T)
     rows = triangle.T

@@ -32,9 +32,48 @@ _PERFECT = 1e-8
 
 @dataclass(frozen=True)
 class CQFM(FactorModel):
-    """The composite quantile factor model: the factors of the mean, for errors that are skewed or heavy-tailed.
+    """The composite quantile factor model: latent factors, estimated from several quantiles of the errors at once.
 
-    `quantiles` is a list, or a count K for k / (K + 1). The rules are the criteria of equations 12 and 13.
+    From Huang, "Composite Quantile Factor Model". The factors f, loadings λ and offsets b minimise
+
+        Σ_k Σ_i Σ_t loss_k(y_it - b_k - λ_i'f_t)
+
+    where loss_k is the check loss at the k-th quantile. It estimates the same factors as `PCA`, a little less precisely
+    if the errors are normal, and much more precisely if they are skewed or heavy-tailed. The result is normalised so
+    that F'F / T = I and Λ'Λ is diagonal and falling.
+
+    Parameters
+    ----------
+    quantiles : int or sequence of float, default 5
+        The quantiles, or a number K that stands for 1 / (K + 1), ..., K / (K + 1). At most 199.
+    n_factors : int or {"ic_log", "ic_loglog"}, default "ic_log"
+        The number of factors, or the criterion that chooses it: equation 12, or the lighter penalty of equation 13.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a third of the observations of the median
+        entity, or of the median period.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    tolerance : float, default 1e-5
+        The fit has converged when a sweep over the entities and periods lowers the loss by less than this share. The
+        share is of the loss with 1% of each tail of the residuals clipped.
+    max_sweeps : int, default 500
+        The most sweeps. A fit that stops at this limit has `converged` False.
+    starts : int, default 1
+        The number of starts. The first is from principal components and the others are random. The fit with the least
+        loss is kept.
+    seed : int, default 0
+        Fixes the random starts.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.huang import three_factors
+    >>> panel = three_factors(n_periods=60, n_entities=80, errors="skewed_t").panel
+    >>> fit = qf.CQFM(quantiles=3, n_factors=3).fit(panel)
+    >>> fit.factors.shape, fit.loadings.shape
+    ((60, 3), (80, 3))
+    >>> fit.quantiles
+    (0.25, 0.5, 0.75)
     """
 
     title: ClassVar[str] = "CQFM"
@@ -48,9 +87,7 @@ class CQFM(FactorModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 0 < (count := len(self.levels)) <= MOST_QUANTILES:
-            raise InputError(
-                f"quantiles has {count} items. Give from 1 to {MOST_QUANTILES}; few data gain from over 25."
-            )
+            raise InputError(f"quantiles has {count} items. Give from 1 to {MOST_QUANTILES}; over 25 seldom help.")
         if len({f"{level:g}" for level in self.levels}) < count:
             raise InputError(f"quantiles lists one twice: {self.levels.tolist()}. Give each once.")
 
@@ -62,7 +99,26 @@ class CQFM(FactorModel):
         return np.sort(self.quantiles)
 
     def fit(self, panel: Panel | Any) -> CompositeFit:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per entity."""
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
+            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`, the `offsets`,
+            and the `efficiency` relative to PCA. A period or entity that was left out has a row of NaN. `help(fit)`
+            lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
         return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> CompositeFit:
@@ -88,7 +144,7 @@ class CQFM(FactorModel):
         known = ~np.isnan(values)
         shape = effective_shape(known)
         size = math.prod(shape) / sum(shape)
-        # Under e, which only a panel of a few rows gives, the double logarithm would reward a factor.
+        # In a tiny panel `size` is under e, and the double logarithm would make the penalty negative.
         penalties = {"ic_log": penalty("ic_p1", *shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
         floor = _PERFECT * float(np.abs(clipped(values)).sum())
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)

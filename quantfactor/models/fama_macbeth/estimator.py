@@ -28,9 +28,41 @@ from quantfactor.study.stages import Result, Window, as_window
 
 @dataclass(frozen=True)
 class FamaMacBeth(Estimator):
-    """Regress each period's returns on a constant and the characteristics, then test the slopes' means.
+    """Fama-MacBeth regressions: the mean return to each characteristic, holding the others fixed.
 
-    Characteristics are in their own units unless transformed. An entity that lacks one is left out of that period.
+    From Fama and MacBeth, "Risk, Return, and Equilibrium: Empirical Tests". Each period t has the cross-sectional
+    regression
+
+        r_it = a_t + z_it'b_t + e_it
+
+    on the characteristics z, in their own units unless transformed. The estimates are the means of a_t and b_t over the
+    periods, and Student's t tests them.
+
+    Parameters
+    ----------
+    characteristics : str or sequence of str, default None
+        The characteristics to use. None means all of the panel's.
+    transform : {"none", "rank", "zscore", "log_zscore"} or sequence of them, default "none"
+        How each characteristic is transformed within each period. Ranks run from -0.5 to 0.5. A sequence has one for
+        each characteristic.
+    weighting : {"equal", "value"}, default "equal"
+        "value" weights each regression by the panel's weights.
+    variance : {"fama_macbeth", "newey_west"}, default "fama_macbeth"
+        "fama_macbeth" uses the slopes' sample variance, and "newey_west" also allows for their autocorrelation.
+    lags : int, default None
+        The lags of "newey_west". None means ⌊4 (T / 100)^(2/9)⌋, for T periods.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate import simulate_market
+    >>> rows = simulate_market(n_stocks=100, n_months=25).rows
+    >>> panel = qf.Panel.from_frame(rows, value="ret", weight="market_cap")
+    >>> fit = qf.FamaMacBeth(["book_to_market", "leverage"], variance="newey_west").fit(panel)
+    >>> fit.terms
+    ('(constant)', 'book_to_market', 'leverage')
+    >>> fit.slopes.shape, fit.coef.shape
+    ((24, 3), (3,))
     """
 
     characteristics: tuple[str, ...] | None = None
@@ -45,6 +77,25 @@ class FamaMacBeth(Estimator):
         check_lags(self.lags, self.variance)
 
     def fit(self, panel: Panel) -> FamaMacBethFit:
+        """Run the regressions on the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel
+            Returns and characteristics, and weights if `weighting` is "value". An entity that lacks any of them is left
+            out of that period, and a period with no more entities than regressors is skipped.
+
+        Returns
+        -------
+        fit
+            `coef`, `coef_std_error` and `coef_p_value` for each of `terms`, and each period's `slopes` and `r_squared`.
+            `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If no period can be fitted.
+        """
         check_panel(panel)
         if self.weighting == "value":
             check_weights(panel)
@@ -56,7 +107,7 @@ class FamaMacBeth(Estimator):
         return names
 
     def fit_period(self, section: CrossSection) -> Result:
-        """Equation 7 with a single portfolio, whose return is then the constant."""
+        """One period's regression, computed as a sort into a single portfolio with the characteristics as controls."""
         raw, transforms = list(section.characteristics.T), one_each("transform", self.transform, len(section.names))
         needs = characteristic_needs(raw, list(transforms))
         ranked = np.logical_and.reduce([section.members, *needs.values()])
@@ -76,6 +127,7 @@ class FamaMacBeth(Estimator):
         return Result({"portfolio_returns": rows}, arrays, set_aside, len(y), message)
 
     def collect(self, window: Window) -> FamaMacBethFit:
+        """Average the periods' slopes, and test the means."""
         slopes, shares = window.stack("slopes"), window.stack("fit")[:, 0]
         means = series_means(slopes, self.variance, self.lags)
         message = join_sentences(name_repeats(window), window.remarks())

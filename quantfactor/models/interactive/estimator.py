@@ -39,7 +39,13 @@ MOST_R_HAT = 1.1
 
 @dataclass(frozen=True, eq=False)
 class _Solution:
-    """An identified estimate for the part of a sample that is `used`."""
+    """An identified estimate, before its standard errors.
+
+    - `used`, `design`: the part of the sample that was fitted, and its regressors.
+    - `point`: the estimate. `identify` puts other parameters, such as the sampler's draws, in the same form.
+    - `losses`, `criteria`: the loss after each sweep, and the criterion at each count if it chose one.
+    - `fault`: why the fit did not converge, or None if it did.
+    """
 
     used: PanelMatrix
     design: PanelDesign
@@ -88,7 +94,7 @@ class InteractiveModel(LatentEstimator):
         return _Solution(used, design, identify, point, fit.losses, criteria, None if fit.converged else fault)
 
     def _screen(self, sample: PanelMatrix) -> tuple[PanelMatrix, int]:
-        """The usable part, and the most factors to fit. Every count is fitted to the same cells."""
+        """Return the usable part of the sample and the most factors to fit. All counts use the same observations."""
         n_regressors = len(terms_of(sample))
         if isinstance(self.n_factors, str):
             return self._candidates(sample, n_regressors)
@@ -126,11 +132,74 @@ class InteractiveModel(LatentEstimator):
 
 @dataclass(frozen=True, kw_only=True)
 class InteractiveMean(InteractiveModel):
-    """`InteractiveQuantile` with least squares in place of quantile regression. `"ic"` is Bai and Ng's IC_p1."""
+    """A panel regression with interactive effects: each entity has its own slopes, and loadings on latent factors.
+
+    This is `InteractiveQuantile`, from Ando and Bai's "Quantile Co-Movement in Financial Markets", with least squares
+    and White's standard errors. The mean of y_it is
+
+        x_it'b_i + f_t'λ_i
+
+    where the regressors x are an intercept, the characteristics and any observed factors given to `fit`. The latent
+    factors f may be correlated with the characteristics. They are identified to have mean zero and to be orthogonal to
+    the observed factors. The method needs many periods and many entities.
+
+    Parameters
+    ----------
+    characteristics : str or sequence of str, default None
+        The characteristics among the regressors. None means all of the panel's, and [] means none.
+    n_factors : int or "ic", default "ic"
+        The number of latent factors, where 0 is a separate regression for each entity. "ic" minimises Bai and Ng's
+        IC_p1.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a quarter of the median period's entities, or
+        of the median entity's observations less its regressors.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    normalization : {"principal", "triangular"}, default "principal"
+        How the factors are rotated, given F'F / T = I. "principal" makes Λ'Λ diagonal and falling. "triangular" is the
+        paper's step 4, in which the first entities' loadings form a lower triangle.
+    tolerance : float, default 1e-8
+        The fit has converged when a sweep over the entities and periods lowers the loss by less than this share.
+    max_sweeps : int, default 500
+        The most sweeps. A fit that stops at this limit has `converged` False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.ando_bai import scale_factor
+    >>> panel = scale_factor(n_entities=40, n_periods=60).panel
+    >>> market = np.random.default_rng(0).normal(size=60)
+    >>> fit = qf.InteractiveMean(characteristics=[], n_factors=2).fit(panel, {"market": market})
+    >>> fit.terms, fit.coef.shape
+    (('intercept', 'market'), (40, 2))
+    """
 
     tolerance: Tolerance = 1e-8
 
     def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. An observation that
+            lacks its value or a regressor is left out of the loss.
+        observed_factors : DataFrame, Panel, mapping of series or array of shape (periods, series), default None
+            Regressors that all entities share. Those with dates are joined on the panel's, and the others need a row
+            for each period. An array's columns are named x1, x2, ...
+
+        Returns
+        -------
+        fit
+            `coef` (entities by `terms`), `factors` (periods by factors) and `loadings` (entities by factors), with
+            their `_std_error`. A period or entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
         return self.fit_matrix(self._sample_of(panel, observed_factors))
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
@@ -141,11 +210,60 @@ class InteractiveMean(InteractiveModel):
 
 @dataclass(frozen=True)
 class InteractiveQuantile(InteractiveModel):
-    """One quantile of each entity, from its own coefficients on the regressors and from latent factors.
+    """A panel quantile model with interactive effects: each entity has its own slopes, and loadings on latent factors.
 
-    The regressors are an intercept, the panel's characteristics and any `observed_factors`. `n_factors` is a number,
-    or `"ic"` for equation 9. An observation that lacks its value or a regressor is left out of the loss. `draws` and
-    `burn_in` are for each chain.
+    From Ando and Bai, "Quantile Co-Movement in Financial Markets". The τ quantile of y_it is
+
+        x_it'b_i + f_t'λ_i
+
+    where the regressors x are an intercept, the characteristics and any observed factors given to `fit`. The latent
+    factors f may be correlated with the characteristics. They are identified to have mean zero and to be orthogonal to
+    the observed factors. The method needs many periods and many entities.
+
+    Parameters
+    ----------
+    quantile : float, default 0.5
+        τ, strictly between 0 and 1.
+    characteristics : str or sequence of str, default None
+        The characteristics among the regressors. None means all of the panel's, and [] means none.
+    n_factors : int or "ic", default "ic"
+        The number of latent factors, where 0 is a separate regression for each entity. "ic" minimises the criterion of
+        equation 9.
+    max_factors : int, default 8
+        The most factors that the rule tries. It also tries no more than a quarter of the median period's entities, or
+        of the median entity's observations less its regressors.
+    min_observations : int, default None
+        An entity with fewer observations is left out. None means a fifth of the periods.
+    normalization : {"principal", "triangular"}, default "principal"
+        How the factors are rotated, given F'F / T = I. "principal" makes Λ'Λ diagonal and falling. "triangular" is the
+        paper's step 4, in which the first entities' loadings form a lower triangle.
+    tolerance : float, default 1e-6
+        The fit has converged when a sweep over the entities and periods lowers the loss by less than this share.
+    max_sweeps : int, default 500
+        The most sweeps. A fit that stops at this limit has `converged` False.
+    method : {"frequentist", "bayes"}, default "frequentist"
+        "bayes" runs a Gibbs sampler from the frequentist estimate, with its number of factors, and reports posterior
+        means. The settings below affect only the sampler.
+    chains : int, default 4
+        The number of chains. An R-hat over 1.1 for any parameter makes `converged` False.
+    draws : int, default None
+        The draws kept from each chain, at least 20. None means 125 / τ(1 - τ), to the nearest hundred and at most
+        10,000: 500 at the median, and 2,600 at 0.05.
+    burn_in : int, default None
+        The draws dropped from the start of each chain. None means a fifth of `draws`.
+    seed : int, default 0
+        Fixes the draws.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.ando_bai import scale_factor
+    >>> panel = scale_factor(n_entities=40, n_periods=60).panel
+    >>> fit = qf.InteractiveQuantile(0.25, n_factors=2).fit(panel)
+    >>> fit.terms
+    ('intercept', 'z1', 'z2')
+    >>> fit.coef.shape, fit.factors.shape
+    ((40, 3), (60, 2))
     """
 
     quantile: Quantile = 0.5
@@ -157,9 +275,27 @@ class InteractiveQuantile(InteractiveModel):
     seed: Whole = 0
 
     def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
-        """`panel` may be a wide frame. `observed_factors` is a frame, a panel, an array, or a mapping of series.
+        """Fit the model to the whole panel.
 
-        Those with dates are joined on them. The others need a row for each period.
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. An observation that
+            lacks its value or a regressor is left out of the loss.
+        observed_factors : DataFrame, Panel, mapping of series or array of shape (periods, series), default None
+            Regressors that all entities share. Those with dates are joined on the panel's, and the others need a row
+            for each period. An array's columns are named x1, x2, ...
+
+        Returns
+        -------
+        fit
+            `coef` (entities by `terms`), `factors` (periods by factors) and `loadings` (entities by factors), with
+            their `_std_error`. A period or entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
         """
         return self.fit_matrix(self._sample_of(panel, observed_factors))
 
@@ -195,11 +331,13 @@ class InteractiveQuantile(InteractiveModel):
 
 
 def _kept(whole: PanelMatrix, used: PanelMatrix) -> tuple[list[bool], list[bool]]:
+    """Mark the periods and the entities of `whole` that are in `used`."""
     dates, entities = set(used.dates), set(used.entities)
     return [day in dates for day in whole.dates], [name in entities for name in whole.entities]
 
 
 def _among(whole: PanelMatrix, used: PanelMatrix, parameters: Parameters) -> dict[str, Floats]:
+    """Each array of `parameters` by name, with a row of NaN for each period or entity of `whole` that was not used."""
     (periods, entities), arrays = _kept(whole, used), {}
     for name, array in asdict(parameters).items():
         rows = periods if name == "factors" else entities

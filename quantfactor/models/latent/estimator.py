@@ -20,13 +20,10 @@ Tolerance = Annotated[float, Interval(gt=0, lt=1), "It is a share of the loss, s
 
 @dataclass(frozen=True, kw_only=True)
 class LatentEstimator(Estimator):
-    """`n_factors` is a number, or the name of one of the model's rules, which tries up to `max_factors`.
-
-    An iterative fit ends when a sweep gains under `tolerance` of the loss, or else after `max_sweeps`.
-    """
+    """The settings that all latent-factor estimators have. Each estimator's docstring describes them."""
 
     _fewest_factors: ClassVar[int] = 1
-    # A rule tries one factor for this many periods or entities. Nearer to a perfect fit, every rule takes the most.
+    # A rule tries at most one factor per this many periods or entities: near a perfect fit it would choose the maximum.
     _values_per_factor: ClassVar[int] = 3
 
     n_factors: int | str
@@ -40,7 +37,10 @@ class LatentEstimator(Estimator):
         """Fit the usable part of the sample. The result has a row for every period and entity, NaN if left out."""
 
     def _candidates(self, sample: PanelMatrix, n_regressors: int = 0) -> tuple[PanelMatrix, int]:
-        """The cells on which all counts are compared, and the largest count."""
+        """Return the observations on which a rule compares counts, and the largest count that it tries.
+
+        To compare counts fairly, all are fitted on the same observations: those with enough data for the largest.
+        """
         least = sample.screen(self._fewest_factors, n_regressors, self.min_observations)
         known = least.known
         typical = min(np.median(known.sum(axis=0)) - n_regressors, np.median(known.sum(axis=1)))

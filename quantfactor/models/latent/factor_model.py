@@ -16,7 +16,7 @@ from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 
-# Loadings under this share of the largest factor's are rounding.
+# Loadings under this share of the largest factor's are rounding error.
 _NEGLIGIBLE = 1e-10
 
 AnyFit = TypeVar("AnyFit", bound=LatentFit)
@@ -24,7 +24,10 @@ AnyFit = TypeVar("AnyFit", bound=LatentFit)
 
 @dataclass(frozen=True)
 class FactorCount:
-    """A number of factors. Where a rule chose it: each rule's value at each count, and the fits that it made."""
+    """A number of factors, and how it was chosen.
+
+    If a rule chose `count`, `criteria` has each rule's value at each count, and `fits` has the fits made on the way.
+    """
 
     count: int
     criteria: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
@@ -46,7 +49,7 @@ class FactorModel(LatentEstimator):
         """Apply the rule that `n_factors` names."""
 
     def _estimate(self, sample: PanelMatrix) -> tuple[PanelMatrix, Alternation, FactorCount]:
-        """The part of the sample that was used, and its fit. That is the same whether a count is given or chosen."""
+        """Return the usable sample, its fit and the count. A chosen count is fitted as if it had been given."""
         if isinstance(self.n_factors, str):
             compared, most = self._candidates(sample)
             choice = self._choose(compared.values, most)
@@ -104,7 +107,7 @@ class FactorModel(LatentEstimator):
             fit = alternate(
                 values, start, levels, offsets=offsets, tolerance=self.tolerance, max_sweeps=self.max_sweeps
             )
-            # Rounding must not choose between two starts that end at the same loss.
+            # A later start must be clearly better, so that rounding error does not decide between equal losses.
             if best is None or fit.losses[-1] < (1 - _NEGLIGIBLE) * best.losses[-1]:
                 best = fit
         assert best is not None
@@ -118,10 +121,10 @@ def with_random_starts(own: Sequence[Floats], n_starts: int, seed: int) -> list[
 
 
 def by_criterion(
-    rule: str, fits: Mapping[int, Alternation], n_cells: int, floor: float, penalties: Mapping[str, float]
+    rule: str, fits: Mapping[int, Alternation], n_known: int, floor: float, penalties: Mapping[str, float]
 ) -> FactorCount:
     """Minimise the log of the mean loss plus a penalty for each factor. Losses under `floor` are all perfect fits."""
-    logs = {count: math.log(max(fit.losses[-1], floor) / n_cells) for count, fit in fits.items()}
+    logs = {count: math.log(max(fit.losses[-1], floor) / n_known) for count, fit in fits.items()}
     criteria = {name: {count: log + count * each for count, log in logs.items()} for name, each in penalties.items()}
     return FactorCount(min(fits, key=criteria[rule].__getitem__), criteria, fits)
 

@@ -31,7 +31,19 @@ Ranges = Annotated[float, Interval(ge=1, lt=math.inf), "It counts interquartile 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`sample` has the series that were kept. `n_imputed` counts the outliers too."""
+    """The result of `Preparation.apply`.
+
+    Attributes
+    ----------
+    panel : Panel
+        The prepared series, for any estimator's `fit`. `sample` has the same as a matrix.
+    n_outliers, n_imputed : int
+        The numbers of values that were outliers, and that were imputed. Imputed outliers count in both.
+    n_passes : int
+        The number of passes of the imputation.
+    converged : bool
+        False if the imputation stopped at its limit of passes.
+    """
 
     sample: PanelMatrix
     n_outliers: int
@@ -47,10 +59,40 @@ class Prepared:
 
 @dataclass(frozen=True, kw_only=True)
 class Preparation(Settings):
-    """In order: average each value with the `average - 1` before it; blank `outliers`; `impute`; `standardize`.
+    """Prepare series for a latent-factor model: average, remove outliers, impute and standardise, in that order.
 
-    An outlier lies over so many interquartile ranges from its series' median; true means 10. Series that are empty,
-    constant or have under `min_observations` values (by default a fifth of the periods) are left out.
+    The outlier rule and the imputation are from McCracken and Ng, "FRED-MD: A Monthly Database for Macroeconomic
+    Research". Unless those two steps and `standardize` are all off, series that are empty, constant or too short are
+    left out.
+
+    Parameters
+    ----------
+    outliers : bool or float, default True
+        Treat as missing any value more than this many interquartile ranges from its series' median. True means 10, and
+        a number must be at least 1. A series keeps all its values if that range is zero, or if it would be left
+        constant.
+    impute : bool, default True
+        Fill missing values by the EM algorithm. They start at the series' mean, and each pass refills them from up to 8
+        principal components, chosen by IC_p2. It stops at a relative squared change of 1e-6, or after 50 passes.
+    standardize : bool, default True
+        Give each series mean 0 and variance 1.
+    average : int, default 1
+        Replace each value by the mean of this many periods that end with it, and drop the first `average - 1` periods.
+        2 suits markets that close at different hours.
+    min_observations : int, default None
+        A series with fewer observations is left out. None means a fifth of the periods.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quantfactor as qf
+    >>> values = np.random.default_rng(0).normal(size=(60, 10))
+    >>> values[0, 0], values[1, 1] = np.nan, 1000.0
+    >>> prepared = qf.Preparation().apply(qf.Panel.from_arrays(values))
+    >>> prepared.n_outliers, prepared.n_imputed
+    (1, 2)
+    >>> qf.PCA(n_factors=2).fit(prepared.panel).factors.shape
+    (60, 2)
     """
 
     outliers: bool | Ranges = True
@@ -60,7 +102,24 @@ class Preparation(Settings):
     min_observations: Count | None = None
 
     def apply(self, panel: Panel | Any) -> Prepared:
-        """`panel` is a Panel, or a wide frame with a row per period and a column per series."""
+        """Prepare the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per series.
+
+        Returns
+        -------
+        prepared
+            `panel` has the prepared series. `n_outliers` and `n_imputed` count the values changed, and `n_passes` and
+            `converged` describe the imputation.
+
+        Raises
+        ------
+        FitError
+            If no series is usable, or the panel has no more periods than `average`.
+        """
         return self.apply_to(PanelMatrix.of(as_panel(panel).sections, regressors=True))
 
     def apply_to(self, sample: PanelMatrix) -> Prepared:
@@ -81,7 +140,7 @@ class Preparation(Settings):
 
 
 def _averaged(sample: PanelMatrix, span: int) -> PanelMatrix:
-    """Observed factors are returns too. The window's first periods have no average, and leave it."""
+    """Take moving averages of the values and of the observed factors. The first `span - 1` periods are dropped."""
     if len(sample.dates) <= span:
         raise FitError(f"average = {span} needs more than the window's {len(sample.dates)} periods. Lengthen it.")
     values, observed = (
@@ -94,9 +153,9 @@ def _averaged(sample: PanelMatrix, span: int) -> PanelMatrix:
 
 
 def _outliers(values: Floats, ranges: float) -> Mask:
-    """Quartiles interpolate between midpoints, as in the authors' code.
+    """Mark values over `ranges` interquartile ranges from the median, with quartiles as in McCracken and Ng's code.
 
-    A series has no outlier if it has no range, or if it would be left constant, as a dummy would.
+    A series has no outliers if its interquartile range is zero, or if it would be left constant, as a dummy would.
     """
     ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
     positions = np.clip(np.outer([0.25, 0.5, 0.75], counts) - 0.5, 0, counts - 1)
@@ -122,7 +181,7 @@ def _impute(values: Floats) -> tuple[Floats, int, bool]:
 
 
 def _common_component(standardised: Floats) -> Floats:
-    """By as many factors as IC_p2 chooses. The criterion fails near a perfect fit, so a small panel tries fewer."""
+    """The fit of as many components as IC_p2 chooses. That fails near a perfect fit, so a small panel tries fewer."""
     n_periods, n_series = standardised.shape
     most = max(min(_MOST_FACTORS, largest_count(n_periods, n_series) // 2), 1)
     factors, loadings, eigenvalues = leading_components(standardised, most)

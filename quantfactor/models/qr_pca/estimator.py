@@ -87,7 +87,11 @@ class CoefficientPCA(Estimator):
     def factorise(
         self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
     ) -> QRPCAFit:
-        """Principal components of one row of the periods' regressions, and their bootstrap if there is one."""
+        """Take principal components of the periods' coefficients, and bootstrap them if `draw` is given.
+
+        `row` is the position of `quantile` in the periods' results, and `grid` has the points at which curves are
+        reported.
+        """
         window, left_out = without_repeats(window, design)
         coefficients = window.stack("coefficients")[:, row]
         n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
@@ -132,7 +136,7 @@ class CoefficientPCA(Estimator):
         return count_by_threshold(eigenvalues[: self.max_factors], self._threshold(window, row))
 
     def _threshold(self, window: Window, row: int) -> float:
-        """The paper's 1 / log N presumes errors of unit scale; the relative form measures that scale."""
+        """The paper's 1 / log N assumes errors of unit scale. The relative form allows for their actual scale."""
         if not isinstance(self.threshold, str):
             return self.threshold
         scale = np.nanmedian(window.stack("scale")[:, row]) if self.threshold == "relative" else 1.0
@@ -140,7 +144,7 @@ class CoefficientPCA(Estimator):
 
 
 def _mean_entities(window: Window) -> float:
-    """The paper's N, for an unbalanced panel."""
+    """The mean number of entities in a fitted period, which stands for the paper's N in an unbalanced panel."""
     return float(np.mean([window.periods[position].n_entities for position in window.fitted]))
 
 
@@ -152,20 +156,149 @@ def rank_grid(n_names: int) -> Floats:
 class QRPCA(CoefficientPCA):
     """Factors of one quantile of returns, with loadings that are functions of the characteristics.
 
-    `n_factors` is a number, `"ratio"` (equation 15) or `"threshold"` (equation 16). `intercept` puts a constant in
-    the basis. A missing return or characteristic leaves that entity out of that period's regression. `bootstrap` is
-    a number of draws for standard errors, bands and tests.
+    From Chen, "Robust Estimation of Conditional Factor Models". The τ quantile of entity i's return in period t is
+
+        φ(z_it)'(a + B f_t)
+
+    for a basis φ of its characteristics z. A quantile regression of each cross-section on φ(z) estimates a + B f_t, and
+    principal components of those coefficients give the intercept a, the loadings B and the factors f. The method needs
+    many entities, but few periods and no moments of the errors.
+
+    Parameters
+    ----------
+    quantile : float, default 0.5
+        τ, strictly between 0 and 1.
+    characteristics : str or sequence of str, default None
+        The characteristics to use. None means all of the panel's.
+    basis : Linear, Polynomial, BSpline or {"linear", "polynomial", "spline"}, default Linear()
+        The functions φ of the characteristics.
+    degree : int, default None
+        The degree of a basis given by name. None means 2 for "polynomial" and 3 for "spline".
+    knots : int or sequence of float, default None
+        For the basis named "spline", the number of interior knots or their positions. None means 1.
+    intercept : bool, default True
+        Whether the basis includes a constant.
+    n_factors : int or {"ratio", "threshold"}, default "ratio"
+        The number of factors K, or a rule that chooses it from at least four periods. "ratio" maximises the ratio of
+        neighbouring eigenvalues (equation 15). "threshold" counts those that reach `threshold` (equation 16), and may
+        find none.
+    max_factors : int, default None
+        The most factors that a rule may choose. For "ratio", None means half the basis terms, and the limit is never
+        over half the periods.
+    threshold : float or {"relative", "absolute"}, default "relative"
+        The least eigenvalue that the rule "threshold" counts. "absolute" is the paper's 1 / log N, for N entities.
+        "relative" is s² / log N, where s is the median over periods of the residuals' median absolute deviation.
+    bootstrap : int or bool, default 0
+        The number of weighted bootstrap draws for standard errors, bands and tests: 0, or at least 2. True means 499.
+    seed : int, default 0
+        Together with an entity's name, it fixes that entity's bootstrap weights.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.chen import heavy_tails
+    >>> panel = heavy_tails(n_entities=200, n_periods=20).panel
+    >>> fit = qf.QRPCA(0.5, n_factors=2, bootstrap=99).fit(panel)
+    >>> fit.terms
+    ('(constant)', 'z1', 'z2', 'z3')
+    >>> fit.factors.shape, fit.loadings.shape
+    ((20, 2), (4, 2))
+    >>> fit.alpha_test.p_value < 0.05
+    True
     """
 
     quantile: Quantile = 0.5
 
     def fit(self, panel: Panel) -> QRPCAFit:
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel
+            Returns and characteristics. An entity that lacks either is left out of that period's regression, and a
+            period with no more entities than basis terms is skipped.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by K), `loadings` (terms by K) and `alpha` (terms), with their `_std_error` and `tests`
+            after a bootstrap. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If too few periods can be fitted, or the coefficients vary in fewer directions than `n_factors`.
+        """
         return self._fit(panel, self.quantile)
 
 
 @dataclass(frozen=True)
 class RegressedPCA(CoefficientPCA):
-    """`QRPCA` with least squares in place of quantile regression: factors of the mean."""
+    """Factors of mean returns, with loadings that are functions of the characteristics.
+
+    This is `QRPCA` with least squares in place of quantile regression; equation numbers are those of Chen, "Robust
+    Estimation of Conditional Factor Models". The mean of entity i's return in period t is
+
+        φ(z_it)'(a + B f_t)
+
+    for a basis φ of its characteristics z. Regressing each cross-section on φ(z) estimates a + B f_t, and principal
+    components of those coefficients give the intercept a, the loadings B and the factors f.
+
+    Parameters
+    ----------
+    characteristics : str or sequence of str, default None
+        The characteristics to use. None means all of the panel's.
+    basis : Linear, Polynomial, BSpline or {"linear", "polynomial", "spline"}, default Linear()
+        The functions φ of the characteristics.
+    degree : int, default None
+        The degree of a basis given by name. None means 2 for "polynomial" and 3 for "spline".
+    knots : int or sequence of float, default None
+        For the basis named "spline", the number of interior knots or their positions. None means 1.
+    intercept : bool, default True
+        Whether the basis includes a constant.
+    n_factors : int or {"ratio", "threshold"}, default "ratio"
+        The number of factors K, or a rule that chooses it from at least four periods. "ratio" maximises the ratio of
+        neighbouring eigenvalues (equation 15). "threshold" counts those that reach `threshold` (equation 16), and may
+        find none.
+    max_factors : int, default None
+        The most factors that a rule may choose. For "ratio", None means half the basis terms, and the limit is never
+        over half the periods.
+    threshold : float or {"relative", "absolute"}, default "relative"
+        The least eigenvalue that the rule "threshold" counts. "absolute" is the paper's 1 / log N, for N entities.
+        "relative" is s² / log N, where s is the median over periods of the residuals' median absolute deviation.
+    bootstrap : int or bool, default 0
+        The number of weighted bootstrap draws for standard errors, bands and tests: 0, or at least 2. True means 499.
+    seed : int, default 0
+        Together with an entity's name, it fixes that entity's bootstrap weights.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.chen import heavy_tails
+    >>> panel = heavy_tails(n_entities=200, n_periods=20).panel
+    >>> fit = qf.RegressedPCA(n_factors=2, basis=qf.Polynomial(2)).fit(panel)
+    >>> fit.factors.shape, fit.loadings.shape
+    ((20, 2), (7, 2))
+    """
 
     def fit(self, panel: Panel) -> QRPCAFit:
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel
+            Returns and characteristics. An entity that lacks either is left out of that period's regression, and a
+            period with no more entities than basis terms is skipped.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by K), `loadings` (terms by K) and `alpha` (terms), with their `_std_error` and `tests`
+            after a bootstrap. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If too few periods can be fitted, or the coefficients vary in fewer directions than `n_factors`.
+        """
         return self._fit(panel, None)

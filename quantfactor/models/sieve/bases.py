@@ -19,6 +19,8 @@ Degree = Annotated[int, Interval(ge=1, le=10), "Higher powers are nearly depende
 
 @runtime_checkable
 class Basis(Protocol):
+    """What a `basis` provides. Every characteristic has the same number of terms, and they are adjacent."""
+
     def terms(self, names: Sequence[str]) -> list[str]:
         """The name of each column of `expand`."""
 
@@ -28,7 +30,18 @@ class Basis(Protocol):
 
 @dataclass(frozen=True)
 class Linear(Settings):
-    """Each characteristic as it is."""
+    """The linear basis of `QRPCA` and `RegressedPCA`: one term for each characteristic, φ(z) = z.
+
+    It has no parameters. The estimator's `intercept` adds the constant.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.chen import heavy_tails
+    >>> panel = heavy_tails(n_entities=200, n_periods=10).panel
+    >>> qf.RegressedPCA(characteristics="z1", basis=qf.Linear(), n_factors=1).fit(panel).terms
+    ('(constant)', 'z1')
+    """
 
     def terms(self, names: Sequence[str]) -> list[str]:
         return list(names)
@@ -39,7 +52,24 @@ class Linear(Settings):
 
 @dataclass(frozen=True)
 class Polynomial(Settings):
-    """Powers 1 to `degree` of each characteristic, ordered by characteristic and then by power."""
+    """A polynomial basis for `QRPCA` and `RegressedPCA`: z, z², ..., z^degree for each characteristic z.
+
+    Terms are ordered by characteristic and then by power, and there are no interactions. The estimator's `intercept`
+    adds the constant.
+
+    Parameters
+    ----------
+    degree : int, default 2
+        The highest power, from 1 to 10.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.chen import heavy_tails
+    >>> panel = heavy_tails(n_entities=200, n_periods=10).panel
+    >>> qf.RegressedPCA(characteristics="z1", basis=qf.Polynomial(3), n_factors=1).fit(panel).terms
+    ('(constant)', 'z1', 'z1^2', 'z1^3')
+    """
 
     degree: Degree = 2
 
@@ -53,7 +83,7 @@ class Polynomial(Settings):
 
 @dataclass(frozen=True)
 class Design:
-    """A basis, behind a constant unless `intercept` is false."""
+    """The regressors of a cross-section: a constant if `intercept` is true, then the terms of `basis`."""
 
     basis: Basis
     intercept: bool
@@ -68,12 +98,12 @@ class Design:
         return terms
 
     def groups(self, names: Sequence[str]) -> dict[str, slice]:
-        """Where each characteristic's terms lie. Assumes that all have as many, side by side."""
+        """The positions of each characteristic's terms."""
         size, first = len(self.basis.terms(names[:1])), int(self.intercept)
         return {name: slice(first + at * size, first + (at + 1) * size) for at, name in enumerate(names)}
 
     def columns(self, names: Sequence[str], positions: Collection[int]) -> Mask:
-        """Marks the terms of the characteristics at `positions` among `names`."""
+        """Mark the terms of the characteristics at `positions` among `names`."""
         marked, groups = np.zeros(len(self.terms(names)), np.bool_), self.groups(names)
         for position in positions:
             marked[groups[names[position]]] = True

@@ -18,13 +18,16 @@ from quantfactor.settings import Settings, Whole
 from quantfactor.solver import independent_columns
 
 _RANK_LIMIT = 0.5
-# Numbers that lie within the rank range and cover this much of it are taken for ranks.
+# Values that lie within the rank range and cover this much of it are treated as ranks.
 _RANK_SPREAD = 0.8
 
 
 @dataclass(frozen=True)
 class _Pieces:
-    """The B-splines of one characteristic, less the first. `breaks` are the interior knots between the two ends."""
+    """The B-splines of one characteristic but the first, each centred by subtracting its entry of `means`.
+
+    `breaks` are the lower end, the interior knots and the upper end.
+    """
 
     degree: int
     breaks: tuple[float, ...]
@@ -36,11 +39,30 @@ class _Pieces:
 
 @dataclass(frozen=True)
 class BSpline(Settings):
-    """B-splines of `degree` in each characteristic: `degree` terms, and one more for each interior knot.
+    """A B-spline basis for `QRPCA` and `RegressedPCA`.
 
-    `knots` is a number of interior knots, equally spaced on the rank range from -0.5 to 0.5, or their positions.
-    A full set of B-splines sums to one, so the first is left out. Each of the others has its mean over the range
-    taken off, which leaves the level to the constant, as the ranks themselves do in a linear basis.
+    Each characteristic has `degree` terms and one more for each interior knot. A full set of B-splines sums to one, so
+    the first is left out. The others are centred, so the estimator's constant is the level of the average entity. On
+    ranks, `BSpline(1, 0)` is the linear basis.
+
+    A spline spans the range of ranks, -0.5 to 0.5. For a characteristic of `Panel.from_arrays` that is not a rank, it
+    spans the values of all periods instead. Every period has the same basis.
+
+    Parameters
+    ----------
+    degree : int, default 3
+        The degree of the polynomial pieces, from 1 to 5.
+    knots : int or sequence of float, default 1
+        The number of interior knots, or their rising positions strictly inside the range. A number of knots is spaced
+        equally on ranks, and at equally spaced quantiles of other values.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> from quantfactor.simulate.chen import heavy_tails
+    >>> panel = heavy_tails(n_entities=200, n_periods=10).panel
+    >>> qf.RegressedPCA(characteristics="z1", basis=qf.BSpline(2, knots=1), n_factors=1).fit(panel).terms
+    ('(constant)', 'z1[1]', 'z1[2]', 'z1[3]')
     """
 
     degree: Annotated[int, Interval(ge=1, le=5), "For a closer fit, add knots instead."] = 3
@@ -53,7 +75,7 @@ class BSpline(Settings):
 
     @property
     def size(self) -> int:
-        """The terms of each characteristic."""
+        """The number of terms of each characteristic."""
         return self.degree + (len(self.knots) if isinstance(self.knots, Sequence) else self.knots)
 
     def terms(self, names: Sequence[str]) -> list[str]:
@@ -63,7 +85,7 @@ class BSpline(Settings):
         return self._on_ranks()(z).reshape(len(z), z.shape[1] * self.size)
 
     def rank_breaks(self) -> tuple[float, ...]:
-        """The knots, between the ends of the rank range. Refuses positions that lie outside it."""
+        """The ends of the rank range, with the knots between them. Raises InputError if a knot lies outside."""
         if not isinstance(self.knots, Sequence):
             return tuple(np.linspace(-_RANK_LIMIT, _RANK_LIMIT, self.knots + 2).tolist())
         breaks = (-_RANK_LIMIT, *self.knots, _RANK_LIMIT)
@@ -96,7 +118,7 @@ class BSpline(Settings):
         return _Pieces(self.degree, breaks, tuple(means.tolist()))
 
     def place(self, panel: Panel) -> BSpline:
-        """The basis for a panel, the same in all its periods: itself, unless the panel holds unranked arrays."""
+        """Fix the knots for all periods of a panel. A panel of ranks can use this basis as it is."""
         pooled = unranked(panel)
         if not pooled:
             self.rank_breaks()
@@ -108,7 +130,7 @@ class BSpline(Settings):
         return _Placed(self.degree, self.knots, tuple(pieces))
 
     def check_support(self, names: Sequence[str], z: Floats) -> None:
-        """Refuse a cross-section in which a characteristic cannot tell its own B-splines apart."""
+        """Raise FitError if a characteristic's B-splines are linearly dependent in this cross-section."""
         blocks = np.split(self.expand(z), len(names), axis=1)
         for name, values, block in zip(names, z.T, blocks, strict=True):
             if not independent_columns(np.column_stack([np.ones(len(z)), block])).all():
@@ -133,12 +155,12 @@ class _Placed(BSpline):
 
 
 def is_as_given(panel: Panel) -> bool:
-    """Whether the regressors are the characteristics themselves, as those from arrays are."""
+    """Whether the regressors are the characteristics themselves and not their ranks, as in a panel from arrays."""
     return all(np.array_equal(each.regressors, each.characteristics, equal_nan=True) for each in panel.sections)
 
 
 def unranked(panel: Panel) -> dict[int, Floats]:
-    """By column, the values over all periods of each characteristic that came as an array and is not a rank."""
+    """The pooled values of each characteristic that came as an array and does not look like ranks, by column."""
     if not is_as_given(panel):
         return {}
     pooled = np.concatenate([each.regressors[each.complete] for each in panel.sections])
