@@ -15,7 +15,7 @@ from scipy.special import chdtrc, comb
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.by_entity import entity_numbers, groups_of
-from quantfactor.results.display import Block
+from quantfactor.results.display import SummaryPart
 from quantfactor.results.fit import Analysis, Charts
 from quantfactor.results.statistic import Statistic
 
@@ -76,7 +76,7 @@ class Clusters(Analysis):
     def _title(self) -> str:
         return f"{self.n_clusters} clusters against {len(self.groups)} groups"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         rows = [[group, *map(str, counts)] for group, counts in zip(self.groups, self.table.T, strict=True)]
         agreement = (
             f"Adjusted Rand index {self.adjusted_rand_index:.3f}, Cramér's V {self.cramers_v:.3f}, "

@@ -15,7 +15,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
-from quantfactor.results.display import Block, figures
+from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.fit import Analysis, Charts, older_spelling
 from quantfactor.results.means import bartlett_sum
 from quantfactor.results.statistic import Statistic
@@ -135,7 +135,7 @@ class FactorRegressions(Analysis):
     def _title(self) -> str:
         return f"Regressions of factors on observed series, over {self.n_periods} periods"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         table = [["factor", *self.names, "R²"]]
         for row, stars in enumerate(np.where(self.slopes_p_value < _TEST_SIZE, "*", " ")):
             slopes = [text + star for text, star in zip(figures(self.slopes[row], ".4g"), stars, strict=True)]

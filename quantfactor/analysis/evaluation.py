@@ -14,7 +14,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
-from quantfactor.results.display import Block
+from quantfactor.results.display import SummaryPart
 from quantfactor.results.fit import Analysis, Charts
 from quantfactor.results.statistic import Statistic
 
@@ -54,7 +54,7 @@ class Evaluation(Analysis):
     def _title(self) -> str:
         return "Evaluation of factors"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         rows = [[row.name, str(row.term), f"{row.estimate:.1%}"] for row in self._measures]
         return [[["measure", "factors", "R²"], *rows]]
 

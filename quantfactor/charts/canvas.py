@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import matplotlib.style
@@ -49,8 +48,7 @@ class Chart(Figure):
         return inline_svg(self, f"chart-{uuid4().hex[:8]}")
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """An axis: the `column` that it shows, its `title` with units, and whether it is in `percent` or logarithmic."""
 
     column: str
@@ -59,8 +57,7 @@ class Scale:
     log: bool = False
 
 
-@dataclass(frozen=True)
-class Canvas:
+class Canvas(NamedTuple):
     """A figure being drawn, and its panels. `keys` collects the legend's entries, by label."""
 
     chart: Chart

@@ -1,8 +1,7 @@
 """Okabe and Ito's colours, which colour-blind readers can tell apart, each with a dash and a marker for print."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +10,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "
 MODEL = "model"
 
 
-@dataclass(frozen=True)
-class Pen:
+class Pen(NamedTuple):
     """How one series is drawn, as matplotlib's colour, line style and marker."""
 
     colour: str

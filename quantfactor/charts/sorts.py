@@ -57,9 +57,9 @@ def cumulative_slopes(rows: pl.DataFrame) -> Chart:
 
 
 def mean_spreads(rows: pl.DataFrame) -> Chart:
-    """Each mean spread with a normal 95% interval. Columns: term, value, std_error."""
+    """Each mean spread with a normal 95% interval. Columns: term, estimate, std_error."""
     x = Scale("value", "Mean spread (% a period)", percent=True)
-    return dots(with_interval(rows), x, Scale("term", "Characteristic"))
+    return dots(with_interval(rows.rename({"estimate": "value"})), x, Scale("term", "Characteristic"))
 
 
 def error_curve(rows: pl.DataFrame) -> Chart:

@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Any
 
 # A paragraph, or a table as rows of text with the header first. None and empty text are skipped.
-Block = str | list[list[str]] | None
+SummaryPart = str | list[list[str]] | None
 
 _MOST_HTML_ROWS = 60
 
@@ -25,14 +25,14 @@ def statistics_table(rows: Iterable[tuple[Any, ...]]) -> list[list[str]]:
     return table
 
 
-def as_text(title: str, blocks: Iterable[Block]) -> str:
-    return "\n\n".join([title, *(block if isinstance(block, str) else _aligned(block) for block in blocks if block)])
+def as_text(title: str, parts: Iterable[SummaryPart]) -> str:
+    return "\n\n".join([title, *(part if isinstance(part, str) else _aligned(part) for part in parts if part)])
 
 
-def as_html(title: str, blocks: Iterable[Block]) -> str:
+def as_html(title: str, parts: Iterable[SummaryPart]) -> str:
     """Plain HTML, which takes the notebook's own style."""
-    parts = [_paragraph(block) if isinstance(block, str) else _html_table(block) for block in blocks if block]
-    return f"<p><b>{escape(title)}</b></p>{''.join(parts)}"
+    body = [_paragraph(part) if isinstance(part, str) else _html_table(part) for part in parts if part]
+    return f"<p><b>{escape(title)}</b></p>{''.join(body)}"
 
 
 def _aligned(table: list[list[str]]) -> str:

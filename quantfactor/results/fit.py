@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quantfactor.errors import check_choice
-from quantfactor.results.display import Block, as_html, as_text, statistics_table
+from quantfactor.results.display import SummaryPart, as_html, as_text, statistics_table
 
 if TYPE_CHECKING:
     import polars as pl
@@ -95,7 +95,7 @@ class Fit(ABC):
         """The rows of the table `statistics`, at `quantile`."""
         return []
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         """The tables and paragraphs between the title and the message."""
         return [statistics_table(self._statistics())]
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from quantfactor.results.rows import Rows
 
@@ -28,7 +27,3 @@ def statistic_rows(rows: Sequence[Statistic], quantile: float | None = None) -> 
     columns = zip(Statistic._fields, zip(*rows, strict=True) if rows else [()] * len(Statistic._fields), strict=True)
     typed = {name: list(own) if name in _TEXTS else np.array(own, np.float64) for name, own in columns}
     return Rows.of(len(rows), quantile=quantile or math.nan, **typed)
-
-
-def statistics_frame(rows: Sequence[Statistic], quantile: float | None = None) -> pl.DataFrame:
-    return statistic_rows(rows, quantile).frame()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
-from quantfactor.results.display import Block, figures
+from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.fit import Charts, Fit
 from quantfactor.solver.inputs import as_matrix, check_finite, in_column_order
 
@@ -94,7 +94,7 @@ class QuantileRegressionResult(Fit):
     def _title(self) -> str:
         return f"Quantile regression on {self.n_rows:,} rows"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         table = [["quantile", *(text or "by row" for text in figures(self.quantiles, "g"))]]
         for name, values in zip(self.names, self.coef.T, strict=True):
             table.append([name, *(text or "dropped" for text in figures(values, ".6g"))])

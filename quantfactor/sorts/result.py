@@ -17,10 +17,10 @@ from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import as_numbers, labelled
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.results.curves import FitWithCurves, curve_rows
-from quantfactor.results.display import Block, statistics_table
+from quantfactor.results.display import SummaryPart, statistics_table
 from quantfactor.results.fit import Charts, older_spelling
 from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import Statistic, statistics_frame
+from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.solver.inputs import in_column_order
 from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
@@ -214,7 +214,8 @@ class SortFit(FitWithCurves):
         terms = table.names(names, "factor")
         shown = self._history.reported
         returns = self._history.returns[:, list(shown.values())]
-        return statistics_frame(find_alphas(self._recipe.settings, list(shown), returns, matrix, "factors", terms))
+        rows = find_alphas(self._recipe.settings, list(shown), returns, matrix, "factors", terms)
+        return statistic_rows(rows).frame()
 
     def returns_frame(self) -> pl.DataFrame:
         """Rows of the table `portfolio_returns`, for the periods that were sorted."""
@@ -258,7 +259,7 @@ class SortFit(FitWithCurves):
         portfolios = f"{self.n_portfolios} {self._recipe.settings.weighting}-weighted portfolios"
         return f"Sort on {' and '.join(self.by)}: {portfolios}, {len(self._periods)} periods"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         rows = [row for row in self._described if row.name not in _LEFT_OUT_OF_SUMMARY]
         shown = [row for row in rows if row.name not in _OF_SPREADS_ONLY or str(row.term).endswith("spread")]
         return [statistics_table(shown)]
@@ -389,13 +390,13 @@ class SortFits(FitWithCurves, Mapping[str, SortFit]):
     def _title(self) -> str:
         return f"Sorts on each of {len(self)} characteristics"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         return [statistics_table(self._spreads())]
 
     def _charts(self) -> Charts:
         from quantfactor.charts import sorts
 
-        return {"spreads": lambda: sorts.mean_spreads(statistics_frame(self._spreads()).rename({"estimate": "value"}))}
+        return {"spreads": lambda: sorts.mean_spreads(statistic_rows(self._spreads()).frame())}
 
     def _spreads(self) -> list[Statistic]:
         """Each sort's mean spread, with its p-value adjusted by Holm's method where it has one."""

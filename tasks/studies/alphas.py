@@ -8,7 +8,7 @@ import polars as pl
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, join_sentences
-from quantfactor.results.statistic import Statistic, statistics_frame
+from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.study.stages import Result
 
 from ...warehouse.results import Batch
@@ -68,7 +68,7 @@ def _window(
         except FitError as error:
             faults.append(str(error))
     message = join_sentences(f"The window to {day}:", *dict.fromkeys(faults)) if faults else None
-    return Result({"statistics": statistics_frame(rows)} if rows else {}, message=message, skipped=not rows)
+    return Result({"statistics": statistic_rows(rows)} if rows else {}, message=message, skipped=not rows)
 
 
 def _columns(rows: pl.DataFrame, dates: pl.Series) -> dict[str, Floats]:

@@ -15,7 +15,7 @@ from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_va
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.sieve.bases import CONSTANT
 from quantfactor.results.curves import BAND, RANK_GRID, FitWithCurves, curve_rows
-from quantfactor.results.display import Block, as_text, figures
+from quantfactor.results.display import SummaryPart, as_text, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, older_spelling
 from quantfactor.results.rows import Rows
@@ -260,7 +260,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
             ]
         return [row for row in rows if math.isfinite(row.estimate)]
 
-    def _summary(self, periods_per_year: float = 1) -> list[Block]:
+    def _summary(self, periods_per_year: float = 1) -> list[SummaryPart]:
         stopped = "Converged in" if self.converged else "Stopped after"
         about = (
             f"{stopped} {self.n_iterations} iterations; loss {self.loss:.6g}\n"

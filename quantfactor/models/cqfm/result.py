@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from quantfactor.arrays import Floats
 from quantfactor.models.latent.result import LatentFit
-from quantfactor.results.display import Block
+from quantfactor.results.display import SummaryPart
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +36,6 @@ class CompositeFit(LatentFit):
     offsets: Floats
     efficiency: float
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         pairs = ", ".join(f"{b:.4g} at {level:.3g}" for level, b in zip(self.quantiles, self.offsets, strict=True))
         return [*super()._summary(), f"Offsets: {pairs}\nEfficiency relative to PCA: {self.efficiency:.3g}"]

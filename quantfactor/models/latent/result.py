@@ -7,7 +7,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.results.curves import BAND_ERRORS
-from quantfactor.results.display import Block, figures
+from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, freeze_arrays
 from quantfactor.results.rows import Rows
@@ -178,7 +178,7 @@ class LatentFit(FitWithFactors):
         n_entities = sum(name not in self.left_out for name in self.entities)
         return f"{self.model}{where}: {self.n_factors} factors, {self.n_periods} periods, {n_entities} entities"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         measures = np.column_stack([np.nanmean(self.loadings**2, axis=0), self.skewness, self.kurtosis])
         rows = [[str(number), *figures(own, ".6g", ".2f", ".2f")] for number, own in enumerate(measures, 1)]
         table = [["factor", "mean squared loading", "skewness", "kurtosis"], *rows] if rows else None

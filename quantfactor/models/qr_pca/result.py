@@ -11,7 +11,7 @@ from quantfactor.models.qr_pca.bootstrap import Draws
 from quantfactor.models.qr_pca.significance import BootstrapTest
 from quantfactor.models.sieve.bases import Design
 from quantfactor.results.curves import BAND_ERRORS, FitWithCurves, curve_rows
-from quantfactor.results.display import Block, figures
+from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts
 from quantfactor.results.rows import Rows
@@ -155,7 +155,7 @@ class QRPCAFit(FitWithFactors, FitWithCurves):
         where = "" if self.quantile is None else f" at quantile {self.quantile:g}"
         return f"{self.model}{where}: {self.n_factors} factors, {len(self.dates)} periods, {len(self.terms)} terms"
 
-    def _summary(self) -> list[Block]:
+    def _summary(self) -> list[SummaryPart]:
         table = [["", "alpha", *(f"factor {k + 1}" for k in range(self.n_factors))]]
         for term, values, errors in zip(self.terms, self._weights, self._weights_std_error, strict=True):
             table.append([term, *figures(values, ".4f")])
