@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint
 
 demo: .venv/installed
 	$(BIN)/quantfactor demo
+
+quick: .venv/installed
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile tests/quantfactor tests/test_docstrings.py
 
 # Many tests start the command, and where Python is told not to keep bytecode each would compile it all again.
 test: .venv/installed

@@ -8,60 +8,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from quantfactor.analysis.clusters import cluster_entities
-    from quantfactor.analysis.comparison import canonical_correlations, regress_factors
-    from quantfactor.analysis.evaluation import evaluate
-    from quantfactor.errors import DataWarning, FitError, InputError, RunError
-    from quantfactor.flows import read, run
-    from quantfactor.forecast.series.diffusion import DiffusionIndex
-    from quantfactor.models.additive.estimator import AdditiveMean, AdditiveQuantile
-    from quantfactor.models.baselines.pca import PCA
-    from quantfactor.models.baselines.qfa import QFA
-    from quantfactor.models.baselines.rts import RTS
-    from quantfactor.models.cqfm.estimator import CQFM
-    from quantfactor.models.fama_macbeth.estimator import FamaMacBeth
-    from quantfactor.models.interactive.estimator import InteractiveMean, InteractiveQuantile
-    from quantfactor.models.latent.preparation import Preparation
-    from quantfactor.models.qr_pca.estimator import QRPCA, RegressedPCA
-    from quantfactor.models.sieve.bases import Linear, Polynomial
-    from quantfactor.models.sieve.splines import BSpline
-    from quantfactor.panel.panel import Panel
-    from quantfactor.solver import quantile_regression
-    from quantfactor.sorts.estimator import PortfolioSort
+    from quantfactor.analysis.clusters import cluster_entities as cluster_entities
+    from quantfactor.analysis.comparison import (
+        canonical_correlations as canonical_correlations,
+        regress_factors as regress_factors,
+    )
+    from quantfactor.analysis.evaluation import evaluate as evaluate
+    from quantfactor.errors import (
+        DataWarning as DataWarning,
+        FitError as FitError,
+        InputError as InputError,
+        RunError as RunError,
+    )
+    from quantfactor.flows import read as read, run as run
+    from quantfactor.forecast.series.diffusion import DiffusionIndex as DiffusionIndex
+    from quantfactor.models.additive.estimator import AdditiveMean as AdditiveMean, AdditiveQuantile as AdditiveQuantile
+    from quantfactor.models.baselines.pca import PCA as PCA
+    from quantfactor.models.baselines.qfa import QFA as QFA
+    from quantfactor.models.baselines.rts import RTS as RTS
+    from quantfactor.models.cqfm.estimator import CQFM as CQFM
+    from quantfactor.models.fama_macbeth.estimator import FamaMacBeth as FamaMacBeth
+    from quantfactor.models.interactive.estimator import (
+        InteractiveMean as InteractiveMean,
+        InteractiveQuantile as InteractiveQuantile,
+    )
+    from quantfactor.models.latent.preparation import Preparation as Preparation
+    from quantfactor.models.qr_pca.estimator import QRPCA as QRPCA, RegressedPCA as RegressedPCA
+    from quantfactor.models.sieve.bases import Linear as Linear, Polynomial as Polynomial
+    from quantfactor.models.sieve.splines import BSpline as BSpline
+    from quantfactor.panel.panel import Panel as Panel
+    from quantfactor.solver import quantile_regression as quantile_regression
+    from quantfactor.sorts.estimator import PortfolioSort as PortfolioSort
 
 __version__ = "0.4.0"
-
-__all__ = [
-    "CQFM",
-    "PCA",
-    "QFA",
-    "QRPCA",
-    "RTS",
-    "AdditiveMean",
-    "AdditiveQuantile",
-    "BSpline",
-    "DataWarning",
-    "DiffusionIndex",
-    "FamaMacBeth",
-    "FitError",
-    "InputError",
-    "InteractiveMean",
-    "InteractiveQuantile",
-    "Linear",
-    "Panel",
-    "Polynomial",
-    "PortfolioSort",
-    "Preparation",
-    "RegressedPCA",
-    "RunError",
-    "canonical_correlations",
-    "cluster_entities",
-    "evaluate",
-    "quantile_regression",
-    "read",
-    "regress_factors",
-    "run",
-]
 
 _EXPORTS = {
     "analysis.clusters": ["cluster_entities"],
@@ -86,6 +65,7 @@ _EXPORTS = {
     "sorts.estimator": ["PortfolioSort"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> object:

@@ -7,19 +7,63 @@ from numbers import Real
 
 
 class InputError(ValueError):
-    """The user's data or settings are at fault. The message names the place and the cure; a retry cannot help."""
+    """The user's data or settings are at fault. The message names the place and the cure; a retry cannot help.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> try:
+    ...     qf.QRPCA(quantile=5)
+    ... except qf.InputError as error:
+    ...     print(error)
+    A quantile lies strictly between 0 and 1, and 5 does not. Did you mean 0.05?
+    """
 
 
 class FitError(InputError):
-    """These data cannot support this model. A rolling study records the message and goes on."""
+    """These data cannot support this model. A rolling study records the message and goes on.
+
+    Examples
+    --------
+    >>> import quantfactor as qf
+    >>> panel = qf.Panel.from_arrays([[1, 2], [3, 5], [4, 1]])
+    >>> try:
+    ...     qf.PCA(n_factors=2).fit(panel)
+    ... except qf.FitError as error:
+    ...     print(str(error).partition(":")[0])
+    n_factors = 2 is too many
+    """
 
 
 class RunError(RuntimeError):
-    """The network, the disk or another process is at fault, so a later try may succeed. The message says which."""
+    """The network, the disk or another process is at fault, so a later try may succeed. The message says which.
+
+    Examples
+    --------
+    A scheduler should retry after this error, and not after an `InputError`:
+
+    >>> import quantfactor as qf
+    >>> [isinstance(error, qf.RunError) for error in (qf.RunError("The disk is full."), qf.InputError("No file."))]
+    [True, False]
+    """
 
 
 class DataWarning(UserWarning):
-    """Some numbers in the data look wrong. The message gives their count, the worst case and the cure."""
+    """Some numbers in the data look wrong. The message gives their count, the worst case and the cure.
+
+    Examples
+    --------
+    To stop at the first one, make it an error. These returns are in percent, and do not say so:
+
+    >>> import warnings
+    >>> import polars as pl
+    >>> import quantfactor as qf
+    >>> frame = pl.DataFrame({"date": [202401, 202402, 202403], "A": [2.5, -4.0, 3.1], "B": [-6.2, 1.8, 5.0]})
+    >>> with warnings.catch_warnings(action="error", category=qf.DataWarning):
+    ...     qf.Panel.from_wide(frame)  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    DataWarning: ...
+    """
 
 
 def suggest(word: str, valid: Iterable[str], *, most: int = 20) -> str:
@@ -45,6 +89,7 @@ def first_few(names: Sequence[str], most: int) -> str:
 
 
 def label(day: date | int) -> str:
+    """A period as a message names it. A panel from arrays has row numbers in place of dates."""
     return f"Period {day}" if isinstance(day, int) else str(day)
 
 
@@ -79,9 +124,9 @@ def check_quantiles(quantiles: Iterable[float]) -> None:
 
 
 def check_entities(n_entities: int, n_terms: int, noun: str, cure: str, set_aside: Mapping[str, int]) -> None:
-    """Refuse a period whose regression would pass through every entity.
+    """Refuse a period that has no more entities than its regression has terms.
 
-    A smaller model is the `cure` only if the period would have too few entities even with those `set_aside`.
+    The message advises `cure`, unless the entities that were `set_aside` would have been enough. Then it names those.
     """
     if n_entities <= n_terms:
         if n_entities + sum(set_aside.values()) > n_terms:
@@ -91,6 +136,6 @@ def check_entities(n_entities: int, n_terms: int, noun: str, cure: str, set_asid
 
 
 def too_few(n_entities: int, purpose: str, among: str | None = None) -> FitError:
-    """`purpose` ends the sentence, and may add the cure."""
+    """The error "3 entities are too few", followed by `purpose`, which may add the cure."""
     noun, verb = ("entity", "is") if n_entities == 1 else ("entities", "are")
     return FitError(f"{n_entities} {noun}{f' in {among}' if among else ''} {verb} too few {purpose}")

@@ -9,16 +9,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .cluster import check_dask as check_dask
-    from .executor import Executor as Executor
-    from .executor import Pending as Pending
-    from .executor import Work as Work
-    from .executor import usable_cores as usable_cores
+    from .executor import Executor as Executor, Pending as Pending, Work as Work, usable_cores as usable_cores
     from .progress import track as track
     from .scheduling import serve_flow as serve_flow
     from .serve_state import is_served as is_served
     from .server_choice import prefect_server as prefect_server
-    from .starting import compile_kernels as compile_kernels
-    from .starting import open_executor as open_executor
+    from .starting import compile_kernels as compile_kernels, open_executor as open_executor
 
 _MODULES = {
     "cluster": ["check_dask"],

@@ -11,8 +11,7 @@ from quantfactor import InputError, __version__
 from quantfactor.flows.status import status
 from quantfactor.warehouse.failures import attempt
 from tests.flows.projects import DATES, EARLIER, NEWEST, ROWS, STUDIES, prepared
-from tests.flows.test_latent import DATES as MONTHS
-from tests.flows.test_latent import MACRO, STUDY, fred
+from tests.flows.test_latent import DATES as MONTHS, MACRO, STUDY, fred
 from tests.workspace import Workspace, assert_identical
 
 

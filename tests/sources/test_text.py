@@ -7,8 +7,7 @@ import io
 import lzma
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from quantfactor.errors import InputError
 from quantfactor.schemas.dataset import FileSettings

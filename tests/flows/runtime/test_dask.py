@@ -11,8 +11,7 @@ from distributed import Client, LocalCluster
 from quantfactor import InputError, RunError
 from quantfactor.flows.runtime import cluster
 from quantfactor.tasks.planning import chunks
-from tests.flows import test_latent as latent
-from tests.flows import test_time as every_model
+from tests.flows import test_latent as latent, test_time as every_model
 from tests.flows.projects import ROWS, prepared
 from tests.workspace import Workspace, assert_identical
 

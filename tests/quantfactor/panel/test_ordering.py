@@ -1,6 +1,5 @@
 import polars as pl
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from quantfactor.panel.rows.ordering import in_order, merge, repeats
 

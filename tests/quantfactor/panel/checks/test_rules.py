@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import quantfactor as qf
 from tests.markets import DAYS, MONTHS, VALUE, changed, prices, returns, warnings_of, weekdays
