@@ -21,7 +21,7 @@ _CELLS_PER_PERIOD = 100
 
 
 def find_yardsticks(job: Job, plan: StudyPlan) -> Yardsticks | None:
-    """Read before anything is fitted, so that a misnamed series costs no wait."""
+    """What the study's `evaluate` compares it with. Call this before fitting, so that a bad name is refused at once."""
     study = job.project.studies[plan.name]
     if (settings := study.evaluate) is None:
         return None
@@ -35,7 +35,7 @@ def find_yardsticks(job: Job, plan: StudyPlan) -> Yardsticks | None:
 
 
 def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None) -> int:
-    """Run the stale ones, and count them."""
+    """Run the evaluations that are out of date, and return their number."""
     store, dates = job.store(plan.name), plan.calendar.dates
     stored = store.keys("evaluation")
     if yardsticks is None:

@@ -24,8 +24,9 @@ _KEYS_OF_CHARACTERISTICS = ("characteristics", "by", "controls", "breakpoints_fr
 
 @dataclass(frozen=True)
 class Project:
-    """A dataset comes after the one that gives its risk-free rate. `written` is the file as JSON, for `runs`.
+    """A checked project file. A dataset comes after the one that gives its risk-free rate.
 
+    `written` is the file as JSON, for the table `runs`.
     `named` has, for each dataset, the characteristics that its studies ask for by name.
     """
 
@@ -39,7 +40,7 @@ class Project:
     named: Mapping[str, set[str]] = field(default_factory=dict)
 
     def reads(self, study: str) -> tuple[list[str], list[str]]:
-        """The datasets and the studies that a study's results come from, itself among them."""
+        """The datasets and the studies that a study's results come from, including itself."""
         evaluate = self.studies[study].evaluate
         studies = [study, *(evaluate.studies if evaluate else ())]
         studies += [output.study for name in studies for output in self.studies[name].study.reads.outputs]
@@ -47,7 +48,7 @@ class Project:
         return [*datasets, *(evaluate.datasets if evaluate else ())], studies
 
     def datasets_behind(self, study: str) -> list[str]:
-        """Those that it reads, and those of their risk-free rates."""
+        """The datasets that a study reads, and those that give their risk-free rates."""
         read = set(self.reads(study)[0])
         read |= {rates.dataset for name in read if (rates := self.datasets[name].risk_free)}
         return [name for name in self.datasets if name in read]
@@ -62,7 +63,7 @@ def load_project(path: Path, as_of: date | None = None) -> Project:
 
 
 def load_outline(path: Path, as_of: date | None = None) -> tuple[Project, Tables]:
-    """The project without its studies, and their tables as written. This needs no model."""
+    """The project without its studies, and their tables as written. This imports no model, so it is quick."""
     file = find_project(path)
     settings = read_toml(file)
     with blame(file):
@@ -121,7 +122,7 @@ def point_to(dataset: str) -> Iterator[None]:
 
 
 def _public(setting: Any) -> Any:
-    """As the warehouse's readers may see it."""
+    """A setting without its passwords and keys, since the warehouse's readers will see it."""
     if isinstance(setting, dict):
         return {key: _public(value) for key, value in setting.items()}
     if isinstance(setting, list):

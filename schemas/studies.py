@@ -27,7 +27,7 @@ class StudySettings:
 
     @property
     def datasets(self) -> list[str]:
-        """Those that its fits read."""
+        """The datasets that its fits read."""
         return [self.dataset, *(series.dataset for series in self.study.reads.series)]
 
 
@@ -63,7 +63,7 @@ def bind_study(table: dict[str, Any], datasets: list[str]) -> StudySettings:
 def check_references(
     settings: StudySettings, datasets: Mapping[str, DatasetSettings], studies: Mapping[str, StudySettings]
 ) -> None:
-    """What a study reads of the others must exist, and be of the right kind."""
+    """Refuse a study that names another study or a dataset that is missing, or of the wrong kind."""
     _check_evaluation(settings, datasets, studies)
     for output in settings.study.reads.outputs:
         _check_output(output, settings.dataset, studies)

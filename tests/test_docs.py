@@ -21,6 +21,7 @@ from quantfactor.cli.demo import PROJECT
 from quantfactor.cli.demo_files import demo_files
 from quantfactor.panel.characteristics.derived import Spans
 from quantfactor.registry import MODELS
+from quantfactor.report.page import write_report
 from quantfactor.schemas.binding import hints_of, keys_of
 from quantfactor.schemas.dataset import DatasetSettings
 from quantfactor.schemas.evaluation import EvaluationSettings
@@ -30,7 +31,7 @@ from quantfactor.warehouse.queries import query
 from tests.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+PAGES = ["README.md", "CONTRIBUTING.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
 MARKET = simulate_market(40, 76).rows
 
 
@@ -72,6 +73,10 @@ def test_the_example_of_a_new_model_runs_as_a_study(workspace, monkeypatch):
     workspace.write("entity,date,ret,debt\n" + rows)
     workspace.configure({"indebted": {"model": "upper_half", "by": "debt", "level": 0.25}}).run()
     assert workspace.rows("SELECT value FROM factors") == [(pytest.approx(0.05),)]
+    assert names["UpperHalf"]("debt", 0.25).fit(qf.read(workspace.folder / "data.csv")) == pytest.approx(0.05)
+    assert workspace.command("report").returncode == 0  # That process knows no such model, and must still report.
+    write_report(workspace.warehouse, workspace.folder / "own.html", "Own")
+    assert "Upper-half quantile on the dataset stocks" in (workspace.folder / "own.html").read_text("utf-8")
 
 
 def test_the_sort_recipes_run_on_the_demos_data(workspace):

@@ -5,13 +5,13 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-# Sizes count cells of eight bytes. Below the least, a task's overhead would outweigh its work.
+# A size is a count of eight-byte numbers. For a chunk under the least, the overhead would outweigh the work.
 LEAST_CELLS = 100_000
 MOST_CELLS = 6_000_000
 
 
 def split(sizes: Mapping[Item, int], n_parts: int) -> list[list[Item]]:
-    """The items in order, in about `n_parts` lists of like size. Large work gets more, and small work fewer."""
+    """The items in order, in about `n_parts` lists of like size. The limits above may change that number."""
     limit = min(max(sum(sizes.values()) / n_parts, LEAST_CELLS), MOST_CELLS)
     parts: list[list[Item]] = []
     filled = limit

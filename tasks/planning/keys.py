@@ -16,7 +16,7 @@ def key_of(*parts: object) -> str:
 
 
 def dataset_key(settings: DatasetSettings, hashes: Mapping[str, str], rates: str | None) -> str:
-    """`hashes` has each file's, by its label and in the order of reading. `rates` is the risk-free dataset's key."""
+    """`hashes` maps each file's label to its hash, in the order of reading. `rates` is the risk-free dataset's key."""
     return key_of(settings, list(hashes.items()), rates)
 
 

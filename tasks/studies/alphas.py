@@ -25,7 +25,7 @@ def alphas(
     factors: Mapping[str, pl.DataFrame],
     portfolios: Mapping[str, pl.DataFrame],
 ) -> Batch:
-    """`factors` has each factor study's windows at `ends`. `portfolios` has the returns of this sort and the others."""
+    """The alphas in the windows at `ends`. `factors` and `portfolios` are the stored rows of each study that is read."""
     assert plan.runs.alphas is not None
     dates = pl.Series(plan.calendar.dates)
     windows = {study: by_window(rows) for study, rows in factors.items()}
@@ -55,7 +55,7 @@ def _window(
     unnamed: Mapping[str, Floats],
     faults: list[str],
 ) -> Result:
-    """Latent factors have no names and arbitrary signs, so their betas are not kept."""
+    """One window's alphas. Betas are kept only on `named` factors, since the signs of latent ones are arbitrary."""
     faults += [f"{source}: no series covers the window." for source, series in named.items() if not series]
     matrices = {source: np.column_stack(list(series.values())) for source, series in named.items() if series}
     rows: list[Statistic] = []

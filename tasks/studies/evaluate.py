@@ -30,7 +30,7 @@ _Fits = Mapping[float | None, pl.DataFrame]
 
 @dataclass(frozen=True)
 class Yardsticks:
-    """`series` has those of each key of `evaluate` that names datasets, with a value per period of the study."""
+    """What a study is compared with. `series` holds the data of `observed_factors` and `portfolios`, by period."""
 
     settings: EvaluationSettings
     series: Mapping[str, Mapping[str, Floats]]
@@ -40,7 +40,7 @@ class Yardsticks:
         return replace(self, groups={end: self.groups[end] for end in ends if self.groups})
 
     def keys(self, plan: StudyPlan, others: Sequence[Mapping[date, str]]) -> dict[date, str]:
-        """An evaluation reads its window, the other studies' windows with the same end, and those periods' series."""
+        """Each evaluation's key. It covers the window, the others' windows with the same end, and the series in it."""
         dates = plan.calendar.dates
         return {
             dates[end]: key_of(
@@ -60,7 +60,7 @@ def evaluate(
     factors: Mapping[str, pl.DataFrame],
     exposures: pl.DataFrame,
 ) -> Batch:
-    """`factors` has each study's for the windows at `ends`. `exposures` are this one's loadings and slopes."""
+    """Evaluate the windows at `ends`. `factors` is by study, and `exposures` are this study's loadings and slopes."""
     windows_of = {study: by_window(rows) for study, rows in factors.items()}
     features, results = by_window(exposures), {}
     for end in ends:

@@ -14,7 +14,10 @@ from ...warehouse.panels import Period
 
 
 class Signal:
-    """An output on a calendar. A forecast serves its own origin; a loading or slope, until the next window ends."""
+    """Another study's output, as a characteristic on this study's calendar.
+
+    A forecast applies at its origin only. A loading or slope applies from its window's end until the next window ends.
+    """
 
     def __init__(self, store: OutputStore, dates: Sequence[date]) -> None:
         self._store, self._held = store, store.describe()
@@ -25,7 +28,7 @@ class Signal:
             self._sources = {at: days[n - 1] for at, day in enumerate(dates) if (n := bisect_right(days, day))}
 
     def describe(self, periods: Sequence[Period]) -> list[Period]:
-        """The periods with this among their digests and counts."""
+        """The periods, with this output's hash and count added to each."""
         column, described = raw_column(self.name), []
         for at, period in enumerate(periods):
             digest, count = self._held[self._sources[at]] if at in self._sources else ("", 0)
@@ -35,7 +38,7 @@ class Signal:
         return described
 
     def join(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """It has no rank column of its own, since sorts read characteristics in their units."""
+        """Add the output to `rows`. It gets no rank column, since sorts read characteristics in their own units."""
         used = [(at, self._sources[at]) for at in rows["period"].unique() if at in self._sources]
         days = pl.DataFrame(used, schema={"period": rows.schema["period"], "day": pl.Date}, orient="row")
         values = days.join(self._store.read(days["day"].to_list()), on="day").select(

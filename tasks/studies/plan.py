@@ -157,7 +157,7 @@ def plan_study(
     observed: Mapping[str, Floats],
     vintages: Sequence[Vintage],
 ) -> StudyPlan:
-    """With `vintages`, the study runs in real time. `periods` describe the outputs that it reads too."""
+    """Lay out a study's work. With `vintages` it runs in real time. `periods` include the outputs that it reads."""
     study, reads, dates = settings.study, settings.study.reads, calendar.dates
     names = _characteristics(reads, panel)
     columns = _columns(reads, names, settings.dataset, periods)

@@ -34,15 +34,15 @@ class Vintage:
         return key_of(self.file.key, self.alignment)
 
     def read(self, calendar: Calendar, periods: range) -> "Vintage":
-        """With the `rows` that `sections` needs for any of `periods`, since a worker may have no sight of the file."""
-        return replace(self, rows=scan([self.file]).filter(self._serves(calendar, periods)).collect())
+        """A copy that holds the rows needed for `periods`, since a worker may be unable to open the file."""
+        return replace(self, rows=scan([self.file]).filter(self._is_needed(calendar, periods)).collect())
 
     def sections(self, calendar: Calendar, periods: range) -> list[CrossSection]:
-        rows = self.rows.filter(self._serves(calendar, periods))
+        rows = self.rows.filter(self._is_needed(calendar, periods))
         aligned, _ = align(rows, calendar, periods, self.alignment, locator([self.file]))
         return cross_sections(settle(aligned)[0], periods, calendar.dates[periods.start : periods.stop], (), "drop")
 
-    def _serves(self, calendar: Calendar, periods: range) -> pl.Expr:
+    def _is_needed(self, calendar: Calendar, periods: range) -> pl.Expr:
         reach = self.alignment.reach(periods, calendar)
         days = pl.Series(list(self.file.dates), dtype=pl.Date)
         return pl.col("date").is_in(
@@ -51,7 +51,7 @@ class Vintage:
 
 
 def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calendar: Calendar) -> list[Vintage]:
-    """Oldest first."""
+    """The vintages, oldest first."""
     if settings.resample:
         raise InputError('vintages = "real_time" reads each file at its own frequency. Remove resample, or vintages.')
     for file in files:
@@ -76,6 +76,6 @@ def read_vintages(settings: DatasetSettings, files: Sequence[ParsedFile], calend
 
 
 def earliest(vintages: Sequence[Vintage], day: date) -> Vintage:
-    """The calendar is made from these files, so one of them reaches `day`."""
+    """The first vintage that covers `day`. The calendar is made from these files, so one of them reaches it."""
     reaching = [vintage for vintage in vintages if vintage.last >= day]
     return next((vintage for vintage in reaching if vintage.first <= day), reaching[0])

@@ -13,7 +13,7 @@ def score_series(study: str, outcomes: pl.DataFrame) -> pl.DataFrame:
 
 
 def score_origins(study: str, tally: Tally, forecasts: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
-    """This adds to `tally` in place, so it never leaves the driver."""
+    """Score each origin. This also adds to `tally` in place, so it cannot run on a Dask worker."""
     return _rows("period_scores", study, return_scores.score_origins(tally, forecasts, seen))
 
 

@@ -18,7 +18,7 @@ from ..planning.keys import key_of
 def read_series(
     key: str, items: Sequence[Series], calendar: Calendar, stores: Mapping[str, PanelStore]
 ) -> dict[str, Floats]:
-    """By name, which begins with the dataset's where two datasets share it. `key` is the setting that lists them."""
+    """Each series by name, or by `dataset.name` if two share a name. `key` names the setting, for messages."""
     found = {
         (each.dataset, name): values
         for each in items
@@ -29,7 +29,7 @@ def read_series(
 
 
 def within(series: Mapping[str, Floats], window: range) -> dict[str, Floats]:
-    """A series that has not begun by the window's end, or has ended before its start, is no part of it."""
+    """The part of each series in the window. A series with no value there is left out."""
     sliced = {name: values[window.start : window.stop] for name, values in series.items()}
     return {name: values for name, values in sliced.items() if not np.isnan(values).all()}
 
