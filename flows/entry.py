@@ -40,19 +40,19 @@ def run(
     ----------
     project : str or path, default "quantfactor.toml"
         The project file, or its folder.
-    study : str or list of str, optional
+    study : str or list of str, default None
         Update only these studies and what they read. By default, all.
     rebuild : bool, default False
         Parse and fit everything afresh.
-    threads : int, optional
+    threads : int, default None
         By default, one per core. Results do not depend on it.
     direct : bool, default False
         Run the same steps without Prefect.
     progress : bool, default True
         Show progress on stderr.
-    as_of : date or str, optional
+    as_of : date or str, default None
         Build the state at this earlier date, in a warehouse of its own.
-    dask : str, optional
+    dask : str, default None
         Fit on Dask workers: "local", or a scheduler's address such as "tcp://host:8786".
     prune : bool, default False
         Delete the studies and datasets that are no longer in the project file.

@@ -44,17 +44,17 @@ def update_flow(
     ----------
     project : str, default "quantfactor.toml"
         The project file, or its folder.
-    studies : list of str, optional
+    studies : list of str, default None
         Update only these studies and what they read. By default, all.
     rebuild : bool, default False
         Parse and fit everything afresh.
-    threads : int, optional
+    threads : int, default None
         By default, one per core.
     progress : bool, default False
         Show progress on stderr.
-    as_of : date, optional
+    as_of : date, default None
         Build the state at this earlier date, in a warehouse of its own.
-    dask : str, optional
+    dask : str, default None
         Fit on Dask workers: "local", or a scheduler's address.
     prune : bool, default False
         Delete the studies and datasets that are no longer in the project file.

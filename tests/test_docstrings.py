@@ -14,9 +14,10 @@ import quantfactor as qf
 ROOT = Path(__file__).parents[1]
 IN_SUBMODULES = re.findall(r"`quantfactor\.(\w+(?:\.\w+)+)`", (ROOT / "docs" / "python.md").read_text("utf-8"))
 METHODS = ["Panel.from_arrays", "Panel.from_frame", "Panel.from_wide", "Panel.select", "PortfolioSort.fit_each"]
-METHODS += ["Preparation.apply", "DiffusionIndex.forecast"]
 NAMES = sorted({*qf.__all__, *IN_SUBMODULES, *METHODS})
+# These methods have their example in their class's docstring.
 FITS = [f"{name}.fit" for name in qf.__all__ if hasattr(getattr(qf, name), "fit")]
+FITS += ["Preparation.apply", "DiffusionIndex.forecast"]
 WITH_EXAMPLES = [
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removeprefix("quantfactor.").removesuffix(".__init__")
     for folder in ("quantfactor", "flows")

@@ -107,7 +107,7 @@ def cluster_entities(
         Each entity's group, such as its industry. If both arguments name their entities, as a fit, a pandas index and a
         mapping do, they are matched by name, and otherwise by position. An entity whose group is None is clustered, but
         is not in the comparison.
-    n_clusters : int, optional
+    n_clusters : int, default None
         By default, the number of groups.
     seed : int, default 0
         Fixes the starts of k-means.

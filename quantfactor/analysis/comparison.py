@@ -205,9 +205,9 @@ def regress_factors(
     observed : fit, Panel, frame, or array of shape (T, M)
         Arguments that have dates are joined on them, and arrays are matched by position. A period with a NaN is left
         out.
-    names : sequence of str, optional
+    names : sequence of str, default None
         The names of the observed series. By default a frame's columns, or x1, x2, ...
-    lags : int, optional
+    lags : int, default None
         Use Newey and West's standard errors with this many lags. The default is classical standard errors.
 
     Returns

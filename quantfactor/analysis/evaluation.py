@@ -85,13 +85,13 @@ def evaluate(
     ----------
     factors : series of shape (T, K)
         The factors to evaluate.
-    mean_factors : series of shape (T, L), optional
+    mean_factors : series of shape (T, L), default None
         The factors of a model of the mean, such as a fit of `RegressedPCA`.
-    observed_factors : series of shape (T, M), optional
+    observed_factors : series of shape (T, M), default None
         Factors such as Fama and French's.
-    portfolios : series of shape (T, N), optional
+    portfolios : series of shape (T, N), default None
         The excess returns of test portfolios.
-    training_periods : int, optional
+    training_periods : int, default None
         The periods before the first prediction. By default half of them, and at most 240.
 
     Returns

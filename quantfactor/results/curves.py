@@ -29,9 +29,9 @@ class FitWithCurves(Fit):
 
         Parameters
         ----------
-        characteristic : str, optional
+        characteristic : str, default None
             Keep only this characteristic's curves.
-        x : float or array of shape (n_points,), optional
+        x : float or array of shape (n_points,), default None
             Where to evaluate the curves, in the units that the model was fitted on. The default is the fit's own grid.
 
         Returns

@@ -29,7 +29,7 @@ _FRAME_METHODS["portfolio_returns"] = "returns_frame"
 class Fit(ABC):
     """What an estimator, a regression or an analysis returns. Each subclass is a frozen dataclass.
 
-    An array is read-only or a fresh copy, and NaN in it marks a missing value. The standard error of an estimate `X` is
+    NaN in an array marks a missing value. Copy an array before changing it. The standard error of an estimate `X` is
     `X_std_error`, and the p-value of the test that it is zero is `X_p_value`. A fit to a panel also has `dates`, a
     tuple that labels the rows of its arrays, and `n_periods`, the number of those periods that were fitted.
 
@@ -46,9 +46,6 @@ class Fit(ABC):
     quantile: float | None = None
     converged: bool = True
     message: str | None = None
-
-    def __post_init__(self) -> None:
-        freeze_arrays(self)
 
     def summary(self) -> str:
         """The main figures and `message`, as text. A notebook shows the same as HTML."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
 from quantfactor.results.display import SummaryPart, figures
-from quantfactor.results.fit import Charts, Fit
+from quantfactor.results.fit import Charts, Fit, freeze_arrays
 from quantfactor.solver.inputs import as_matrix, check_finite, in_column_order
 
 if TYPE_CHECKING:
@@ -67,6 +67,9 @@ class QuantileRegressionResult(Fit):
     names: tuple[str, ...]
     dropped: tuple[str, ...]
     n_rows: int
+
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
 
     @property
     def quantile(self) -> float | None:  # type: ignore[override]

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from quantfactor.panel.alignment.steps import Values
 from quantfactor.results.statistic import Statistic
 from quantfactor.study.references import Output, Series
-from quantfactor.study.stages import Origin, Result
+from quantfactor.study.stages import ForecastOrigin, Result
 from quantfactor.study.windows import Schedule
 
 
@@ -104,12 +104,12 @@ class Forecaster:
     Attributes
     ----------
     forecast : The function. It raises FitError to skip an origin.
-    needs : The optional parts of `Origin` that it reads, and "sections" for its window's data.
+    needs : The optional parts of `ForecastOrigin` that it reads, and "sections" for its window's data.
     horizon : The most periods ahead that it forecasts.
     levels : For a distribution of returns, the quantiles that are forecast, ascending.
     """
 
-    forecast: Callable[[Origin], Result]
+    forecast: Callable[[ForecastOrigin], Result]
     needs: Collection[Literal["sections", "fit", "codes", "past"]]
     horizon: int = 1
     levels: tuple[float, ...] = ()

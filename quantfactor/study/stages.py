@@ -1,4 +1,4 @@
-"""What a study gets and gives at each stage: a `Window`, an `Origin` and a `Result`."""
+"""What a study gets and gives at each stage: a `Window`, an `ForecastOrigin` and a `Result`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -86,7 +86,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ForecastOrigin:
     """What is known at the end of a window. The last four are there only if the forecaster `needs` them.
 
     Attributes
@@ -121,7 +121,7 @@ def skip_period(section: CrossSection, error: FitError) -> Result:
     return _skip(f"{label(section.date)} was skipped: {error}", int((~np.isnan(section.values)).sum()))
 
 
-def run_forecast(forecast: Callable[[Origin], Result], origin: Origin) -> Result:
+def run_forecast(forecast: Callable[[ForecastOrigin], Result], origin: ForecastOrigin) -> Result:
     """Forecast; an origin that cannot be forecast from becomes a result that says why."""
     try:
         return forecast(origin)

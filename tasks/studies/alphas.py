@@ -25,7 +25,7 @@ def alphas(
     factors: Mapping[str, pl.DataFrame],
     portfolios: Mapping[str, pl.DataFrame],
 ) -> Batch:
-    """The alphas in the windows at `ends`. `factors` and `portfolios` are the stored rows of each study that is read."""
+    """The alphas in the windows at `ends`. `factors` and `portfolios` are the stored rows, by study."""
     assert plan.runs.alphas is not None
     dates = pl.Series(plan.calendar.dates)
     windows = {study: by_window(rows) for study, rows in factors.items()}

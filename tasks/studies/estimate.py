@@ -10,7 +10,7 @@ from quantfactor.panel.rows.sections import CrossSection, cross_sections
 from quantfactor.results.rows import Rows
 from quantfactor.study.base import run_window
 from quantfactor.study.past_returns import PastReturns
-from quantfactor.study.stages import Origin, Result, Window, run_forecast, run_period
+from quantfactor.study.stages import ForecastOrigin, Result, Window, run_forecast, run_period
 
 from ...warehouse.results import DATE_COLUMN, Batch, Stage
 from ..planning.chunks import runs
@@ -55,7 +55,7 @@ def forecast(
         pasts = PastReturns.from_rows(past, range(first, ends[-1] + 1)).during(spans)
     for end, window in _windows(plan, "forecast", ends, fitted, rows):
         day = plan.calendar.dates[end]
-        origin = Origin(window, today[end], plan.calendar.ahead(end, plan.forecaster.horizon))
+        origin = ForecastOrigin(window, today[end], plan.calendar.ahead(end, plan.forecaster.horizon))
         if plan.forecast_needs("fit"):
             origin = replace(origin, fit=fits[day].arrays)
         if plan.forecast_needs("codes"):

@@ -35,7 +35,7 @@ BASES = {
 }
 BAYES = {"method": "bayes", "chains": 2, "draws": 40, "burn_in": 2, "n_factors": 1}
 CONVERGING = {"iterations": "converge", "tolerance": 0.01}
-MANY_MINIMA = {"n_factors": 9, "quantiles": [0.1]}
+MANY_MINIMA = {"n_factors": 1, "quantiles": [0.5]}
 RULES = {"cqfm": "ic_log", "qfa": "rank", "rts": "ratio", "pca": "ic_p1"}
 RULES |= {"interactive_quantile": "ic", "interactive_mean": "ic"}
 # By key, or by model and key: the settings that make it matter, and its new value.

@@ -20,7 +20,7 @@ from quantfactor.panel.rows.sections import NO_CHARACTERISTIC
 from quantfactor.results.rows import Rows
 from quantfactor.settings import Quantiles, Settings
 from quantfactor.study.contract import Forecaster
-from quantfactor.study.stages import Origin, Result, Window
+from quantfactor.study.stages import ForecastOrigin, Result, Window
 
 # From a window, a function that makes rows of characteristics into rows of terms, and coefficients on those terms.
 Scenarios = Callable[[Window], tuple[Callable[[Floats], Floats], Floats]]
@@ -51,7 +51,7 @@ def mixture_forecaster(
     return Forecaster(function, ["past", "sections"] if reads_sections else ["past"], levels=levels)
 
 
-def forecast_quantiles(model: Scenarios, levels: Floats, corrects: bool, origin: Origin) -> Result:
+def forecast_quantiles(model: Scenarios, levels: Floats, corrects: bool, origin: ForecastOrigin) -> Result:
     """Forecasts and benchmarks for today's members. The `model`'s coefficients are periods by `GRID` by terms.
 
     1. Each period's coefficients and today's characteristics give the entity a quantile curve, which is sorted.

@@ -15,7 +15,7 @@ from quantfactor.errors import FitError, InputError, first_few, join_sentences
 from quantfactor.forecast.series.diffusion import LONGEST_DELAY, DiffusionIndex, ForecastRow, frame
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.study.contract import Forecaster
-from quantfactor.study.stages import Origin, Result
+from quantfactor.study.stages import ForecastOrigin, Result
 
 _NAMES_SHOWN = 5
 
@@ -43,7 +43,7 @@ def series_forecaster(settings: TargetSettings, fitted: Sequence[float | None]) 
     return Forecaster(function, ("sections", "fit", "codes"), horizon=max(settings.horizons))
 
 
-def forecast_targets(settings: TargetSettings, fitted: Sequence[float | None], origin: Origin) -> Result:
+def forecast_targets(settings: TargetSettings, fitted: Sequence[float | None], origin: ForecastOrigin) -> Result:
     """Forecast each target. A quantile uses the factors of the nearest `fitted` one, and the mean counts as 0.5."""
     window = origin.window
     nearest = {each: _nearest(fitted, 0.5 if each is None else each) for each in (None, *(settings.quantiles or ()))}

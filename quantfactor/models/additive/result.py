@@ -17,7 +17,7 @@ from quantfactor.models.sieve.bases import CONSTANT
 from quantfactor.results.curves import BAND, RANK_GRID, FitWithCurves, curve_rows
 from quantfactor.results.display import SummaryPart, as_text, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
-from quantfactor.results.fit import Charts, older_spelling
+from quantfactor.results.fit import Charts, freeze_arrays, older_spelling
 from quantfactor.results.rows import Rows
 from quantfactor.results.statistic import Statistic
 
@@ -108,7 +108,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
     n_iterations: int
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        freeze_arrays(self)
         self.splines.breaks.setflags(write=False)
 
     @property

@@ -6,7 +6,7 @@ See docs/baselines.md.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from quantfactor.models.latent.means import alternate_means
 from quantfactor.models.latent.precision import least_squares_estimates
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel
 from quantfactor.settings import Count
 from quantfactor.solver.alternation.result import Alternation
 
@@ -27,7 +26,7 @@ _PERFECT = 1e-18
 
 
 @dataclass(frozen=True, kw_only=True)
-class PCA(FactorModel):
+class PCA(FactorModel[LatentFit]):
     """Principal components: the latent factors of the mean, by least squares.
 
     The factors f and loadings λ minimise Σ_i Σ_t (y_it - λ_i'f_t)², with no intercept. Their number is chosen as in Bai
@@ -62,28 +61,6 @@ class PCA(FactorModel):
     title: ClassVar[str] = "PCA"
 
     n_factors: Count | Literal["ic_p1", "ic_p2", "ic_p3"] = "ic_p1"
-
-    def fit(self, panel: Panel | Any) -> LatentFit:
-        """Fit the model to the whole panel.
-
-        Parameters
-        ----------
-        panel : Panel or DataFrame
-            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
-            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
-
-        Returns
-        -------
-        fit
-            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`. A period or
-            entity that was left out has a row of NaN. `help(fit)` lists everything.
-
-        Raises
-        ------
-        FitError
-            If there are too few usable periods or entities for the number of factors.
-        """
-        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
         """Minimise the squared errors of the values that are not missing."""

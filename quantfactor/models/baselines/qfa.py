@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from quantfactor.models.latent.precision import check_loss_estimates, check_loss
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.start import clipped
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel
 from quantfactor.settings import Count, Quantile, Whole
 from quantfactor.solver.alternation.result import Alternation
 
 
 @dataclass(frozen=True)
-class QFA(FactorModel):
+class QFA(FactorModel[LatentFit]):
     """Quantile factor analysis: the latent factors of one quantile.
 
     From Chen, Dolado and Gonzalo, "Quantile Factor Models". The τ quantile of y_it is λ_i'f_t, with no intercept, and
@@ -67,28 +66,6 @@ class QFA(FactorModel):
     n_factors: Count | Literal["rank"] = "rank"
     starts: Count = 1
     seed: Whole = 0
-
-    def fit(self, panel: Panel | Any) -> LatentFit:
-        """Fit the model to the whole panel.
-
-        Parameters
-        ----------
-        panel : Panel or DataFrame
-            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
-            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
-
-        Returns
-        -------
-        fit
-            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`. A period or
-            entity that was left out has a row of NaN. `help(fit)` lists everything.
-
-        Raises
-        ------
-        FitError
-            If there are too few usable periods or entities for the number of factors.
-        """
-        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
         """Minimise the check loss at `quantile`, with no intercept."""

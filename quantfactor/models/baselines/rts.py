@@ -6,7 +6,7 @@ The loadings are the leading eigenvectors of the spatial Kendall matrix, and the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from quantfactor.models.latent.factor_model import FactorCount, FactorModel, wit
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.models.latent.start import clipped_start
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel
 from quantfactor.settings import Count
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
@@ -29,7 +28,7 @@ _BLOCK = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class RTS(FactorModel):
+class RTS(FactorModel[LatentFit]):
     """The robust two-step estimator of latent factors, which needs no moments of the factors or errors.
 
     From He, Kong, Yu and Zhang, "Large-Dimensional Factor Analysis Without Moment Constraints". The model is y_it =
@@ -65,28 +64,6 @@ class RTS(FactorModel):
     title: ClassVar[str] = "RTS"
 
     n_factors: Count | Literal["ratio"] = "ratio"
-
-    def fit(self, panel: Panel | Any) -> LatentFit:
-        """Fit the model to the whole panel.
-
-        Parameters
-        ----------
-        panel : Panel or DataFrame
-            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
-            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
-
-        Returns
-        -------
-        fit
-            `factors` (periods by factors) and `loadings` (entities by factors), without standard errors. A period or
-            entity that was left out has a row of NaN. `help(fit)` lists everything.
-
-        Raises
-        ------
-        FitError
-            If there are too few usable periods or entities for the number of factors.
-        """
-        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
         """Fit the two steps. Each factor is scaled to a mean square of 1, and the loadings are orthogonal."""

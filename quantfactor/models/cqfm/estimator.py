@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Interval
@@ -20,7 +20,6 @@ from quantfactor.models.latent.factor_model import FactorCount, FactorModel, by_
 from quantfactor.models.latent.precision import check_loss_estimates, check_loss_variance, n_parameters, residuals_of
 from quantfactor.models.latent.start import clipped, clipped_start
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel
 from quantfactor.results.statistic import Statistic
 from quantfactor.settings import Count, Quantile, Whole
 from quantfactor.solver.alternation.result import Alternation
@@ -31,7 +30,7 @@ _PERFECT = 1e-8
 
 
 @dataclass(frozen=True)
-class CQFM(FactorModel):
+class CQFM(FactorModel[CompositeFit]):
     """The composite quantile factor model: latent factors, estimated from several quantiles of the errors at once.
 
     From Huang, "Composite Quantile Factor Model". The factors f, loadings λ and offsets b minimise
@@ -97,29 +96,6 @@ class CQFM(FactorModel):
         if isinstance(self.quantiles, int):
             return np.arange(1, self.quantiles + 1) / (self.quantiles + 1)
         return np.sort(self.quantiles)
-
-    def fit(self, panel: Panel | Any) -> CompositeFit:
-        """Fit the model to the whole panel.
-
-        Parameters
-        ----------
-        panel : Panel or DataFrame
-            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Missing values are
-            left out of the loss. The data are neither centred nor scaled; see `Preparation`.
-
-        Returns
-        -------
-        fit
-            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`, the `offsets`,
-            and the `efficiency` relative to PCA. A period or entity that was left out has a row of NaN. `help(fit)`
-            lists everything.
-
-        Raises
-        ------
-        FitError
-            If there are too few usable periods or entities for the number of factors.
-        """
-        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
 
     def fit_matrix(self, sample: PanelMatrix) -> CompositeFit:
         """Minimise equation 5 and normalise by equation 6."""

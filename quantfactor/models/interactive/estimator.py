@@ -106,6 +106,7 @@ class InteractiveModel(LatentEstimator):
         used, point = found.used, found.point
         fitted = np.full(sample.values.shape, np.nan)
         fitted[np.ix_(*_kept(sample, used))] = used.values - found.design.residuals(point)
+        fitted.setflags(write=False)
         limited = None
         if found.criteria and point.factors.shape[1] == self.max_factors:
             limited = f"The criterion is least at max_factors = {self.max_factors}, so more factors might lower it."

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from quantfactor.errors import join_sentences
 from quantfactor.models.latent.estimator import LatentEstimator
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.panel.panel import Panel, as_panel
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 
@@ -35,10 +36,35 @@ class FactorCount:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorModel(LatentEstimator):
+class FactorModel(LatentEstimator, Generic[AnyFit]):
     """A model with factors and no regressors. A subclass solves for a given count, and has a rule to choose one."""
 
     title: ClassVar[str]
+
+    def fit(self, panel: Panel | Any) -> AnyFit:
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Values may be
+            missing. The data are neither centred nor scaled; see `Preparation`.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors) and `loadings` (entities by factors), with their `_std_error`. A period or
+            entity that was left out has a row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
+        return self.fit_matrix(PanelMatrix.of(as_panel(panel).sections))
+
+    @abstractmethod
+    def fit_matrix(self, sample: PanelMatrix) -> AnyFit: ...
 
     @abstractmethod
     def _solve(self, values: Floats, count: int) -> Alternation:

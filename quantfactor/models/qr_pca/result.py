@@ -13,7 +13,7 @@ from quantfactor.models.sieve.bases import Design
 from quantfactor.results.curves import BAND_ERRORS, FitWithCurves, curve_rows
 from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
-from quantfactor.results.fit import Charts
+from quantfactor.results.fit import Charts, freeze_arrays
 from quantfactor.results.rows import Rows
 from quantfactor.results.scree import scree
 from quantfactor.results.statistic import Statistic
@@ -104,6 +104,9 @@ class QRPCAFit(FitWithFactors, FitWithCurves):
     draws: Draws | None = None
     tests: tuple[BootstrapTest, ...] = ()
 
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
+
     @property
     def n_periods(self) -> int:
         """The number of `dates` that were fitted."""
@@ -147,7 +150,7 @@ class QRPCAFit(FitWithFactors, FitWithCurves):
         """The older spelling of `curves_frame(characteristic, x)`. It returns the same numbers as arrays."""
         check_choice("characteristic", characteristic, self.names)
         column = self.names.index(characteristic)
-        points = self.grid[:, column] if x is None else np.array(x, dtype=np.float64).ravel()
+        points = self.grid[:, column].copy() if x is None else np.array(x, dtype=np.float64).ravel()
         values, margins = self._curves(np.repeat(points[:, None], len(self.names), axis=1), slice(column, column + 1))
         return Curve(points, values, values - margins, values + margins)
 

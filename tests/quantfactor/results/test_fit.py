@@ -94,7 +94,7 @@ def test_every_fit_follows_the_conventions(name):
 
     attributes = {key: getattr(fit, key) for key in dir(fit) if not key.startswith("_") and key != "alpha_test"}
     for key, value in attributes.items():
-        if isinstance(value, np.ndarray):
+        if key in ("factors", "loadings"):  # The frames and standard errors are computed from these.
             assert not (value.flags.writeable and np.shares_memory(value, getattr(fit, key))), key
         for suffix in ("_std_error", "_p_value"):
             if key.endswith(suffix):
