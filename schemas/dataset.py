@@ -1,11 +1,13 @@
 """The settings under `[datasets.NAME]` in the project file."""
 
+import math
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from annotated_types import Interval
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from quantfactor.errors import InputError, check_count
+from quantfactor.errors import InputError
 from quantfactor.panel.alignment.cures import Cures, Excluded
 from quantfactor.panel.alignment.duplicates import Duplicates
 from quantfactor.panel.alignment.steps import Alignment, Values
@@ -18,8 +20,20 @@ from quantfactor.panel.rows.sections import Exchange, Missing
 from .binding import INTERNAL
 
 _LONGEST_CARRY = 10_000
-_LONGEST_SETTLING = 3_600
 
+
+def _files(files: tuple[str, ...]) -> tuple[str, ...]:
+    if not files:
+        raise InputError('files is empty. Name at least one, such as files = ["returns.csv"].')
+    return files
+
+
+def _timezone(name: str) -> str:
+    check_timezone(name)
+    return name
+
+
+Files = Annotated[tuple[str, ...], AfterValidator(_files)]
 # A cell's text. A code such as -99 may be given as a number.
 CellText = Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) in (int, float) else cell)]
 
@@ -43,13 +57,7 @@ class TableSettings(ProjectSection):
     date_format: str | None = None
     member: str | None = None
     sheet: str | int | None = None
-    timezone: str | None = None
-
-    @model_validator(mode="after")
-    def _check_timezone(self) -> Self:
-        if self.timezone is not None:
-            check_timezone(self.timezone)
-        return self
+    timezone: Annotated[str, AfterValidator(_timezone)] | None = None
 
 
 class FileSettings(TableSettings):
@@ -66,7 +74,7 @@ class FileSettings(TableSettings):
     delisting: Literal["shumway", "bali", "none"] | None = None
     common_stock: bool | None = None
     exchanges: tuple[Exchange, ...] | None = None
-    min_price: float | None = None
+    min_price: Annotated[float, Interval(ge=0, lt=math.inf)] | None = None
     # Not a key of the project file. It lists the columns that studies name, which are read even from a price bar.
     wanted: tuple[str, ...] = Field(default=(), json_schema_extra=INTERNAL)
 
@@ -84,21 +92,11 @@ class FileSettings(TableSettings):
 class SignalSettings(TableSettings):
     """An item of `signals`. `available_after` and `expires_after` count the dataset's periods."""
 
-    files: tuple[str, ...]
+    files: Files
     timing: Literal["same_period", "lagged_characteristics"] | None = None
     duplicates: Duplicates | None = None
-    available_after: int = 0
-    expires_after: int | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_files(self.files)
-        check_count("available_after", self.available_after, 0)
-        if self.expires_after is not None:
-            check_count("expires_after", self.expires_after)
-        if max(self.available_after, self.expires_after or 0) > _LONGEST_CARRY:
-            raise InputError(f"available_after and expires_after are at most {_LONGEST_CARRY:,} periods.")
-        return self
+    available_after: Annotated[int, Interval(ge=0, le=_LONGEST_CARRY)] = 0
+    expires_after: Annotated[int, Interval(ge=1, le=_LONGEST_CARRY)] | None = None
 
     @property
     def parsing(self) -> FileSettings:
@@ -123,7 +121,7 @@ class FetchSettings(ProjectSection):
 class DatasetSettings(FileSettings):
     """`[datasets.NAME]`: which files to read, how to parse them, and what their rows mean."""
 
-    files: tuple[str, ...]
+    files: Files
     signals: tuple[SignalSettings, ...] = ()
     timing: Timing | None = None
     frequency: Frequency | None = None
@@ -143,11 +141,10 @@ class DatasetSettings(FileSettings):
     # These change no result, so they are left out of the keys of work.
     fetch: str | FetchSettings | None = Field(None, repr=False, exclude=True)
     strict: bool = Field(False, repr=False, exclude=True)
-    settle_seconds: float = Field(2.0, repr=False, exclude=True)
+    settle_seconds: Annotated[float, Interval(ge=0, le=3_600)] = Field(2.0, repr=False, exclude=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_files(self.files)
         check_derived(self.derive)
         if "industry_momentum" in self.derive and self.industries is None:
             raise InputError('industry_momentum needs industries. Add industries = "Siccodes38.txt", from French.')
@@ -159,10 +156,6 @@ class DatasetSettings(FileSettings):
         if self.transform is not None:
             for code in self.transform.values() if isinstance(self.transform, dict) else [self.transform]:
                 check_code(code)
-        if self.min_price is not None and not 0 <= self.min_price < float("inf"):
-            raise InputError(f"min_price must be a price of zero or more, not {self.min_price}.")
-        if not 0 <= self.settle_seconds <= _LONGEST_SETTLING:
-            raise InputError(f"settle_seconds lies between 0 and {_LONGEST_SETTLING:,}, not {self.settle_seconds:g}.")
         Alignment(self.timing or "same_period", self.parsing.value_kind, cures=self.cures)
         return self
 
@@ -180,8 +173,3 @@ class DatasetSettings(FileSettings):
 def without_credentials(address: str) -> str:
     """A URL without its password, key or token."""
     return re.sub(r"(?i)(?<=://)[^/]*@|(?:(?<=key=)|(?<=token=))[^&]+", "", address)
-
-
-def _check_files(files: tuple[str, ...]) -> None:
-    if not files:
-        raise InputError('files is empty. Name at least one, such as files = ["returns.csv"].')

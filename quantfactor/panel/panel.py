@@ -232,8 +232,8 @@ class Panel:
         Panel(12 periods, 2011-01-31 to 2011-12-31, names=('leverage', 'momentum'))
         """
         settings = FrameSettings(
-            derive=derive,
-            spans=spans or {},
+            derive=as_tuple(derive),
+            spans=dict(spans or {}),
             timing=timing,
             values=values,
             frequency=frequency,

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 import polars as pl
 
-from quantfactor.errors import InputError, check_choice
+from quantfactor.errors import InputError
 from quantfactor.panel.alignment.closures import add_stand_ins
 from quantfactor.panel.alignment.cures import Cures, Excluded
 from quantfactor.panel.alignment.duplicates import Duplicates
@@ -19,14 +19,15 @@ from quantfactor.panel.characteristics.ranks import add_ranks
 from quantfactor.panel.checks import warn, warn_about
 from quantfactor.panel.rows.columns import characteristic_names, count_true, raw_column, source_column
 from quantfactor.panel.rows.sections import CrossSection, Missing, cross_sections, first_period
+from quantfactor.settings import Settings
 
 
 @dataclass(frozen=True)
-class FrameSettings:
+class FrameSettings(Settings):
     """The dataset keys that apply to a frame. `Panel.from_frame` describes each."""
 
-    derive: Sequence[str] = ()
-    spans: Mapping[str, int | float] = field(default_factory=dict)
+    derive: tuple[str, ...] = ()
+    spans: dict[str, Any] = field(default_factory=dict)
     timing: Timing = "same_period"
     values: Values = "returns"
     frequency: Frequency | None = None
@@ -36,21 +37,13 @@ class FrameSettings:
     calendar: Markets = "auto"
     stale_after: int | None = None
     max_return: float | None = None
-    exclude: Sequence[Mapping[str, Any]] = ()
+    exclude: Any = ()  # Given as one mapping or several, and kept as a tuple of `Excluded`.
     timezone: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "derive", as_tuple(self.derive))
-        for name, choice, kind in (
-            ("timing", self.timing, Timing),
-            ("values", self.values, Values),
-            ("frequency", self.frequency or "monthly", Frequency),
-            ("duplicates", self.duplicates, Duplicates),
-            ("missing", self.missing, Missing),
-            ("resample", self.resample or "monthly", Resample),
-            ("calendar", self.calendar, Markets),
-        ):
-            check_choice(name, choice, get_args(kind))
+        items = [self.exclude] if isinstance(self.exclude, Mapping) else self.exclude
+        object.__setattr__(self, "exclude", tuple(map(Excluded.of, items)))
+        super().__post_init__()
         if "industry_momentum" in self.derive:
             raise InputError("industry_momentum needs a CRSP file and its industries, so derive it in a project.")
         if self.timezone is not None:
@@ -74,8 +67,7 @@ def prepare_frame(
         rows = f"Row {one['line']} and row {other['line']}"
         return rows if value is None else f"{rows}, column {source_column(column, value, weight)}"
 
-    items = [settings.exclude] if isinstance(settings.exclude, Mapping) else settings.exclude
-    cures = Cures(settings.stale_after, settings.max_return, tuple(map(Excluded.of, items)))
+    cures = Cures(settings.stale_after, settings.max_return, settings.exclude)
     alignment = Alignment(settings.timing, settings.values, settings.duplicates, cures=cures)
     rules = CalendarRules(
         settings.frequency, settings.timing, settings.resample, settings.calendar, alignment.picks_one
@@ -87,7 +79,7 @@ def prepare_frame(
     rows, tally = align(parsed, calendar, everything, alignment, place)
     rows, barred = settle(rows)
     rows = add_stand_ins(rows, calendar, everything)
-    spans = choose_spans(calendar.frequency, dict(settings.spans) if settings.derive else {})
+    spans = choose_spans(calendar.frequency, settings.spans if settings.derive else {})
     if settings.derive:
         rows, _ = add_derived(rows, rows.clear(), calendar, everything, settings.derive, spans)
     names = characteristic_names(rows.columns)

@@ -10,17 +10,12 @@ from quantfactor.arrays import Floats
 from quantfactor.forecast.returns.inversion import GRID, compile_inversion
 from quantfactor.forecast.returns.mixture import ForecastSettings, mixture_forecaster, regression_quantiles
 from quantfactor.models.additive.alternation import begin, iterate_to
-from quantfactor.models.additive.estimator import (
-    AdditiveMean,
-    AdditiveQuantile,
-    estimate,
-    first_iterations,
-    on_all_dates,
-)
+from quantfactor.models.additive.estimator import AdditiveMean, AdditiveQuantile
 from quantfactor.models.additive.result import loading_matrix
 from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
+from quantfactor.models.additive.window import estimate, first_iterations, on_all_dates
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels

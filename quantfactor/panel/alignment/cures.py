@@ -3,17 +3,18 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import polars as pl
+from annotated_types import Interval
 
-from quantfactor.errors import InputError, check_count, suggest
+from quantfactor.errors import InputError, suggest
 from quantfactor.panel.alignment.closures import own_neighbour
 from quantfactor.panel.calendar.periods import Calendar
 from quantfactor.panel.rows.columns import KEY, count_by_period
+from quantfactor.settings import Settings
 
 STALE = "price unchanged for stale_after periods"
-_LONGEST_STALE = 1_000
 
 
 @dataclass(frozen=True)
@@ -40,20 +41,12 @@ class Excluded:
 
 
 @dataclass(frozen=True)
-class Cures:
+class Cures(Settings):
     """The keys `stale_after`, `max_return` and `exclude`."""
 
-    stale_after: int | None = None
-    max_return: float | None = None
+    stale_after: Annotated[int, Interval(ge=1, le=1_000)] | None = None
+    max_return: Annotated[float, Interval(gt=0), "It is a decimal, such as 0.5 for 50%."] | None = None
     exclude: tuple[Excluded, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.stale_after is not None:
-            check_count("stale_after", self.stale_after)
-            if self.stale_after > _LONGEST_STALE:
-                raise InputError(f"stale_after is at most {_LONGEST_STALE:,} periods, not {self.stale_after:,}.")
-        if self.max_return is not None and not (isinstance(self.max_return, int | float) and self.max_return > 0):
-            raise InputError(f"max_return is a positive decimal, such as 0.5 for 50%, and not {self.max_return!r}.")
 
     def reach(self, step: int) -> int:
         """How many earlier periods the cures read, if an entity's previous row may lie `step` periods back."""
