@@ -45,7 +45,8 @@ def plan_work(job: Job, name: str, loaded: Loaded) -> StudyPlan | None:
                 raise InputError(f'"{signal.name}" names both an output and a characteristic. Rename the study.')
             periods = signal.describe(periods)
         dataset, reads, vintages = job.project.datasets[settings.dataset], settings.study.reads, []
-        if "real_time" in (reads.vintages, dataset.vintages) and reads.vintages != "newest":
+        chosen = dataset.vintages if reads.vintages in ("dataset", None) else reads.vintages
+        if chosen == "real_time":
             vintages = read_vintages(dataset, loaded.files or parsed_files(job, settings.dataset), calendar)
         stores = {each: PanelStore(job.connection, each) for each in settings.datasets}
         observed = read_series("observed_factors", reads.series, calendar, stores)

@@ -72,7 +72,7 @@ class Settings:
             value, hint = getattr(self, each.name), hints[each.name]
             if value is not each.default:
                 value = _plain(value)
-                is_flag = hint is bool and value in (0, 1)
+                is_flag = hint in (bool, bool | None) and value in (0, 1)
                 object.__setattr__(self, each.name, bool(value) if is_flag else checked(each.name, value, hint))
 
 

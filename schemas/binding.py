@@ -26,7 +26,9 @@ def keys_of(kind: type[Any]) -> dict[str, bool]:
     keys = {field.name: field.default is unset and field.default_factory is unset for field in dataclasses.fields(kind)}
     if "estimator" in keys:
         keys = keys_of(type_hints(kind)["estimator"]) | keys
-        return {key: is_required for key, is_required in keys.items() if key not in ("estimator", "quantile")}
+        del keys["estimator"]
+        if "quantiles" in keys:
+            keys.pop("quantile", None)
     return keys
 
 

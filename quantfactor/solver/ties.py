@@ -58,7 +58,10 @@ def _criteria(rows: RowState, transform: Floats) -> Floats:
 
 @step
 def _preferred_edge(basis: Vertex, criteria: Floats, level: Floats) -> int:
-    """The level edge that lowers the earliest criterion most steeply and changes none before it, or -1."""
+    """Among the edges that leave the loss unchanged, the one that lowers the earliest criterion most steeply.
+
+    It must change no criterion before that one. Returns -1 if there is none.
+    """
     p = level.size
     place, earliest, steepest = -1, p + 1, 0.0
     for j in range(p):

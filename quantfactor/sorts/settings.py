@@ -54,7 +54,7 @@ class SortSettings(Settings):
     rebalance: Literal["period", "annual"] = "period"
     rebalance_month: Annotated[int, Interval(ge=1, le=12)] = 6
     holding: Annotated[int, Interval(ge=1, le=1_000)] = 1
-    turnover: bool = False
+    turnover: bool | None = False
     cost: Cost = 0.0
     variance: Variance = read_by("window", period=lambda variance: variance == "plug_in", default="spread_series")
     lags: Whole | None = read_by("window", default=None)
@@ -77,7 +77,7 @@ class SortSettings(Settings):
         return self.rule is not None or self.reference_size is not None
 
     @property
-    def keeps_books(self) -> bool:
+    def tracks_positions(self) -> bool:
         """Whether positions are followed from one period to the next."""
         return self.turnover or self.cost > 0 or self.holding > 1 or self.rebalance == "annual"
 
@@ -139,15 +139,15 @@ class SortSettings(Settings):
 
     def _check_clashes(self) -> None:
         varying = f'n_portfolios = "{self.rule}"' if self.rule else "reference_size"
-        books, additive = "turnover, cost, holding or annual rebalancing", self.combine == "additive"
+        tracking, additive = "turnover, cost, holding or annual rebalancing", self.combine == "additive"
         clashes = [
             (self.rule and self.reference_size, varying, "reference_size"),
             (self.count_varies and self.percentiles, varying, "percentiles"),
             (self.count_varies and "distinct" in listed(self.breakpoints), varying, 'breakpoints = "distinct"'),
             (self.rule and (additive or self.combine == "dependent"), varying, f'combine = "{self.combine}"'),
-            (self.keeps_books and self.rule, varying, books),
-            (self.keeps_books and self.controls, "controls", books),
-            (self.keeps_books and additive, 'combine = "additive"', books),
+            (self.tracks_positions and self.rule, varying, tracking),
+            (self.tracks_positions and self.controls, "controls", tracking),
+            (self.tracks_positions and additive, 'combine = "additive"', tracking),
             (self.variance == "plug_in" and additive, 'variance = "plug_in"', 'combine = "additive"'),
             (self.variance == "plug_in" and self.holding > 1, 'variance = "plug_in"', "holding"),
         ]

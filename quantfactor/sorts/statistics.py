@@ -30,7 +30,7 @@ def describe(
     rows = [*_means(history), *(row for each in conventional for row in _conventional(history, each))]
     rows += [*(_choice(recipe, choice) if choice else ()), *_controls(history), *_correlations(history)]
     rows += [*_monotonicity(history, conventional), *performance(history.returns, columns, dates)]
-    if recipe.settings.keeps_books:
+    if recipe.settings.tracks_positions:
         traded = centre(history.turnover)[1]
         rows += [Statistic("turnover", label, float(traded[at]), method="mean") for label, at in columns.items()]
     if recipe.settings.cost:

@@ -29,7 +29,7 @@ def sort_sections(
     recipe: Recipe, sections: Sequence[CrossSection], choice: CountChoice | None = None
 ) -> list[SortedPeriod | FitError]:
     """Sort consecutive periods. One that cannot be sorted gives its error in place of a result."""
-    if recipe.settings.keeps_books:
+    if recipe.settings.tracks_positions:
         return list(hold(recipe, sections))
     return [attempt(sort_section, recipe, section, choice) for section in sections]
 

@@ -67,7 +67,10 @@ _STATISTICS = {
 
 @dataclass(frozen=True, kw_only=True)
 class SortStudy(Study):
-    """A study may hold several sorts. A period's array "2.x" is the third's, and "2.0.x" its conventional sort's."""
+    """One sort, or with `combine = "each"` several.
+
+    A period's arrays are named `<sort's index>.<name>`, or `<sort's index>.<conventional sort's index>.<name>`.
+    """
 
     produces = Produces("Portfolio sort", portfolios="sorted", statistics=_STATISTICS)
     estimator: PortfolioSort
@@ -82,7 +85,7 @@ class SortStudy(Study):
         sort, columns = self.estimator, list[Literal["weight", "total"]]()
         if sort.weighting == "value":
             columns.append("weight")
-        if sort.keeps_books:
+        if sort.tracks_positions:
             columns.append("total")
         outputs = [each for each in (*listed(sort.by), *listed(sort.controls)) if isinstance(each, Output)]
         return Reads(
@@ -106,7 +109,7 @@ class SortStudy(Study):
         A full window ends after all of them, so the count is then chosen from all the earlier periods.
         """
         if not self.estimator.rule:
-            return recall(self.estimator, dates) if self.estimator.keeps_books else None
+            return recall(self.estimator, dates) if self.estimator.tracks_positions else None
         if schedule.window == "full":
             schedule = Schedule("expanding")
         windows = schedule.windows(dates, self.runs.fewest_periods)
@@ -148,6 +151,7 @@ def _by_count(
     recipe: Recipe, sections: Mapping[int, CrossSection], earlier: Mapping[int, range]
 ) -> dict[int, _Part | FitError]:
     parts: dict[int, _Part | FitError] = {}
+    # Positions are consecutive for as long as they stay the same distance from their index.
     for _, pairs in groupby(enumerate(sections), lambda pair: pair[1] - pair[0]):
         run = [at for _, at in pairs]
         for at, period in zip(run, steps.sort_sections(recipe, [sections[at] for at in run]), strict=True):

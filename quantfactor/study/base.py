@@ -27,8 +27,8 @@ from quantfactor.study.stages import Result, Window, run_period
 class Study(Settings, ABC):
     """An estimator, and the settings that only a rolling study has.
 
-    A subclass narrows the type of `estimator`. Its keys in the project file are the estimator's fields, less
-    `quantile`, and its own. Stages may run on another machine, so they read no file.
+    A subclass narrows the type of `estimator`. Its keys in the project file are the estimator's fields and its own.
+    A field `quantiles` replaces the estimator's `quantile`. Stages may run on another machine, so they read no file.
     """
 
     produces: ClassVar[Produces]

@@ -14,7 +14,7 @@ from quantfactor.study.windows import Schedule
 
 @dataclass(frozen=True, kw_only=True)
 class Reads:
-    """The data that a study needs beside returns. The pipeline loads these and no others, and hashes them.
+    """The data that a study needs beside returns. The pipeline gives it these and no others, and hashes them.
 
     Attributes
     ----------
@@ -83,7 +83,8 @@ class Runs:
     ----------
     fewest_periods : The shortest window that can be fitted.
     quantiles : Each window is fitted once at each of these. None stands for a mean or composite model.
-    marks_newest : Whether the newest window gets extra work, such as a bootstrap. It is refitted once it is not.
+    marks_newest : Whether the newest window gets extra work, such as a bootstrap. When a newer window arrives, it
+        is refitted without that work.
     kernels : Calls that compile what the fits use, so that a run can say why it waits.
     holds_gil : Whether its fits are mostly small steps in Python, which are slower on two threads than on one.
     alphas : For sorted portfolios, the regression that `evaluate` runs. See `sorts.alphas.find_alphas`.

@@ -1,4 +1,4 @@
-"""What a study gets and gives at each stage: a `Window`, an `ForecastOrigin` and a `Result`."""
+"""What a study gets and gives at each stage: a `Window`, a `ForecastOrigin` and a `Result`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -106,7 +106,7 @@ def _windows(
 
 def _known_at(plan: StudyPlan, ends: Sequence[int], rows: pl.DataFrame) -> dict[int, CrossSection]:
     """The cross-section of the period after each end, before its returns are known."""
-    blind = rows.with_columns(value=pl.lit(None, pl.Float64), level=pl.lit(None, pl.Float64))
+    blind = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in ("value", "level", "total"))
     sections: dict[int, CrossSection] = {}
     for run in runs(ends):
         dates = [plan.calendar.following(end) for end in run]

@@ -45,6 +45,9 @@ class StudyReader:
         names = [name for name in plan.names if name in self._panel.names]
         values, ranks = (names, []) if plan.reads.form == "values" else ([], names)
         rows = self._panel.read(plan.calendar, periods, columns, values, ranks)
+        if plan.names and "weight" not in plan.columns:
+            # The study's keys do not cover weights, so it must not see them. A section with no names never has any.
+            rows = rows.with_columns(weight=pl.lit(None, pl.Float64))
         for signal in self._signals:
             rows = signal.join(rows)
         return rows

@@ -4,11 +4,15 @@ The settings come from the registry, so a new one joins unasked. A change must a
 would show nothing: where the value that is tried does not, give the setting a line in CHANGES.
 """
 
+from dataclasses import dataclass, replace
 from typing import Literal, get_args, get_origin
 
+import numpy as np
 import polars as pl
 import pytest
 
+import quantfactor as qf
+from quantfactor.models.latent.study import LatentStudy, latent_results
 from quantfactor.registry import MODELS
 from quantfactor.schemas.binding import bind, hints_of
 from quantfactor.settings import alternatives, is_table
@@ -29,22 +33,22 @@ BASES = {
     "interactive_mean": {**ONE, **SERIES, "max_sweeps": 20},
     "cqfm": {**SERIES, "quantiles": 2},
     "qfa": {**SERIES, "quantiles": [0.25]},
-    "rts": SERIES,
-    "pca": SERIES,
     "sort": {"by": ["leverage"], "n_portfolios": 3, "bootstrap": 20},
 }
 BAYES = {"method": "bayes", "chains": 2, "draws": 40, "burn_in": 2, "n_factors": 1}
 CONVERGING = {"iterations": "converge", "tolerance": 0.01}
 MANY_MINIMA = {"n_factors": 1, "quantiles": [0.5]}
-RULES = {"cqfm": "ic_log", "qfa": "rank", "rts": "ratio", "pca": "ic_p1"}
-RULES |= {"interactive_quantile": "ic", "interactive_mean": "ic"}
+DEFAULT = object()
 # By key, or by model and key: the settings that make it matter, and its new value.
 CHANGES = {
     "characteristics": ({}, ["book_to_market"]),
     "quantiles": ({}, [0.25, 0.6]),
     "n_factors": ({"n_factors": 2}, 1),
-    "max_factors": ({"n_factors": "threshold", "threshold": 1e-9}, 1),
-    **{(model, "max_factors"): ({"n_factors": rule, "max_factors": 2}, 1) for model, rule in RULES.items()},
+    "max_factors": ({"n_factors": DEFAULT, "max_factors": 2}, 1),
+    **{
+        (model, "max_factors"): ({"n_factors": "threshold", "threshold": 1e-9}, 1)
+        for model in ("qr_pca", "regressed_pca")
+    },
     "threshold": ({"n_factors": "threshold", "threshold": 1e-9}, 1.0),
     "basis": ({}, "polynomial"),
     "degree": ({"basis": "polynomial"}, 3),
@@ -119,9 +123,13 @@ def keys_and_types(model):
             yield from ((f"{key}.{inner}", own) for inner, own in hints_of(table).items())
 
 
+def base_of(model):
+    return BASES.get(model, SERIES if MODELS[model].produces.forecasts == "series" else {})
+
+
 def before_and_after(model, key, hint):
     context, value = CHANGES.get((model, key), CHANGES.get(key, ({}, None)))
-    before = BASES.get(model, {}) | context
+    before = {name: each for name, each in (base_of(model) | context).items() if each is not DEFAULT}
     outer, _, inner = key.partition(".")
     if inner and not isinstance(before.get(outer), dict):
         before[outer] = {}
@@ -154,7 +162,8 @@ def test_changing_each_setting_in_turn_gives_a_rebuild(workspace, model):
     def is_unchanged(key):
         return all(rows.filter(study=key).equals(rebuilt[name].filter(study=key)) for name, rows in first.items())
 
-    assert [key for key in pairs if is_unchanged(key) and IDLE.isdisjoint([key, (model, key)])] == []
+    untested = [key for key in pairs if is_unchanged(key) and IDLE.isdisjoint([key, (model, key)])]
+    assert untested == [], "These changed no result. Give each a value that does in CHANGES, or list it in IDLE."
 
 
 @pytest.mark.parametrize(
@@ -169,6 +178,40 @@ def test_changing_each_setting_in_turn_gives_a_rebuild(workspace, model):
     ],
 )
 def test_a_change_leaves_the_stages_that_do_not_read_it(workspace, model, change, redone):
-    run_with(workspace, model, {"one": BASES[model]})
-    summary, _ = run_with(workspace, model, {"one": BASES[model] | change})
+    run_with(workspace, model, {"one": base_of(model)})
+    summary, _ = run_with(workspace, model, {"one": base_of(model) | change})
     assert (summary.periods_fitted, summary.windows_fitted, summary.forecasts_fitted) == redone
+
+
+@pytest.mark.parametrize("declared", [(), ("weight",)])
+def test_a_study_sees_weights_only_if_its_keys_cover_them(workspace, monkeypatch, declared):
+    @dataclass(frozen=True, kw_only=True)
+    class Weighing(MODELS["fama_macbeth"]):
+        @property
+        def reads(self):
+            return replace(super().reads, columns=declared)
+
+        def fit_period(self, section):
+            total = {"portfolio": ["weight"], "value": [np.nansum(section.weights)], "n_entities": [1]}
+            return replace(super().fit_period(section), tables={"portfolio_returns": pl.DataFrame(total)})
+
+    monkeypatch.setitem(MODELS, "weighing", Weighing)
+    totals = []
+    for scale in (1, 2):
+        workspace.write(ROWS.with_columns(pl.col("market_cap") * scale))
+        workspace.configure({"one": {"model": "weighing"}}, weight="market_cap").run()
+        totals += workspace.rows("SELECT max(value) FROM portfolio_returns")[0]
+    assert totals[1] == pytest.approx(2 * totals[0])
+    assert (totals[0] > 0) == bool(declared)
+
+
+def test_a_latent_study_without_quantiles_takes_its_estimators_quantile(workspace, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class OneQuantile(LatentStudy):
+        produces = latent_results("One quantile")
+        estimator: qf.QFA
+
+    monkeypatch.setitem(MODELS, "one_quantile", OneQuantile)
+    _, own = run_with(workspace, "one_quantile", {"one": {"quantile": 0.25, "n_factors": 1}})
+    _, usual = run_with(workspace, "qfa", {"one": {"quantiles": [0.25], "n_factors": 1}})
+    assert_identical(own, usual)

@@ -9,6 +9,7 @@ import pytest
 
 from quantfactor.panel.characteristics.derived import DERIVED
 from quantfactor.registry import MODELS
+from quantfactor.schemas.binding import bind
 from quantfactor.simulate.market import simulate_market
 from quantfactor.tasks.planning import chunks
 from tests.workspace import Workspace, assert_identical
@@ -263,7 +264,7 @@ def test_only_what_changed_is_fitted(workspace, model):
     workspace.configure({"study": {"model": model, "window": WINDOW, **LIGHT.get(model, {})}})
     earlier = rows.filter(pl.col("period") < N_PERIODS - 1)
     # A model that reads no characteristic begins with the first return, and is deaf to a change in one.
-    deaf = model in ("cqfm", "qfa", "rts", "pca")
+    deaf = bind(MODELS[model], {}).reads.characteristics is None
     assert cost(earlier) == (N_PERIODS - 2 + deaf, N_PERIODS - 1 - WINDOW + deaf)
     assert cost(earlier) == (0, 0)
     assert cost(earlier.reverse()) == (0, 0)

@@ -28,7 +28,10 @@ Scenarios = Callable[[Window], tuple[Callable[[Floats], Floats], Floats]]
 
 @dataclass(frozen=True)
 class ForecastSettings(Settings):
-    """The `forecast` key of a study. With no `quantiles`, the study's own are forecast. `corrections` is step 4."""
+    """The `forecast` key of a study. With no `quantiles`, the study's own are forecast.
+
+    `corrections` rescales each forecast for the entity's own volatility and for the market's recent exceedances.
+    """
 
     quantiles: Quantiles | None = None
     corrections: bool = True

@@ -61,7 +61,11 @@ def estimate(
     else:
         keys = sample.points[:, window.names.index(settings.order_by)]
     by_entity = entity_r2(fit)
-    draws = bootstrap_curves(fit, settings.bootstrap, settings.seed) if settings.bootstrap else fit.curves[None][:0]
+    draws = (
+        bootstrap_curves(fit, settings.bootstrap, settings.seed)
+        if settings.bootstrap
+        else np.empty((0, *fit.curves.shape))
+    )
     return AdditiveFit(
         quantile=quantile,
         dates=window.dates,

@@ -96,8 +96,8 @@ class Preparation(Settings):
     """
 
     outliers: bool | Ranges = True
-    impute: bool = True
-    standardize: bool = True
+    impute: bool | None = True
+    standardize: bool | None = True
     average: Count = 1
     min_observations: Count | None = None
 

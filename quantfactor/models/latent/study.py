@@ -116,8 +116,8 @@ class LatentStudy(Study):
 
     @property
     def _quantiles(self) -> Sequence[float | None]:
-        """A model of one quantile is fitted at several in turn, and any other once."""
-        return (None,)
+        """The estimator's own quantile, if it has one. A study with the key `quantiles` returns those instead."""
+        return (getattr(self.estimator, "quantile", None),)
 
     @property
     def _n_regressors(self) -> int:

@@ -15,7 +15,8 @@ from quantfactor.models.sieve.repeats import REPEATS, repeated_pairs
 from quantfactor.study.stages import Result, Window
 
 _OMITTED = "omitted"
-# The largest share of periods that may lack the coefficient. Filling converges at a fifth, but not always at a third.
+# The largest share of periods that may lack the coefficient. In simulations, imputing the rest
+# converges with 20% of the periods missing, and not always with 33%.
 _MOST_UNMEASURED = 0.1
 
 
