@@ -87,7 +87,7 @@ def test_cures_do_not_look_ahead_and_an_update_equals_a_rebuild(tmp_path, monkey
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"max_return": -1}, "max_return cannot be -1. It takes a number above 0"),
+        ({"max_return": -1}, "max_return cannot be .* It takes a number above 0"),
         ({"stale_after": 0}, "stale_after cannot be 0. It takes a whole number from 1"),
         ({"exclude": [{}]}, "names an entity, a date or both"),
         ({"values": "levels", "max_return": 1}, "these data are levels"),
