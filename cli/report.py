@@ -5,14 +5,7 @@ from pathlib import Path
 
 from quantfactor.errors import InputError
 
-from ..schemas.location import (
-    REPORT_SUFFIXES,
-    find_project,
-    project_title,
-    read_toml,
-    report_path,
-    warehouse_to_read,
-)
+from ..schemas.location import REPORT_SUFFIXES, find_project, project_title, read_toml, report_path, warehouse_to_read
 
 
 def run_report(project: Path, output: Path | None, as_of: date | None = None) -> Path:
