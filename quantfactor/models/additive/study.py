@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.additive.start import PeriodRegressions, initial_curves
 from quantfactor.models.additive.window import estimate, first_iterations, on_all_dates
+from quantfactor.models.sieve.study import SieveStudy
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels
-from quantfactor.study.base import Study
 from quantfactor.study.contract import Forecaster, Measure, Produces, Reads, Runs
 from quantfactor.study.stages import Result, Window
 
@@ -41,9 +40,8 @@ _PRODUCES = Produces(
 
 
 @dataclass(frozen=True, kw_only=True)
-class _AdditiveStudy(Study):
+class _AdditiveStudy(SieveStudy):
     estimator: AdditiveSettings
-    bootstrap_windows: Literal["newest", "all"] = read_by("window", default="newest")
 
     @property
     def reads(self) -> Reads:
@@ -51,24 +49,17 @@ class _AdditiveStudy(Study):
 
     @property
     def runs(self) -> Runs:
-        marks_newest = self.estimator.bootstrap > 0 and self.bootstrap_windows == "newest"
-        return Runs(marks_newest=marks_newest, kernels=[compile_kernels])
+        return Runs(marks_newest=self._draws_in == "newest", kernels=[compile_kernels])
 
     def fit_period(self, section: CrossSection) -> Result:
         return PeriodRegressions(self._candidates(section.names), self._regressed_at).fit(section)
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
-        row = 0 if self._regressed_at is None else self._regressed_at.index(quantile)
         estimator = self.estimator
-        if self.runs.marks_newest and not window.is_newest:
+        if self._draws_in == "newest" and not window.is_newest:
             estimator = replace(estimator, bootstrap=0)
-        fit = estimate(window, self._candidates(window.names), estimator, quantile, row)
+        fit = estimate(window, self._candidates(window.names), estimator, quantile, self._row(quantile))
         return Result(fit.stored_rows(), message=fit.message)
-
-    @property
-    def _regressed_at(self) -> tuple[float, ...] | None:
-        """The quantiles of each period's regressions, or None for least squares."""
-        return None
 
     def _candidates(self, names: Sequence[str]) -> list[CurveSplines]:
         n_curves = len(self.estimator.modelled(names))
@@ -105,13 +96,13 @@ class AdditiveQuantileStudy(_AdditiveStudy):
 
     def _scenarios(self, window: Window) -> tuple[Callable[[Floats], Floats], Floats]:
         """Each fit has the median's knots and stops after two iterations, so none can fail to converge."""
-        row_of, candidates = self._regressed_at.index, self._candidates(window.names)
-        median, _ = first_iterations(window, candidates, self.estimator, 0.5, row_of(0.5), strict=False)
+        candidates = self._candidates(window.names)
+        median, _ = first_iterations(window, candidates, self.estimator, 0.5, self._row(0.5), strict=False)
         problem, on_grid = median.problem, []
         for level in GRID:
             fit = median
             if level != median.quantile:
-                curves = initial_curves(window, row_of(level), problem, self.estimator.initial, strict=False)
+                curves = initial_curves(window, self._row(level), problem, self.estimator.initial, strict=False)
                 fit = iterate_to(begin(problem, median.y, level, curves), median.count)
             on_grid.append(np.nan_to_num(fit.factors) @ loading_matrix(fit.curves).T)
         return problem.splines.matrix, on_all_dates(window, np.stack(on_grid, axis=1))

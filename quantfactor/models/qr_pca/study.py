@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
@@ -14,11 +13,11 @@ from quantfactor.models.qr_pca.reduction import without_repeats
 from quantfactor.models.sieve.regressions import regress
 from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.models.sieve.splines import BSpline
+from quantfactor.models.sieve.study import SieveStudy
 from quantfactor.panel.panel import choose_characteristics
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels, compile_reweighting
-from quantfactor.study.base import Study
 from quantfactor.study.contract import Forecaster, Measure, Produces, Reads, Runs
 from quantfactor.study.stages import Result, Window
 
@@ -35,9 +34,8 @@ _PRODUCES = Produces(
 
 
 @dataclass(frozen=True, kw_only=True)
-class _CoefficientStudy(Study):
+class _CoefficientStudy(SieveStudy):
     estimator: CoefficientPCA
-    bootstrap_windows: Literal["newest", "all"] = read_by("window", default="newest")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,22 +57,11 @@ class _CoefficientStudy(Study):
 
     def fit_window(self, window: Window, quantile: float | None) -> Result:
         estimator, design = self.estimator, self.estimator.design()
-        row = 0 if self._regressed_at is None else self._regressed_at.index(quantile)
         draw = None
         if window.is_newest or self._draws_in == "all":
             draw = Bootstrap(estimator.bootstrap, estimator.seed, shared=self.bootstrap_windows == "all")
-        fit = estimator.factorise(window, design, row, quantile, rank_grid(len(window.names)), draw)
+        fit = estimator.factorise(window, design, self._row(quantile), quantile, rank_grid(len(window.names)), draw)
         return Result(fit.stored_rows(), message=name_repeats(window, without_repeats(window, design)[1]))
-
-    @property
-    def _draws_in(self) -> str | None:
-        """The windows that get a bootstrap."""
-        return self.bootstrap_windows if self.estimator.bootstrap else None
-
-    @property
-    def _regressed_at(self) -> tuple[float, ...] | None:
-        """The quantiles of each period's regressions, or None for least squares."""
-        return None
 
     def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
         names = choose_characteristics(self.estimator.characteristics, available)
@@ -117,5 +104,5 @@ class QRPCAStudy(_CoefficientStudy):
         return regression_quantiles(self.quantiles, self.forecast)
 
     def _scenarios(self, window: Window) -> tuple[Callable[[Floats], Floats], Floats]:
-        rows = [self._regressed_at.index(level) for level in GRID]
+        rows = [self._row(level) for level in GRID]
         return self.estimator.design().matrix, window.stack("coefficients")[:, rows]
