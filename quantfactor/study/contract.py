@@ -11,6 +11,8 @@ from quantfactor.study.references import Output, Series
 from quantfactor.study.stages import ForecastOrigin, Result
 from quantfactor.study.windows import Schedule
 
+Need = Literal["sections", "fit", "codes", "past"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reads:
@@ -111,7 +113,7 @@ class Forecaster:
     """
 
     forecast: Callable[[ForecastOrigin], Result]
-    needs: Collection[Literal["sections", "fit", "codes", "past"]]
+    needs: Collection[Need]
     horizon: int = 1
     levels: tuple[float, ...] = ()
 

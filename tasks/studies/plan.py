@@ -15,7 +15,7 @@ from quantfactor.panel.alignment.transforms import Codes
 from quantfactor.panel.calendar.periods import Calendar
 from quantfactor.panel.rows.sections import Missing, first_period
 from quantfactor.study.base import Study
-from quantfactor.study.contract import DatasetFacts, Forecaster, Reads, Runs
+from quantfactor.study.contract import DatasetFacts, Forecaster, Need, Reads, Runs
 
 from ...schemas.dataset import DatasetSettings
 from ...schemas.studies import StudySettings
@@ -74,7 +74,7 @@ class StudyPlan:
     def forecaster(self) -> Forecaster | None:
         return self.study.forecaster
 
-    def forecast_needs(self, part: str) -> bool:
+    def forecast_needs(self, part: Need) -> bool:
         return self.forecaster is not None and part in self.forecaster.needs
 
     def obsolete(self, stage: Stage, stored: Mapping[date, str]) -> list[date]:
