@@ -15,7 +15,7 @@ from annotated_types import Interval
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import join_sentences
-from quantfactor.models.interactive.covariance import adjusted_covariance, mean_covariance, quantile_covariance
+from quantfactor.models.interactive.covariance import Blocks, adjusted_covariance, mean_covariance, quantile_covariance
 from quantfactor.models.interactive.design import (
     Identification,
     Normalization,
@@ -101,9 +101,13 @@ class InteractiveModel(LatentEstimator):
         return sample.screen(self.n_factors, n_regressors, self.min_observations), self.n_factors
 
     def _result(
-        self, sample: PanelMatrix, quantile: float | None, found: _Solution, errors: Parameters
+        self, sample: PanelMatrix, quantile: float | None, found: _Solution, covariance: Blocks
     ) -> InteractiveFit:
         used, point = found.used, found.point
+        n_regressors = point.coef.shape[1]
+        errors = covariance.std_errors(n_regressors)
+        factors = Estimates(point.factors, errors.factors, covariance.periods)
+        loadings = Estimates(point.loadings, errors.loadings, covariance.entities[:, n_regressors:, n_regressors:])
         fitted = np.full(sample.values.shape, np.nan)
         fitted[np.ix_(*_kept(sample, used))] = used.values - found.design.residuals(point)
         fitted.setflags(write=False)
@@ -120,8 +124,8 @@ class InteractiveModel(LatentEstimator):
             entities=sample.entities,
             terms=terms_of(sample),
             coef_estimates=Estimates.normal(point.coef, errors.coef).among(used.entities, sample.entities),
-            factor_estimates=Estimates.normal(point.factors, errors.factors).among(used.dates, sample.dates),
-            loading_estimates=Estimates.normal(point.loadings, errors.loadings).among(used.entities, sample.entities),
+            factor_estimates=factors.among(used.dates, sample.dates),
+            loading_estimates=loadings.among(used.entities, sample.entities),
             fitted=fitted,
             losses=found.losses,
             converged=found.fault is None,
@@ -205,8 +209,7 @@ class InteractiveMean(InteractiveModel):
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         found = self._solve(sample, None)
-        errors = mean_covariance(found.design, found.point).std_errors(found.point.coef.shape[1])
-        return self._result(sample, None, found, errors)
+        return self._result(sample, None, found, mean_covariance(found.design, found.point))
 
 
 @dataclass(frozen=True)
@@ -303,10 +306,10 @@ class InteractiveQuantile(InteractiveModel):
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         quantile = self.quantile
         found = self._solve(sample, quantile)
-        errors = quantile_covariance(found.design, found.point, quantile).std_errors(found.point.coef.shape[1])
+        covariance = quantile_covariance(found.design, found.point, quantile)
         if self.method == "bayes":
-            return self._sample(sample, quantile, found, errors)
-        return self._result(sample, quantile, found, errors)
+            return self._sample(sample, quantile, found, covariance.std_errors(found.point.coef.shape[1]))
+        return self._result(sample, quantile, found, covariance)
 
     def _sample(self, sample: PanelMatrix, quantile: float, found: _Solution, errors: Parameters) -> InteractiveFit:
         draws = self.draws or default_draws(quantile)
@@ -315,13 +318,12 @@ class InteractiveQuantile(InteractiveModel):
         posterior = sample_posterior(found.design, quantile, found.point, errors, found.identify, **lengths)
         mean = posterior.mean
         covariance = adjusted_covariance(found.design, mean, quantile, posterior.covariance, posterior.scale)
-        errors = covariance.std_errors(mean.coef.shape[1])
         r_hat = float(np.fmax.reduce(_flat(posterior.r_hat)))
         size = float(np.fmin.reduce(_flat(posterior.effective_size)))
         unmixed = f"The chains disagree: the largest R-hat is {r_hat:.2f}, over {MOST_R_HAT}. Raise draws from {draws}."
         fault = join_sentences(found.fault, None if r_hat <= MOST_R_HAT else unmixed)
         return replace(
-            self._result(sample, quantile, replace(found, point=mean, fault=fault), errors),
+            self._result(sample, quantile, replace(found, point=mean, fault=fault), covariance),
             r_hat=_among(sample, found.used, posterior.r_hat),
             effective_size=_among(sample, found.used, posterior.effective_size),
             statistics=(

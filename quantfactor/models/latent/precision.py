@@ -73,7 +73,7 @@ def _estimates(values: Floats, solution: Alternation, variances: Floats) -> tupl
     def with_errors(estimate: Floats, design: Floats, known: Floats, own: Floats) -> Estimates:
         inverses, measured = invert_each(common_grams(known, design))
         covariances = inverses @ common_grams(own, design) @ inverses if own.ndim else own * inverses
-        errors = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0))
-        return Estimates.normal(estimate, np.where(measured & loadings.any(axis=0), errors, np.nan))
+        real = measured & loadings.any(axis=0)
+        return Estimates.with_covariance(estimate, np.where(real[:, :, None] & real[:, None, :], covariances, np.nan))
 
     return with_errors(factors, loadings, weights, variances), with_errors(loadings, factors, weights.T, variances.T)

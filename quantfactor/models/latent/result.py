@@ -16,10 +16,15 @@ from quantfactor.results.statistic import Statistic
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A matrix of estimates, their standard errors and their normal 95% intervals. NaN marks a missing one."""
+    """A matrix of estimates, their standard errors and their normal 95% intervals. NaN marks a missing one.
+
+    Factors and loadings that have standard errors also have `covariance`, a square matrix for each row. It is needed
+    to rotate those errors.
+    """
 
     value: Floats
     std_error: Floats
+    covariance: Floats | None = None
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
@@ -28,6 +33,11 @@ class Estimates:
     def normal(cls, value: Floats, std_error: Floats | None = None) -> "Estimates":
         """`std_error` is broadcast to the shape of `value`, and is NaN by default."""
         return cls(value, np.full(value.shape, np.nan if std_error is None else std_error))
+
+    @classmethod
+    def with_covariance(cls, value: Floats, covariance: Floats) -> "Estimates":
+        """The standard errors are the roots of each row's variances."""
+        return cls(value, np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)), covariance)
 
     @property
     def lower(self) -> Floats:
@@ -40,9 +50,15 @@ class Estimates:
     def among(self, own: Sequence[object], everyone: Sequence[object]) -> "Estimates":
         """Move the rows, whose labels are `own`, to their places among the labels `everyone`. Other rows are NaN."""
         place = {name: position for position, name in enumerate(everyone)}
-        arrays = np.full((2, len(everyone), self.value.shape[1]), np.nan)
-        arrays[:, [place[name] for name in own]] = self.value, self.std_error
-        return Estimates(*arrays)
+        rows = [place[name] for name in own]
+
+        def moved(array: Floats) -> Floats:
+            whole = np.full((len(everyone), *array.shape[1:]), np.nan)
+            whole[rows] = array
+            return whole
+
+        covariance = None if self.covariance is None else moved(self.covariance)
+        return Estimates(moved(self.value), moved(self.std_error), covariance)
 
     def matrices(self) -> dict[str, Floats]:
         """The four matrices, under the names of their columns in the public tables."""
