@@ -1,22 +1,16 @@
 """The regressors of the model y = x'b + f'λ + e, and the identification of its parameters."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from quantfactor.arrays import Floats, Mask
-from quantfactor.errors import InputError
 from quantfactor.models.latent.components import normalise
-from quantfactor.panel.frames.joining import on_dates
-from quantfactor.panel.frames.labelled import labelled
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.solver.least_squares import invert_each, own_products
 
-INTERCEPT = "intercept"
 Normalization = Literal["principal", "triangular"]
 
 
@@ -105,29 +99,3 @@ def triangular(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
     rotation, upper = np.linalg.qr(triangle @ loadings.T)
     signs = np.where(np.diag(upper) < 0, -1.0, 1.0)
     return scale * orthonormal @ rotation * signs, upper.T * signs / scale
-
-
-def terms_of(sample: PanelMatrix) -> tuple[str, ...]:
-    terms = (INTERCEPT, *sample.names, *sample.observed_names)
-    if repeated := [term for term in terms if terms.count(term) > 1]:
-        raise InputError(f'Two regressors are named "{repeated[0]}". Rename the characteristic or the observed factor.')
-    return terms
-
-
-def observed_series(observed: Any, dates: Sequence[date | int]) -> dict[str, Floats]:
-    """Align observed factors with `dates`, and return them by name. An array's columns are named x1, x2, ..."""
-    if observed is None:
-        return {}
-    if isinstance(observed, Mapping):
-        tables = {str(name): labelled(f'observed_factors["{name}"]', each) for name, each in observed.items()}
-        series = {name: on_dates(table, dates).vector for name, table in tables.items()}
-    else:
-        table = on_dates(labelled("observed_factors", observed), dates)
-        series = dict(zip(table.names(None, "observed factor"), table.matrix.swapaxes(0, 1), strict=True))
-    for name, column in series.items():
-        if column.shape != (len(dates),):
-            raise InputError(
-                f'observed_factors must have one row for each of the panel\'s {len(dates)} periods, and "{name}" has '
-                f"shape {column.shape}. Give it dates, or align it with panel.dates, with NaN for missing."
-            )
-    return series

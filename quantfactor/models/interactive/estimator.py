@@ -21,16 +21,15 @@ from quantfactor.models.interactive.design import (
     Normalization,
     PanelDesign,
     Parameters,
-    observed_series,
-    terms_of,
 )
 from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.estimator import LatentEstimator, Tolerance
+from quantfactor.models.latent.regressors import among_regressors, sample_of, terms_of
 from quantfactor.models.latent.result import Estimates
 from quantfactor.panel.matrix import PanelMatrix
-from quantfactor.panel.panel import Panel, as_panel, choose_characteristics
+from quantfactor.panel.panel import Panel
 from quantfactor.results.statistic import Statistic
 from quantfactor.settings import Count, Quantile, Whole
 
@@ -70,15 +69,7 @@ class InteractiveModel(LatentEstimator):
 
     def choose(self, available: Sequence[str]) -> tuple[str, ...]:
         """The characteristics among the regressors. There may be none."""
-        wanted = available if self.characteristics is None else self.characteristics
-        return choose_characteristics(wanted, available) if wanted else ()
-
-    def _sample_of(self, data: Any, observed_factors: Any) -> PanelMatrix:
-        panel = as_panel(data)
-        if (names := self.choose(panel.names)) and names != panel.names:
-            panel = panel.select(names)
-        observed = observed_series(observed_factors, panel.dates)
-        return PanelMatrix.of(panel.sections, regressors=bool(names), observed=observed)
+        return among_regressors(self.characteristics, available)
 
     def _solve(self, sample: PanelMatrix, quantile: float | None) -> _Solution:
         used, count = self._screen(sample)
@@ -205,7 +196,7 @@ class InteractiveMean(InteractiveModel):
         FitError
             If there are too few usable periods or entities for the number of factors.
         """
-        return self.fit_matrix(self._sample_of(panel, observed_factors))
+        return self.fit_matrix(sample_of(panel, self.choose, observed_factors))
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         found = self._solve(sample, None)
@@ -301,7 +292,7 @@ class InteractiveQuantile(InteractiveModel):
         FitError
             If there are too few usable periods or entities for the number of factors.
         """
-        return self.fit_matrix(self._sample_of(panel, observed_factors))
+        return self.fit_matrix(sample_of(panel, self.choose, observed_factors))
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         quantile = self.quantile

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
+from quantfactor.models.latent.regressors import slope_quartiles
 from quantfactor.models.latent.result import Estimates, LatentFit
-from quantfactor.results.display import SummaryPart, figures
+from quantfactor.results.display import SummaryPart
 from quantfactor.results.rows import Rows
 
 
@@ -85,13 +86,7 @@ class InteractiveFit(LatentFit):
         return slopes.rows(self.quantile, {"entity": self.entities, "regressor": self.terms[1:]})
 
     def _summary(self) -> list[SummaryPart]:
-        table = [["term", "lower quartile", "median", "upper quartile", "significant"]]
-        significant = (self.coef_estimates.lower > 0) | (self.coef_estimates.upper < 0)
-        for term, values, rejects in zip(self.terms, self.coef.T, significant.T, strict=True):
-            if (known := ~np.isnan(values)).any():
-                quartiles = np.quantile(values[known], [0.25, 0.5, 0.75])
-                table.append([term, *figures(quartiles, ".4g"), f"{rejects[known].mean():.0%}"])
-        parts = [*super()._summary(), table]
+        parts = [*super()._summary(), slope_quartiles(self.terms, self.coef_estimates)]
         if self.r_hat:
             worst = {row.name: row.estimate for row in self.statistics}
             parts.append(f"Largest R-hat {worst['r_hat']:.3f}; least effective size {worst['effective_size']:.0f}")

@@ -1,32 +1,29 @@
 """The interactive models as rolling studies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from quantfactor.models.interactive.estimator import InteractiveMean, InteractiveModel, InteractiveQuantile
-from quantfactor.models.latent.study import LatentStudy, latent_results
+from quantfactor.models.latent.regressor_study import RegressorStudy
+from quantfactor.models.latent.study import latent_results
 from quantfactor.settings import Quantiles, read_by
-from quantfactor.study.contract import Measure, Reads
-from quantfactor.study.references import Series, as_series
+from quantfactor.study.contract import Measure
 
 _EIGENVALUES_OF = "the prepared panel, before any regressor is taken out"
 
 
 @dataclass(frozen=True, kw_only=True)
-class _InteractiveStudy(LatentStudy):
+class _InteractiveStudy(RegressorStudy):
     """The regressors are an intercept, the ranks of the estimator's `characteristics`, and `observed_factors`."""
 
     estimator: InteractiveModel
-    observed_factors: tuple[str | Series, ...] = read_by("window", default=())
 
-    @property
-    def reads(self) -> Reads:
-        return replace(super().reads, characteristics=self.estimator.choose, series=as_series(self.observed_factors))
+    def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        return self.estimator.choose(available)
 
     @property
     def _n_regressors(self) -> int:
-        n_observed = sum(len(each.entities or ()) for each in as_series(self.observed_factors))
-        return 1 + len(self.estimator.characteristics or ()) + n_observed
+        return 1 + len(self.estimator.characteristics or ()) + self._n_observed
 
 
 @dataclass(frozen=True, kw_only=True)
