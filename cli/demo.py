@@ -42,6 +42,7 @@ characteristics = ["book_to_market", "leverage", "size", "momentum"]
 quantiles = [0.05, 0.5, 0.95]
 window = 60
 n_factors = 2
+align = "rotate"
 forecast = {{ quantiles = [0.01, 0.05] }}
 
 # Two portfolios' value at risk and shortfall, from the forecasts of tails.
@@ -58,6 +59,7 @@ model = "regressed_pca"
 characteristics = ["book_to_market", "leverage", "size", "momentum"]
 window = 60
 n_factors = 2
+align = "rotate"
 
 [studies.value]
 dataset = "stocks"
@@ -80,6 +82,7 @@ transform = "rank"
 dataset = "macro"
 model = "cqfm"
 n_factors = 3
+align = "rotate"
 window = 120
 forecast = {{ targets = ["SIM01", "SIM03", "SIM05"], lags = 2, horizons = [1, 3], quantiles = [0.1, 0.9] }}
 """

@@ -53,6 +53,7 @@ _COMMENTS = {
     "standardize": "in each window, so that units do not affect the weight of a series",
     "window": 'periods | "expanding" | "full"',
     "step": "every k-th window end",
+    "align": 'each window\'s factors are rotated to match the last; "sign" only flips them',
     "n_factors": "remove it to choose the number from each window's data",
     "start": "the first window end",
     "since": "the first period to use; few entities exist before it",

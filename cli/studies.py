@@ -127,7 +127,7 @@ def _tails(name: str, coverage: DataCoverage, usable: list[str]) -> ProposedSect
     forecast: dict[str, Any] = {"quantiles": [0.01, 0.05]}
     if int(coverage.n_values.sum()) * min(len(coverage.dates), MOST_PERIODS) <= _MOST_GARCH_WORK:
         forecast["benchmarks"] = [*BENCHMARKS, "garch"]
-    tails |= {"n_factors": n_factors, "forecast": forecast}
+    tails |= {"n_factors": n_factors, "align": "rotate", "forecast": forecast}
     return ProposedSection(tails, {"basis": "linear", "bootstrap": 0, "step": 1})
 
 
@@ -146,7 +146,7 @@ def _latent(name: str, dataset: DatasetSurvey, coverage: DataCoverage, no_sort: 
         return ProposedStudies({}, f"No study on {name}: {reasons}. The project only loads its data.")
 
     n_factors = max(min(n_series // 4, n_periods // 10, 6), 1)
-    study: dict[str, Any] = {"dataset": name, "model": "cqfm", "n_factors": n_factors}
+    study: dict[str, Any] = {"dataset": name, "model": "cqfm", "n_factors": n_factors, "align": "rotate"}
     if dataset.files[0].values != "levels":
         study |= _windows_of_returns(coverage, n_periods)
         return ProposedStudies({"factors": ProposedSection(study)}, f"No sort on {name}: {no_sort}.")

@@ -43,7 +43,8 @@ def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None)
         return 0
     others = {name: job.store(name) for name in yardsticks.settings.studies}
     sorts = [name for name in (plan.name, *others) if job.project.studies[name].study.runs.alphas]
-    wanted = yardsticks.keys(plan, [_keys(plan, other, name in sorts) for name, other in others.items()])
+    read = [store.keys("rotation"), *(_keys(plan, other, name in sorts) for name, other in others.items())]
+    wanted = yardsticks.keys(plan, read)
     current = set() if job.options.rebuild else {day for day, key in stored.items() if wanted.get(day) == key}
     store.remove("evaluation", sorted(stored.keys() - current))
     todo = {end: len(window) * _CELLS_PER_PERIOD for end, window in plan.windows.items() if dates[end] not in current}
@@ -69,6 +70,6 @@ def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None)
 def _keys(plan: StudyPlan, other: StudyStore, is_sort: bool) -> Mapping[date, str]:
     """What each window reads of another study: its window with the same end, or a sort's returns in those periods."""
     if not is_sort:
-        return other.keys("window")
+        return other.keys("window") | other.keys("rotation")
     keys, dates = other.keys("period"), plan.calendar.dates
     return {dates[end]: key_of([keys.get(dates[at]) for at in window]) for end, window in plan.windows.items()}

@@ -23,6 +23,7 @@ from ..warehouse.results import Batch, Stage
 from ..warehouse.signs import align_signs
 from .job import Job
 from .loading import Loaded, parsed_files
+from .rotating import update_rotations
 from .runtime import Work, compile_kernels, track
 from .summary import Fitted
 
@@ -94,6 +95,7 @@ def _stages(job: Job, plan: StudyPlan, done: Fitted) -> Iterator[Work]:
         with track(f"{plan.name}: fitting {stage}s", done.pieces[stage], job.options.progress) as advance:
             yield Work(step, plan.name, map(arguments, parts), partial(keep, advance), plan.runs.holds_gil)
     align_signs(job.connection, plan.name, "curves" if plan.study.produces.loadings == "curves" else "loadings")
+    update_rotations(job, plan)
 
 
 def reader_of(job: Job, plan: StudyPlan) -> StudyReader:

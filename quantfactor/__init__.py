@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from quantfactor.solver import quantile_regression as quantile_regression
     from quantfactor.sorts.estimator import PortfolioSort as PortfolioSort
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 _EXPORTS = {
     "analysis.clusters": ["cluster_entities"],

@@ -20,6 +20,7 @@ def factor_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     by_characteristic = study.produces.loadings == "curves"
     names = _names(database, study) if by_characteristic else {}
     yield from _paths(database, study, names)
+    yield from _matches(database, study)
     yield from _against_median(database, study, names)
     if not by_characteristic:
         yield from _counts(database, study)
@@ -36,7 +37,8 @@ def _names(database: Database, study: StoredStudy) -> dict[int, str]:
 def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:
     series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
     if study.n_windows > 1:
-        swaps = None if names else "Factors of like variance can swap places."
+        is_followed = names or study.settings.get("align") == "rotate"
+        swaps = None if is_followed else 'Factors of like variance can swap places, unless align = "rotate".'
         caption = sentences("Each window's last value, so no point uses later data.", swaps)
         series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
     for view, own, title, caption in series:
@@ -62,6 +64,30 @@ def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Ite
             )
             are_returns = study.produces.loadings in ("terms", "curves")
             yield Picture(title, caption, answer, charts.factor_paths(answer.rows, are_returns, names))
+
+
+def _matches(database: Database, study: StoredStudy) -> Iterator[Block]:
+    answer = database.ask(
+        """
+        SELECT quantile, term::INTEGER AS factor, window_end, estimate AS cosine FROM statistics
+        WHERE $own AND name = 'alignment' AND method = 'loadings' AND estimate IS NOT NULL
+            AND try_cast(term AS INTEGER) <= $most
+        QUALIFY dense_rank() OVER (ORDER BY window_end DESC) <= $n_windows
+        ORDER BY ALL
+        """,
+        own=study.every_window,
+        most=_MOST_FACTORS,
+        n_windows=_MOST_PERIODS,
+    )
+    if answer:
+        _, factor, day, cosine = answer.rows.sort("cosine", maintain_order=True).row(0)
+        caption = sentences(
+            "Each window is rotated onto the one before. This is the cosine between their loadings.",
+            "Where it falls, the factor changed its meaning.",
+            f"The lowest is {fixed(cosine)}, for factor {factor} at {day}.",
+            only(_MOST_FACTORS, study.n_factors, "factors: the first"),
+        )
+        yield Picture("How well each window matches the last", caption, answer, charts.factor_matches(answer.rows))
 
 
 def _against_median(database: Database, study: StoredStudy, names: dict[int, str]) -> Iterator[Block]:

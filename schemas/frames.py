@@ -136,7 +136,7 @@ def _rules(table: str) -> dict[str, pl.Expr]:
         # The FZ0 loss has no lower bound.
         if column.name in _RANGES and (table, column.name) != ("period_scores", "loss"):
             rules[f"{column.name} is in range"] = _RANGES[column.name]
-    if table == "factors":
+    if table in ("factors", "factor_vectors"):
         rules["no look-ahead"] = pl.col("date") <= pl.col("window_end")
     if table == "curves":
         rules["x ascends"] = pl.col("x").map_batches(_ascend, pl.Boolean)

@@ -40,9 +40,12 @@ _FACTORS = (
     *_FIT,
     SqlColumn("date", "DATE", "The period whose returns the factor explains.", True),
     SqlColumn(
-        "factor", "INTEGER", "From 1, by falling variance; in additive models, the level, then each curve's.", True
+        "factor",
+        "INTEGER",
+        "From 1, by falling variance unless rotated; in additive models, the level, then each curve's.",
+        True,
     ),
-    SqlColumn("value", "DOUBLE", "The factor, with its sign aligned to the previous window's.", True),
+    SqlColumn("value", "DOUBLE", "The factor, aligned with the previous window's by its sign or a rotation.", True),
     _STD_ERROR,
     *_INTERVAL,
 )

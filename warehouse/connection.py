@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 WAIT_FOR_WRITER_SECONDS = 15.0
 _REOPEN = "Close that connection, or reopen it read-only: duckdb.connect(path, read_only=True)."
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {

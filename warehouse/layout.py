@@ -2,16 +2,17 @@
 
 from quantfactor.errors import InputError
 
-from ..schemas.results import ALONG_A_CURVE, AT_A_QUANTILE, FORECAST_MEASURES, RESULTS
+from ..schemas.results import ALONG_A_CURVE, AT_A_QUANTILE, FORECAST_MEASURES, RESULTS, VECTORS
 from ..schemas.table import SqlTable
 from ..schemas.tables import SIGNED, TABLES
 from .connection import FORMAT_VERSION, Connection, literal
 from .outcomes import OUTCOMES
+from .rotations import ROTATED
 from .summaries import QUERIES
 
 # Factors, loadings and curves are stored with the signs that their own window gives them. Views apply the signs that
 # align one window with the next, so that refitting a window never rewrites the ones after it.
-_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics", "forecasts")
+_BEHIND_VIEWS = ("factors", "loadings", "curves", "statistics", "forecasts", *VECTORS, "rotations")
 STORAGE = {name: f"qf_internal.{name}" if name in _BEHIND_VIEWS else name for name in RESULTS}
 
 _STORED = (
@@ -100,6 +101,7 @@ _INTERNAL = {
     ),
     **{name: RESULTS[name] for name in _BEHIND_VIEWS},
     "evaluations": RESULTS["statistics"],
+    "rotation_statistics": RESULTS["statistics"],
 }
 
 # The tables whose rows are deleted when their study is pruned. `forecast_log` is history, so it is kept.
@@ -140,12 +142,14 @@ _WITH_BOUNDS = """
 # DuckDB 1.x must be able to run these. It cannot call if() from a view that a later version stored.
 _VIEWS = {
     **{
-        name: _WITH_SIGNS.format(columns=_WITH_BOUNDS, rows=rows, factor="own.factor")
+        name: _WITH_SIGNS.format(columns=_WITH_BOUNDS, rows=rows, factor="own.factor") + f"UNION ALL {ROTATED[name]}"
         for name, rows in UNSIGNED.items()
     },
     "statistics": _WITH_SIGNS.format(
         columns=", ".join(f"own.{name} * coalesce(signs.sign, 1) + 0 AS {name}" for name in ("estimate", "statistic")),
-        rows="FROM qf_internal.statistics UNION ALL FROM qf_internal.evaluations",
+        rows=" UNION ALL ".join(
+            f"FROM qf_internal.{name}" for name in ("statistics", "evaluations", "rotation_statistics")
+        ),
         factor=f"CASE WHEN own.name IN {SIGNED} THEN try_cast(split_part(own.term, ':', 1) AS INTEGER) END",
     ),
     "forecasts": _forecasts("model"),

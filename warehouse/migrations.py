@@ -95,4 +95,5 @@ _STEPS: dict[int, Callable[[Connection], None]] = {
     3: _pack_results,
     4: _mark_closures,
     5: _add_trading_and_horizons,
+    6: lambda connection: None,  # Format 5 lacked only the tables of rotations.
 }

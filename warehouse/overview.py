@@ -86,7 +86,7 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
         """
         SELECT stage, count(*), count(*) FILTER (skipped), max(date) FILTER (NOT skipped),
             arg_min(message, date) FILTER (skipped), arg_max_null(if(skipped, NULL, message), date)
-        FROM qf_internal.work WHERE study = ? AND stage <> 'score' GROUP BY stage
+        FROM qf_internal.work WHERE study = ? AND stage NOT IN ('score', 'rotation') GROUP BY stage
         """,
         [study],
     ).fetchall()

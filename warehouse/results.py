@@ -12,26 +12,32 @@ from numpy.typing import NDArray
 
 from quantfactor.study.stages import Result
 
-from ..schemas.results import RESULTS
+from ..schemas.results import RESULTS, VECTORS
 from .connection import Connection, frame, insert, transaction
 from .layout import STORAGE
+from .rotations import ROTATED
 
-Stage = Literal["period", "window", "forecast", "evaluation"]
+Stage = Literal["period", "window", "forecast", "rotation", "evaluation"]
 
 DATE_COLUMN: dict[Stage, str] = {
     "window": "window_end",
     "forecast": "origin",
     "period": "date",
+    "rotation": "window_end",
     "evaluation": "window_end",
 }
-# A table belongs to the first stage whose date column it has. Evaluations store their statistics in a separate table,
-# so that they can be replaced without touching the windows'.
+# A table belongs to the first stage whose date column it has. Rotations and evaluations have tables of their own, so
+# that they can be replaced without touching the windows'.
 _STAGE_OF = {
     name: next(stage for stage, column in DATE_COLUMN.items() if column in table.names)
     for name, table in RESULTS.items()
 }
 _STORAGE: dict[Stage, dict[str, str]] = {
     stage: {name: STORAGE[name] for name, owner in _STAGE_OF.items() if owner == stage} for stage in DATE_COLUMN
+}
+_STORAGE["rotation"] = {
+    "rotations": _STORAGE["window"].pop("rotations"),
+    "statistics": "qf_internal.rotation_statistics",
 }
 _STORAGE["evaluation"]["statistics"] = "qf_internal.evaluations"
 
@@ -91,7 +97,7 @@ class StudyStore:
         owner = {"study": pl.lit(self._study), "stage": pl.lit(batch.stage)}
         with transaction(self._connection):
             for name, rows in batch.tables.items():
-                insert(self._connection, _STORAGE[batch.stage][name], _with_bands(rows) if name == "curves" else rows)
+                insert(self._connection, _STORAGE[batch.stage][name], _as_stored(name, rows))
             insert(self._connection, "qf_internal.work", work.with_columns(**owner))
             insert(self._connection, "qf_internal.set_aside", tally.with_columns(**owner))
 
@@ -110,13 +116,18 @@ class StudyStore:
         }
 
     def factors(self, first: date, last: date) -> pl.DataFrame:
-        """The factors of the windows that end from `first` to `last`, before signs are aligned across windows."""
+        """The factors of the windows that end from `first` to `last`: rotated, or else with their own signs."""
         return frame(
             self._connection,
-            "SELECT window_end, quantile, date, factor, value FROM qf_internal.factors "
+            f"SELECT window_end, quantile, date, factor, value FROM ({_unsigned('factors')}) "
             "WHERE study = ? AND window_end BETWEEN ? AND ?",
             [self._study, first, last],
         )
+
+    def window_sizes(self) -> dict[date, int]:
+        """The periods and entities of each window, summed over its quantiles."""
+        query = "SELECT window_end, sum(n_periods + n_entities) FROM fits WHERE study = ? GROUP BY window_end"
+        return dict(self._connection.execute(query, [self._study]).fetchall())
 
     def portfolios(self, first: date, last: date) -> pl.DataFrame:
         return frame(
@@ -135,10 +146,10 @@ class StudyStore:
         """The intercepts, loadings and slopes of the windows that end from `first` to `last`. Empty unless `wanted`."""
         return frame(
             self._connection,
-            """
+            f"""
             SELECT * EXCLUDE (study) FROM (
                 SELECT study, window_end, quantile, term AS entity, 'factor ' || factor AS feature, value
-                FROM qf_internal.loadings
+                FROM ({_unsigned("loadings")})
                 UNION ALL SELECT study, window_end, quantile, entity, 'slope ' || regressor, value FROM slopes
             ) WHERE study = ? AND window_end BETWEEN ? AND ? AND ?
             """,
@@ -160,10 +171,20 @@ class StudyStore:
         self._connection.execute("UPDATE qf_internal.studies SET key = ? WHERE study = ?", [key, self._study])
 
 
-def _with_bands(curves: pl.DataFrame) -> pl.DataFrame:
-    """Store a missing band as [NULL]: DuckDB 1.0 cannot read a run of lists with no elements. The view pads it."""
+def _unsigned(table: str) -> str:
+    return f"FROM qf_internal.{table} UNION ALL {ROTATED[table]}"
+
+
+def _as_stored(table: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """Give a missing list one missing element: DuckDB 1.0 cannot read a run of empty lists. Views allow for it."""
     blank = pl.lit(pl.Series([[None]], dtype=pl.List(pl.Float64))).first()
-    return curves.with_columns(pl.col("lower", "upper").fill_null(blank))
+    if table == "curves":
+        return rows.with_columns(pl.col("lower", "upper").fill_null(blank))
+    if table in VECTORS:
+        return rows.with_columns(
+            pl.col("value", "covariance").fill_null(blank).list.eval(pl.element().fill_null(np.nan))
+        )
+    return rows
 
 
 def _pack(result: Result) -> bytes | None:

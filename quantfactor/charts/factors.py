@@ -31,6 +31,12 @@ def factor_counts(rows: pl.DataFrame) -> Chart:
     return lines(named, x, y, panel="panel", reference=0)
 
 
+def factor_matches(rows: pl.DataFrame) -> Chart:
+    """How well each window's loadings match the last. Columns: quantile, window_end, factor, cosine."""
+    x, y = along_time(rows, "window_end", "Window end"), Scale("cosine", "Cosine (1: the same)")
+    return lines(_by_factor(rows), x, y, series="quantile", panel="panel", reference=1)
+
+
 def scree(rows: pl.DataFrame) -> Chart:
     """A scree plot, with a ring on the last component kept. Columns: quantile, component, share, n_factors."""
     y = Scale("share", "Eigenvalue (% of variance)", percent=True)

@@ -65,7 +65,7 @@ class FitWithFactors(Fit):
 
 def factor_rows(quantile: float | None, dates: tuple[date | int, ...], value: Floats, **others: Floats) -> Rows:
     """Rows of `factors`, from `value` and the `others`, each periods by factors. A NaN in `value` gets no row."""
-    labels = {"date": _as_array(dates), "factor": np.arange(1, value.shape[1] + 1)}
+    labels = {"date": date_array(dates), "factor": np.arange(1, value.shape[1] + 1)}
     return matrix_rows(quantile, labels, ~np.isnan(value), value=value, **others)
 
 
@@ -78,5 +78,5 @@ def matrix_rows(quantile: float | None, labels: AxisLabels, kept: Mask, **matric
 
 
 @lru_cache(maxsize=8)
-def _as_array(dates: tuple[date | int, ...]) -> NDArray[Any]:
+def date_array(dates: tuple[date | int, ...]) -> NDArray[Any]:
     return np.array(dates, "datetime64[D]" if isinstance(dates[0], date) else np.int64)

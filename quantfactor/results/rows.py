@@ -1,12 +1,15 @@
 """Rows of a table, kept as arrays until many are stacked. A small frame per window would cost more than the fit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby
 from typing import Any, cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+from quantfactor.arrays import Mask
 
 _Columns = Mapping[str, Any]
 
@@ -34,10 +37,24 @@ class Rows:
         """Add these columns, each with one value, to the parts that lack them."""
         return Rows([(n_rows, {**values, **columns}) for n_rows, columns in self.parts])
 
+    def where(self, name: str, is_kept: Callable[[NDArray[Any]], Mask]) -> "Rows":
+        """The rows that `is_kept` marks, given the column `name`, which is an array or a list."""
+        parts = []
+        for _, columns in self.parts:
+            places = np.flatnonzero(is_kept(np.asarray(columns[name])))
+            parts.append((len(places), {key: _taken(column, places) for key, column in columns.items()}))
+        return Rows(parts)
+
     def frame(self) -> pl.DataFrame:
         """All the rows as one frame. A column is null in the parts that lack it."""
         frames = [_frame(list(alike)) for _, alike in groupby(self.parts, _layout)]
         return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal_relaxed", rechunk=True)
+
+
+def _taken(column: Any, places: NDArray[Any]) -> Any:
+    if isinstance(column, list):
+        return [column[at] for at in places.tolist()]
+    return column[places] if isinstance(column, np.ndarray | pl.Series) else column
 
 
 def _layout(part: tuple[int, _Columns]) -> list[object]:

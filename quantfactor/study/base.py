@@ -46,6 +46,11 @@ class Study(Settings, ABC):
     def forecaster(self) -> Forecaster | None:
         return None
 
+    @property
+    def rotates(self) -> bool:
+        """Whether the pipeline rotates each window onto the one before. See `RotatableStudy`."""
+        return False
+
     def check(self, n_periods: int | None, dataset: DatasetFacts | None = None) -> Self:
         """Refuse settings that windows of up to `n_periods` or the `dataset` cannot support.
 
@@ -67,7 +72,7 @@ class Study(Settings, ABC):
         """Fit a window at one of `runs.quantiles`. A one-row table `fits` may give `n_factors`, `loss` and the like.
 
         The pipeline aligns the signs of `factors`, `loadings` and `curves` between windows. Of `statistics` it turns
-        only "skewness", so no other may depend on a sign.
+        only "skewness" and "kurtosis", so no other may depend on a factor's sign or rotation.
         """
 
 

@@ -34,7 +34,7 @@ VARIANTS = {
             "bootstrap_windows": "all",
         },
     ],
-    "regressed_pca": [{"n_factors": "threshold"}],
+    "regressed_pca": [{"n_factors": "threshold", "align": "rotate"}],
     "additive_quantile": [
         {"characteristics": ["momentum"], "quantiles": [0.5], "knots": 1, "iterations": 1, "step": 5}
     ],
@@ -48,7 +48,7 @@ VARIANTS = {
     "interactive_mean": [{"characteristics": [], "average": 2, "step": 5, "forecast": False}],
     "cqfm": [{"quantiles": 3, "n_factors": 1, "starts": 2, "step": 8, "forecast": {"lags": 0, "quantiles": [0.5]}}],
     "qfa": [{"quantiles": [0.25, 0.5], "window": "expanding", "step": 7, "forecast": False}],
-    "rts": [{"step": 5, "forecast": False}],
+    "rts": [{"step": 5, "forecast": False, "align": "rotate"}],
     "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 5, **DIFFUSION}],
     "sort": [
         {"by": ["beta", "reversal"], "n_portfolios": 2, "combine": "dependent", "holding": 2, "cost": 0.01, "step": 5},

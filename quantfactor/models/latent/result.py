@@ -8,10 +8,12 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.results.curves import BAND_ERRORS
 from quantfactor.results.display import SummaryPart, figures
-from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
+from quantfactor.results.factors import AxisLabels, date_array, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, freeze_arrays
+from quantfactor.results.moments import moment, moment_statistics
 from quantfactor.results.rows import Rows
 from quantfactor.results.statistic import Statistic
+from quantfactor.results.vectors import RotatableFit, known_vectors, vector_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +70,13 @@ class Estimates:
         """A row for each estimate that is not NaN."""
         return matrix_rows(quantile, labels, ~np.isnan(self.value), **self.matrices())
 
+    def vectors(self, quantile: float | None, **labels: object) -> Rows:
+        """Each row that is not NaN, as a vector that can be rotated."""
+        return known_vectors(vector_rows(quantile, self.value, self.covariance, has_interval=True, **labels))
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LatentFit(FitWithFactors):
+class LatentFit(RotatableFit):
     """A fit of a latent-factor model to T periods of N entities, with K factors.
 
     A period or an entity that was left out keeps its row, filled with NaN.
@@ -166,12 +172,12 @@ class LatentFit(FitWithFactors):
     @property
     def skewness(self) -> Floats:
         """Each factor's skewness."""
-        return self._moment(3)
+        return moment(self.factors, "skewness")
 
     @property
     def kurtosis(self) -> Floats:
         """Each factor's kurtosis, which is 3 for a normal distribution."""
-        return self._moment(4)
+        return moment(self.factors, "kurtosis")
 
     def _factor_rows(self) -> Rows:
         return factor_rows(self.quantile, self.dates, **self.factor_estimates.matrices())
@@ -180,10 +186,14 @@ class LatentFit(FitWithFactors):
         numbers = np.arange(1, self.n_factors + 1)
         return self.loading_estimates.rows(self.quantile, {"term": self.entities, "factor": numbers})
 
+    def _vector_rows(self) -> dict[str, Rows]:
+        return {
+            "factor_vectors": self.factor_estimates.vectors(self.quantile, date=date_array(self.dates)),
+            "loading_vectors": self.loading_estimates.vectors(self.quantile, term=list(self.entities)),
+        }
+
     def _statistics(self) -> list[Statistic]:
-        rows = list(self.statistics)
-        for name, moments in (("skewness", self.skewness), ("kurtosis", self.kurtosis)):
-            rows += [Statistic(name, str(number), value) for number, value in enumerate(moments.tolist(), 1)]
+        rows = [*self.statistics, *moment_statistics(self.factors)]
         for rule, values in self.criteria.items():
             rows += [Statistic("criterion", str(count), value, method=rule) for count, value in values.items()]
         rows += [Statistic("left_out", entity, method=reason) for entity, reason in self.left_out.items()]
@@ -208,8 +218,3 @@ class LatentFit(FitWithFactors):
             "loadings": lambda: fits.loadings(self.loadings_frame(), of_entities=True),
             "criteria": lambda: fits.criteria(self.criteria),
         }
-
-    def _moment(self, power: int) -> Floats:
-        centred = self.factors - np.nanmean(self.factors, axis=0)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(np.nanmean(centred**power, axis=0) / np.nanmean(centred**2, axis=0) ** (power / 2))

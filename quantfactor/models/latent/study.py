@@ -13,15 +13,16 @@ from quantfactor.models.latent.estimator import LatentEstimator
 from quantfactor.models.latent.preparation import MOST_PASSES, Preparation, Prepared, Ranges
 from quantfactor.panel.matrix import PanelMatrix, largest_count
 from quantfactor.panel.rows.sections import NO_CHARACTERISTIC, NOT_A_MEMBER, CrossSection
+from quantfactor.results.moments import MOMENTS
 from quantfactor.results.rows import Rows
 from quantfactor.results.scree import panel_eigenvalues, scree
 from quantfactor.results.statistic import statistic_rows
 from quantfactor.settings import Count, read_by
 from quantfactor.solver import compile_kernels
 from quantfactor.solver.alternation import compile_alternation
-from quantfactor.study.base import Study
 from quantfactor.study.contract import DatasetFacts, Forecaster, Measure, Produces, Reads, Runs
 from quantfactor.study.estimator import at_quantile
+from quantfactor.study.rotation import RotatableStudy
 from quantfactor.study.stages import Result, Window
 
 _FEWEST_FOR_RULE = 4
@@ -30,12 +31,12 @@ _UNSETTLED = f"The imputation stopped at its {MOST_PASSES} passes. With impute =
 
 def latent_results(title: str, eigenvalues_of: str = "the prepared panel", **statistics: Measure) -> Produces:
     """What a latent-factor study produces. `statistics` are the model's own."""
-    moments = {name: Measure(name.title(), is_test=False, term="factor {}") for name in ("skewness", "kurtosis")}
+    moments = {name: Measure(name.title(), is_test=False, term="factor {}") for name in MOMENTS}
     return Produces(title, "entities", None, "series", eigenvalues_of, statistics | moments)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatentStudy(Study):
+class LatentStudy(RotatableStudy):
     """Each window is fitted from its data alone. A setting that is None is on for levels, and off for returns."""
 
     _kernels: ClassVar[tuple[Callable[[], None], ...]] = (compile_alternation,)
@@ -104,7 +105,7 @@ class LatentStudy(Study):
         for name, reason in fit.left_out.items():
             set_aside[f"left out of a window: {reason}"] += n_values[name]
         unsettled = None if prepared.converged else _UNSETTLED
-        tables = fit.stored_rows() | {"fits": Rows.of(1, **row)}
+        tables = self.rows_of(fit) | {"fits": Rows.of(1, **row)}
         eigenvalues = window.once("eigenvalues", lambda: panel_eigenvalues(prepared.sample.values))
         leading = statistic_rows(scree(eigenvalues, fit.n_factors, "panel"), quantile)
         return Result(

@@ -12,11 +12,12 @@ from quantfactor.models.qr_pca.significance import BootstrapTest
 from quantfactor.models.sieve.bases import Design
 from quantfactor.results.curves import BAND_ERRORS, FitWithCurves, curve_rows
 from quantfactor.results.display import SummaryPart, figures
-from quantfactor.results.factors import AxisLabels, FitWithFactors, factor_rows, matrix_rows
+from quantfactor.results.factors import AxisLabels, date_array, factor_rows, matrix_rows
 from quantfactor.results.fit import Charts, freeze_arrays
 from quantfactor.results.rows import Rows
 from quantfactor.results.scree import scree
 from quantfactor.results.statistic import Statistic
+from quantfactor.results.vectors import RotatableFit, covariance_of, known_vectors, vector_rows
 from quantfactor.solver.inputs import as_contiguous, in_column_order
 
 
@@ -34,7 +35,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QRPCAFit(FitWithFactors, FitWithCurves):
+class QRPCAFit(RotatableFit, FitWithCurves):
     """A fit of QR-PCA or regressed PCA to T periods, with K factors and P basis terms.
 
     The quantile, or the mean, of a return is φ(z)'(alpha + loadings @ factors[t]), for a basis φ of the characteristics
@@ -206,6 +207,20 @@ class QRPCAFit(FitWithFactors, FitWithCurves):
         factors = np.repeat(np.arange(width), len(self.names))
         return curve_rows(self.quantile, [*self.names] * width, factors, np.tile(grid.T, (width, 1)), values, bounds)
 
+    def _vector_rows(self) -> dict[str, Rows]:
+        def rows(value: Floats, drawn: Floats | None, has_interval: bool = False, **labels: object) -> Rows:
+            covariance = None if drawn is None else covariance_of(drawn)
+            return vector_rows(self.quantile, value, covariance, has_interval, **labels)
+
+        factors, loadings = (self.draws.factors, self.draws.loadings) if self.draws else (None, None)
+        curves, drawn = self._curve_draws(self.grid, slice(None))
+        points = {"characteristic": [name for name in self.names for _ in self.grid], "x": self.grid.T.ravel()}
+        return {
+            "factor_vectors": known_vectors(rows(self.factors, factors, date=date_array(self.dates))),
+            "loading_vectors": rows(self.loadings, loadings, term=list(self.terms)),
+            "curve_vectors": rows(curves[:, 1:], None if drawn is None else drawn[:, :, 1:], True, **points),
+        }
+
     def _statistics(self) -> list[Statistic]:
         tests = [Statistic(**asdict(test), method="weighted_bootstrap") for test in self.tests]
         return tests + scree(self.eigenvalues, self.n_factors, "coefficients")
@@ -217,13 +232,18 @@ class QRPCAFit(FitWithFactors, FitWithCurves):
 
     def _curves(self, z: Floats, chosen: slice) -> tuple[Floats, Floats]:
         """The curves of the `chosen` characteristics, one below another, and the half-widths of their bands."""
+        values, drawn = self._curve_draws(z, chosen)
+        return values, np.full(values.shape, np.nan) if drawn is None else BAND_ERRORS * drawn.std(axis=0, ddof=1)
+
+    def _curve_draws(self, z: Floats, chosen: slice) -> tuple[Floats, Floats | None]:
+        """Those curves, and the same in each draw of the bootstrap."""
         n_names, width = len(self.names), self.n_factors + 1
         first = 1 if self.design.intercept else 0
         size = (len(self.terms) - first) // n_names
         basis = self.design.basis.expand(z).reshape(len(z), n_names, size).transpose(1, 0, 2)[chosen]
         values = (basis @ self._weights[first:].reshape(n_names, size, width)[chosen]).reshape(-1, width)
         if self.draws is None:
-            return values, np.full(values.shape, np.nan)
+            return values, None
         drawn = np.concatenate([self.draws.alpha[:, :, None], self.draws.loadings], axis=2)[:, first:]
-        errors = (basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]).std(axis=0, ddof=1)
-        return values, BAND_ERRORS * errors.reshape(-1, width)
+        curves = basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]
+        return values, curves.reshape(len(drawn), -1, width)

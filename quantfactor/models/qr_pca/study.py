@@ -26,6 +26,7 @@ from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels, compile_reweighting
 from quantfactor.study.contract import DatasetFacts, Forecaster, Measure, Produces, Reads, Runs
+from quantfactor.study.rotation import RotatableStudy
 from quantfactor.study.stages import Result, Window
 
 _PRODUCES = Produces(
@@ -41,7 +42,7 @@ _PRODUCES = Produces(
 
 
 @dataclass(frozen=True, kw_only=True)
-class _CoefficientStudy(SieveStudy):
+class _CoefficientStudy(SieveStudy, RotatableStudy):
     estimator: CoefficientPCA
 
     def __post_init__(self) -> None:
@@ -68,7 +69,7 @@ class _CoefficientStudy(SieveStudy):
         if window.is_newest or self._draws_in == "all":
             draw = Bootstrap(estimator.bootstrap, estimator.seed, shared=self.bootstrap_windows == "all")
         fit = estimator.factorise(window, design, self._row(quantile), quantile, rank_grid(len(window.names)), draw)
-        return Result(fit.stored_rows(), message=name_repeats(window, without_repeats(window, design)[1]))
+        return Result(self.rows_of(fit), message=name_repeats(window, without_repeats(window, design)[1]))
 
     def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
         names = choose_characteristics(self.estimator.characteristics, available)
