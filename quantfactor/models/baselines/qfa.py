@@ -10,7 +10,8 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.models.latent.components import leading_components, normalise
 from quantfactor.models.latent.factor_model import FactorCount, FactorModel, with_random_starts
-from quantfactor.models.latent.precision import check_loss_estimates, check_loss_variance
+from quantfactor.models.latent.moments import Variance
+from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.models.latent.start import clipped
 from quantfactor.panel.matrix import PanelMatrix
@@ -48,6 +49,9 @@ class QFA(FactorModel[LatentFit]):
         one more start includes each entity's own quantile. The fit with the least loss is kept.
     seed : int, default 0
         Fixes the random starts.
+    variance : {"sandwich", "pooled"}, default "sandwich"
+        The standard errors. "sandwich" lets the errors' scale differ between entities and between periods.
+        "pooled" assumes one distribution for all errors.
 
     Examples
     --------
@@ -66,12 +70,13 @@ class QFA(FactorModel[LatentFit]):
     n_factors: Count | Literal["rank"] = "rank"
     starts: Count = 1
     seed: Whole = 0
+    variance: Variance = "sandwich"
 
     def fit_matrix(self, sample: PanelMatrix) -> LatentFit:
         """Minimise the check loss at `quantile`, with no intercept."""
         used, solution, choice = self._estimate(sample)
-        variance = check_loss_variance(used.values, solution, np.array([self.quantile]))
-        estimates = check_loss_estimates(used.values, solution, variance)
+        residuals = check_loss_residuals(used.values, solution, np.array([self.quantile]))
+        estimates = normalised_estimates(solution, residuals.moments(self.variance))
         return self._result(LatentFit, sample, used, solution, choice, estimates, self.quantile)
 
     def _solve(self, values: Floats, count: int) -> Alternation:

@@ -17,7 +17,8 @@ from quantfactor.errors import InputError
 from quantfactor.models.cqfm.result import CompositeFit
 from quantfactor.models.latent.components import effective_shape, penalty
 from quantfactor.models.latent.factor_model import FactorCount, FactorModel, by_criterion, with_random_starts
-from quantfactor.models.latent.precision import check_loss_estimates, check_loss_variance, n_parameters, residuals_of
+from quantfactor.models.latent.moments import Residuals, Variance, pooled_variance
+from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
 from quantfactor.models.latent.start import clipped, clipped_start
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.results.statistic import Statistic
@@ -62,6 +63,9 @@ class CQFM(FactorModel[CompositeFit]):
         loss is kept.
     seed : int, default 0
         Fixes the random starts.
+    variance : {"sandwich", "pooled"}, default "sandwich"
+        The standard errors. "sandwich" lets the errors' scale differ between entities and between periods (Remark 4).
+        "pooled" assumes one distribution for all errors (Theorem 1).
 
     Examples
     --------
@@ -82,6 +86,7 @@ class CQFM(FactorModel[CompositeFit]):
     n_factors: Count | Literal["ic_log", "ic_loglog"] = "ic_log"
     starts: Count = 1
     seed: Whole = 0
+    variance: Variance = "sandwich"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,9 +105,9 @@ class CQFM(FactorModel[CompositeFit]):
     def fit_matrix(self, sample: PanelMatrix) -> CompositeFit:
         """Minimise equation 5 and normalise by equation 6."""
         used, solution, choice = self._estimate(sample)
-        variance = check_loss_variance(used.values, solution, self.levels)
-        estimates = check_loss_estimates(used.values, solution, variance)
-        efficiency = _error_variance(used, solution) / variance
+        residuals = check_loss_residuals(used.values, solution, self.levels)
+        estimates = normalised_estimates(solution, residuals.moments(self.variance))
+        efficiency = _error_variance(residuals) / pooled_variance(residuals)
         levels = tuple(self.levels.tolist())
         statistics = (
             Statistic("relative_efficiency", estimate=efficiency, method="pca"),
@@ -126,7 +131,6 @@ class CQFM(FactorModel[CompositeFit]):
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
 
 
-def _error_variance(used: PanelMatrix, solution: Alternation) -> float:
-    residuals = residuals_of(used.values, solution)[used.known]
-    spent = n_parameters(solution) + 1
-    return float(residuals.var(ddof=spent)) if len(residuals) > spent else np.nan
+def _error_variance(residuals: Residuals) -> float:
+    known, spent = residuals.values[residuals.known], residuals.n_parameters + 1
+    return float(known.var(ddof=spent)) if len(known) > spent else np.nan

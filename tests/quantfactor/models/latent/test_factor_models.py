@@ -53,7 +53,7 @@ def test_the_loss_is_equation_5_and_the_criteria_are_12_and_13():
 def test_standard_errors_follow_each_entitys_own_count():
     values = three_factors(200, 60, "normal").values
     values[50:, 0] = np.nan
-    result = fit(CQFM(n_factors=3), values)
+    result = fit(CQFM(n_factors=3, variance="pooled"), values)
     own = np.sqrt(np.diag(np.linalg.inv(result.factors[:50].T @ result.factors[:50])) * 200)
     np.testing.assert_allclose(result.loadings_std_error[0] / result.loadings_std_error[1], own)
 
