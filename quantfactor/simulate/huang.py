@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
 
-from quantfactor.arrays import Floats
+from quantfactor.arrays import Floats, Mask
 from quantfactor.draws import Seed
 from quantfactor.errors import check_choice, check_count
 from quantfactor.models.latent.result import LatentFit
@@ -46,13 +46,26 @@ class HuangSample:
 
     def coverage(self, fit: LatentFit) -> tuple[float, float]:
         """The shares of the factors' and the loadings' intervals that hold the truth, rotated to the fit (Remark 5)."""
+        of_factors, of_loadings = self.covered(fit)
+        return float(of_factors.mean()), float(of_loadings.mean())
+
+    def covered(self, fit: LatentFit) -> tuple[Mask, Mask]:
+        """Mark the factors' and the loadings' intervals that hold the truth, rotated to the fit."""
         rotation = np.linalg.lstsq(self.factors, fit.factors)[0]
         factors, loadings = self.factors @ rotation, self.loadings @ np.linalg.inv(rotation).T
         of_factors, of_loadings = fit.factor_estimates, fit.loading_estimates
         return (
-            float(np.mean((of_factors.lower <= factors) & (factors <= of_factors.upper))),
-            float(np.mean((of_loadings.lower <= loadings) & (loadings <= of_loadings.upper))),
+            (of_factors.lower <= factors) & (factors <= of_factors.upper),
+            (of_loadings.lower <= loadings) & (loadings <= of_loadings.upper),
         )
+
+    @property
+    def errors(self) -> Floats:
+        return self.values - self.factors @ self.loadings.T
+
+    def with_errors(self, errors: Floats) -> "HuangSample":
+        """The same factors and loadings, with other errors."""
+        return replace(self, values=self.factors @ self.loadings.T + errors)
 
 
 def three_factors(n_periods: int, n_entities: int, errors: str = "skewed_normal", seed: Seed = 0) -> HuangSample:

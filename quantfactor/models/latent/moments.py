@@ -64,7 +64,7 @@ class Residuals:
 def pooled_moments(residuals: Residuals) -> Moments:
     """Theorem 1's: the same for all observations."""
     density, variance = _pooled(residuals)
-    return Moments(density * residuals.known, variance * residuals.known)
+    return Moments(np.where(residuals.known, density, 0.0), np.where(residuals.known, variance, 0.0))
 
 
 def pooled_variance(residuals: Residuals) -> float:

@@ -35,7 +35,7 @@ def normalised_estimates(solution: Alternation, moments: Moments) -> tuple[Estim
     """Normalised factors and loadings. A period's covariance is a `sandwich` in Λ, and an entity's is one in F."""
     factors, loadings = normalise(solution.factors, solution.loadings)
     loadings = without_rounding(loadings)
-    real = loadings.any(axis=0)
+    real = np.asarray(loadings.any(axis=0))
     return (
         Estimates.with_covariance(factors, sandwich(loadings, moments.curvature, moments.variance, real)),
         Estimates.with_covariance(loadings, sandwich(factors, moments.curvature.T, moments.variance.T, real)),
