@@ -31,7 +31,8 @@ def find_yardsticks(job: Job, plan: StudyPlan) -> Yardsticks | None:
             key: read_series(f"evaluate.{key}", items, plan.calendar, stores) for key, items in settings.series.items()
         }
         groups = read_groups(settings.groups, plan, stores[study.dataset]) if settings.groups else {}
-        return Yardsticks(settings, series, groups)
+        averages = {name: job.project.studies[name].study.runs.average for name in (plan.name, *settings.studies)}
+        return Yardsticks(settings, series, groups, averages)
 
 
 def update_evaluations(job: Job, plan: StudyPlan, yardsticks: Yardsticks | None) -> int:

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc, stdtr
 
-from quantfactor.arrays import Floats
+from quantfactor.analysis.overlap import average_of, check_overlap, method_name, persistence
+from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError, InputError, check_count
 from quantfactor.panel.frames.joining import join
 from quantfactor.panel.frames.labelled import Labelled, labelled
+from quantfactor.results.averaging import variance_inflation
 from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.fit import Analysis, Charts, older_spelling
 from quantfactor.results.means import bartlett_sum
@@ -37,6 +39,10 @@ class CanonicalCorrelations(Analysis):
         Wilks' lambda, Rao's F and the p-value. Entry k tests that correlation k and all later ones are zero.
     n_significant, n_periods : int
         The number of correlations that are significant at 5%, and of periods used.
+    average : int
+        The number of periods in each moving average that the tests allow for.
+    effective_periods : float
+        The number of independent periods that `n_periods` are worth.
 
     Methods
     -------
@@ -51,6 +57,8 @@ class CanonicalCorrelations(Analysis):
     f_statistics: Floats
     correlations_p_value: Floats
     n_periods: int
+    average: int
+    effective_periods: float
 
     p_values = older_spelling("correlations_p_value")
 
@@ -61,13 +69,14 @@ class CanonicalCorrelations(Analysis):
 
     def _statistics(self) -> list[Statistic]:
         tests = zip(self.correlations, self.wilks, self.correlations_p_value, strict=True)
-        rows = []
+        rows, method = [], method_name("wilks", self.average)
         for number, (value, wilks, p_value) in enumerate(tests, 1):
-            rows.append(Statistic("canonical_correlation", str(number), value, np.nan, wilks, p_value, "wilks"))
-        return [*rows, Statistic("significant_correlations", estimate=self.n_significant, method="wilks")]
+            rows.append(Statistic("canonical_correlation", str(number), value, np.nan, wilks, p_value, method))
+        return [*rows, Statistic("significant_correlations", estimate=self.n_significant, method=method)]
 
     def _title(self) -> str:
-        return f"Canonical correlations over {self.n_periods} periods"
+        worth = f", worth {self.effective_periods:.0f} independent ones" if self.average > 1 else ""
+        return f"Canonical correlations over {self.n_periods} periods{worth}"
 
     def _charts(self) -> Charts:
         from quantfactor.charts import fits
@@ -90,6 +99,8 @@ class FactorRegressions(Analysis):
         The lags of Newey and West's standard errors. None for classical ones.
     n_periods : int
         The number of periods used.
+    average : int
+        The number of periods in each moving average that classical standard errors allow for.
 
     Methods
     -------
@@ -108,6 +119,7 @@ class FactorRegressions(Analysis):
     r_squared: Floats
     lags: int | None
     n_periods: int
+    average: int
 
     std_errors = older_spelling("slopes_std_error")
     p_values = older_spelling("slopes_p_value")
@@ -121,7 +133,7 @@ class FactorRegressions(Analysis):
         return float(np.mean(tested < _TEST_SIZE)) if tested.size else np.nan
 
     def _statistics(self) -> list[Statistic]:
-        method = "least_squares" if self.lags is None else f"newey_west_{self.lags}"
+        method = method_name("least_squares", self.average) if self.lags is None else f"newey_west_{self.lags}"
         rows = []
         for row, column in np.argwhere(~np.isnan(self.slopes)).tolist():
             slope, error = self.slopes[row, column], self.slopes_std_error[row, column]
@@ -148,19 +160,27 @@ class FactorRegressions(Analysis):
         return {"slopes": lambda: fits.factor_slopes(self.statistics_frame())}
 
 
-def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCorrelations:
+def canonical_correlations(
+    factors: ArrayLike, others: ArrayLike, *, average: int | None = None
+) -> CanonicalCorrelations:
     """Measure how far two sets of factors span the same space.
 
     The first canonical correlation is the largest correlation of a combination of one set with a combination of the
     other. Each later one is the largest among combinations that are uncorrelated with the earlier ones. Test k has
-    Wilks' lambda, the product of 1 - r² over correlation k and all later ones, and Rao's F approximation; it takes the
-    periods as independent. Ando and Bai use these in "Quantile Co-Movement in Financial Markets".
+    Wilks' lambda, the product of 1 - r² over correlation k and all later ones, and Rao's F approximation. Ando and Bai
+    use these in "Quantile Co-Movement in Financial Markets".
+
+    The tests take the T periods as independent, unless the series are moving averages. Then they count
+    T / (1 + 2 Σ_l a(l) b(l)) periods, where a and b are the two sets' mean autocorrelations.
 
     Parameters
     ----------
     factors, others : fit, Panel, frame, or array of shape (T, K)
         Arguments that have dates are joined on them, and arrays are matched by position. A period with a NaN is left
         out. A series that is constant, or depends on the others of its set, adds nothing.
+    average : int, default None
+        The number of periods, up to 1,000, of which the series are moving averages. A fit or a panel from
+        `Preparation` knows its own, and by default the longer is used. Give it for frames and arrays.
 
     Returns
     -------
@@ -176,24 +196,35 @@ def canonical_correlations(factors: ArrayLike, others: ArrayLike) -> CanonicalCo
     >>> round(float(found.correlations[0]), 3), found.n_significant
     (1.0, 1)
     """
-    first, second = map(_basis, _shared_rows(labelled("factors", factors), labelled("others", others)))
+    average = average_of(average, factors, others)
+    *sets, shared = _shared_rows(labelled("factors", factors), labelled("others", others))
+    first, second = map(_basis, sets)
     n_periods, sizes = len(first), np.array([first.shape[1], second.shape[1]])
     if not sizes.all():
         raise FitError("Every series of one set is constant over the shared periods. Give series that vary.")
     _check_periods(n_periods, int(sizes.sum()) + 2)
+    autocorrelations = (persistence(each, shared, average).mean(axis=1) for each in (first, second))
+    effective = n_periods / float(variance_inflation(*autocorrelations))
+    check_overlap(n_periods, average, effective, int(sizes.sum()) + 2)
     correlations = np.minimum(np.linalg.svd(first.T @ second, compute_uv=False), 1.0)
     unexplained = 1 - correlations**2
     wilks: Floats = np.cumprod(np.where(unexplained < _ROUNDING, 0.0, unexplained)[::-1], dtype=np.float64)[::-1]
     p, q = sizes[:, None] - np.arange(len(wilks))
     root = np.sqrt(np.where(p * q > 2, ((p * q) ** 2 - 4) / np.maximum(p**2 + q**2 - 5, 1), 1.0))
-    freedom = (n_periods - 1.5 - sizes.sum() / 2) * root - p * q / 2 + 1
+    freedom = (effective - 1.5 - sizes.sum() / 2) * root - p * q / 2 + 1
     with np.errstate(divide="ignore"):
         f_statistics = (wilks ** (-1 / root) - 1) * freedom / (p * q)
-    return CanonicalCorrelations(correlations, wilks, f_statistics, fdtrc(p * q, freedom, f_statistics), n_periods)
+    p_values = fdtrc(p * q, freedom, f_statistics)
+    return CanonicalCorrelations(correlations, wilks, f_statistics, p_values, n_periods, average, effective)
 
 
 def regress_factors(
-    factors: ArrayLike, observed: ArrayLike, names: Sequence[str] | None = None, *, lags: int | None = None
+    factors: ArrayLike,
+    observed: ArrayLike,
+    names: Sequence[str] | None = None,
+    *,
+    lags: int | None = None,
+    average: int | None = None,
 ) -> FactorRegressions:
     """Regress each factor on a constant and all the observed series by least squares, and test each slope.
 
@@ -209,6 +240,9 @@ def regress_factors(
         The names of the observed series. By default a frame's columns, or x1, x2, ...
     lags : int, default None
         Use Newey and West's standard errors with this many lags. The default is classical standard errors.
+    average : int, default None
+        As in `canonical_correlations`. Classical standard errors then allow for the overlap, by the autocorrelations of
+        the residuals and of the observed series. Average those series as the factors were, or the slopes shrink.
 
     Returns
     -------
@@ -227,16 +261,24 @@ def regress_factors(
     if lags is not None:
         check_count("lags", lags, least=0)
     series = labelled("observed", observed)
-    y, x = _shared_rows(labelled("factors", factors), series)
+    average = average_of(average, factors, observed)
+    y, x, shared = _shared_rows(labelled("factors", factors), series)
     labels = series.names(names, "observed series")
     _check_periods(len(y), x.shape[1] + 2)
     y, x = _centred(y), _centred(x)
     [inverse], [independent] = invert_each((x.T @ x)[None])
     influence = x @ inverse
-    freedom = len(y) - 1 - independent.sum()
+    n_coefficients = 1 + int(independent.sum())
     slopes = y.T @ influence
     residuals = y - x @ slopes.T
+    freedom = np.full(slopes.shape, float(len(y) - n_coefficients))
     if lags is None:
+        # Residuals are less persistent than errors, so the factor's own persistence counts where it is greater.
+        of_series = persistence(influence, shared, average)[:, None, :]
+        of_errors = (persistence(each, shared, average)[:, :, None] for each in (residuals, y))
+        effective = len(y) / np.maximum(*(variance_inflation(each, of_series) for each in of_errors))
+        check_overlap(len(y), average, effective.min(), n_coefficients + 1)
+        freedom = effective - n_coefficients
         variances = np.outer((residuals**2).sum(axis=0), np.diag(inverse)) / freedom
     else:
         variances = bartlett_sum(residuals[:, :, None] * influence[:, None, :], lags) * len(y) / freedom
@@ -244,11 +286,11 @@ def regress_factors(
     with np.errstate(divide="ignore", invalid="ignore"):
         p_values = 2 * stdtr(freedom, -np.abs(slopes / errors))
         r_squared = 1 - (residuals**2).sum(axis=0) / (y**2).sum(axis=0)
-    return FactorRegressions(labels, slopes, errors, p_values, r_squared, lags, len(y))
+    return FactorRegressions(labels, slopes, errors, p_values, r_squared, lags, len(y), average)
 
 
-def _shared_rows(factors: Labelled, others: Labelled) -> tuple[Floats, Floats]:
-    """Both sets of series, over the periods in which all of them are known."""
+def _shared_rows(factors: Labelled, others: Labelled) -> tuple[Floats, Floats, Mask]:
+    """Both sets of series over the periods in which all of them are known, and which periods those are."""
     first, second = (each.matrix for each in join(factors, others))
     if first.ndim != 2 or second.ndim != 2 or len(first) != len(second):
         raise InputError(
@@ -259,7 +301,7 @@ def _shared_rows(factors: Labelled, others: Labelled) -> tuple[Floats, Floats]:
         raise FitError("One of the two sets has no factor to compare. Set n_factors to 1 or more.")
     shared = ~np.isnan(first).any(axis=1) & ~np.isnan(second).any(axis=1)
     _check_periods(int(shared.sum()), 3)
-    return first[shared], second[shared]
+    return first[shared], second[shared], np.asarray(shared)
 
 
 def _check_periods(n_periods: int, least: int) -> None:

@@ -26,7 +26,8 @@ class PanelMatrix:
 
     `regressors` (periods by entities by `names`) are each entity's own; `observed` (periods by `observed_names`) are
     common to all. An observation counts as missing if any of its regressors is. `left_out` gives the reason for each
-    entity that `screen` removed, and `thin` lists the periods that it removed for having too few entities.
+    entity that `screen` removed, and `thin` lists the periods that it removed for having too few entities. Each value
+    is the mean of `average` periods.
     """
 
     dates: tuple[date | int, ...]
@@ -38,6 +39,7 @@ class PanelMatrix:
     observed: Floats
     left_out: Mapping[str, str] = field(default_factory=dict)
     thin: tuple[date | int, ...] = ()
+    average: int = 1
 
     @classmethod
     def of(
@@ -66,13 +68,14 @@ class PanelMatrix:
         common = np.column_stack(list(observed.values())) if observed else np.empty((len(sections), 0))
         values[np.isnan(common).any(axis=1)] = np.nan
         dates = tuple(section.date for section in sections)
-        return cls(dates, tuple(entities), values, names, own, tuple(observed or ()), np.nan_to_num(common))
+        shared = tuple(observed or ()), np.nan_to_num(common)
+        return cls(dates, tuple(entities), values, names, own, *shared, average=sections[0].average)
 
     def panel(self) -> Panel:
         entities = pl.Series("entity", self.entities)
         members, weights = np.ones(len(entities), np.bool_), np.full(len(entities), np.nan)
         sections = (
-            CrossSection(day, self.names, entities, values, members, own, own, weights)
+            CrossSection(day, self.names, entities, values, members, own, own, weights, average=self.average)
             for day, values, own in zip(self.dates, self.values, self.regressors, strict=True)
         )
         return Panel(tuple(sections), self.names)

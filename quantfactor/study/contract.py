@@ -95,6 +95,7 @@ class Runs:
     kernels : Calls that compile what the fits use, so that a run can say why it waits.
     holds_gil : Whether its fits are mostly small steps in Python, which are slower on two threads than on one.
     alphas : For sorted portfolios, the regression that `evaluate` runs. See `sorts.alphas.find_alphas`.
+    average : The number of periods of which each factor is a moving average, which `evaluate` allows for.
     """
 
     fewest_periods: int = 2
@@ -103,6 +104,7 @@ class Runs:
     kernels: Sequence[Callable[[], None]] = ()
     holds_gil: bool = False
     alphas: Callable[..., list[Statistic]] | None = None
+    average: int = 1
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from quantfactor.analysis.comparison import canonical_correlations, regress_fact
 from quantfactor.analysis.evaluation import evaluate as evaluate_factors
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, join_sentences
+from quantfactor.results.averaging import moving_average
 from quantfactor.results.rows import Rows
 from quantfactor.study.stages import Result
 
@@ -30,11 +31,15 @@ _Fits = Mapping[float | None, pl.DataFrame]
 
 @dataclass(frozen=True)
 class Yardsticks:
-    """What a study is compared with. `series` holds the data of `observed_factors` and `portfolios`, by period."""
+    """What a study is compared with. `series` holds the data of `observed_factors` and `portfolios`, by period.
+
+    `averages` has the length of the moving averages in the study and in each that it is compared with.
+    """
 
     settings: EvaluationSettings
     series: Mapping[str, Mapping[str, Floats]]
     groups: Groups
+    averages: Mapping[str, int]
 
     def part(self, ends: Sequence[int]) -> "Yardsticks":
         return replace(self, groups={end: self.groups[end] for end in ends if self.groups})
@@ -88,7 +93,7 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str
     for quantile in plan.runs.quantiles:
         measures: list[Callable[[], pl.DataFrame]] = []
         if quantile in factors[plan.name]:
-            measures += _of_factors(plan.name, quantile, yardsticks.settings, factors, series, faults)
+            measures += _of_factors(plan.name, quantile, yardsticks, factors, series, faults)
         else:
             faults.append("It has no factors.")
         if yardsticks.groups and quantile in features:
@@ -105,14 +110,16 @@ def _window(plan: StudyPlan, end: int, yardsticks: Yardsticks, fits: Mapping[str
 def _of_factors(
     study: str,
     quantile: float | None,
-    settings: EvaluationSettings,
+    yardsticks: Yardsticks,
     factors: Mapping[str, Mapping[float | None, Floats]],
     series: Mapping[str, Mapping[str, Floats]],
     faults: list[str],
 ) -> Iterator[Callable[[], pl.DataFrame]]:
     """The measures of one fit's factors. What cannot be measured is added to `faults`."""
-    own = factors[study][quantile]
+    own, settings, average = factors[study][quantile], yardsticks.settings, yardsticks.averages[study]
     given = {key: np.column_stack(list(each.values())) for key, each in series.items() if each}
+    if "observed_factors" in given:
+        given["observed_factors"] = moving_average(given["observed_factors"], average)
     if name := settings.mean_factors:
         if (mean := factors[name].get(None, factors[name].get(quantile))) is None:
             faults.append(f'mean_factors: the study "{name}" has no factors for a window with this end.')
@@ -128,17 +135,18 @@ def _of_factors(
         yield shares
     if "observed_factors" in given and len(own) > given["observed_factors"].shape[1] + 1:
         slopes = partial(regress_factors, own, given["observed_factors"], list(series["observed_factors"]))
-        yield lambda: slopes().statistics_frame().filter(pl.col("name") != "factor_r2")
+        yield lambda: slopes(average=average).statistics_frame().filter(pl.col("name") != "factor_r2")
     for name in dict.fromkeys(settings.canonical):
         if not factors[name]:
             faults.append(f'canonical: the study "{name}" has no factors for a window with this end.')
         for other, matrix in factors[name].items():
             if (name, other) != (study, quantile):
-                yield partial(_canonical, own, matrix, name if other is None else f"{name}@{other:g}")
+                label = name if other is None else f"{name}@{other:g}"
+                yield partial(_canonical, own, matrix, label, max(average, yardsticks.averages[name]))
 
 
-def _canonical(factors: Floats, others: Floats, label: str) -> pl.DataFrame:
-    rows = canonical_correlations(factors, others).statistics_frame()
+def _canonical(factors: Floats, others: Floats, label: str, average: int) -> pl.DataFrame:
+    rows = canonical_correlations(factors, others, average=average).statistics_frame()
     return rows.with_columns(term=pl.concat_str(pl.lit(label), "term", separator=":", ignore_nulls=True))
 
 

@@ -103,3 +103,22 @@ def test_real_factors_explain_frenchs_portfolios(workspace):
     # The median's leading factor is the market's level, more or less.
     assert found["r2_on_observed_factors1"] > 0.5
     assert found["r2_total2"] >= found["r2_total1"] > found["r2_factor_total1"] > found["r2_predictive_total1"]
+
+
+def test_a_study_of_moving_averages_allows_for_the_overlap_as_the_library_does(workspace):
+    for name, rows in (("stocks", MARKET.rows), ("truth", MARKET.factors)):
+        workspace.write(rows, f"{name}.csv")
+    study = {"dataset": "stocks", "model": "pca", "n_factors": 1, "window": "full"}
+    evaluate = {"observed_factors": {"dataset": "truth", "entities": ["market"]}, "canonical": ["daily"]}
+    studies = {"smooth": study | {"average": 2, "evaluate": evaluate}, "daily": study}
+    workspace.configure_all({name: {"files": [f"{name}.csv"]} for name in ("stocks", "truth")}, studies).run()
+
+    panel = MARKET.rows.pivot("entity", index="date", values="ret")
+    averages = qf.Preparation(outliers=False, impute=False, standardize=False, average=2).apply(panel).panel
+    smooth, daily = (qf.PCA(n_factors=1).fit(each) for each in (averages, panel))
+    slopes = qf.regress_factors(smooth, MARKET.factors.select("date", pl.col("market").rolling_mean(2)))
+    tests = "SELECT method, p_value FROM statistics WHERE p_value IS NOT NULL ORDER BY name"
+    assert workspace.rows(tests) == [
+        ("wilks_average_2", pytest.approx(qf.canonical_correlations(smooth, daily).correlations_p_value[0])),
+        ("least_squares_average_2", pytest.approx(slopes.slopes_p_value[0, 0], rel=1e-6, abs=0)),
+    ]

@@ -26,6 +26,7 @@ from quantfactor.models.interactive.posterior import BATCHES, default_draws, sam
 from quantfactor.models.interactive.result import InteractiveFit
 from quantfactor.models.interactive.search import Search
 from quantfactor.models.latent.estimator import LatentEstimator, Tolerance
+from quantfactor.models.latent.overlap import allow_for_overlap
 from quantfactor.models.latent.regressors import among_regressors, sample_of, terms_of
 from quantfactor.models.latent.result import Estimates
 from quantfactor.panel.matrix import PanelMatrix
@@ -108,7 +109,7 @@ class InteractiveModel(LatentEstimator):
         unmeasured = None
         if np.isnan(errors.coef).all():
             unmeasured = "There are no standard errors, since no value lies beyond the fit. Lengthen the window."
-        return InteractiveFit(
+        fit = InteractiveFit(
             model="Interactive mean model" if quantile is None else "Interactive quantile model",
             quantile=quantile,
             dates=sample.dates,
@@ -124,6 +125,7 @@ class InteractiveModel(LatentEstimator):
             left_out=used.left_out,
             message=join_sentences(found.fault, limited, unmeasured, used.remarks),
         )
+        return allow_for_overlap(fit, sample)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.errors import join_sentences
 from quantfactor.models.latent.estimator import LatentEstimator
+from quantfactor.models.latent.overlap import allow_for_overlap
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel, as_panel
@@ -98,7 +99,7 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
         **extra: Any,
     ) -> AnyFit:
         factors, loadings = estimates
-        return kind(
+        fit = kind(
             model=self.title,
             quantile=quantile,
             dates=whole.dates,
@@ -112,6 +113,7 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
             message=join_sentences(*self._warnings(solution, choice, loadings.value), used.remarks),
             **extra,
         )
+        return allow_for_overlap(fit, whole)
 
     def _warnings(self, solution: Alternation, choice: FactorCount, loadings: Floats) -> Iterable[str]:
         if not solution.converged:

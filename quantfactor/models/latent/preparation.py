@@ -12,13 +12,13 @@ from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Interval
-from numpy.lib.stride_tricks import sliding_window_view
 
 from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import FitError
 from quantfactor.models.latent.components import leading_components, penalty
 from quantfactor.panel.matrix import PanelMatrix, largest_count, varies
 from quantfactor.panel.panel import Panel, as_panel
+from quantfactor.results.averaging import moving_average
 from quantfactor.settings import Count, Settings
 
 USUAL_RANGES = 10.0
@@ -78,7 +78,8 @@ class Preparation(Settings):
         Give each series mean 0 and variance 1.
     average : int, default 1
         Replace each value by the mean of this many periods that end with it, and drop the first `average - 1` periods.
-        2 suits markets that close at different hours.
+        2 suits markets that close at different hours. A latent-factor fit of the result allows for the overlap in its
+        standard errors.
     min_observations : int, default None
         A series with fewer observations is left out. None means a fifth of the periods.
 
@@ -143,13 +144,10 @@ def _averaged(sample: PanelMatrix, span: int) -> PanelMatrix:
     """Take moving averages of the values and of the observed factors. The first `span - 1` periods are dropped."""
     if len(sample.dates) <= span:
         raise FitError(f"average = {span} needs more than the window's {len(sample.dates)} periods. Lengthen it.")
-    values, observed = (
-        sliding_window_view(each, span, axis=0).mean(axis=-1) for each in (sample.values, sample.observed)
-    )
     later = slice(span - 1, None)
-    return replace(
-        sample, dates=sample.dates[later], values=values, regressors=sample.regressors[later], observed=observed
-    )
+    values, observed = (moving_average(each, span)[later] for each in (sample.values, sample.observed))
+    averaged = replace(sample, values=values, observed=observed, average=sample.average + span - 1)
+    return replace(averaged, dates=sample.dates[later], regressors=sample.regressors[later])
 
 
 def _outliers(values: Floats, ranges: float) -> Mask:

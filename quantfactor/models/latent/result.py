@@ -98,6 +98,8 @@ class LatentFit(RotatableFit):
         The summed loss. `losses` has its value after each sweep.
     criteria : mapping
         For each rule that was computed, its value at each number of factors.
+    average : int
+        The number of periods that a `Preparation` averaged. The standard errors allow for their overlap.
     left_out : mapping
         The reason for each entity that was left out.
     statistics : tuple
@@ -133,6 +135,7 @@ class LatentFit(RotatableFit):
     criteria: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     statistics: tuple[Statistic, ...] = ()
     left_out: Mapping[str, str] = field(default_factory=dict)
+    average: int = 1
 
     @property  # type: ignore[misc]
     def factors(self) -> Floats:

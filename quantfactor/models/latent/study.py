@@ -59,7 +59,7 @@ class LatentStudy(RotatableStudy):
         for_factors = _FEWEST_FOR_RULE if isinstance(count, str) else count + 1
         fewest = max(for_factors + self._n_regressors, 2) + self.average - 1
         kernels = [*self._kernels, compile_kernels] if self.forecast and self._targets.quantiles else self._kernels
-        return Runs(fewest_periods=fewest, quantiles=self._quantiles, kernels=kernels)
+        return Runs(fewest_periods=fewest, quantiles=self._quantiles, kernels=kernels, average=self.average)
 
     @property
     def forecaster(self) -> Forecaster | None:

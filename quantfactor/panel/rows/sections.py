@@ -36,6 +36,7 @@ class CrossSection:
     totals : the returns before a risk-free rate was subtracted; empty if not read
     exchanges : where each entity is listed; None if not read
     closed : who has no return because its market was closed; None if not read, or if no market closed
+    average : the number of periods of which each value is the mean, after a `Preparation`
     """
 
     date: date | int
@@ -50,6 +51,7 @@ class CrossSection:
     totals: Floats = field(default_factory=lambda: np.empty(0))
     exchanges: pl.Series | None = None
     closed: Mask | None = None
+    average: int = 1
 
     @property
     def total_returns(self) -> Floats:

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import quantfactor as qf
 from quantfactor.analysis.clusters import cluster_entities
 from quantfactor.analysis.comparison import canonical_correlations, regress_factors
 from quantfactor.errors import FitError, InputError
+from quantfactor.results.averaging import moving_average
 
 COLUMNS = ["name", "term", "estimate", "std_error", "statistic", "p_value", "method"]
 
@@ -114,3 +116,44 @@ def test_agreement_equals_a_count_of_pairs_and_scipy():
 def test_bad_input_is_refused(call, error, words):
     with pytest.raises(error, match=words):
         call(*related())
+
+
+def rejections(n_periods, span, told):
+    """How often Wilks' test and the slopes' tests reject, on two independent sets of three moving averages."""
+    draws = np.random.default_rng(0).normal(size=(400, n_periods, 6))
+    sets = [np.hsplit(moving_average(each, span), 2) for each in draws]
+    wilks = np.mean([canonical_correlations(*each, average=told).n_significant > 0 for each in sets])
+    return wilks, np.mean([regress_factors(*each, average=told).share_significant() for each in sets])
+
+
+@pytest.mark.parametrize("span", [2, 5])
+def test_tests_on_moving_averages_have_their_size(span):
+    assert min(rejections(150, span, 1)) > 0.09
+    assert all(0.02 < rate < 0.08 for rate in rejections(150, span, span))
+
+
+def test_overlap_counts_by_the_calendar_and_leaves_the_estimates():
+    x, y = (moving_average(each, 2) for each in related(4000))
+    result = canonical_correlations(x, 100 * y, average=2)
+    assert result.effective_periods == pytest.approx(3999 / 1.5, rel=0.03)
+    assert result.n_significant >= 1 and "independent ones" in result.summary()
+    np.testing.assert_allclose(result.correlations, canonical_correlations(x, y).correlations)
+    x[::2] = np.nan  # The periods that remain do not overlap.
+    assert canonical_correlations(x, y, average=2).effective_periods == pytest.approx(2000, rel=0.01)
+
+
+def test_fits_and_panels_tell_their_own_average():
+    values = np.random.default_rng(0).normal(size=(80, 12))
+    panel = qf.Preparation(average=3).apply(qf.Panel.from_arrays(values)).panel
+    fit, plain = qf.PCA(n_factors=2).fit(panel), values[2:, :2]
+    assert canonical_correlations(plain, fit).average == regress_factors(plain, panel).average == 3
+    assert canonical_correlations(plain, fit.factors).average == 1
+    assert set(regress_factors(fit, plain).statistics["method"]) == {"least_squares", "least_squares_average_3"}
+
+
+def test_averages_that_leave_too_few_periods_are_refused():
+    x, y = (moving_average(each, 20) for each in related(40))
+    with pytest.raises(FitError, match="overlapping averages are worth"):
+        canonical_correlations(x, y, average=20)
+    with pytest.raises(InputError, match="average cannot be 0"):
+        regress_factors(x, y, average=0)
