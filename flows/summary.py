@@ -94,7 +94,7 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
         counted(stage.total - stage.skipped, kind)
         + ("" if fitted is None else f" ({fitted.pieces[kind] - fitted.skipped[kind]:,} computed now)")
         for kind, stage in held.stages.items()
-        if stage.total or kind in ("period", "window")
+        if kind in ("period", "window") or (stage.total and kind != "rotation")
     ]
     lines = [f"{title}: {', '.join(totals)}"]
     if newest := held.stages["window"].last:
@@ -106,6 +106,8 @@ def describe_study(connection: Connection, name: str, model: str, dataset: str, 
     if held.n_unconverged:
         last = f", last: {held.cure}" if held.cure else ""
         lines.append(f"{counted(held.n_unconverged, 'fit')} did not converge{last}")
+    if remark := held.stages["rotation"].remark:
+        lines.append(f"in the newest window: {remark}")
     if remark := held.stages["forecast"].remark:
         lines.append(f"at the newest origin: {remark}")
     if remark := held.stages["evaluation"].remark:

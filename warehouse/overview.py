@@ -86,11 +86,11 @@ def study_overview(connection: Connection, study: str) -> StudyOverview | None:
         """
         SELECT stage, count(*), count(*) FILTER (skipped), max(date) FILTER (NOT skipped),
             arg_min(message, date) FILTER (skipped), arg_max_null(if(skipped, NULL, message), date)
-        FROM qf_internal.work WHERE study = ? AND stage NOT IN ('score', 'rotation') GROUP BY stage
+        FROM qf_internal.work WHERE study = ? AND stage <> 'score' GROUP BY stage
         """,
         [study],
     ).fetchall()
-    empty = dict.fromkeys(("period", "window", "forecast", "evaluation"), StageOverview())
+    empty = dict.fromkeys(("period", "window", "forecast", "rotation", "evaluation"), StageOverview())
     [unconverged] = connection.execute(
         "SELECT count(*), first(message ORDER BY window_end DESC, quantile) FROM fits "
         "WHERE study = ? AND NOT converged",

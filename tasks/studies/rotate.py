@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
+from quantfactor.errors import first_few
 from quantfactor.results.moments import MOMENTS, moment_statistics
 from quantfactor.results.rows import Rows
-from quantfactor.results.statistic import statistic_rows
+from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.results.vectors import variance_weights
 from quantfactor.study.rotation import Lineage, Solution
 from quantfactor.study.stages import Result
@@ -24,6 +25,8 @@ from .plan import StudyPlan
 
 # A window's end and its quantile.
 _Fit = tuple[date, float | None]
+_POOR = 0.5
+_CHANGED = f"The loadings of {{}} have a cosine under {_POOR} with the earlier ones. Read it as a new factor."
 
 
 def rotation_keys(plan: StudyPlan) -> dict[date, str]:
@@ -46,18 +49,28 @@ class Rotator:
     def rotate(self, days: Sequence[date], vectors: Vectors) -> Batch:
         """The rotations and their statistics for the windows that end on `days`, whose stored rows are `vectors`."""
         parts: dict[date, dict[str, list[Rows]]] = {day: defaultdict(list) for day in days}
+        changed: dict[date, list[str]] = defaultdict(list)
         for (day, quantile), own in _solutions(vectors):
             lineage = self._lineages[quantile]
             matrix = lineage.rotation(own)
             rotated = own.rotated(matrix)
             statistics = lineage.matches(rotated)
+            changed[day] += _poor_matches(statistics, quantile)
             if MOMENTS.keys() <= self._plan.study.produces.statistics.keys():
                 statistics += moment_statistics(rotated.factors)
             lineage.add(rotated)
             parts[day]["statistics"].append(statistic_rows(statistics, quantile))
             parts[day]["rotations"].append(_rotation_rows(matrix, quantile))
-        results = {day: Result({name: Rows.stack(rows) for name, rows in own.items()}) for day, own in parts.items()}
+        results = {}
+        for day, tables in parts.items():
+            message = _CHANGED.format(first_few(changed[day], 3)) if changed[day] else None
+            results[day] = Result({name: Rows.stack(rows) for name, rows in tables.items()}, message=message)
         return gather(self._plan, "rotation", results)
+
+
+def _poor_matches(matches: Sequence[Statistic], quantile: float | None) -> list[str]:
+    where = "" if quantile is None else f" at quantile {quantile:g}"
+    return [f"factor {row.term}{where}" for row in matches if row.method == "loadings" and not row.estimate >= _POOR]
 
 
 def _rotation_rows(matrix: Floats, quantile: float | None) -> Rows:

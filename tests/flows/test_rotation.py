@@ -151,6 +151,14 @@ def test_updates_revisions_and_a_change_of_align_give_a_rebuild(built, workspace
     assert_identical(updated, workspace.snapshot())
 
 
+def test_a_run_says_when_the_newest_factor_is_unlike_the_last(workspace):
+    returns = np.vstack([np.outer(SHOCKS[:WINDOW, k], LOADINGS[:, k]) for k in (0, 0, 1)]) / 10 + NOISE
+    rows = pl.DataFrame(returns, schema=STOCKS).with_columns(date=pl.Series(DATES))
+    workspace.configure({"study": {**PCA, "n_factors": 1, "step": WINDOW, "align": "rotate"}})
+    assert "cosine" not in str(workspace.write(rows[: 2 * WINDOW]).run())
+    assert "The loadings of factor 1 have a cosine under 0.5" in str(workspace.write(rows).run())
+
+
 def test_the_report_shows_the_matches(built):
     assert built.command("report", "--output", "report.html").returncode == 0
     page = (built.folder / "report.html").read_text()
