@@ -5,16 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from quantfactor.arrays import Floats
+from quantfactor.solver.alternation.loss import SHADE, composite_loss, least_gain, order_statistics, rounding_loss
 from quantfactor.solver.alternation.result import Alternation
 from quantfactor.solver.alternation.series import fit_series
 from quantfactor.solver.basis import VACANT
-
-# Fitting just below each quantile picks, of many minimisers, the one with the least sum of fitted values. That is the
-# solver's tie rule, and keeps the result from depending on the order of the rows.
-_SHADE = 1 - 1e-10
-_ROUNDING = 1e-12
-# The share of residuals in each tail that are clipped in the loss against which a sweep's gain is judged.
-_TAIL = 0.01
 
 
 def alternate(
@@ -47,8 +41,8 @@ def alternate(
     periods = _Regressions(values.shape, np.empty((1, values.shape[1], 0)), factors)
     by_entity = values.T.copy()
     ordered = np.sort(values[known])
-    floor = _ROUNDING * float(np.abs(_clipped(ordered)).sum())
-    shifts = np.full(len(levels), _order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
+    floor = rounding_loss(ordered)
+    shifts = np.full(len(levels), order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
     losses: list[float] = []
     coef, converged = entities.coef, False
     while len(losses) < max_sweeps and not converged:
@@ -64,10 +58,10 @@ def alternate(
             factors, residuals = np.nan_to_num(periods.coef), periods.residuals
         ordered = np.sort(residuals[known])
         if offsets:
-            shifts = _order_statistics(ordered, levels)
-        loss = _loss(ordered, shifts, levels)
+            shifts = order_statistics(ordered, levels)
+        loss = composite_loss(ordered, shifts, levels)
         gain = losses[-1] - loss if losses else np.inf
-        settled = abs(gain) <= tolerance * _loss(_clipped(ordered), shifts, levels) + floor
+        settled = abs(gain) <= least_gain(ordered, shifts, levels, tolerance) + floor
         converged = not failures and bool(settled or not (n_factors or offsets))
         if gain < 0:
             # Only rounding can do this, so the sweep is undone. A rise over the tolerance is not convergence.
@@ -97,7 +91,7 @@ class _Regressions:
         if self.n_kinks != len(levels):
             self.bases[:] = VACANT
             self.n_kinks = len(levels)
-        shaded = levels * _SHADE
+        shaded = levels * SHADE
         return fit_series(responses, self.own, shared, shifts, shaded, near, self.coef, self.bases, self.residuals)
 
 
@@ -107,20 +101,3 @@ def _by_entity(regressors: Floats | None, n_periods: int) -> Floats:
         return np.empty((1, n_periods, 0))
     distinct = regressors[:, :1] if regressors.strides[1] == 0 else regressors
     return np.array(distinct.transpose(1, 0, 2), np.float64, order="C")
-
-
-def _order_statistics(ordered: Floats, levels: Floats) -> Floats:
-    """The least minimiser of the check loss at each level."""
-    return ordered[np.ceil(levels * _SHADE * len(ordered)).astype(np.int64) - 1]
-
-
-def _clipped(ordered: Floats) -> Floats:
-    tail = min(int(_TAIL * len(ordered)) + 1, (len(ordered) - 1) // 2)
-    return np.clip(ordered, ordered[tail], ordered[-1 - tail])
-
-
-def _loss(ordered: Floats, shifts: Floats, levels: Floats) -> float:
-    total = 0.0
-    for shift, level, split in zip(shifts, levels, np.searchsorted(ordered, shifts), strict=True):
-        total += level * (ordered[split:] - shift).sum() + (1 - level) * (shift - ordered[:split]).sum()
-    return float(total)
