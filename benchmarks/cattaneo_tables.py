@@ -29,7 +29,11 @@ SHOCKS = (0.0, 1.0)
 COVERAGE = (0.90, 0.97)
 QUARTILES = (12, 16, 18)
 # The powers of n and T in equation 11 and Remark 10, for one characteristic.
-RATES: dict[Rule, tuple[float, float]] = {"inference": (1 / 2, 1 / 4), "factor": (1 / 3, 1 / 3)}
+RATES: dict[Rule, tuple[float, float]] = {
+    "plug_in": (1 / 2, 1 / 4),
+    "inference": (1 / 2, 1 / 4),
+    "factor": (1 / 3, 1 / 3),
+}
 # The rates assume a bias that falls as 1/J, and it does at the ends of the characteristic's range. An inner point lies
 # at its portfolio's centre for some counts, where the estimated bias vanishes and the search stops early.
 ENDS = (0.0, 1.0)
@@ -72,9 +76,11 @@ def coverage_table(count: int, seed: int) -> None:
 
 
 def chosen_counts(sort: PortfolioSort, panel: Panel) -> list[int]:
-    """The count, and what it would be if the curve's slopes were known."""
+    """The count, and what a search would choose if the curve's slopes were known."""
     [recipe] = sort.recipes(panel.names)
     tables = [tabulate_section(recipe, section) for section in panel.sections]
+    if sort.rule == "plug_in":
+        return [choose(recipe, tables).count]
     known = [replace(table, slopes=true_slope(sort.at)[:, None]) for table in tables]
     return [choose(recipe, each).count for each in (tables, known)]
 
@@ -91,7 +97,7 @@ def growth_table(count: int, seed: int) -> None:
     for points, (rule, rates) in product((POINTS, ENDS), RATES.items()):
         sort = PortfolioSort(n_portfolios=rule, at=points)
         found = np.log([[chosen_counts(sort, panel) for panel in samples(count, seed, *size)] for size in sizes])
-        for slopes, logs in zip(("estimated", "true"), np.moveaxis(found, -1, 0), strict=True):
+        for slopes, logs in zip(("estimated", "true"), np.moveaxis(found, -1, 0), strict=False):
             powers = "".join(
                 f"{each.mean():5.2f} ± {each.std(ddof=1) / np.sqrt(count):.2f} [{rate:.2f}]"
                 for each, rate in zip(exponents(sizes, logs), rates, strict=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from quantfactor.charts import sorts as charts
+from quantfactor.errors import first_few
 
 from .blocks import Block, Column, Picture, table
 from .catalogue import StoredStudy
@@ -57,15 +58,20 @@ def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
     answer = database.ask(
         """
         WITH curve AS (FROM curves WHERE $own AND value IS NOT NULL),
+        band AS (
+            SELECT term AS characteristic, estimate AS multiple FROM statistics WHERE $own AND name = 'uniform_band'
+        ),
         means AS (
             SELECT *, coalesce(nullif(regexp_extract(term, '(.*):', 1), ''), (SELECT min(characteristic) FROM curve))
                 AS characteristic, try_cast(string_split(term, ':')[-1] AS DOUBLE) AS x
             FROM statistics WHERE $own AND name IN ('conventional_return', 'mean_return')
         )
-        SELECT characteristic, 'curve' AS kind, x, value, NULL AS std_error, lower, upper FROM curve
+        SELECT characteristic, 'curve' AS kind, x, value, NULL AS std_error, lower, upper,
+            value - multiple * (upper - value) AS uniform_lower, value + multiple * (upper - value) AS uniform_upper
+        FROM curve LEFT JOIN band USING (characteristic)
         UNION ALL (
             SELECT characteristic, if(name = 'mean_return', 'portfolios', 'conventional deciles'),
-                x, estimate, std_error, NULL, NULL
+                x, estimate, std_error, NULL, NULL, NULL, NULL
             FROM means WHERE x IS NOT NULL AND estimate IS NOT NULL
             QUALIFY name = min(name) OVER (PARTITION BY characteristic)
         )
@@ -85,6 +91,7 @@ def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
     caption = sentences(
         f"Means over the window that ends {study.newest}, with 95% intervals.",
         "The curve is the return of whichever portfolio held that value of the characteristic.",
+        "The dashed band holds at all of a curve's points at once." if rows["uniform_lower"].count() else None,
         only(len(shown), len(names), "characteristics: those with the most significant spreads"),
     )
     yield Picture("Return curve", caption, answer, charts.return_curves(rows, study.settings.get("transform", "none")))
@@ -151,9 +158,17 @@ def _errors(database: Database, study: StoredStudy) -> Iterator[Block]:
         caption = sentences(
             "More portfolios lessen the bias and add noise. The dashed line marks the least estimated error.",
             only(_MOST_CURVES, len(names), "characteristics: the first by name"),
+            _near_caps(database, study),
         )
         chart = charts.error_curve(answer.rows.filter(pl.col("characteristic").is_in(names[:_MOST_CURVES])))
         yield Picture("The error behind the number of portfolios", caption, answer, chart)
+
+
+def _near_caps(database: Database, study: StoredStudy) -> str | None:
+    query = "SELECT term, estimate::INTEGER FROM statistics WHERE $own AND name = 'near_cap' ORDER BY ALL"
+    found = database.ask(query, own=study.newest_window).rows.rows()
+    caps = first_few([f"{cap} for {name}" if name else f"{cap}" for name, cap in found], _MOST_CURVES)
+    return f"The choice is near the most that max_portfolios and the data allow: {caps}." if found else None
 
 
 def _portfolios(database: Database, study: StoredStudy) -> Iterator[Block]:

@@ -183,6 +183,12 @@ def test_the_sort_recipes_agree_with_numpy_and_with_the_sorts_own_statistics(exa
     means = recipe(example, "A sort's mean returns and spread")
     assert means["portfolio"].to_list() == [*map(str, range(1, 11)), "10-1"]
     assert means["estimate"][-1] == pytest.approx(spread.mean())
+    band = recipe(example, "A sort's curve with its uniform band")
+    curve = example.frame(
+        "FROM curves JOIN latest_windows USING (study, window_end) WHERE study = 'momentum' ORDER BY x"
+    )
+    assert band["x"].equals(curve["x"])
+    assert ((band["uniform_lower"] < curve["lower"]) & (curve["upper"] < band["uniform_upper"])).all()
     growth = recipe(example, "Growth and the worst drawdown")
     assert growth["growth"][-1] == pytest.approx(np.prod(1 + spread.to_numpy()), rel=1e-12)
     assert growth["growth"][-1] == pytest.approx(

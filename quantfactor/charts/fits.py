@@ -88,7 +88,7 @@ def error_curve(statistics: pl.DataFrame, name: str) -> Chart:
     """The estimated error of each number of portfolios, for the sort on `name`."""
     errors = statistics.filter(pl.col("name").is_in(["mse", "bias_squared"]))
     if errors.is_empty():
-        raise InputError('No rule chose the number of portfolios, so there is no error curve. Set it to "inference".')
+        raise InputError('No rule chose the number of portfolios, so there is no error curve. Set it to "plug_in".')
     rows = errors.pivot("name", index="term", values="estimate").with_columns(
         characteristic=pl.lit(name),
         n_portfolios=pl.col("term").str.extract("([0-9]+)$").cast(pl.Int32),

@@ -1,6 +1,8 @@
 """Charts of portfolio sorts and Fama-MacBeth regressions."""
 
 import polars as pl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
 from quantfactor.charts.canvas import Chart, Scale, canvas
 from quantfactor.charts.factors import with_interval
@@ -15,7 +17,8 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
     """Each characteristic's return curve beside its portfolios' mean returns, on one scale.
 
     Columns: characteristic, kind, x, value, and std_error or lower and upper. `kind` is "curve" or a name for the
-    portfolios, whose x is their number. `transform` is the sort's setting.
+    portfolios, whose x is their number. `transform` is the sort's setting. A curve's uniform band is drawn from
+    uniform_lower and uniform_upper, where they are not null.
     """
     parts = [
         (name, kind, own)
@@ -32,6 +35,7 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
             axes.axhline(0, color=GREY, linewidth=0.8)
             if kind == "curve":
                 draw_line(axes, own["x"], own, "value", Pen(BLUE, "solid", "s"))
+                drawn.keys.update(_draw_uniform_band(axes, own))
                 axes.set_xlabel(along_curve.title)
             else:
                 x, value, lower, upper = own["x", "value", "lower", "upper"].to_numpy().T
@@ -42,6 +46,15 @@ def return_curves(rows: pl.DataFrame, transform: object) -> Chart:
                 own = own.cast({"x": pl.Int64}) if (x % 1 == 0).all() else own
             finish(axes, along_curve, _MEAN, own, n_columns)
     return drawn.chart
+
+
+def _draw_uniform_band(axes: Axes, curve: pl.DataFrame) -> dict[str, Artist]:
+    """Draw the band if the curve has one, and return its entry in the legend."""
+    if not curve["uniform_lower"].count():
+        return {}
+    x, lower, upper = curve["x", "uniform_lower", "uniform_upper"].to_numpy().T
+    edge, _ = axes.plot(x, lower, x, upper, color=BLUE, linewidth=0.8, linestyle="dashed")
+    return {"uniform 95% band": edge}
 
 
 def cumulative_spreads(rows: pl.DataFrame) -> Chart:

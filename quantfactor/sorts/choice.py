@@ -1,4 +1,4 @@
-"""Choosing the number of portfolios: Appendix A.1 for inference, and Remark 10 for factors.
+"""Choosing the number of portfolios: by equation 11 or Appendix A.1 for inference, and by Remark 10 for factors.
 
 A *count* is a number of portfolios for each characteristic. Each period's legs are tabulated once, at every count, and
 a window compares the counts from its periods' tables.
@@ -15,12 +15,15 @@ from quantfactor.results.means import centre
 from quantfactor.sorts.cells import COUNT, VALUE, centred, estimate, slopes_of, variation
 from quantfactor.sorts.grid import Places, breakpoints, form, side_of
 from quantfactor.sorts.period import check_held, points_of, scaled, sort_period
+from quantfactor.sorts.plug_in import pilot, plug_in_errors
 from quantfactor.sorts.sample import PeriodSample
 from quantfactor.sorts.settings import Recipe
 
 _NEIGHBOURS = 40
 # A count is passed over if it has a spread in under this share of as many periods as the best covered count.
 _LEAST_COVER = 0.9
+# A count is near its cap from this share of it. The searches favour some counts, so they can stop well short of it.
+_NEAR_CAP = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,13 @@ class CountTable:
       point in each characteristic.
     - `slopes`: points by characteristics; the local slope of returns at each evaluation point.
     - `size`: the number of entities sorted.
+    - `noise`: under the plug-in rule, each point's term of the variance. The slopes are then on percentiles.
     """
 
     legs: Floats
     slopes: Floats
     size: int
+    noise: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class CountChoice:
     """The count that a window chose.
 
     - `count`: the number of portfolios in a period of `reference` entities, which is the window's largest.
-    - `bias_squared`, `mse`: the spread's estimated errors at counts 2, 3, ...
+    - `bias_squared`, `mse`: the spread's estimated errors at counts 2, 3, ..., or NaN at one that is passed over.
     """
 
     count: int
@@ -55,6 +60,21 @@ class CountChoice:
         """The chosen count, scaled to the size of this period."""
         return int(scaled(recipe, self.count, len(sample.values), self.reference, recipe.most(sample.n_setters)))
 
+    @property
+    def near_cap(self) -> int | None:
+        """The most portfolios that the rule could choose, if the count is near that."""
+        cap = int(np.flatnonzero(~np.isnan(self.mse))[-1]) + 2
+        return cap if self.count >= _NEAR_CAP * cap else None
+
+    def warning(self, recipe: Recipe) -> str | None:
+        if not (cap := self.near_cap):
+            return None
+        names = " and ".join(axis.name for axis in recipe.axes)
+        chose = f'The rule "{recipe.settings.rule}" chose {self.count} portfolios of {names}'
+        if cap == recipe.settings.max_portfolios < recipe.room(self.reference):
+            return f"{chose}, and max_portfolios is {cap}. Raise it, in case it limits the choice."
+        return f"{chose}, and the data allow at most {cap}. If that limits the choice, the spread may be biased."
+
 
 def tabulate(recipe: Recipe, sample: PeriodSample) -> CountTable:
     counts = np.arange(2, recipe.most(sample.n_setters) + 1)
@@ -64,27 +84,46 @@ def tabulate(recipe: Recipe, sample: PeriodSample) -> CountTable:
     points = points_of(recipe, sample)
     assert points is not None
     legs = (by_running_sums if len(recipe.axes) == 1 else by_sorting)(recipe, sample, points, counts)
-    return CountTable(legs, _local_slopes(recipe, sample, points), len(sample.values))
+    values = _net_of_controls(recipe, sample)
+    if recipe.settings.rule == "plug_in":
+        slopes, noise = pilot(sample, values, points)
+    else:
+        slopes, noise = _local_slopes(sample.keys[:, sample.held], values, points), np.empty(0)
+    return CountTable(legs, slopes, len(sample.values), noise)
 
 
 def choose(recipe: Recipe, tables: Sequence[CountTable]) -> CountChoice:
-    """Choose the count with the least estimated error in the spread: equation 12, or Remark 10 for a factor."""
+    """Choose the count with the least estimated error in the spread: equation 12, or Remark 10 for a factor.
+
+    Under the plug-in rule, the constants of equation 12 do not depend on the count, so its minimum is equation 11.
+    """
     if len(tables) < 2:
         raise FitError("Choosing the number of portfolios needs two periods that can be sorted.")
     largest = max(tables, key=lambda table: table.size)
     counts = np.arange(2, len(largest.legs) + 2)
     own_counts = [scaled(recipe, counts, each.size, largest.size, len(each.legs) + 1) for each in tables]
     legs = np.array([table.legs[own - 2] for table, own in zip(tables, own_counts, strict=True)])
-    returns = legs[..., 0] / np.sqrt(legs[..., 1]) if recipe.settings.rule == "inference" else legs[..., 0]
-    n, _, deviations = centre(returns[..., 1] - returns[..., 0])
-    slopes = np.nan_to_num(centre(np.array([each.slopes for each in tables]))[1])
-    errors = (legs[..., 2:] * slopes).sum(axis=-1)
-    bias = centre(errors[..., 1] - errors[..., 0])[1]
-    is_candidate = n >= max(_LEAST_COVER * np.nan_to_num(n).max(), 2)
+    n_spreads = np.count_nonzero(~np.isnan(legs[..., 1, 0] - legs[..., 0, 0]), axis=0)
+    is_candidate = n_spreads >= max(_LEAST_COVER * n_spreads.max(), 2)
     if not is_candidate.any():
         raise FitError("No number of portfolios puts the two points in different ones. Move the points of at apart.")
-    mse = np.where(is_candidate, bias**2 + (deviations**2).sum(axis=0) / n**2, np.nan)
-    return CountChoice(int(counts[np.nanargmin(mse)]), largest.size, np.where(is_candidate, bias**2, np.nan), mse)
+    slopes = np.array([each.slopes for each in tables])
+    if recipe.settings.rule == "plug_in":
+        scales = (np.array([each.size for each in tables]) / largest.size) ** recipe.growth
+        bias_squared, variance = plug_in_errors(slopes, np.array([each.noise for each in tables]), scales, counts)
+    else:
+        bias_squared, variance = _measured_errors(recipe, legs, slopes)
+    bias_squared = np.where(is_candidate, bias_squared, np.nan)
+    mse = bias_squared + variance
+    return CountChoice(int(counts[np.nanargmin(mse)]), largest.size, bias_squared, mse)
+
+
+def _measured_errors(recipe: Recipe, legs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """Appendix A.1: the spread's squared bias and variance at each count, from the periods' legs at that count."""
+    returns = legs[..., 0] / np.sqrt(legs[..., 1]) if recipe.settings.rule == "inference" else legs[..., 0]
+    n, _, deviations = centre(returns[..., 1] - returns[..., 0])
+    errors = (legs[..., 2:] * np.nan_to_num(centre(slopes)[1])).sum(axis=-1)
+    return centre(errors[..., 1] - errors[..., 0])[1] ** 2, (deviations**2).sum(axis=0) / n**2
 
 
 def by_sorting(recipe: Recipe, sample: PeriodSample, points: Floats, counts: Places) -> Floats:
@@ -162,16 +201,22 @@ def _running(rows: Floats) -> Floats:
     return sums
 
 
-def _local_slopes(recipe: Recipe, sample: PeriodSample, points: Floats) -> Floats:
+def _net_of_controls(recipe: Recipe, sample: PeriodSample) -> Floats:
+    """The held entities' returns less the controls' part, by a sort into n^(1/(d+2)) portfolios a characteristic."""
+    values = sample.values[sample.held]
+    if not len(sample.controls):
+        return values
+    count = min(max(round(sample.n_setters ** (1 / (len(sample.keys) + 2))), 2), recipe.most(sample.n_setters))
+    return np.asarray(
+        values - np.nan_to_num(sort_period(recipe, sample, count).slopes) @ sample.controls[:, sample.held]
+    )
+
+
+def _local_slopes(keys: Floats, values: Floats, points: Floats) -> Floats:
     """Regress returns on the characteristics among the 40 entities nearest each point, and any tied with the 40th.
 
-    Distances are in standard deviations. Returns are net of the controls, whose slopes come from a sort into
-    n^(1/(d+2)) portfolios for each of the d characteristics.
+    Distances are in standard deviations.
     """
-    keys, values = sample.keys[:, sample.held], sample.values[sample.held]
-    if len(sample.controls):
-        count = min(max(round(sample.n_setters ** (1 / (len(keys) + 2))), 2), recipe.most(sample.n_setters))
-        values = values - np.nan_to_num(sort_period(recipe, sample, count).slopes) @ sample.controls[:, sample.held]
     scale = keys.std(axis=1)
     products = []
     for point in points:

@@ -1,26 +1,53 @@
 """The return curve of equation 6, with pointwise bands."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from quantfactor.arrays import Floats
 from quantfactor.results.curves import BAND, curve_rows
 from quantfactor.results.rows import Rows
-from quantfactor.sorts.cells import N_FIGURES
+from quantfactor.sorts.cells import N_FIGURES, VALUE
 from quantfactor.sorts.grid import side_of
 from quantfactor.sorts.history import SortHistory, leg_means
 from quantfactor.sorts.settings import SortSettings
 
 
-def curves_of(history: SortHistory) -> Rows:
-    """The rows of `curves`. With several characteristics, each one's curve averages over the others' intervals."""
+@dataclass(frozen=True, eq=False)
+class ReturnCurve:
+    """The mean return `value` at each point `x` of the characteristic `name`, with its pointwise 95% interval.
+
+    `returns` are periods by points: those of the portfolio that held each point, or NaN.
+    """
+
+    name: str
+    x: Floats
+    returns: Floats
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+
+def curves_of(history: SortHistory) -> list[ReturnCurve]:
+    """Each characteristic's curve, which averages over the intervals of any others."""
     curves = []
     for position, axis in enumerate(history.recipe.axes):
         if history.has(f"curve{position}"):
             x = _points(history, position)
-            value, _, lower, upper = with_bands(history.recipe.settings, _figures_at(history, position, x))
-            curves.append(curve_rows(None, [axis.name], [0], x[None], value[None], (lower[None], upper[None])))
-    return Rows.stack(curves)
+            figures = _figures_at(history, position, x)
+            value, _, lower, upper = with_bands(history.recipe.settings, figures)
+            curves.append(ReturnCurve(axis.name, x, figures[:, :, VALUE], value, lower, upper))
+    return curves
+
+
+def rows_of(curves: Sequence[ReturnCurve]) -> Rows:
+    """The rows of the table `curves`."""
+    return Rows.stack(
+        curve_rows(None, [each.name], [0], each.x[None], each.value[None], (each.lower[None], each.upper[None]))
+        for each in curves
+    )
 
 
 def with_bands(settings: SortSettings, figures: Floats) -> tuple[Floats, Floats, Floats, Floats]:

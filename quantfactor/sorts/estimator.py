@@ -8,8 +8,9 @@ import numpy as np
 from quantfactor.errors import FitError, InputError, label
 from quantfactor.panel.panel import Panel, check_panel
 from quantfactor.sorts.choice import CountTable, choose
-from quantfactor.sorts.result import SortFit, SortFits
+from quantfactor.sorts.result import SortFit
 from quantfactor.sorts.settings import Recipe, SortSettings
+from quantfactor.sorts.several import SortFits
 from quantfactor.sorts.steps import attempt, sort_sections, tabulate_section
 from quantfactor.study.estimator import Estimator
 
@@ -32,10 +33,12 @@ class PortfolioSort(SortSettings, Estimator):
     by : str or sequence of str, default None
         The characteristics to sort on, in their own units; at most four in a joint sort. None means the panel's only
         one, apart from `controls` and `breakpoints_from`.
-    n_portfolios : int, sequence of int or {"inference", "factor"}, default 10
+    n_portfolios : int, sequence of int or {"plug_in", "inference", "factor"}, default 10
         The number of portfolios for each characteristic, up to 2,500 in all. A rule chooses the number with the least
-        estimated error in the spread: "inference" for testing it (Appendix A.1), and "factor" for using it as a factor
-        (Remark 10). The number then varies with each period's size.
+        estimated error in the spread, and the number then varies with each period's size. To test the spread, prefer
+        "plug_in": equation 11, with the bias averaged over each point's place in its portfolio. "inference" (Appendix
+        A.1) and "factor" (Remark 10, for using the spread as a factor) measure the bias at each number, and so favour
+        one that puts the points at their portfolios' centres.
     weighting : {"equal", "value"}, default "equal"
         "value" weights by the panel's weights at formation.
     at : pair of float or of sequences of float, default None
@@ -68,7 +71,8 @@ class PortfolioSort(SortSettings, Estimator):
     reference_size : int, default None
         If given, `n_portfolios` is for a period with this many entities, and is scaled to each period's size.
     max_portfolios : int, default 400
-        The most portfolios for each characteristic that a rule or `reference_size` may give.
+        The most portfolios for each characteristic that a rule or `reference_size` may give. The fit's `message` says
+        if a rule ends within a fifth of it.
     rebalance : {"period", "annual"}, default "period"
         When portfolios are formed. Between formations, weights drift with returns. "annual" needs a panel with dates.
     rebalance_month : int, default 6
@@ -88,12 +92,13 @@ class PortfolioSort(SortSettings, Estimator):
     lags : int, default None
         The lags of "newey_west". None means ⌊4 (T / 100)^(2/9)⌋, for T periods.
     bootstrap : int or bool, default 1000
-        The number of draws for Patton and Timmermann's monotonicity test, up to 20,000. True means 1000, and 0 turns
-        the test off.
+        The number of draws for the curve's uniform band, the tests of its shape (Remark 7), and Patton and
+        Timmermann's monotonicity test, up to 20,000. True means 1000, and 0 turns them off.
     block_length : int, default None
-        The mean block length of that test's stationary bootstrap. None means T^(1/3).
+        The number of consecutive periods that are drawn together. For the band and the tests of shape, None means 1,
+        or one more than the lags of "newey_west". For the monotonicity test it is a mean, and None means T^(1/3).
     seed : int, default 0
-        Fixes that test's draws.
+        Fixes those draws.
 
     Notes
     -----

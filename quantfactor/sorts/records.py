@@ -74,11 +74,11 @@ def of_sample(sample: PeriodSample) -> dict[str, Floats]:
 
 
 def of_table(table: CountTable) -> dict[str, NDArray[Any]]:
-    return {"legs": table.legs, "local_slopes": table.slopes, "size": np.array(table.size)}
+    return {"legs": table.legs, "local_slopes": table.slopes, "size": np.array(table.size), "noise": table.noise}
 
 
 def as_table(record: Record) -> CountTable:
-    return CountTable(record["legs"], record["local_slopes"], int(record["size"]))
+    return CountTable(record["legs"], record["local_slopes"], int(record["size"]), record["noise"])
 
 
 def net_of_cost(returns: Floats, turnover: Floats, cost: float) -> Floats:

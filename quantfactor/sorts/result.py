@@ -1,7 +1,7 @@
-"""The results of portfolio sorts."""
+"""The result of a portfolio sort."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, InputError, check_choice
+from quantfactor.errors import FitError, InputError, check_choice, join_sentences
 from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import as_numbers, labelled
 from quantfactor.panel.rows.sections import CrossSection
@@ -24,20 +24,21 @@ from quantfactor.results.statistic import Statistic, statistic_rows
 from quantfactor.solver.inputs import in_column_order
 from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
+from quantfactor.sorts.band import with_uniform_band
 from quantfactor.sorts.cells import COUNT, N_FIGURES
 from quantfactor.sorts.choice import CountChoice
-from quantfactor.sorts.curves import curves_of, with_bands
+from quantfactor.sorts.curves import ReturnCurve, curves_of, rows_of, with_bands
 from quantfactor.sorts.history import SortHistory
 from quantfactor.sorts.legs import ENDS, coordinates
 from quantfactor.sorts.period import SortedPeriod
 from quantfactor.sorts.settings import Recipe
-from quantfactor.sorts.statistics import adjusted, describe
+from quantfactor.sorts.statistics import describe
 from quantfactor.study.stages import Result, Window, skip_period
 
 if TYPE_CHECKING:
     from quantfactor.charts.canvas import Chart
 
-_LEFT_OUT_OF_SUMMARY = ("mse", "bias_squared", "conventional_return", "reference_size")
+_LEFT_OUT_OF_SUMMARY = ("mse", "bias_squared", "conventional_return", "reference_size", "near_cap")
 _OF_SPREADS_ONLY = ("volatility", "sharpe_ratio", "annual_sharpe_ratio", "max_drawdown", "turnover", "net_return")
 
 
@@ -73,6 +74,8 @@ class SortFit(FitWithCurves):
     curves_frame(characteristic=None, x=None)
         The mean return as a function of each characteristic. Only a sort on one characteristic takes `x`; for a joint
         sort, `curve(points)` takes a value of every characteristic.
+    bands_frame()
+        The curves with their uniform 95% bands. The tests of their shapes are in `statistics_frame()`.
     returns_frame(), statistics_frame(), tables()
         Rows of the warehouse's tables.
     summary(), plot(kind="curves")
@@ -175,8 +178,8 @@ class SortFit(FitWithCurves):
 
     @property
     def message(self) -> str | None:  # type: ignore[override]
-        """The first few periods that were skipped or had an empty portfolio, with the reasons."""
-        return self._outcomes.remarks()
+        """Whether a rule ended near its cap, and the first few periods that were skipped or had an empty portfolio."""
+        return join_sentences(self._warning, self._outcomes.remarks())
 
     def series(self, portfolio: str) -> Floats:
         """The returns of any portfolio of `returns_frame`, such as "size:spread"."""
@@ -200,6 +203,13 @@ class SortFit(FitWithCurves):
                 row[:] = [period.figures_at(self._recipe, point) for point in x.tolist()]
         bands = zip(("value", "std_error", "lower", "upper"), with_bands(self._recipe.settings, figures), strict=True)
         return pl.DataFrame({"point": x.tolist() if d > 1 else x[:, 0], **dict(bands)}, nan_to_null=True)
+
+    def bands_frame(self) -> pl.DataFrame:
+        """`curves_frame()`, with uniform_lower and uniform_upper: a 95% band for all of a curve's points at once.
+
+        They are null if `bootstrap` is under 19, or the periods make fewer than eight blocks.
+        """
+        return with_uniform_band(self.curves_frame(), self.statistics_frame())
 
     def alphas(self, factors: ArrayLike, names: Sequence[str] | None = None) -> pl.DataFrame:
         """Every portfolio's alpha and betas on `factors`, and the GRS test, as rows of the table `statistics`.
@@ -239,7 +249,7 @@ class SortFit(FitWithCurves):
 
         transform = self._recipe.settings.transform
         return {
-            "curves": lambda: fits.return_curves(self.curves_frame(), self.statistics_frame(), transform),
+            "curves": lambda: fits.return_curves(self.bands_frame(), self.statistics_frame(), transform),
             "spreads": lambda: fits.spreads(self.returns_frame()),
             "error": lambda: fits.error_curve(self.statistics_frame(), " and ".join(self.by)),
         }
@@ -249,7 +259,7 @@ class SortFit(FitWithCurves):
 
     def _curve_rows(self, x: Floats | None) -> Rows:
         if x is None:
-            return curves_of(self._details)
+            return rows_of(self._curves)
         if len(self.by) > 1:
             raise InputError("Only a sort on one characteristic takes x. For a joint sort, call curve(points).")
         value, lower, upper = self.curve(x)["value", "lower", "upper"].to_numpy().T[:, None]
@@ -279,9 +289,13 @@ class SortFit(FitWithCurves):
         return self._recorded(self._recipe, record)
 
     @cached_property
+    def _curves(self) -> list[ReturnCurve]:
+        return curves_of(self._details)
+
+    @cached_property
     def _described(self) -> list[Statistic]:
         conventional = [self._conventional(recipe) for recipe in self._recipe.conventional()]
-        return describe(self._details, conventional, self._choice, self.dates)
+        return describe(self._details, self._curves, conventional, self._choice, self.dates)
 
     def _conventional(self, recipe: Recipe) -> SortHistory:
         """The plain decile sort with which this sort is compared."""
@@ -304,6 +318,10 @@ class SortFit(FitWithCurves):
         return Window(self.by, self.dates, periods)
 
     @property
+    def _warning(self) -> str | None:
+        return self._choice.warning(self._recipe) if self._choice else None
+
+    @property
     def _columns(self) -> list[int]:
         return [self._history.columns[label] for label in self.portfolios]
 
@@ -313,93 +331,3 @@ class SortFit(FitWithCurves):
         if "spread" not in self._history.labels:
             return Statistic("spread")
         return self._history.means.row(self._history.columns["spread"], "spread", None)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SortFits(FitWithCurves, Mapping[str, SortFit]):
-    """A sort on each of several characteristics: a mapping from each name to its `SortFit`.
-
-    Attributes
-    ----------
-    skipped : mapping
-        The reason for each characteristic on which no period could be sorted. `message` has the same as text.
-    dates : tuple
-        The periods.
-    n_periods : int
-        The number of periods that were sorted on at least one characteristic.
-    quantile, converged, message
-        As in every fit.
-
-    Methods
-    -------
-    returns_frame(), curves_frame(characteristic=None, x=None), statistics_frame(), tables()
-        The rows of all the sorts. The statistics named "spread_adjusted" have p-values that allow for their number.
-    summary(), plot(kind="spreads")
-        Each mean spread: in the text with Holm's adjusted p-value, and in the chart with an unadjusted 95% interval.
-
-    Examples
-    --------
-    >>> import quantfactor as qf
-    >>> from quantfactor.simulate import simulate_market
-    >>> panel = qf.Panel.from_frame(simulate_market(50, 25).rows, value="ret", weight="market_cap")
-    >>> fits = qf.PortfolioSort(n_portfolios=3).fit_each(panel)
-    >>> list(fits)
-    ['book_to_market', 'leverage']
-    >>> fits["leverage"]
-    Sort on leverage: 3 equal-weighted portfolios, 24 periods
-    """
-
-    _fits: Mapping[str, SortFit]
-    skipped: Mapping[str, str]
-
-    def __getitem__(self, name: str) -> SortFit:
-        return self._fits[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    @property
-    def dates(self) -> tuple[date | int, ...]:
-        """The date of each period's returns."""
-        return next(iter(self.values())).dates
-
-    @property
-    def n_periods(self) -> int:
-        """The number of `dates` that were sorted on at least one characteristic."""
-        return int(np.isfinite([fit.portfolio_counts for fit in self.values()]).any(axis=0).sum())
-
-    @property
-    def message(self) -> str | None:  # type: ignore[override]
-        """The characteristics that were skipped, with the reasons."""
-        return " ".join(f"{name}: {reason}" for name, reason in self.skipped.items()) or None
-
-    def returns_frame(self) -> pl.DataFrame:
-        """Rows of the table `portfolio_returns`. Each portfolio's label begins with its characteristic."""
-        return pl.concat(fit.returns_frame() for fit in self.values())
-
-    def _statistics(self) -> list[Statistic]:
-        rows = [row for fit in self.values() for row in fit._statistics()]
-        return rows + adjusted(rows)
-
-    def _curve_rows(self, x: Floats | None) -> Rows:
-        return Rows.stack(fit._curve_rows(x) for fit in self.values())
-
-    def _title(self) -> str:
-        return f"Sorts on each of {len(self)} characteristics"
-
-    def _summary(self) -> list[SummaryPart]:
-        return [statistics_table(self._spreads())]
-
-    def _charts(self) -> Charts:
-        from quantfactor.charts import sorts
-
-        return {"spreads": lambda: sorts.mean_spreads(statistic_rows(self._spreads()).frame())}
-
-    def _spreads(self) -> list[Statistic]:
-        """Each sort's mean spread, with its p-value adjusted by Holm's method where it has one."""
-        spreads = [fit._test._replace(term=name) for name, fit in self.items()]
-        holm = {row.term: row for row in adjusted(spreads) if row.method == "holm"}
-        return [holm.get(row.term, row) for row in spreads]

@@ -16,7 +16,7 @@ from quantfactor.panel.rows.sections import Exchange
 from quantfactor.settings import Count, Settings, Whole, draws, read_by
 from quantfactor.study.references import Output
 
-Rule = Literal["inference", "factor"]
+Rule = Literal["inference", "factor", "plug_in"]
 Transform = Literal["none", "rank", "zscore", "log_zscore"]
 Cut = Literal["order", "interpolated", "distinct"]
 Variance = Literal["spread_series", "fama_macbeth", "plug_in", "newey_west"]
@@ -223,9 +223,12 @@ class Recipe:
 
     def most(self, n_entities: int) -> int:
         """The most portfolios for each characteristic that a varying count may reach."""
-        d = len(self.axes)
-        room = min(n_entities, MOST_PORTFOLIOS)
-        return min(self.settings.max_portfolios, room // d if self.is_additive else int(room ** (1 / d) + 1e-9))
+        return min(self.settings.max_portfolios, self.room(n_entities))
+
+    def room(self, n_entities: int) -> int:
+        """The most portfolios for each characteristic, whatever `max_portfolios` is."""
+        d, in_all = len(self.axes), min(n_entities, MOST_PORTFOLIOS)
+        return in_all // d if self.is_additive else int(in_all ** (1 / d) + 1e-9)
 
     def conventional(self) -> list[Recipe]:
         """The plain decile sorts reported beside a sort that has points or controls, or is additive (Remark 1)."""

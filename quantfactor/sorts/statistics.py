@@ -9,27 +9,38 @@ import numpy as np
 
 from quantfactor.results.means import adjust, centre
 from quantfactor.results.statistic import Statistic
+from quantfactor.sorts.band import uniform_band
 from quantfactor.sorts.choice import CountChoice
+from quantfactor.sorts.curves import ReturnCurve
 from quantfactor.sorts.history import SortHistory, plain_means
 from quantfactor.sorts.legs import legs_of
 from quantfactor.sorts.monotonicity import monotonicity, steps
 from quantfactor.sorts.performance import performance
 from quantfactor.sorts.records import net_of_cost
 from quantfactor.sorts.settings import Recipe
+from quantfactor.sorts.shape import shape_tests
+from quantfactor.sorts.signs import draw_signs
 
 # The error curve is stored at every count to 25, then at steps of about 6%.
 _COUNTS_STORED = frozenset(round(1.06**power) for power in range(140)) | frozenset(range(26))
 
 
 def describe(
-    history: SortHistory, conventional: Sequence[SortHistory], choice: CountChoice | None, dates: Sequence[date | int]
+    history: SortHistory,
+    curves: Sequence[ReturnCurve],
+    conventional: Sequence[SortHistory],
+    choice: CountChoice | None,
+    dates: Sequence[date | int],
 ) -> list[Statistic]:
     """All statistics of one sort over a window. `conventional` are the plain decile sorts reported beside it."""
     recipe = history.recipe
     columns = {recipe.prefix + label: at for label, at in history.reported.items()}
     rows = [*_means(history), *(row for each in conventional for row in _conventional(history, each))]
     rows += [*(_choice(recipe, choice) if choice else ()), *_controls(history), *_correlations(history)]
-    rows += [*_monotonicity(history, conventional), *performance(history.returns, columns, dates)]
+    rows += _monotonicity(history, conventional)
+    if draws := draw_signs(recipe.settings, len(dates)):
+        rows += [row for curve in curves for row in (*shape_tests(curve, draws), *uniform_band(curve, draws))]
+    rows += performance(history.returns, columns, dates)
     if recipe.settings.tracks_positions:
         traded = centre(history.turnover)[1]
         rows += [Statistic("turnover", label, float(traded[at]), method="mean") for label, at in columns.items()]
@@ -80,6 +91,8 @@ def _choice(recipe: Recipe, choice: CountChoice) -> Iterator[Statistic]:
     prefix, rule = recipe.prefix, recipe.settings.rule
     yield Statistic("n_portfolios", prefix[:-1] or None, choice.count, method=rule)
     yield Statistic("reference_size", prefix[:-1] or None, choice.reference, method=rule)
+    if cap := choice.near_cap:
+        yield Statistic("near_cap", prefix[:-1] or None, cap, method=rule)
     for name, errors in (("mse", choice.mse), ("bias_squared", choice.bias_squared)):
         for count, error in enumerate(errors.tolist(), 2):
             if (count in _COUNTS_STORED or count == choice.count) and not math.isnan(error):

@@ -20,7 +20,7 @@ from quantfactor.sorts import records, steps
 from quantfactor.sorts.alphas import find_alphas
 from quantfactor.sorts.choice import CountChoice, CountTable, choose
 from quantfactor.sorts.correlations import correlate
-from quantfactor.sorts.curves import curves_of
+from quantfactor.sorts.curves import curves_of, rows_of
 from quantfactor.sorts.estimator import PortfolioSort
 from quantfactor.sorts.history import SortHistory
 from quantfactor.sorts.holding import recall
@@ -64,6 +64,11 @@ _STATISTICS = {
     "control": Measure("A control's slope"),
     "rank_correlation": Measure("Rank correlation with the return", unit="ratio"),
     "monotonicity": Measure("Monotonic returns: least step", unit="percent"),
+    "curve_varies": Measure("The curve is not flat: clearest difference", unit="percent"),
+    "curve_rises": Measure("The curve rises somewhere: clearest rise", unit="percent"),
+    "curve_falls": Measure("The curve falls somewhere: clearest fall", unit="percent"),
+    "curve_u_shape": Measure("The curve has a U: its less clear side", unit="percent"),
+    "curve_hump": Measure("The curve has a hump: its less clear side", unit="percent"),
 }
 
 
@@ -134,7 +139,7 @@ class SortStudy(Study):
         if not window.fitted:
             raise FitError("No period could be fitted.")
         kept = [_by_part(period) for period in window.periods]
-        statistics, curves, faults = list[Statistic](), [], []
+        statistics, curves, faults, warnings = list[Statistic](), [], [], list[str]()
         for position, recipe in enumerate(self.estimator.recipes(window.names)):
             try:
                 history, choice = _history(recipe, [each.get(f"{position}", {}) for each in kept], window)
@@ -145,14 +150,17 @@ class SortStudy(Study):
                 SortHistory(plain, [each.get(f"{position}.{number}", {}) for each in kept])
                 for number, plain in enumerate(recipe.conventional())
             ]
-            statistics += describe(history, conventional, choice, window.dates)
-            curves.append(curves_of(history))
+            own = curves_of(history)
+            statistics += describe(history, own, conventional, choice, window.dates)
+            curves.append(rows_of(own))
+            if choice and (warning := choice.warning(recipe)):
+                warnings.append(warning)
         if not curves:
             raise FitError(faults[0])
         if self.estimator.combine == "each":
             statistics += adjusted(statistics)
         tables = {"fits": Rows.of(1, converged=True), "statistics": statistic_rows(statistics)}
-        return Result(tables | {"curves": Rows.stack(curves)}, message=_first_few(faults))
+        return Result(tables | {"curves": Rows.stack(curves)}, message=_first_few(faults + warnings))
 
 
 def _by_count(

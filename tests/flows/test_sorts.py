@@ -20,6 +20,7 @@ STUDIES = {
     "latent": {"model": "pca", "n_factors": 1, "window": 20, "step": 4, "forecast": False},
     "on_loading": {"model": "sort", "by": [{"study": "latent", "factor": 1}], "n_portfolios": 2},
     "rule": {"model": "sort", "window": 12, **RULE},
+    "capped": {"model": "sort", "window": "full", **RULE, "n_portfolios": "plug_in", "max_portfolios": 4},
     "each": {"model": "sort", "combine": "each", "n_portfolios": 3},
     "value": {
         "model": "sort",
@@ -90,6 +91,16 @@ def test_each_window_chooses_its_count_and_the_next_return_uses_it(built):
         count = round(found["n_portfolios"] * (len(ROWS.filter(date=DATES[end])) / found["reference_size"]) ** (1 / 3))
         later = PortfolioSort(**RULE | {"n_portfolios": count}).fit(panel())
         assert stored[DATES[end + 1]] == pytest.approx(later.spreads[end])
+
+
+def test_a_plug_in_study_stores_the_librarys_tests_and_band_and_warns_of_its_cap(built):
+    fit = PortfolioSort(**RULE | {"n_portfolios": "plug_in", "max_portfolios": 4}).fit(panel())
+    stored = dict(built.rows("SELECT name, coalesce(p_value, estimate) FROM statistics WHERE study = 'capped'"))
+    expected = dict(fit.statistics_frame().select("name", pl.coalesce("p_value", "estimate")).rows())
+    for name in ("n_portfolios", "near_cap", "uniform_band", "curve_varies", "curve_u_shape"):
+        assert stored[name] == pytest.approx(expected[name])
+    [(message,)] = built.rows("SELECT message FROM fits WHERE study = 'capped'")
+    assert message.startswith('The rule "plug_in" chose 4 portfolios of book_to_market, and max_portfolios is 4.')
 
 
 def test_one_study_sorts_on_each_characteristic_and_adjusts_for_their_number(built):

@@ -61,6 +61,7 @@ VARIANTS = {
             "step": 5,
             "evaluate": {"factor_studies": ["regressed_pca_0", "sort_0"]},
         },
+        {"by": ["beta"], "n_portfolios": "plug_in", "step": 9, "bootstrap": 50},
     ],
     "fama_macbeth": [{"characteristics": ["beta", "reversal"], "variance": "newey_west", "step": 5}],
     "portfolio_risk": [
