@@ -95,4 +95,6 @@ def test_the_project_of_release_0_3_0_gives_the_results_that_it_stored(tmp_path,
     for name, rows in stored.items():
         numbers = [column for column in rows.columns if column != "message"]
         now = workspace.frame(f"FROM {name} ORDER BY ALL")
+        if name == "statistics":  # Later releases add statistics, under new names.
+            now = now.join(rows, on=["study", "name"], how="semi", maintain_order="left")
         assert_frame_equal(now.select(numbers), rows.select(numbers), rel_tol=1e-7, abs_tol=1e-10)
