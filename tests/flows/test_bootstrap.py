@@ -56,7 +56,7 @@ def test_an_update_moves_the_bootstrap_on_and_equals_a_rebuild(built, workspace)
 
 def test_changing_the_bootstrap_refits_no_period(built, workspace):
     workspace.write(ROWS).configure(studies(bootstrap=0)).run()
-    assert set(workspace.snapshot()["statistics"]["name"]) == {"eigenvalue"}
+    assert set(workspace.snapshot()["statistics"]["name"]) == {"alpha_time", "eigenvalue"}
     assert workspace.configure(studies(bootstrap_windows="all")).run().periods_fitted == 0
     everywhere = workspace.snapshot()["statistics"]
     assert everywhere.filter(method="weighted_bootstrap")["window_end"].n_unique() == 4

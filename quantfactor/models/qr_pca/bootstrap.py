@@ -12,6 +12,7 @@ from quantfactor.models.qr_pca.components import Components
 from quantfactor.models.qr_pca.reduction import omitted
 from quantfactor.models.sieve.bases import Design
 from quantfactor.models.sieve.regressions import redraw, usable
+from quantfactor.models.sieve.result import Draws
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.study.stages import Window
 
@@ -19,19 +20,6 @@ from quantfactor.study.stages import Window
 _WEIGHTS_AT_ONCE = 2**15
 # Overlapping windows share their periods' draws. An entry is freed with its cross-section.
 _SHARED: WeakKeyDictionary[CrossSection, dict[object, Floats]] = WeakKeyDictionary()
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """The bootstrap's estimates. The first axis is the draw; the other axes and the NaNs are as in `Components`."""
-
-    alpha: Floats
-    loadings: Floats
-    factors: Floats
-
-    def __post_init__(self) -> None:
-        for array in (self.alpha, self.loadings, self.factors):
-            array.setflags(write=False)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Principal components of period coefficients: equations 10, 15 and 16 of Chen's QR-PCA."""
+"""Principal components of period coefficients: equation 10 of Chen's QR-PCA."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import FitError
 
 # Eigenvalues below this share of the largest squared coefficient are rounding error.
-_ROUNDING = 1e-24
+ROUNDING = 1e-24
 _FILL_TOLERANCE = 1e-11
 _FILL_PASSES = 2000
 
@@ -38,21 +38,7 @@ def spectrum(coefficients: Floats) -> Floats:
 
 def _eigenvalues(singular: Floats, measured: Floats) -> Floats:
     eigenvalues = singular[: len(measured) - 1] ** 2 / len(measured)
-    return np.where(eigenvalues > _ROUNDING * np.nanmax(measured**2), eigenvalues, 0.0)
-
-
-def count_by_ratio(eigenvalues: Floats, most: int) -> int:
-    """Equation 15: the k, up to `most`, at which an eigenvalue is largest relative to the next."""
-    rank = np.count_nonzero(eigenvalues)
-    if rank < len(eigenvalues) and rank <= most:
-        return max(int(rank), 1)
-    leading = eigenvalues[: most + 1]
-    return int(np.argmax(leading[:-1] / leading[1:])) + 1 if len(leading) > 1 else 1
-
-
-def count_by_threshold(eigenvalues: Floats, threshold: float) -> int:
-    """Equation 16: the number of eigenvalues that reach the threshold, which may be zero."""
-    return int(((eigenvalues >= threshold) & (eigenvalues > 0)).sum())
+    return np.where(eigenvalues > ROUNDING * np.nanmax(measured**2), eigenvalues, 0.0)
 
 
 def principal_components(coefficients: Floats, n_factors: int) -> Components:

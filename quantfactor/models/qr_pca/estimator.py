@@ -7,82 +7,49 @@ tests. See docs/qr_pca.md.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import InstanceOf
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import FitError, InputError, join_sentences
+from quantfactor.errors import FitError, join_sentences
 from quantfactor.models.qr_pca.bootstrap import Bootstrap, draw_components
-from quantfactor.models.qr_pca.components import count_by_ratio, count_by_threshold, principal_components, spectrum
+from quantfactor.models.qr_pca.components import principal_components, spectrum
+from quantfactor.models.qr_pca.count import count_by_ratio, count_by_threshold
 from quantfactor.models.qr_pca.reduction import without_repeats
 from quantfactor.models.qr_pca.result import QRPCAFit
-from quantfactor.models.qr_pca.significance import bootstrap_tests
-from quantfactor.models.sieve.bases import Basis, Design, Linear, Polynomial
+from quantfactor.models.qr_pca.significance import Sampling, bootstrap_tests, joint_tests
+from quantfactor.models.qr_pca.time_test import alpha_time_test
+from quantfactor.models.sieve.bases import Design
+from quantfactor.models.sieve.estimator import SieveEstimator
 from quantfactor.models.sieve.regressions import regress
 from quantfactor.models.sieve.repeats import name_repeats
-from quantfactor.models.sieve.splines import BSpline, unranked
-from quantfactor.panel.panel import Panel, check_panel, choose_characteristics
-from quantfactor.results.curves import RANK_GRID
+from quantfactor.panel.panel import Panel
 from quantfactor.settings import Count, Positive, Quantile, Whole, draws, read_by
-from quantfactor.study.estimator import Estimator
 from quantfactor.study.stages import Window, as_window
 
 # Theorem 5.1 asks for T ≥ 2(K + 1) periods to choose the count.
 FEWEST_FOR_RULE = 4
 _PAPERS_DRAWS = 499
-_BASES: dict[str, Callable[..., Basis]] = {"linear": Linear, "polynomial": Polynomial, "spline": BSpline}
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoefficientPCA(Estimator):
+class CoefficientPCA(SieveEstimator):
     """Principal components of the periods' regression coefficients: what `QRPCA` and `RegressedPCA` share."""
 
-    characteristics: tuple[str, ...] | None = None
-    basis: Literal["linear", "polynomial", "spline"] | InstanceOf[Basis] = field(default_factory=Linear)
-    degree: int | None = None
-    knots: int | tuple[float, ...] | None = None
-    intercept: bool = True
     n_factors: Count | Literal["ratio", "threshold"] = read_by("window", default="ratio")
     max_factors: Count | None = read_by("window", default=None)
     threshold: Positive | Literal["relative", "absolute"] = read_by("window", default="relative")
     bootstrap: Annotated[bool | Whole, draws(_PAPERS_DRAWS, fewest=2)] = read_by("window", default=0)
-    seed: Whole = read_by("window", default=0)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.degree is not None and self.basis not in ("polynomial", "spline"):
-            raise InputError(
-                'degree belongs to a polynomial or a spline. Add basis = "polynomial" or "spline", or remove degree.'
-            )
-        if self.knots is not None and self.basis != "spline":
-            raise InputError('knots belong to a spline. Set basis = "spline", or remove knots.')
-        self.design()  # The basis checks its own degree and knots.
-
-    def design(self) -> Design:
-        """The regressors that `basis`, `degree`, `knots` and `intercept` describe."""
-        if not isinstance(self.basis, str):
-            return Design(self.basis, self.intercept)
-        given = {key: value for key, value in (("degree", self.degree), ("knots", self.knots)) if value is not None}
-        return Design(_BASES[self.basis](**given), self.intercept)
 
     def _fit(self, panel: Panel, quantile: float | None) -> QRPCAFit:
-        names = choose_characteristics(self.characteristics, check_panel(panel).names)
-        if names != panel.names:
-            panel = panel.select(names)
-        design = self.design()
-        if isinstance(design.basis, BSpline):
-            design = Design(design.basis.place(panel), self.intercept)
+        panel, design, grid = self._prepare(panel)
         quantiles = None if quantile is None else [quantile]
         window = as_window(lambda section: regress(section, design, quantiles), panel.sections)
-        grid = rank_grid(len(names)).copy()
-        for column, values in unranked(panel).items():
-            grid[:, column] = np.linspace(values.min(), values.max(), len(grid))
         draw = Bootstrap(self.bootstrap, self.seed) if self.bootstrap else None
-        return self.factorise(window, design, 0, quantile, grid, draw)
+        fit = self.factorise(window, design, 0, quantile, grid, draw)
+        return replace(fit, message=join_sentences(fit.message, window.remarks()))
 
     def factorise(
         self, window: Window, design: Design, row: int, quantile: float | None, grid: Floats, draw: Bootstrap | None
@@ -90,19 +57,19 @@ class CoefficientPCA(Estimator):
         """Take principal components of the periods' coefficients, and bootstrap them if `draw` is given.
 
         `row` is the position of `quantile` in the periods' results, and `grid` has the points at which curves are
-        reported.
+        reported. The fit's message leaves out the periods' own remarks.
         """
         window, left_out = without_repeats(window, design)
         coefficients = window.stack("coefficients")[:, row]
-        n_factors = self._count(window, row) if isinstance(self.n_factors, str) else self.n_factors
+        n_factors, doubt = self._count(window, row) if isinstance(self.n_factors, str) else (self.n_factors, None)
         components = principal_components(coefficients, n_factors)
-        terms = design.terms(window.names)
+        time_test, warning = alpha_time_test(coefficients, components)
         fit = QRPCAFit(
             model="Regressed PCA" if quantile is None else "QR-PCA",
             quantile=quantile,
             dates=window.dates,
             names=window.names,
-            terms=terms,
+            terms=design.terms(window.names),
             design=design,
             grid=grid,
             factors=components.factors,
@@ -112,15 +79,19 @@ class CoefficientPCA(Estimator):
             eigenvalues=components.eigenvalues,
             loss=float(np.nansum(window.stack("loss")[:, row])),
             converged=components.converged,
-            message=join_sentences(name_repeats(window, left_out), window.remarks()),
+            alpha_time_test=time_test,
+            message=join_sentences(name_repeats(window, left_out), doubt, warning),
         )
         if draw is None:
             return fit
         drawn = draw_components(draw.coefficients(window, design, quantile), components)
-        tests = bootstrap_tests(components, drawn, terms, design.groups(window.names), _mean_entities(window))
-        return replace(fit, draws=drawn, tests=tests)
+        sampling = Sampling(fit.alpha, fit.loadings, drawn, _mean_entities(window))
+        tests = bootstrap_tests(sampling, design, window.names)
+        joint = joint_tests(sampling, design, window.names, self.joint_tests)
+        return replace(fit, draws=drawn, tests=tests, joint_tests=joint, _sampling=sampling)
 
-    def _count(self, window: Window, row: int) -> int:
+    def _count(self, window: Window, row: int) -> tuple[int, str | None]:
+        """The rule's number of factors, and any reason to doubt it."""
         n_periods = len(window.fitted)
         if n_periods < FEWEST_FOR_RULE:
             raise FitError(
@@ -132,8 +103,8 @@ class CoefficientPCA(Estimator):
         if self.n_factors == "ratio":
             # The paper's K_max is half the terms. Half the periods keeps K_max ≤ T - K - 1, as Theorem 5.1 asks.
             n_terms = int((~np.isnan(coefficients)).any(axis=0).sum())
-            return count_by_ratio(eigenvalues, min(self.max_factors or max(n_terms // 2, 1), n_periods // 2))
-        return count_by_threshold(eigenvalues[: self.max_factors], self._threshold(window, row))
+            return count_by_ratio(eigenvalues, self.max_factors or max(n_terms // 2, 1), n_periods // 2)
+        return count_by_threshold(eigenvalues, self._threshold(window, row), self.max_factors)
 
     def _threshold(self, window: Window, row: int) -> float:
         """The paper's 1 / log N assumes errors of unit scale. The relative form allows for their actual scale."""
@@ -146,10 +117,6 @@ class CoefficientPCA(Estimator):
 def _mean_entities(window: Window) -> float:
     """The mean number of entities in a fitted period, which stands for the paper's N in an unbalanced panel."""
     return float(np.mean([window.periods[position].n_entities for position in window.fitted]))
-
-
-def rank_grid(n_names: int) -> Floats:
-    return np.broadcast_to(RANK_GRID[:, None], (len(RANK_GRID), n_names))
 
 
 @dataclass(frozen=True)
@@ -190,6 +157,9 @@ class QRPCA(CoefficientPCA):
         "relative" is s² / log N, where s is the median over periods of the residuals' median absolute deviation.
     bootstrap : int or bool, default 0
         The number of weighted bootstrap draws for standard errors, bands and tests: 0, or at least 2. True means 499.
+    joint_tests : dict of str to list of str, default None
+        Tests that several terms are all absent, each under a label, such as ``{"squares": ["z1^2", "z2^2"]}``. They
+        need `bootstrap`, which tests the linearity of a polynomial or a spline unasked.
     seed : int, default 0
         Together with an entity's name, it fixes that entity's bootstrap weights.
 
@@ -203,8 +173,8 @@ class QRPCA(CoefficientPCA):
     ('(constant)', 'z1', 'z2', 'z3')
     >>> fit.factors.shape, fit.loadings.shape
     ((20, 2), (4, 2))
-    >>> fit.alpha_test.p_value < 0.05
-    True
+    >>> fit.alpha_test.p_value < 0.05, fit.alpha_time_test.p_value < 0.05
+    (True, True)
     """
 
     quantile: Quantile = 0.5
@@ -222,7 +192,7 @@ class QRPCA(CoefficientPCA):
         -------
         fit
             `factors` (periods by K), `loadings` (terms by K) and `alpha` (terms), with their `_std_error` and `tests`
-            after a bootstrap. `help(fit)` lists everything.
+            after a bootstrap. `alpha_time_test` needs none. `help(fit)` lists everything.
 
         Raises
         ------
@@ -268,6 +238,9 @@ class RegressedPCA(CoefficientPCA):
         "relative" is s² / log N, where s is the median over periods of the residuals' median absolute deviation.
     bootstrap : int or bool, default 0
         The number of weighted bootstrap draws for standard errors, bands and tests: 0, or at least 2. True means 499.
+    joint_tests : dict of str to list of str, default None
+        Tests that several terms are all absent, each under a label, such as ``{"squares": ["z1^2", "z2^2"]}``. They
+        need `bootstrap`, which tests the linearity of a polynomial or a spline unasked.
     seed : int, default 0
         Together with an entity's name, it fixes that entity's bootstrap weights.
 
@@ -294,7 +267,7 @@ class RegressedPCA(CoefficientPCA):
         -------
         fit
             `factors` (periods by K), `loadings` (terms by K) and `alpha` (terms), with their `_std_error` and `tests`
-            after a bootstrap. `help(fit)` lists everything.
+            after a bootstrap. `alpha_time_test` needs none. `help(fit)` lists everything.
 
         Raises
         ------

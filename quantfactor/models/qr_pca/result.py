@@ -1,24 +1,21 @@
 """The result of QR-PCA or regressed PCA."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice
-from quantfactor.models.qr_pca.bootstrap import Draws
-from quantfactor.models.qr_pca.significance import BootstrapTest
-from quantfactor.models.sieve.bases import Design
-from quantfactor.results.curves import BAND_ERRORS, FitWithCurves, curve_rows
+from quantfactor.models.qr_pca.significance import Part, Sampling
+from quantfactor.models.sieve.hypotheses import BootstrapTest, absence, chosen_terms, p_value_lines
+from quantfactor.models.sieve.result import Draws, SieveFit
 from quantfactor.results.display import SummaryPart, figures
-from quantfactor.results.factors import AxisLabels, date_array, factor_rows, matrix_rows
-from quantfactor.results.fit import Charts, freeze_arrays
-from quantfactor.results.rows import Rows
+from quantfactor.results.fit import Charts
 from quantfactor.results.scree import scree
 from quantfactor.results.statistic import Statistic
-from quantfactor.results.vectors import RotatableFit, covariance_of, known_vectors, vector_rows
-from quantfactor.solver.inputs import as_contiguous, in_column_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +32,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QRPCAFit(RotatableFit, FitWithCurves):
+class QRPCAFit(SieveFit):
     """A fit of QR-PCA or regressed PCA to T periods, with K factors and P basis terms.
 
     The quantile, or the mean, of a return is φ(z)'(alpha + loadings @ factors[t]), for a basis φ of the characteristics
@@ -60,8 +57,14 @@ class QRPCAFit(RotatableFit, FitWithCurves):
     loss : float
         The sum of the period regressions' losses.
     tests : tuple
-        The bootstrap tests, each with `name`, `term`, `estimate`, `std_error`, `statistic` and `p_value`. `alpha_test`
-        is the first of them.
+        The bootstrap tests, each with `name`, `term`, `estimate`, `std_error`, `statistic`, `p_value` and `null`.
+    alpha_test : the first of `tests`
+        Is the intercept function zero in these periods? It resamples entities, and takes the periods as given.
+    alpha_time_test : a test with the same attributes
+        Is the intercept function zero on average over time? It resamples periods, and needs no `bootstrap`. This is
+        the test of whether characteristics earn a premium beyond the factors.
+    joint_tests : tuple
+        After a bootstrap, the tests that a polynomial or spline is linear, and the estimator's `joint_tests`.
     draws : object or None
         The bootstrap's `alpha`, `loadings` and `factors`, each with the draws on its first axis.
     model, quantile, converged, message
@@ -69,6 +72,8 @@ class QRPCAFit(RotatableFit, FitWithCurves):
 
     Methods
     -------
+    joint_test(terms, of="loadings"), linearity_test(characteristic=None, of="loadings")
+        After a bootstrap, the tests that several terms are absent, and that curves are straight lines.
     functions(z)
         The intercept function and the loading functions at given characteristics.
     curves_frame(characteristic=None, x=None)
@@ -91,22 +96,12 @@ class QRPCAFit(RotatableFit, FitWithCurves):
     [0, 0, 1, 1, 2, 2]
     """
 
-    model: str
-    names: tuple[str, ...]
-    terms: tuple[str, ...]
-    design: Design
-    grid: Floats  # Points by characteristics: where the curves are evaluated by default.
-    factors: Floats
-    loadings: Floats
-    alpha: Floats
     coefficients: Floats
     eigenvalues: Floats
-    loss: float
+    alpha_time_test: BootstrapTest
     draws: Draws | None = None
-    tests: tuple[BootstrapTest, ...] = ()
-
-    def __post_init__(self) -> None:
-        freeze_arrays(self)
+    joint_tests: tuple[BootstrapTest, ...] = ()
+    _sampling: Sampling | None = None
 
     @property
     def n_periods(self) -> int:
@@ -114,38 +109,56 @@ class QRPCAFit(RotatableFit, FitWithCurves):
         return int(np.isfinite(self.coefficients).any(axis=1).sum())
 
     @property
-    def alpha_std_error(self) -> Floats:
-        """The bootstrap standard errors of `alpha`."""
-        return self._std_error("alpha")
-
-    @property
-    def loadings_std_error(self) -> Floats:
-        """The bootstrap standard errors of `loadings`."""
-        return self._std_error("loadings")
-
-    @property
-    def factors_std_error(self) -> Floats:
-        """The bootstrap standard errors of `factors`."""
-        return self._std_error("factors")
-
-    @property
     def alpha_test(self) -> BootstrapTest:
-        """The test that the intercept function is zero."""
-        if not self.tests:
-            raise InputError("The tests need a bootstrap. Fit again with bootstrap=True.")
+        """The test that the intercept function is zero in these periods. See `alpha_time_test` for other periods."""
+        self._bootstrapped()
         return self.tests[0]
 
-    def functions(self, z: ArrayLike) -> tuple[Floats, Floats]:
-        """The intercept function (n,) and the loading functions (n, K) at n rows of characteristics `z`.
+    def joint_test(self, terms: str | Sequence[str], of: Part = "loadings") -> BootstrapTest:
+        """Test that some terms are all absent, from the bootstrap's draws.
 
-        Unlike the curves, these include the constant.
+        Parameters
+        ----------
+        terms : str or sequence of str
+            Some of the fit's `terms`. With a spline, a characteristic's name stands for all its terms.
+        of : {"loadings", "alpha"}, default "loadings"
+            Where they would be absent: from every loading function, or from the intercept function.
+
+        Returns
+        -------
+        test
+            Like one of `tests`.
         """
-        points = as_contiguous("z", in_column_order(z, self.names))
-        if points.ndim != 2 or points.shape[1] != len(self.names):
-            raise InputError(f"z needs a column for each of {', '.join(self.names)}, and its shape is {points.shape}.")
-        # As in the regressions, a term that was left out adds nothing.
-        values = self.design.matrix(points) @ np.nan_to_num(self._weights)
-        return values[:, 0], values[:, 1:]
+        check_choice("of", of, get_args(Part))
+        sampling, chosen = self._bootstrapped(), chosen_terms(self.design, self.names, terms)
+        label = ", ".join(term for term, is_chosen in zip(self.terms, chosen, strict=True) if is_chosen)
+        return sampling.test(of, f"{of}_joint", label, absence(chosen, sampling.measured))
+
+    def linearity_test(self, characteristic: str | None = None, of: Part = "loadings") -> BootstrapTest:
+        """The test, among `joint_tests`, that curves are straight lines. It needs a polynomial or a spline.
+
+        Parameters
+        ----------
+        characteristic : str, default None
+            Whose curves to test. None tests all together.
+        of : {"loadings", "alpha"}, default "loadings"
+            The curves of every loading function, or that of the intercept function.
+
+        Returns
+        -------
+        test
+        """
+        check_choice("of", of, get_args(Part))
+        if characteristic is not None:
+            check_choice("characteristic", characteristic, self.names)
+        self._bootstrapped()
+        for test in self.joint_tests:
+            if (test.name, test.term) == (f"{of}_linear", characteristic):
+                return test
+        raise InputError(
+            'This fit has no such curve that could bend. It needs basis="polynomial" or "spline", a characteristic '
+            "with over two values, and for the loadings a factor."
+        )
 
     def curve(self, characteristic: str, x: ArrayLike | None = None) -> Curve:
         """The older spelling of `curves_frame(characteristic, x)`. It returns the same numbers as arrays."""
@@ -155,95 +168,34 @@ class QRPCAFit(RotatableFit, FitWithCurves):
         values, margins = self._curves(np.repeat(points[:, None], len(self.names), axis=1), slice(column, column + 1))
         return Curve(points, values, values - margins, values + margins)
 
-    def _title(self) -> str:
-        where = "" if self.quantile is None else f" at quantile {self.quantile:g}"
-        return f"{self.model}{where}: {self.n_factors} factors, {len(self.dates)} periods, {len(self.terms)} terms"
-
     def _summary(self) -> list[SummaryPart]:
-        table = [["", "alpha", *(f"factor {k + 1}" for k in range(self.n_factors))]]
-        for term, values, errors in zip(self.terms, self._weights, self._weights_std_error, strict=True):
-            table.append([term, *figures(values, ".4f")])
-            if self.draws:
-                table.append(["", *(f"({text})" if text else "" for text in figures(errors, ".4f"))])
         shares = self.eigenvalues[: self.n_factors] / self.eigenvalues.sum()
-        table.append(["share of variance", "", *figures(shares, ".1%")])
-        tests = [f"  p = {test.p_value:.3f}  {test.null}" for test in self.tests if not np.isnan(test.p_value)]
-        if self.draws:
-            tests.insert(0, f"Standard errors (in brackets) and tests from {len(self.draws.alpha)} draws:")
-        return [f"Loss of the period regressions: {self.loss:.6g}", table, "\n".join(tests)]
+        table = [*self._estimates_table(), ["share of variance", "", *figures(shares, ".1%")]]
+        over_time = p_value_lines(
+            "Resampling periods, which asks whether other periods would show the same:", [self.alpha_time_test]
+        )
+        within = p_value_lines(
+            "Resampling entities, which asks whether others would show the same in these periods.\n"
+            f"Standard errors (in brackets) and tests from {len(self.draws.alpha) if self.draws else 0} draws:",
+            self.tests + self.joint_tests,
+        )
+        return [f"Loss of the period regressions: {self.loss:.6g}", table, over_time, within]
 
     def _charts(self) -> Charts:
-        from quantfactor.charts import factors, fits
+        from quantfactor.charts import fits
 
-        return {
-            "factors": lambda: factors.factor_paths(factors.with_interval(self.factors_frame()), in_returns=True),
-            "loadings": lambda: fits.loadings(self.loadings_frame(), of_entities=False),
-            "curves": lambda: fits.loading_curves(self.curves_frame()),
-            "scree": lambda: fits.scree(self.statistics_frame(), self.n_factors),
-        }
-
-    @property
-    def _weights(self) -> Floats:
-        """Terms by 1 + K: the coefficients of the intercept function, and then of each loading function."""
-        return np.column_stack([self.alpha, self.loadings])
-
-    @property
-    def _weights_std_error(self) -> Floats:
-        return np.column_stack([self.alpha_std_error, self.loadings_std_error])
-
-    def _factor_rows(self) -> Rows:
-        return factor_rows(self.quantile, self.dates, self.factors, std_error=self.factors_std_error)
-
-    def _loading_rows(self) -> Rows:
-        values, errors = self._weights, self._weights_std_error
-        labels: AxisLabels = {"term": self.terms, "factor": np.arange(self.n_factors + 1)}
-        return matrix_rows(self.quantile, labels, np.full(values.shape, True), value=values, std_error=errors)
-
-    def _curve_rows(self, x: Floats | None) -> Rows:
-        width = self.n_factors + 1
-        grid = self.grid if x is None else np.repeat(x[:, None], len(self.names), axis=1)
-        values, margins = (each.T.reshape(-1, len(grid)) for each in self._curves(grid, slice(None)))
-        bounds = None if self.draws is None else (values - margins, values + margins)
-        factors = np.repeat(np.arange(width), len(self.names))
-        return curve_rows(self.quantile, [*self.names] * width, factors, np.tile(grid.T, (width, 1)), values, bounds)
-
-    def _vector_rows(self) -> dict[str, Rows]:
-        def rows(value: Floats, drawn: Floats | None, has_interval: bool = False, **labels: object) -> Rows:
-            covariance = None if drawn is None else covariance_of(drawn)
-            return vector_rows(self.quantile, value, covariance, has_interval, **labels)
-
-        factors, loadings = (self.draws.factors, self.draws.loadings) if self.draws else (None, None)
-        curves, drawn = self._curve_draws(self.grid, slice(None))
-        points = {"characteristic": [name for name in self.names for _ in self.grid], "x": self.grid.T.ravel()}
-        return {
-            "factor_vectors": known_vectors(rows(self.factors, factors, date=date_array(self.dates))),
-            "loading_vectors": rows(self.loadings, loadings, term=list(self.terms)),
-            "curve_vectors": rows(curves[:, 1:], None if drawn is None else drawn[:, :, 1:], True, **points),
-        }
+        return {**super()._charts(), "scree": lambda: fits.scree(self.statistics_frame(), self.n_factors)}
 
     def _statistics(self) -> list[Statistic]:
-        tests = [Statistic(**asdict(test), method="weighted_bootstrap") for test in self.tests]
+        tests = [Statistic(**vars(test), method="weighted_bootstrap") for test in self.tests + self.joint_tests]
+        tests.append(Statistic(**vars(self.alpha_time_test), method="period_bootstrap"))
         return tests + scree(self.eigenvalues, self.n_factors, "coefficients")
 
-    def _std_error(self, name: str) -> Floats:
-        if self.draws is None:
-            return np.full(getattr(self, name).shape, np.nan)
-        return np.asarray(getattr(self.draws, name).std(axis=0, ddof=1))
+    @property
+    def _draws(self) -> Draws | None:
+        return self.draws
 
-    def _curves(self, z: Floats, chosen: slice) -> tuple[Floats, Floats]:
-        """The curves of the `chosen` characteristics, one below another, and the half-widths of their bands."""
-        values, drawn = self._curve_draws(z, chosen)
-        return values, np.full(values.shape, np.nan) if drawn is None else BAND_ERRORS * drawn.std(axis=0, ddof=1)
-
-    def _curve_draws(self, z: Floats, chosen: slice) -> tuple[Floats, Floats | None]:
-        """Those curves, and the same in each draw of the bootstrap."""
-        n_names, width = len(self.names), self.n_factors + 1
-        first = 1 if self.design.intercept else 0
-        size = (len(self.terms) - first) // n_names
-        basis = self.design.basis.expand(z).reshape(len(z), n_names, size).transpose(1, 0, 2)[chosen]
-        values = (basis @ self._weights[first:].reshape(n_names, size, width)[chosen]).reshape(-1, width)
-        if self.draws is None:
-            return values, None
-        drawn = np.concatenate([self.draws.alpha[:, :, None], self.draws.loadings], axis=2)[:, first:]
-        curves = basis @ drawn.reshape(len(drawn), n_names, size, width)[:, chosen]
-        return values, curves.reshape(len(drawn), -1, width)
+    def _bootstrapped(self) -> Sampling:
+        if self._sampling is None:
+            raise InputError("The tests need a bootstrap. Fit again with bootstrap=True.")
+        return self._sampling

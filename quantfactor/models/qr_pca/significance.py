@@ -1,73 +1,84 @@
 """The bootstrap tests of section 4 of Chen's QR-PCA. None depends on the sign of a factor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from quantfactor.arrays import Floats
-from quantfactor.models.qr_pca.bootstrap import Draws
-from quantfactor.models.qr_pca.components import Components
+from quantfactor.arrays import Floats, Mask
+from quantfactor.models.sieve.bases import Design
+from quantfactor.models.sieve.hypotheses import (
+    BootstrapTest,
+    JointTests,
+    characteristic_absences,
+    joint_absences,
+    linearities,
+)
+from quantfactor.models.sieve.result import Draws
+
+Part = Literal["alpha", "loadings"]
 
 
-@dataclass(frozen=True)
-class BootstrapTest:
-    """A test that the true value of `estimate` is zero. `p_value` is NaN where the model leaves nothing to test.
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """An estimate and its draws. `n_entities` is the mean size of a cross-section."""
 
-    | `name` | `term` | `estimate` | `statistic` |
-    |---|---|---|---|
-    | `alpha` | None | the summed squares of the intercept's coefficients | N times that |
-    | `alpha_coefficient` | a term | its coefficient in the intercept | that over `std_error` |
-    | `loadings` | a characteristic | the summed squares of its terms' loadings | N times that |
-    """
-
-    name: str
-    term: str | None
-    estimate: float
-    std_error: float
-    statistic: float
-    p_value: float
+    alpha: Floats
+    loadings: Floats
+    draws: Draws
+    n_entities: float
 
     @property
-    def null(self) -> str:
-        if self.name == "alpha":
-            return "the intercept function is zero"
-        return f"{self.term} is absent from the {'loadings' if self.name == 'loadings' else 'intercept function'}"
+    def measured(self) -> Mask:
+        return np.asarray(~np.isnan(self.alpha))
+
+    def test(self, part: Part, name: str, term: str | None, restrictions: Floats) -> BootstrapTest:
+        """Test that the `restrictions` times the measured rows of `part` are zero.
+
+        The p-value is the share of draws as far from the estimate as that is from zero. The estimate counts as one
+        more draw, so that a p-value is never 0.
+        """
+        value = getattr(self, part)[self.measured].reshape(self.measured.sum(), -1)
+        drawn = getattr(self.draws, part)[:, self.measured].reshape(len(self.draws.alpha), *value.shape)
+        size = float(((restrictions @ value) ** 2).sum())
+        distances = ((restrictions @ (drawn - value)) ** 2).sum(axis=(1, 2))
+        # With as many factors as terms, the intercept is zero by construction. And the loadings have full rank, so
+        # their null must leave a direction for each factor.
+        n_spare = len(value) - self.loadings.shape[1]
+        testable = value.size and len(restrictions) and n_spare >= (1 if part == "alpha" else len(restrictions))
+        p_value = float(1 + (distances >= size).sum()) / (1 + len(drawn)) if testable else np.nan
+        return BootstrapTest(name, term, size, np.nan, self.n_entities * size, p_value)
 
 
-def bootstrap_tests(
-    estimate: Components, draws: Draws, terms: Sequence[str], groups: Mapping[str, slice], n_entities: float
-) -> tuple[BootstrapTest, ...]:
-    """`groups` has the terms of each characteristic, and `n_entities` is the mean size of a cross-section."""
-    measured = ~np.isnan(estimate.alpha)
-    n_factors = estimate.loadings.shape[1]
-    # With as many factors as terms, the intercept is zero by construction.
-    free = measured.sum() > n_factors
-    size, p_value = _compare(estimate.alpha[measured], draws.alpha[:, measured], free)
-    tests = [BootstrapTest("alpha", None, size, np.nan, n_entities * size, p_value)]
+def bootstrap_tests(sampling: Sampling, design: Design, names: Sequence[str]) -> tuple[BootstrapTest, ...]:
+    """The tests of alpha, of each of its coefficients, and of each characteristic's loadings."""
+    measured, terms = sampling.measured, design.terms(names)
+    every_term = np.eye(measured.sum())
+    tests = [sampling.test("alpha", "alpha", None, every_term)]
+    for at, row in zip(np.flatnonzero(measured), every_term, strict=True):
+        term, value = terms[at], float(sampling.alpha[at])
+        error = float(sampling.draws.alpha[:, at].std(ddof=1))
+        p_value = sampling.test("alpha", "alpha_coefficient", term, row[None]).p_value
+        ratio = value / error if error > 0 and not np.isnan(p_value) else np.nan
+        tests.append(BootstrapTest("alpha_coefficient", term, value, error, ratio, p_value))
 
-    for term, value, drawn in zip(terms, estimate.alpha.tolist(), draws.alpha.T, strict=True):
-        if not np.isnan(value):
-            error = float(drawn.std(ddof=1))
-            ratio = value / error if free and error > 0 else np.nan
-            p_value = _compare(np.array(value), drawn, free)[1]
-            tests.append(BootstrapTest("alpha_coefficient", term, value, error, ratio, p_value))
-
-    for name, group in groups.items():
-        own = np.arange(len(terms))[group][measured[group]]
-        if n_factors and len(own):
-            # The loadings have full rank, so the null needs as many other terms as there are factors.
-            possible = measured.sum() - len(own) >= n_factors
-            size, p_value = _compare(estimate.loadings[own], draws.loadings[:, own], possible)
-            tests.append(BootstrapTest("loadings", name, size, np.nan, n_entities * size, p_value))
+    if sampling.loadings.shape[1]:
+        absences = characteristic_absences(design, names, measured)
+        tests += [sampling.test("loadings", "loadings", name, rows) for name, rows in absences.items()]
     return tuple(tests)
 
 
-def _compare(value: Floats, drawn: Floats, testable: bool) -> tuple[float, float]:
-    """Return the summed squares of `value`, and the p-value: the share of draws as far from it as it is from zero.
-
-    The estimate counts as one more draw, so that a p-value is never 0.
-    """
-    size = float((value**2).sum())
-    distances = ((drawn - value) ** 2).reshape(len(drawn), -1).sum(axis=1)
-    return size, float(1 + (distances >= size).sum()) / (1 + len(drawn)) if testable else np.nan
+def joint_tests(
+    sampling: Sampling, design: Design, names: Sequence[str], wanted: JointTests | None
+) -> tuple[BootstrapTest, ...]:
+    """The tests of linearity and then the `wanted` ones, each in alpha and in the loadings."""
+    lines, absences = (
+        linearities(design, names, sampling.measured),
+        joint_absences(design, names, wanted, sampling.measured),
+    )
+    chosen: list[tuple[str, str | None, Floats]] = [("linear", None, np.vstack([*lines.values()]))] if lines else []
+    chosen += [("linear", name, rows) for name, rows in lines.items()]
+    chosen += [("joint", label, rows) for label, rows in absences.items()]
+    parts: list[Part] = ["alpha", "loadings"] if sampling.loadings.shape[1] else ["alpha"]
+    return tuple(sampling.test(part, f"{part}_{kind}", term, rows) for kind, term, rows in chosen for part in parts)

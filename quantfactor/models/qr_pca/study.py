@@ -1,11 +1,10 @@
 """QR-PCA and its mean version as rolling studies. Each period is regressed once, for all the windows that hold it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import InputError
 from quantfactor.forecast.returns.forecaster import (
     ForecastSettings,
     check_horizons,
@@ -15,18 +14,14 @@ from quantfactor.forecast.returns.forecaster import (
 )
 from quantfactor.forecast.returns.inversion import GRID
 from quantfactor.models.qr_pca.bootstrap import Bootstrap
-from quantfactor.models.qr_pca.estimator import FEWEST_FOR_RULE, QRPCA, CoefficientPCA, RegressedPCA, rank_grid
-from quantfactor.models.qr_pca.reduction import without_repeats
+from quantfactor.models.qr_pca.estimator import FEWEST_FOR_RULE, QRPCA, CoefficientPCA, RegressedPCA
+from quantfactor.models.sieve.estimator import rank_grid
 from quantfactor.models.sieve.regressions import regress
-from quantfactor.models.sieve.repeats import name_repeats
-from quantfactor.models.sieve.splines import BSpline
-from quantfactor.models.sieve.study import SieveStudy
-from quantfactor.panel.panel import choose_characteristics
+from quantfactor.models.sieve.study import BasisStudy
 from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels, compile_reweighting
 from quantfactor.study.contract import DatasetFacts, Forecaster, Measure, Produces, Reads, Runs
-from quantfactor.study.rotation import RotatableStudy
 from quantfactor.study.stages import Result, Window
 
 _PRODUCES = Produces(
@@ -34,21 +29,21 @@ _PRODUCES = Produces(
     loadings="terms",
     eigenvalues_of="the period regressions' coefficients",
     statistics={
-        "alpha": Measure("The intercept function is zero"),
+        "alpha_time": Measure("The intercept function is zero on average over time"),
+        "alpha": Measure("The intercept function is zero in this window's periods"),
         "loadings": Measure("A characteristic is in no loading"),
+        "alpha_linear": Measure("The intercept function is linear"),
+        "loadings_linear": Measure("The loadings are linear"),
+        "alpha_joint": Measure("Chosen terms are not in the intercept function"),
+        "loadings_joint": Measure("Chosen terms are in no loading"),
         "alpha_coefficient": Measure("An intercept coefficient is zero"),
     },
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class _CoefficientStudy(SieveStudy, RotatableStudy):
+class _CoefficientStudy(BasisStudy):
     estimator: CoefficientPCA
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(basis := self.estimator.design().basis, BSpline):
-            basis.rank_breaks()  # This refuses knots that lie outside the ranks.
 
     @property
     def reads(self) -> Reads:
@@ -69,14 +64,7 @@ class _CoefficientStudy(SieveStudy, RotatableStudy):
         if window.is_newest or self._draws_in == "all":
             draw = Bootstrap(estimator.bootstrap, estimator.seed, shared=self.bootstrap_windows == "all")
         fit = estimator.factorise(window, design, self._row(quantile), quantile, rank_grid(len(window.names)), draw)
-        return Result(self.rows_of(fit), message=name_repeats(window, without_repeats(window, design)[1]))
-
-    def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
-        names = choose_characteristics(self.estimator.characteristics, available)
-        count, n_terms = self.estimator.n_factors, len(self.estimator.design().terms(names))
-        if isinstance(count, int) and count > n_terms:
-            raise InputError(f"n_factors = {count} is more than the {n_terms} terms of the basis. Lower it.")
-        return names
+        return Result(self.rows_of(fit), message=fit.message)
 
 
 @dataclass(frozen=True, kw_only=True)

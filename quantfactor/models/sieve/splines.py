@@ -36,6 +36,11 @@ class _Pieces:
     def __call__(self, z: Floats) -> Floats:
         return np.asarray(_splines(self.degree, self.breaks)(z) - self.means)
 
+    def line(self) -> Floats:
+        """The coefficients of a line of slope 1. Each is the mean of its B-spline's inner knots, less the first's."""
+        inner = clamped_knots(self.degree, self.breaks)[2:-1]
+        return np.convolve(inner, np.ones(self.degree), "valid") / self.degree - self.breaks[0]
+
 
 @dataclass(frozen=True)
 class BSpline(Settings):
@@ -83,6 +88,10 @@ class BSpline(Settings):
 
     def expand(self, z: Floats) -> Floats:
         return self._on_ranks()(z).reshape(len(z), z.shape[1] * self.size)
+
+    def lines(self, n_names: int) -> list[Floats]:
+        """For each characteristic, the coefficients that make its curve a straight line."""
+        return [self._on_ranks().line()] * n_names
 
     def rank_breaks(self) -> tuple[float, ...]:
         """The ends of the rank range, with the knots between them. Raises InputError if a knot lies outside."""
@@ -152,6 +161,9 @@ class _Placed(BSpline):
 
     def expand(self, z: Floats) -> Floats:
         return np.hstack([pieces(values) for pieces, values in zip(self.pieces, z.T, strict=True)])
+
+    def lines(self, n_names: int) -> list[Floats]:
+        return [pieces.line() for pieces in self.pieces]
 
 
 def is_as_given(panel: Panel) -> bool:

@@ -59,6 +59,9 @@ def test_draws_errors_bands_and_tests_equal_a_naive_loop_over_equations_12_and_1
         expected["alpha_coefficient", term] = p_value(alphas[:, j], fit.alpha[j])
     for name, rows in (("z1", [1, 2]), ("z2", [3, 4]), ("z3", [5, 6])):
         expected["loadings", name] = p_value(loadings[:, rows], fit.loadings[rows])
+    for name, rows in ((None, [2, 4, 6]), ("z1", [2]), ("z2", [4]), ("z3", [6])):
+        expected["alpha_linear", name] = p_value(alphas[:, rows], fit.alpha[rows])
+        expected["loadings_linear", name] = p_value(loadings[:, rows], fit.loadings[rows])
     tests = fit.statistics_frame().filter(method="weighted_bootstrap")
     assert {(name, term): p for name, term, p in tests["name", "term", "p_value"].rows()} == expected
     assert "p = 0.050  the intercept function is zero" in fit.summary()
