@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         InteractiveMean as InteractiveMean,
         InteractiveQuantile as InteractiveQuantile,
     )
+    from quantfactor.models.ipca.estimator import IPCA as IPCA
     from quantfactor.models.latent.preparation import Preparation as Preparation
     from quantfactor.models.qr_pca.estimator import QRPCA as QRPCA, RegressedPCA as RegressedPCA
     from quantfactor.models.sieve.bases import Linear as Linear, Polynomial as Polynomial
@@ -59,6 +60,7 @@ _EXPORTS = {
     "models.cqfm.estimator": ["CQFM"],
     "models.fama_macbeth.estimator": ["FamaMacBeth"],
     "models.interactive.estimator": ["InteractiveMean", "InteractiveQuantile"],
+    "models.ipca.estimator": ["IPCA"],
     "models.latent.preparation": ["Preparation"],
     "models.qr_pca.estimator": ["QRPCA", "RegressedPCA"],
     "models.sieve.bases": ["Linear", "Polynomial"],

@@ -53,7 +53,19 @@ def test_the_readme_notebook_example(capsys):
 
 @pytest.mark.parametrize(
     "page",
-    ["additive", "baselines", "cqfm", "forecasts", "interactive", "macro", "python", "qr_pca", "solver", "sorts"],
+    [
+        "additive",
+        "baselines",
+        "cqfm",
+        "forecasts",
+        "interactive",
+        "ipca",
+        "macro",
+        "python",
+        "qr_pca",
+        "solver",
+        "sorts",
+    ],
 )
 def test_a_pages_first_python_example(capsys, page):
     exec(examples(f"docs/{page}.md", "python")[0], {})

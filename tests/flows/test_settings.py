@@ -63,6 +63,8 @@ CHANGES = {
     "bootstrap": ({}, 30),
     "bootstrap_windows": ({"bootstrap": 20}, "all"),
     "seed": ({"bootstrap": 20}, 1),
+    "joint_tests": ({"bootstrap": 20, "n_factors": 1}, {"debt": ["leverage"]}),
+    ("ipca", "max_iterations"): ({}, 1),
     **{(model, "knots"): ({}, 0) for model in ("additive_quantile", "additive_mean")},
     "max_knots": ({"knots": "bic", "max_knots": 1}, 0),
     "iterations": ({}, 1),
@@ -186,6 +188,7 @@ def test_changing_each_setting_in_turn_gives_a_rebuild(workspace, model):
     [
         ("qr_pca", {"n_factors": 1}, (0, 2, 0)),
         ("qr_pca", {"forecast": {"quantiles": [0.01]}}, (0, 0, 2)),
+        ("ipca", {"alpha": False}, (0, 2, 0)),
         ("additive_quantile", {"b": 0.1}, (0, 2, 0)),
         ("pca", {"n_factors": 1}, (0, 2, 2)),
         ("pca", {"forecast": {"lags": 2}}, (0, 0, 2)),

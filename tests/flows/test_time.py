@@ -35,6 +35,10 @@ VARIANTS = {
         },
     ],
     "regressed_pca": [{"n_factors": "threshold", "align": "rotate"}],
+    "ipca": [
+        {"characteristics": ["beta", "reversal"], "n_factors": 2, "align": "rotate", "step": 3},
+        {"characteristics": ["momentum"], "alpha": False, "bootstrap": 3, "bootstrap_windows": "all", "step": 9},
+    ],
     "additive_quantile": [
         {"characteristics": ["momentum"], "quantiles": [0.5], "knots": 1, "iterations": 1, "step": 5}
     ],

@@ -22,6 +22,7 @@ X, Y = RANDOM.standard_normal((2, 40, 2))
 # How to get each result, its kinds of chart, and something that its HTML must show.
 RESULTS = {
     "qr_pca": (lambda: qf.RegressedPCA(n_factors=1, bootstrap=9).fit(PANEL), "factors loadings curves scree", "&lt;"),
+    "ipca": (lambda: qf.IPCA().fit(PANEL), "factors loadings curves", "Total R²"),
     "additive": (lambda: qf.AdditiveMean(knots=0, iterations=1).fit(PANEL), "curves factors", "&lt;script"),
     "latent": (lambda: qf.PCA().fit(qf.Panel.from_arrays(_latent())), "factors loadings criteria", "kurtosis"),
     "sort": (lambda: qf.PortfolioSort(SCRIPT, "inference").fit(PANEL), "curve spreads error", "&lt;script"),

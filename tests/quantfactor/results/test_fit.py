@@ -20,6 +20,7 @@ X, Y = np.random.default_rng(0).standard_normal((2, 40, 2))
 ESTIMATORS = {
     "QRPCA": {"quantile": 0.25, "n_factors": 1, "bootstrap": 9},
     "RegressedPCA": {"n_factors": 1},
+    "IPCA": {"n_factors": 1, "bootstrap": 9},
     "AdditiveQuantile": {"quantile": 0.25, "knots": 0, "iterations": 2},
     "AdditiveMean": {"knots": 0, "iterations": 2, "bootstrap": 20},
     "InteractiveQuantile": {"quantile": 0.25, "n_factors": 1},
@@ -40,7 +41,7 @@ OTHERS = {
     "cluster_entities": lambda: qf.cluster_entities(X, ["a", "b"] * 20),
 }
 OF_PANELS = [*ESTIMATORS, "fit_each"]
-WITH_CURVES = ["QRPCA", "RegressedPCA", "AdditiveQuantile", "AdditiveMean", "PortfolioSort", "fit_each"]
+WITH_CURVES = ["QRPCA", "RegressedPCA", "IPCA", "AdditiveQuantile", "AdditiveMean", "PortfolioSort", "fit_each"]
 FRAMES = {"portfolio_returns": "returns_frame"} | {
     table: f"{table}_frame" for table in ("factors", "loadings", "slopes", "curves", "statistics")
 }
@@ -163,7 +164,9 @@ def test_curves_frame_has_the_same_columns_everywhere_and_the_numbers_of_curve(n
     assert_frame_equal(fit.curves_frame("leverage"), whole.filter(characteristic="leverage"))
     assert fit.curves_frame(x=0.1)["x"].unique().to_list() == [0.1]
     assert rows["x"].to_list() == x * rows["factor"].n_unique()
-    if "PCA" in name:
+    if name == "IPCA":
+        older = {}
+    elif "PCA" in name:
         curve = fit.curve("leverage", x)
         older = {"value": curve.values.T.ravel(), "lower": curve.lower.T.ravel(), "upper": curve.upper.T.ravel()}
     elif "Additive" in name:
