@@ -70,6 +70,7 @@ CHANGES = {
     "iterations": ({}, 1),
     "max_iterations": (CONVERGING, 1),
     "tolerance": ({}, 0.5),
+    ("interactive_quantile", "tolerance"): ({"n_factors": 4, "tolerance": 1e-12}, 0.5),
     **{
         (model, "tolerance"): (CONVERGING | {"tolerance": 1e-4}, 0.5)
         for model in ("additive_quantile", "additive_mean")

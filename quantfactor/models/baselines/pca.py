@@ -12,7 +12,8 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.models.latent.components import Criterion, effective_shape, leading_components, penalty
-from quantfactor.models.latent.factor_model import FactorCount, FactorModel, by_criterion
+from quantfactor.models.latent.count import FactorCount, by_criterion
+from quantfactor.models.latent.factor_model import FactorModel
 from quantfactor.models.latent.means import alternate_means
 from quantfactor.models.latent.precision import least_squares_estimates
 from quantfactor.models.latent.result import LatentFit

@@ -9,10 +9,12 @@ import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.models.latent.components import leading_components, normalise
-from quantfactor.models.latent.factor_model import FactorCount, FactorModel, with_random_starts
+from quantfactor.models.latent.count import FactorCount
+from quantfactor.models.latent.factor_model import FactorModel
 from quantfactor.models.latent.moments import Variance
 from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
 from quantfactor.models.latent.result import LatentFit
+from quantfactor.models.latent.search import QuantileSearch, Starts
 from quantfactor.models.latent.start import clipped
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.settings import Count, Quantile, Whole
@@ -45,10 +47,10 @@ class QFA(FactorModel[LatentFit]):
     max_sweeps : int, default 500
         The most sweeps. A fit that stops at this limit has `converged` False.
     starts : int, default 1
-        The number of starts. The first is from principal components and the others are random. Away from the median,
-        one more start includes each entity's own quantile. The fit with the least loss is kept.
+        Eight starts are always carried downhill on a smoothed loss, and exact sweeps go on from the best. Each number
+        above 1 adds a random start, up to 10,000. `message` says if other factors fit about as well.
     seed : int, default 0
-        Fixes the random starts.
+        Fixes the added starts.
     variance : {"sandwich", "pooled"}, default "sandwich"
         The standard errors. "sandwich" lets the errors' scale differ between entities and between periods.
         "pooled" assumes one distribution for all errors.
@@ -68,7 +70,7 @@ class QFA(FactorModel[LatentFit]):
     quantile: Quantile = 0.5
     _: KW_ONLY
     n_factors: Count | Literal["rank"] = "rank"
-    starts: Count = 1
+    starts: Starts = 1
     seed: Whole = 0
     variance: Variance = "sandwich"
 
@@ -79,17 +81,35 @@ class QFA(FactorModel[LatentFit]):
         estimates = normalised_estimates(solution, residuals.moments(self.variance))
         return self._result(LatentFit, sample, used, solution, choice, estimates, self.quantile)
 
+    def _search(self, values: Floats) -> QuantileSearch:
+        no_regressors = np.empty((*values.shape, 0))
+        limits = self.tolerance, self.max_sweeps
+        return QuantileSearch(values, no_regressors, self.quantile, *limits, self.starts, self.seed)
+
     def _solve(self, values: Floats, count: int) -> Alternation:
-        panels = [clipped(values)]
-        if self.quantile != 0.5:
+        return self._search(values).fit(count)
+
+    def _largest_fit(self, values: Floats, most: int) -> Alternation:
+        """The minimum near the principal components of the standard form, by exact sweeps alone.
+
+        The rank rule needs spare factors to stay small. At the least loss they fit outliers, and set its threshold.
+        """
+        standard = self._search(values).standard
+        panels = [clipped(standard.values)]
+        if standard.quantile != 0.5:
             # With no intercept, the quantile's distance from the median is a factor that the first start lacks.
-            panels.append(panels[0] + np.quantile(panels[0], self.quantile, axis=0) - np.median(panels[0], axis=0))
-        starts = with_random_starts([leading_components(panel, count)[0] for panel in panels], self.starts, self.seed)
-        return self._least_loss(values, starts, np.array([self.quantile]), offsets=False)
+            panels.append(panels[0] + np.quantile(panels[0], standard.quantile, axis=0) - np.median(panels[0], axis=0))
+        starts = [leading_components(panel, most)[0] for panel in panels]
+        return self._least_loss(standard.values, starts, np.array([standard.quantile]), offsets=False)
 
     def _choose(self, values: Floats, most: int) -> FactorCount:
-        fit = self._solve(values, most)
+        fit = self._largest_fit(values, most)
         sizes = (normalise(fit.factors, fit.loadings)[1] ** 2).sum(axis=0)
         shares = sizes / sizes[0] if sizes[0] > 0 else sizes
-        count = max(int((shares > min(values.shape) ** (-1 / 3)).sum()), 1)
-        return FactorCount(count, {"rank": dict(enumerate(shares.tolist(), 1))}, {most: fit})
+        relative = shares / min(values.shape) ** (-1 / 3)
+        count = max(int((relative > 1).sum()), 1)
+        # To choose another count, the shares between it and this one would have to cross the threshold.
+        distances = np.abs(relative - 1).tolist()
+        margins = {other: distances[other - (other > count)] for other in range(1, most + 1) if other != count}
+        fits = {most: fit} if count < most else {}
+        return FactorCount(count, {"rank": dict(enumerate(shares.tolist(), 1))}, fits, margins)

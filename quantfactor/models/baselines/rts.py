@@ -11,7 +11,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from quantfactor.arrays import Floats
-from quantfactor.models.latent.factor_model import FactorCount, FactorModel, without_rounding
+from quantfactor.models.latent.count import FactorCount
+from quantfactor.models.latent.factor_model import FactorModel, without_rounding
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.models.latent.start import clipped_start
 from quantfactor.panel.matrix import PanelMatrix
@@ -97,7 +98,9 @@ class RTS(FactorModel[LatentFit]):
         eigenvalues = kendall_spectrum(filled)[0]
         leading = np.maximum(eigenvalues[: most + 1], _LEAST_EIGENVALUE * eigenvalues[0])
         ratios = leading[:-1] / leading[1:]
-        return FactorCount(int(ratios.argmax()) + 1, {"ratio": dict(enumerate(ratios.tolist(), 1))})
+        values_at, best = dict(enumerate(ratios.tolist(), 1)), int(ratios.argmax()) + 1
+        margins = {count: 1 - ratio / values_at[best] for count, ratio in values_at.items() if count != best}
+        return FactorCount(best, {"ratio": values_at}, margins=margins)
 
 
 def kendall_spectrum(values: Floats) -> tuple[Floats, Floats]:

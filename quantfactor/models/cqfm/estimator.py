@@ -16,7 +16,8 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
 from quantfactor.models.cqfm.result import CompositeFit
 from quantfactor.models.latent.components import effective_shape, penalty
-from quantfactor.models.latent.factor_model import FactorCount, FactorModel, by_criterion, with_random_starts
+from quantfactor.models.latent.count import FactorCount, by_criterion
+from quantfactor.models.latent.factor_model import FactorModel, with_random_starts
 from quantfactor.models.latent.moments import Residuals, Variance, pooled_variance
 from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
 from quantfactor.models.latent.start import clipped, clipped_start

@@ -6,6 +6,7 @@ errors are those of Theorem 2. The sampler of section 3.2 can then go on from th
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
@@ -24,15 +25,18 @@ from quantfactor.models.interactive.design import (
 )
 from quantfactor.models.interactive.posterior import BATCHES, default_draws, sample_posterior
 from quantfactor.models.interactive.result import InteractiveFit
-from quantfactor.models.interactive.search import Search
+from quantfactor.models.interactive.search import FactorPath, least_check_loss, least_squares
+from quantfactor.models.latent.count import FactorCount
 from quantfactor.models.latent.estimator import LatentEstimator, Tolerance
 from quantfactor.models.latent.overlap import allow_for_overlap
 from quantfactor.models.latent.regressors import among_regressors, sample_of, terms_of
 from quantfactor.models.latent.result import Estimates
+from quantfactor.models.latent.search import QuantileSearch, Starts
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel
 from quantfactor.results.statistic import Statistic
 from quantfactor.settings import Count, Quantile, Whole
+from quantfactor.solver.alternation.result import Alternation
 
 MOST_R_HAT = 1.1
 
@@ -43,7 +47,7 @@ class _Solution:
 
     - `used`, `design`: the part of the sample that was fitted, and its regressors.
     - `point`: the estimate. `identify` puts other parameters, such as the sampler's draws, in the same form.
-    - `losses`, `criteria`: the loss after each sweep, and the criterion at each count if it chose one.
+    - `fit`, `choice`: where the search ended, and its number of factors.
     - `fault`: why the fit did not converge, or None if it did.
     """
 
@@ -51,8 +55,8 @@ class _Solution:
     design: PanelDesign
     identify: Identification
     point: Parameters
-    losses: Floats
-    criteria: dict[str, dict[int, float]]
+    fit: Alternation
+    choice: FactorCount
     fault: str | None
 
 
@@ -72,18 +76,18 @@ class InteractiveModel(LatentEstimator):
         """The characteristics among the regressors. There may be none."""
         return among_regressors(self.characteristics, available)
 
-    def _solve(self, sample: PanelMatrix, quantile: float | None) -> _Solution:
+    @abstractmethod
+    def _minimise(self, design: PanelDesign, most: int) -> tuple[Alternation, FactorCount]:
+        """The fit with `most` factors, or if `n_factors` names a rule, with up to that many."""
+
+    def _solve(self, sample: PanelMatrix) -> _Solution:
         used, count = self._screen(sample)
         design = PanelDesign.of(used)
-        search, criteria = Search(design, quantile, self.tolerance, self.max_sweeps), {}
-        if self.n_factors == "ic":
-            fit, criteria["ic"] = search.choose(count)
-        else:
-            fit = search.fit(count)
+        fit, choice = self._minimise(design, count)
         identify = Identification(design, ~np.isnan(fit.coef), self.normalization)
         point = identify(Parameters(fit.coef, fit.factors, fit.loadings))
         fault = f"The loss was still falling after {self.max_sweeps} sweeps. Raise max_sweeps, or tolerance."
-        return _Solution(used, design, identify, point, fit.losses, criteria, None if fit.converged else fault)
+        return _Solution(used, design, identify, point, fit, choice, None if fit.converged else fault)
 
     def _screen(self, sample: PanelMatrix) -> tuple[PanelMatrix, int]:
         """Return the usable part of the sample and the most factors to fit. All counts use the same observations."""
@@ -103,9 +107,7 @@ class InteractiveModel(LatentEstimator):
         fitted = np.full(sample.values.shape, np.nan)
         fitted[np.ix_(*_kept(sample, used))] = used.values - found.design.residuals(point)
         fitted.setflags(write=False)
-        limited = None
-        if found.criteria and point.factors.shape[1] == self.max_factors:
-            limited = f"The criterion is least at max_factors = {self.max_factors}, so more factors might lower it."
+        doubts, figures = self._doubts(found.fit, found.choice)
         unmeasured = None
         if np.isnan(errors.coef).all():
             unmeasured = "There are no standard errors, since no value lies beyond the fit. Lengthen the window."
@@ -119,11 +121,12 @@ class InteractiveModel(LatentEstimator):
             factor_estimates=factors.among(used.dates, sample.dates),
             loading_estimates=loadings.among(used.entities, sample.entities),
             fitted=fitted,
-            losses=found.losses,
+            losses=found.fit.losses,
             converged=found.fault is None,
-            criteria=found.criteria,
+            criteria=found.choice.criteria,
+            statistics=tuple(figures),
             left_out=used.left_out,
-            message=join_sentences(found.fault, limited, unmeasured, used.remarks),
+            message=join_sentences(found.fault, *doubts, unmeasured, used.remarks),
         )
         return allow_for_overlap(fit, sample)
 
@@ -201,8 +204,12 @@ class InteractiveMean(InteractiveModel):
         return self.fit_matrix(sample_of(panel, self.choose, observed_factors))
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
-        found = self._solve(sample, None)
+        found = self._solve(sample)
         return self._result(sample, None, found, mean_covariance(found.design, found.point))
+
+    def _minimise(self, design: PanelDesign, most: int) -> tuple[Alternation, FactorCount]:
+        path = FactorPath(design, None, self.tolerance, self.max_sweeps)
+        return least_squares(path, most, choose=self.n_factors == "ic")
 
 
 @dataclass(frozen=True)
@@ -225,7 +232,7 @@ class InteractiveQuantile(InteractiveModel):
         The characteristics among the regressors. None means all of the panel's, and [] means none.
     n_factors : int or "ic", default "ic"
         The number of latent factors, where 0 is a separate regression for each entity. "ic" minimises the criterion of
-        equation 9.
+        equation 9, over fits that add one factor at a time, and then searches for that number's least loss.
     max_factors : int, default 8
         The most factors that the rule tries. It also tries no more than a quarter of the median period's entities, or
         of the median entity's observations less its regressors.
@@ -240,7 +247,7 @@ class InteractiveQuantile(InteractiveModel):
         The most sweeps. A fit that stops at this limit has `converged` False.
     method : {"frequentist", "bayes"}, default "frequentist"
         "bayes" runs a Gibbs sampler from the frequentist estimate, with its number of factors, and reports posterior
-        means. The settings below affect only the sampler.
+        means. The next three settings affect only the sampler.
     chains : int, default 4
         The number of chains. An R-hat over 1.1 for any parameter makes `converged` False.
     draws : int, default None
@@ -249,7 +256,11 @@ class InteractiveQuantile(InteractiveModel):
     burn_in : int, default None
         The draws dropped from the start of each chain. None means a fifth of `draws`.
     seed : int, default 0
-        Fixes the draws.
+        Fixes the draws, and the added starts.
+    starts : int, default 1
+        Eight starts, the paper's among them, are always carried downhill on a smoothed loss, and exact sweeps go on
+        from the best. Each number above 1 adds a random start, up to 10,000. `message` says if other factors fit about
+        as well.
 
     Examples
     --------
@@ -270,6 +281,7 @@ class InteractiveQuantile(InteractiveModel):
     draws: Annotated[int, Interval(ge=2 * BATCHES)] | None = None
     burn_in: Whole | None = None
     seed: Whole = 0
+    starts: Starts = 1
 
     def fit(self, panel: Panel | Any, observed_factors: Any = None) -> InteractiveFit:
         """Fit the model to the whole panel.
@@ -298,11 +310,16 @@ class InteractiveQuantile(InteractiveModel):
 
     def fit_matrix(self, sample: PanelMatrix) -> InteractiveFit:
         quantile = self.quantile
-        found = self._solve(sample, quantile)
+        found = self._solve(sample)
         covariance = quantile_covariance(found.design, found.point, quantile)
         if self.method == "bayes":
             return self._sample(sample, quantile, found, covariance.std_errors(found.point.coef.shape[1]))
         return self._result(sample, quantile, found, covariance)
+
+    def _minimise(self, design: PanelDesign, most: int) -> tuple[Alternation, FactorCount]:
+        limits = self.tolerance, self.max_sweeps
+        search = QuantileSearch(design.values, design.regressors, self.quantile, *limits, self.starts, self.seed)
+        return least_check_loss(search, most, choose=self.n_factors == "ic")
 
     def _sample(self, sample: PanelMatrix, quantile: float, found: _Solution, errors: Parameters) -> InteractiveFit:
         draws = self.draws or default_draws(quantile)
@@ -315,13 +332,15 @@ class InteractiveQuantile(InteractiveModel):
         size = float(np.fmin.reduce(_flat(posterior.effective_size)))
         unmixed = f"The chains disagree: the largest R-hat is {r_hat:.2f}, over {MOST_R_HAT}. Raise draws from {draws}."
         fault = join_sentences(found.fault, None if r_hat <= MOST_R_HAT else unmixed)
+        fit = self._result(sample, quantile, replace(found, point=mean, fault=fault), covariance)
         return replace(
-            self._result(sample, quantile, replace(found, point=mean, fault=fault), covariance),
+            fit,
             r_hat=_among(sample, found.used, posterior.r_hat),
             effective_size=_among(sample, found.used, posterior.effective_size),
             statistics=(
                 Statistic("r_hat", estimate=r_hat if np.isfinite(r_hat) else np.nan, method="largest"),
                 Statistic("effective_size", estimate=size, method="least"),
+                *fit.statistics,
             ),
         )
 

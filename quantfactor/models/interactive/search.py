@@ -1,4 +1,4 @@
-"""Fitting the model by adding one factor at a time, and choosing their number by equations 9 and 10."""
+"""Fitting the model, and choosing the number of factors by equations 9 and 10 as they are added one at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,42 +8,36 @@ import numpy as np
 from quantfactor.arrays import Floats
 from quantfactor.models.interactive.design import PanelDesign, Parameters
 from quantfactor.models.latent.components import effective_shape, leading_components, penalty
+from quantfactor.models.latent.count import FactorCount, by_criterion
 from quantfactor.models.latent.means import alternate_means
+from quantfactor.models.latent.search import ROUGH, QuantileSearch
 from quantfactor.models.latent.start import clipped_start
 from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 
-# Losses are compared at this tolerance, which is far below the penalty of a factor in any panel that fits in memory.
-_ROUGH = 1e-4
 # A loss or a residual under this share of the usual one is rounding error.
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
-    """Minimises the check loss at `quantile`, or the squared error if that is None."""
+class FactorPath:
+    """Adds one factor at a time, to lower the check loss at `quantile`, or the squared error if that is None."""
 
     design: PanelDesign
     quantile: float | None
     tolerance: float
     max_sweeps: int
 
-    def fit(self, n_factors: int) -> Alternation:
-        *_, last = self._path(n_factors)
-        return self._finish(last)
+    def choose(self, fits: dict[int, Alternation], floor: float) -> FactorCount:
+        """The count that minimises the criterion. Losses under `floor` are all perfect fits."""
+        known = self.design.known
+        return by_criterion(
+            "ic", fits, int(known.sum()), floor, {"ic": max(penalty("ic_p1", *effective_shape(known)), 0.0)}
+        )
 
-    def choose(self, most: int) -> tuple[Alternation, dict[int, float]]:
-        """Return the fit, of up to `most` factors, that minimises the criterion; and the criterion at each count."""
-        fits = list(self._path(most))
-        cost = penalty("ic_p1", *effective_shape(self.design.known))
-        losses = np.array([fit.losses[-1] for fit in fits]) / self.design.known.sum()
-        floor = max(_ROUNDING * losses[0], np.finfo(np.float64).tiny)
-        criteria = np.log(np.maximum(losses, floor)) + max(cost, 0.0) * np.arange(len(fits))
-        return self._finish(fits[criteria.argmin()]), dict(enumerate(criteria.tolist()))
-
-    def _path(self, most: int) -> Iterator[Alternation]:
+    def fits(self, most: int) -> Iterator[Alternation]:
         """Yield rough fits with 0 to `most` factors. Each starts from the one before, so the loss never rises."""
-        rough = max(self.tolerance, _ROUGH)
+        rough = max(self.tolerance, ROUGH)
         fit = self._alternate(np.empty((len(self.design.values), 0)), rough, self.max_sweeps)
         yield fit
         for _ in range(most):
@@ -67,9 +61,9 @@ class Search:
         slopes = self.quantile * (residuals > rounding) + (self.quantile - 1) * (residuals < -rounding)
         return [clipped_start(residuals, 1), leading_components(slopes, 1)[0]]
 
-    def _finish(self, rough: Alternation) -> Alternation:
+    def finish(self, rough: Alternation) -> Alternation:
         """Continue a rough fit to the full tolerance."""
-        if not rough.factors.shape[1] or not rough.converged or self.tolerance >= _ROUGH:
+        if not rough.factors.shape[1] or not rough.converged or self.tolerance >= ROUGH:
             return rough
         fit = self._alternate(rough.factors, self.tolerance, max(self.max_sweeps - len(rough.losses), 2))
         return replace(fit, losses=np.concatenate([rough.losses, fit.losses]))
@@ -80,3 +74,32 @@ class Search:
             return alternate_means(values, start, regressors, tolerance, max_sweeps)
         quantiles = [self.quantile]
         return alternate(values, start, quantiles, regressors=regressors, tolerance=tolerance, max_sweeps=max_sweeps)
+
+
+def least_squares(path: FactorPath, most: int, *, choose: bool) -> tuple[Alternation, FactorCount]:
+    """The mean model with `most` factors, or with the number up to that which the criterion chooses."""
+    fits = dict(enumerate(path.fits(most)))
+    floor = max(_ROUNDING * fits[0].losses[-1], np.finfo(np.float64).tiny)
+    choice = path.choose(fits, floor) if choose else FactorCount(most)
+    return path.finish(fits[choice.count]), choice
+
+
+def least_check_loss(search: QuantileSearch, most: int, *, choose: bool) -> tuple[Alternation, FactorCount]:
+    """The same for the quantile model. Only the chosen count is searched for its least loss.
+
+    At the least loss of a tail, a spare factor fits a few extreme values and gains more than its penalty. Along the
+    path it gains less, while a true factor gains about the same, so the counts are compared there.
+    """
+    if not choose:
+        return search.fit(most), FactorCount(most)
+    panel = search.standard
+    path = FactorPath(PanelDesign(panel.values, panel.regressors), panel.quantile, search.tolerance, search.max_sweeps)
+    fits = dict(enumerate(path.fits(most)))
+    choice = path.choose(fits, panel.perfect_loss)
+    fit = search.fit(choice.count)
+    # Only the criterion's differences matter. Its level is set so that it is equation 9 of the fit that is returned.
+    found, compared = (
+        max(loss, panel.perfect_loss) for loss in (fit.losses[-1] / panel.unit, fits[choice.count].losses[-1])
+    )
+    shift = float(np.log(panel.unit * found / compared))
+    return fit, replace(choice, criteria={"ic": {count: each + shift for count, each in choice.criteria["ic"].items()}})

@@ -10,9 +10,13 @@ import numpy as np
 from annotated_types import Interval
 
 from quantfactor.errors import FitError
+from quantfactor.models.latent.agreement import agreement_of
+from quantfactor.models.latent.count import FactorCount
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.results.statistic import Statistic
 from quantfactor.settings import Count
+from quantfactor.solver.alternation.result import Alternation
 from quantfactor.study.estimator import Estimator
 
 Tolerance = Annotated[float, Interval(gt=0, lt=1), "It is a share of the loss, such as 1e-5."]
@@ -50,3 +54,10 @@ class LatentEstimator(Estimator):
             except FitError:
                 continue
         return least, self._fewest_factors
+
+    def _doubts(self, fit: Alternation, choice: FactorCount) -> tuple[list[str | None], list[Statistic]]:
+        """Sentences and rows of `statistics` on how firmly the count was chosen, and on how far the starts agree."""
+        sentences: list[str | None] = [*choice.warnings(self.max_factors)]
+        if (agreement := agreement_of(fit)) is None:
+            return sentences, [*choice.statistics()]
+        return [*sentences, agreement.warning], [*choice.statistics(), *agreement.statistics()]

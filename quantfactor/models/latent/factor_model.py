@@ -1,15 +1,17 @@
 """What CQFM, QFA, RTS and PCA share: the choice of a count, and the step from a solution to a result."""
 
-import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import join_sentences
+from quantfactor.models.latent.agreement import Agreement, with_agreement
+from quantfactor.models.latent.count import FactorCount
 from quantfactor.models.latent.estimator import LatentEstimator
 from quantfactor.models.latent.overlap import allow_for_overlap
 from quantfactor.models.latent.result import Estimates, LatentFit
@@ -22,18 +24,6 @@ from quantfactor.solver.alternation.result import Alternation
 _NEGLIGIBLE = 1e-10
 
 AnyFit = TypeVar("AnyFit", bound=LatentFit)
-
-
-@dataclass(frozen=True)
-class FactorCount:
-    """A number of factors, and how it was chosen.
-
-    If a rule chose `count`, `criteria` has each rule's value at each count, and `fits` has the fits made on the way.
-    """
-
-    count: int
-    criteria: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
-    fits: Mapping[int, Alternation] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +89,8 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
         **extra: Any,
     ) -> AnyFit:
         factors, loadings = estimates
+        doubts, figures = self._doubts(solution, choice)
+        extra["statistics"] = (*extra.get("statistics", ()), *figures)
         fit = kind(
             model=self.title,
             quantile=quantile,
@@ -110,7 +102,7 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
             converged=solution.converged,
             criteria=choice.criteria,
             left_out=used.left_out,
-            message=join_sentences(*self._warnings(solution, choice, loadings.value), used.remarks),
+            message=join_sentences(*self._warnings(solution, choice, loadings.value), *doubts, used.remarks),
             **extra,
         )
         return allow_for_overlap(fit, whole)
@@ -130,31 +122,24 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
 
     def _least_loss(self, values: Floats, starts: Sequence[Floats], levels: Floats, *, offsets: bool) -> Alternation:
         """The best of the alternating fits from each of `starts`."""
-        best = None
-        for start in starts:
-            fit = alternate(
-                values, start, levels, offsets=offsets, tolerance=self.tolerance, max_sweeps=self.max_sweeps
-            )
-            # A later start must be clearly better, so that rounding error does not decide between equal losses.
-            if best is None or fit.losses[-1] < (1 - _NEGLIGIBLE) * best.losses[-1]:
-                best = fit
-        assert best is not None
-        return best
+        sweep = partial(alternate, offsets=offsets, tolerance=self.tolerance, max_sweeps=self.max_sweeps)
+        return least_loss([sweep(values, start, levels) for start in starts])
+
+
+def least_loss(fits: Sequence[Alternation]) -> Alternation:
+    """The best of fits from different starts, with how far they agree."""
+    losses = np.array([fit.losses[-1] for fit in fits])
+    # A later start must be clearly better, so that rounding error does not decide between equal losses.
+    kept = int(np.argmax((1 - _NEGLIGIBLE) * losses <= losses.min()))
+    if len(fits) == 1 or not losses[kept]:
+        return fits[kept]
+    return with_agreement(fits[kept], Agreement.of([fit.factors for fit in fits], losses, kept))
 
 
 def with_random_starts(own: Sequence[Floats], n_starts: int, seed: int) -> list[Floats]:
     """A model's `own` starting factors, and `n_starts` - 1 random ones."""
     rng = np.random.default_rng(seed)
     return [*own, *(rng.normal(size=own[0].shape) for _ in range(n_starts - 1))]
-
-
-def by_criterion(
-    rule: str, fits: Mapping[int, Alternation], n_known: int, floor: float, penalties: Mapping[str, float]
-) -> FactorCount:
-    """Minimise the log of the mean loss plus a penalty for each factor. Losses under `floor` are all perfect fits."""
-    logs = {count: math.log(max(fit.losses[-1], floor) / n_known) for count, fit in fits.items()}
-    criteria = {name: {count: log + count * each for count, log in logs.items()} for name, each in penalties.items()}
-    return FactorCount(min(fits, key=criteria[rule].__getitem__), criteria, fits)
 
 
 def without_rounding(loadings: Floats) -> Floats:

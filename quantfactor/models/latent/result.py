@@ -211,7 +211,11 @@ class LatentFit(RotatableFit):
         measures = np.column_stack([np.nanmean(self.loadings**2, axis=0), self.skewness, self.kurtosis])
         rows = [[str(number), *figures(own, ".6g", ".2f", ".2f")] for number, own in enumerate(measures, 1)]
         table = [["factor", "mean squared loading", "skewness", "kurtosis"], *rows] if rows else None
-        return [f"Loss: {self.loss:.6g}{'' if self.converged else ', and it has NOT converged'}", table]
+        loss = f"Loss: {self.loss:.6g}{'' if self.converged else ', and it has NOT converged'}"
+        own = {row.name: row.estimate for row in self.statistics}
+        if "starts" in own:
+            loss += f"; {own['starts_agreeing']:.0f} of {own['starts']:.0f} starts found these factors"
+        return [loss, table]
 
     def _charts(self) -> Charts:
         from quantfactor.charts import factors, fits

@@ -27,12 +27,20 @@ from quantfactor.study.stages import Result, Window
 
 _FEWEST_FOR_RULE = 4
 _UNSETTLED = f"The imputation stopped at its {MOST_PASSES} passes. With impute = false, gaps stay out of the loss."
+_DOUBTS = {
+    "most_factors": Measure("Most factors that the rule tried", is_test=False, unit="whole"),
+    "count_margin": Measure("Margin over the next best count", is_test=False, unit="share", term="count {}"),
+    "starts": Measure("Starts tried", is_test=False, unit="whole"),
+    "starts_agreeing": Measure("Starts that found these factors", is_test=False, unit="whole"),
+    "rival_loss": Measure("Extra loss of the best other factors", is_test=False, unit="percent"),
+    "rival_correlation": Measure("Their least correlation with these", is_test=False, unit="ratio"),
+}
 
 
 def latent_results(title: str, eigenvalues_of: str = "the prepared panel", **statistics: Measure) -> Produces:
     """What a latent-factor study produces. `statistics` are the model's own."""
     moments = {name: Measure(name.title(), is_test=False, term="factor {}") for name in MOMENTS}
-    return Produces(title, "entities", None, "series", eigenvalues_of, statistics | moments)
+    return Produces(title, "entities", None, "series", eigenvalues_of, statistics | moments | _DOUBTS)
 
 
 @dataclass(frozen=True, kw_only=True)
