@@ -66,6 +66,7 @@ RESULTS: dict[str, SqlTable] = {
             for method, measures in FORECAST_MEASURES.items()
             for measure in measures
         ),
+        SqlColumn("delay", "INTEGER", "For a series, the periods by which its last value was late at the origin."),
         key=_FORECAST_KEY,
     ),
 }

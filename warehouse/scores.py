@@ -32,7 +32,15 @@ def clear_scores(connection: Connection, study: str, but: Sequence[int] = ()) ->
 
 
 def read_outcomes(connection: Connection, study: str) -> pl.DataFrame:
-    return frame(connection, "FROM forecast_outcomes WHERE study = ?", [study])
+    """A study's rows of `forecast_outcomes`, with each target's `delay` at the origin."""
+    query = """
+        SELECT outcomes.*, delay FROM (FROM forecast_outcomes WHERE study = $study) AS outcomes
+        JOIN (
+            SELECT origin, entity, coalesce(max(delay), 0) AS delay FROM qf_internal.forecasts
+            WHERE study = $study GROUP BY origin, entity
+        ) USING (origin, entity)
+    """
+    return frame(connection, query, {"study": study})
 
 
 def store_scores(connection: Connection, rows: pl.DataFrame) -> None:

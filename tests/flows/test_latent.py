@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import quantfactor as qf
+from quantfactor.forecast.scoring.scores import diebold_mariano
 from quantfactor.simulate.macro import simulate_macro
 from tests.workspace import Workspace, assert_identical, month_ends, real_file
 
@@ -220,3 +221,19 @@ def test_the_example_gives_the_exact_autoregression_figures_on_fred_qd(workspace
         "AND date < '2020-01-01' GROUP BY entity ORDER BY entity"
     )
     assert before_2020 == [(1.296,), (85.648,), (0.212,)]
+
+
+def test_a_late_targets_test_counts_the_periods_that_its_vintages_lacked(workspace):
+    for n_months in range(53, 61):
+        levels = MACRO.levels.copy()
+        levels[n_months - 2 :, 0] = np.nan
+        workspace.write(fred(levels, n_months), f"data{n_months}.csv")
+    study = STUDY | {"start": DATES[52], "forecast": {"targets": ["S00", "S01"], "lags": 1}}
+    workspace.configure({"study": study}, vintages="real_time").run()
+    outcomes = workspace.frame("FROM forecast_outcomes WHERE measure = 'mean' AND outcome IS NOT NULL ORDER BY origin")
+    query = "SELECT entity, value FROM forecast_scores WHERE measure = 'mean' AND metric = 'dm_p_value'"
+    found = dict(workspace.rows(query))
+    for name, span in (("S00", 3), ("S01", 1)):
+        own = outcomes.filter(entity=name).with_columns(loss=(pl.col("value") - pl.col("outcome")) ** 2)
+        model, benchmark = (own.filter(method=each)["loss"].to_numpy() for each in ("model", "autoregression"))
+        assert found[name] == pytest.approx(diebold_mariano(model - benchmark, span)[1])

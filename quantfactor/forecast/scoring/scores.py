@@ -1,5 +1,7 @@
 """Scores of forecasts of series: their losses, and tests against a benchmark."""
 
+import math
+
 import numpy as np
 import polars as pl
 from scipy.special import stdtr
@@ -15,7 +17,8 @@ def diebold_mariano(differences: Floats, horizon: int = 1) -> tuple[float, float
     """The statistic and two-sided p-value for a zero mean, with Harvey, Leybourne and Newbold's correction.
 
     Forecasts `horizon` periods ahead overlap, so the variance counts that many autocovariances. Where their sum is not
-    positive, they are given Bartlett's weights. With too few differences, or no variation, both results are NaN.
+    positive, they are given Bartlett's weights. They make the variance noisy, so the t distribution counts only
+    differences that do not overlap. With too few differences, or no variation, both results are NaN.
     """
     n, reach = len(differences), max(horizon, 1)
     if n <= reach + 1:
@@ -28,11 +31,14 @@ def diebold_mariano(differences: Floats, horizon: int = 1) -> tuple[float, float
     if variance <= 0:
         return np.nan, np.nan
     statistic = differences.mean() * np.sqrt((n + 1 - 2 * reach + reach * (reach - 1) / n) / variance)
-    return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
+    return float(statistic), float(2 * stdtr(n / reach - 1, -abs(statistic)))
 
 
 def score(outcomes: pl.DataFrame, benchmark: str) -> pl.DataFrame:
-    """Rows of `forecast_scores`, from those of `forecast_outcomes`. Only what both methods forecast is scored."""
+    """Rows of `forecast_scores`, from those of `forecast_outcomes`. Only what both methods forecast is scored.
+
+    `outcomes` also has `delay`, the number of periods by which the target was late at the origin.
+    """
     keys = [*_KIND, "entity", "origin"]
     model, other = (outcomes.filter(method=method).drop_nulls("outcome") for method in ("model", benchmark))
     paired = model.join(other.select(*keys, other="value"), on=keys, nulls_equal=True).sort(keys)
@@ -48,6 +54,7 @@ def _score_kind(group: pl.DataFrame, quantile: float | None, horizon: int) -> li
     errors = group["outcome"].to_numpy() - group.select("value", "other").to_numpy().T
     losses = errors**2 if quantile is None else errors * (quantile - (errors < 0))
     name, power = ("rmse", 0.5) if quantile is None else ("pinball", 1.0)
+    delays = group["delay"].to_numpy()
     rows: list[tuple[int, str | None, str, float]] = []
 
     def describe(entity: str | None, at: slice) -> Floats:
@@ -58,8 +65,9 @@ def _score_kind(group: pl.DataFrame, quantile: float | None, horizon: int) -> li
                 rows.append((method, entity, "hit_rate", (own < 0).mean()))
         return np.asarray(figures)
 
-    def compare(entity: str | None, ratio: float, differences: Floats) -> None:
-        statistic, p_value = diebold_mariano(differences, horizon)
+    def compare(entity: str | None, ratio: float, differences: Floats, delays: Floats) -> None:
+        # The error of a late target also spans the periods that were not yet published.
+        statistic, p_value = diebold_mariano(differences, horizon + math.ceil(delays.mean()))
         found = {f"{name}_ratio": ratio, "dm_statistic": statistic, "dm_p_value": p_value}
         rows.extend((1, entity, metric, value) for metric, value in found.items())
 
@@ -69,7 +77,7 @@ def _score_kind(group: pl.DataFrame, quantile: float | None, horizon: int) -> li
         for position, entity in enumerate(spans["value"]):
             at = slice(edges[position], edges[position + 1])
             figures[position] = describe(entity, at)
-            compare(entity, figures[position, 0] / figures[position, 1], losses[0, at] - losses[1, at])
+            compare(entity, figures[position, 0] / figures[position, 1], losses[0, at] - losses[1, at], delays[at])
     describe(None, slice(None))
     rows.extend((method, None, f"mean_{name}", value) for method, value in enumerate(figures.mean(axis=0)))
     # Series have different units, so each is measured against its own losses before they are pooled by origin.
@@ -78,5 +86,5 @@ def _score_kind(group: pl.DataFrame, quantile: float | None, horizon: int) -> li
         kept = np.repeat(scaled, spans["len"])
         origin = np.unique(group["origin"].to_numpy()[kept], return_inverse=True)[1]
         pooled = np.bincount(origin, (losses[0] - losses[1])[kept] / sizes[kept]) / np.bincount(origin)
-        compare(None, np.exp(np.log(figures[scaled, 0] / figures[scaled, 1]).mean()), pooled)
+        compare(None, np.exp(np.log(figures[scaled, 0] / figures[scaled, 1]).mean()), pooled, delays[kept])
     return rows

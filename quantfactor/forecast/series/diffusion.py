@@ -123,12 +123,12 @@ class DiffusionIndex(Settings):
         self, y: Floats, factors: Mapping[float | None, Floats], levels: Floats | None, code: int, longest_delay: int
     ) -> list[ForecastRow]:
         """Both methods' forecasts. `factors` maps each quantile, and None for the mean, to the factors to use."""
-        delay = _delay(y)
+        delay = delay_of(y)
         if delay > longest_delay:
             raise FitError("its last value is too old")
         own = _lagged(y[:, None], delay, self.lags)
         designs = {
-            key: np.hstack([own, _lagged(f, _delay(f.sum(axis=1)), self.factor_lags)]) for key, f in factors.items()
+            key: np.hstack([own, _lagged(f, delay_of(f.sum(axis=1)), self.factor_lags)]) for key, f in factors.items()
         }
         return [
             (method, *row)
@@ -160,7 +160,7 @@ def frame(rows: Sequence[ForecastRow]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
 
-def _delay(series: Floats) -> int:
+def delay_of(series: Floats) -> int:
     """How many of the last periods have no value."""
     known = np.flatnonzero(~np.isnan(series))
     if not known.size:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, InputError, first_few, join_sentences
-from quantfactor.forecast.series.diffusion import LONGEST_DELAY, DiffusionIndex, ForecastRow, frame
+from quantfactor.forecast.series.diffusion import LONGEST_DELAY, DiffusionIndex, ForecastRow, delay_of, frame
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.study.contract import Forecaster
 from quantfactor.study.stages import ForecastOrigin, Result
@@ -76,10 +76,11 @@ def forecast_targets(settings: TargetSettings, fitted: Sequence[float | None], o
     message = join_sentences(*(_explain(reason, failed) for reason in sorted(set(failed.values()))))
     if not rows and message:
         raise FitError(f"{message} Lengthen the window, or use fewer lags or factors.")
+    delays = {name: delay_of(sample.values[:, columns[name]]) for name in set(owners)}
     dates = pl.Series("date", [window.dates[-1], *origin.ahead])
     table = frame(rows).with_columns(pl.Series("entity", owners, pl.String))
-    table = table.with_columns(dates.gather(table["horizon"]))
-    key, kind = ["date", "horizon", "entity", "quantile"], pl.format("{}_{}", "method", "measure")
+    table = table.with_columns(dates.gather(table["horizon"]), pl.Series("delay", map(delays.get, owners), pl.Int32))
+    key, kind = ["date", "horizon", "entity", "quantile", "delay"], pl.format("{}_{}", "method", "measure")
     tables = {"forecasts": table.with_columns(kind=kind).pivot("kind", index=key, values="value", maintain_order=True)}
     set_aside = Counter(f"no forecast: {reason}" for reason in failed.values())
     return Result(tables, set_aside=set_aside, n_entities=len(set(owners)), message=message)

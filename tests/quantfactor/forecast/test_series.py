@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import quantfactor as qf
+from benchmarks.late_targets import equal_forecasts, size
 from benchmarks.fred_qd import prepare
 from quantfactor.forecast.scoring.scores import diebold_mariano, score
 from quantfactor.panel.alignment.transforms import undo
@@ -181,7 +182,7 @@ def test_scores_equal_a_worked_case_and_use_only_what_both_methods_forecast():
         for measure, quantile in (("mean", None), ("quantile", 0.1))
     ]
     names = ["method", "entity", "measure", "quantile", "horizon", "origin", "value", "outcome"]
-    scores = score(pl.DataFrame(rows, schema=names, orient="row"), "rival")
+    scores = score(pl.DataFrame(rows, schema=names, orient="row").with_columns(delay=0), "rival")
     found = {tuple(row[:-1]): row[-1] for row in scores.select("method", "entity", "measure", "metric", "value").rows()}
     expected = {
         ("model", "A", "mean", "n_forecasts"): 3,
@@ -196,3 +197,8 @@ def test_scores_equal_a_worked_case_and_use_only_what_both_methods_forecast():
         ("model", "B", "quantile", "hit_rate"): 1 / 3,
     }
     assert {key: found[key] for key in expected} == pytest.approx(expected)
+
+
+def test_the_scores_test_holds_its_size_for_a_late_target():
+    outcomes = equal_forecasts(horizon=1, delay=2, n_origins=60, n_series=1000)
+    assert 0.02 < size(outcomes) < 0.08 < 0.13 < size(outcomes.with_columns(delay=0))
