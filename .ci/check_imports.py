@@ -33,6 +33,7 @@ LAYERS = [
     "quantfactor/analysis",
     "quantfactor/forecast",
     "quantfactor/study",
+    "quantfactor/regression",
     "quantfactor/solver",
     "quantfactor/results",
     "quantfactor/charts",

@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from quantfactor.models.sieve.bases import Linear as Linear, Polynomial as Polynomial
     from quantfactor.models.sieve.splines import BSpline as BSpline
     from quantfactor.panel.panel import Panel as Panel
+    from quantfactor.regression.fitting import quantile_regression as quantile_regression
     from quantfactor.rolling.forecasts import forecast_returns as forecast_returns
-    from quantfactor.solver import quantile_regression as quantile_regression
     from quantfactor.sorts.estimator import PortfolioSort as PortfolioSort
 
 __version__ = "0.6.0"
@@ -66,8 +66,8 @@ _EXPORTS = {
     "models.sieve.bases": ["Linear", "Polynomial"],
     "models.sieve.splines": ["BSpline"],
     "panel.panel": ["Panel"],
+    "regression.fitting": ["quantile_regression"],
     "rolling.forecasts": ["forecast_returns"],
-    "solver": ["quantile_regression"],
     "sorts.estimator": ["PortfolioSort"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

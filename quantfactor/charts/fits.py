@@ -15,10 +15,10 @@ _MOST_TERMS, _MOST_CURVES = 20, 4
 
 
 def coefficient_paths(statistics: pl.DataFrame) -> Chart:
-    """Each coefficient of a quantile regression against the quantile."""
+    """Each coefficient of a quantile regression against the quantile, with any `lower` and `upper`."""
     if statistics["quantile"].has_nulls():
         raise InputError("Each row had its own quantile, so there is none to draw against. Use summary().")
-    rows = statistics.filter(name="coef").sort("quantile", maintain_order=True)
+    rows = statistics.filter(pl.col("term").is_not_null()).sort("quantile", maintain_order=True)
     x, y = Scale("quantile", "Quantile"), Scale("estimate", "Coefficient (response per unit)")
     return lines(rows, x, y, panel="term", n_columns=3, reference=0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats, Mask
 from quantfactor.models.interactive.design import PanelDesign, Parameters
-from quantfactor.models.latent.bandwidth import hall_sheather
+from quantfactor.regression.bandwidth import hall_sheather
 from quantfactor.solver.least_squares import common_grams, entity_grams, invert_each
 
 _ROUNDING = 1e-9

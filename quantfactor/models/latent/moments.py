@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from quantfactor.arrays import Floats, Mask
-from quantfactor.models.latent.bandwidth import hall_sheather
+from quantfactor.regression.bandwidth import hall_sheather
 
 Variance = Literal["sandwich", "pooled"]
 
