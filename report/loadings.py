@@ -8,7 +8,7 @@ from quantfactor.charts.factors import loadings
 from .blocks import Block, Column, Picture, table
 from .catalogue import StoredStudy
 from .database import Database, Sql
-from .words import figure, only, sentences, share
+from .words import FORMATS, figure, fixed, only, p_value, sentences, share
 
 _MOST_FACTORS, _MOST_TERMS, _MOST_REGRESSORS = 3, 14, 12
 _MOST_CURVES, _MOST_CURVED_FACTORS, _MOST_EXPOSURES = 4, 2, 8
@@ -17,6 +17,8 @@ _MOST_CURVES, _MOST_CURVED_FACTORS, _MOST_EXPOSURES = 4, 2, 8
 def loading_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     if study.produces.loadings != "curves":
         yield from _loadings(database, study)
+    else:
+        yield from _presence(database, study)
     yield from _curves(database, study)
     yield from _slopes(database, study)
 
@@ -48,6 +50,31 @@ def _loadings(database: Database, study: StoredStudy) -> Iterator[Block]:
             only(_MOST_FACTORS, study.n_factors, "factors: the first"),
         )
         yield Picture("Loadings in the newest window", caption, answer, loadings(answer.rows, one))
+
+
+def _presence(database: Database, study: StoredStudy) -> Iterator[Block]:
+    """The tests that say which of the curves that follow are more than noise."""
+    answer = database.ask(
+        """
+        SELECT term, quantile, estimate, statistic, p_value FROM statistics
+        WHERE $own AND name = 'factor_presence' AND p_value IS NOT NULL
+        ORDER BY starts_with(term, '('), term, quantile
+        """,
+        own=study.newest_window,
+    )
+    if answer:
+        columns = [
+            Column("term", "Characteristic"),
+            Column("quantile", "Quantile", "{:g}".format),
+            Column("estimate", "Mean effect", FORMATS["percent"]),
+            Column("statistic", "Statistic", fixed),
+            Column("p_value", "p", p_value),
+        ]
+        caption = (
+            "Tests that a characteristic's effect, averaged over the newest window, is zero. Unless the p-value is "
+            "under 0.05, and so in bold, the curve below may show only noise."
+        )
+        yield table("Is each factor present?", caption, answer, columns, answer.rows.iter_rows(named=True))
 
 
 def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:

@@ -54,7 +54,7 @@ def sandwich(x: Floats, residuals: Floats, quantile: float | None, settings: Add
     except np.linalg.LinAlgError:
         return unknown
     scores = influence * signs
-    sums = _moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b)
+    sums = moving_sums(scores - scores.mean(axis=1, keepdims=True), settings.b)
     return np.asarray(sums @ sums.T)
 
 
@@ -73,7 +73,7 @@ def _kernel_weights(residuals: Floats, n_factors: int, settings: AdditiveSetting
     return np.asarray(inside * (counted / np.count_nonzero(inside) / (2 * bandwidth)))
 
 
-def _moving_sums(series: Floats, b: float) -> Floats:
+def moving_sums(series: Floats, b: float) -> Floats:
     """A matrix S for which S S' is the sum of (1 - |i - k| / M)₊ v_i v_k' over the columns v, with M = b N.
 
     For an integer M, the weight is the share of the moving windows of M entities that contain k, among those that
@@ -100,6 +100,6 @@ def ordering_correction(x: Floats, b: float) -> Floats:
     """
     rotation, sizes, orthonormal = np.linalg.svd(x, full_matrices=False)
     influence = rotation / sizes @ orthonormal
-    sums = _moving_sums((influence[:, None] * orthonormal).reshape(-1, x.shape[1]), b).reshape(len(x), -1)
+    sums = moving_sums((influence[:, None] * orthonormal).reshape(-1, x.shape[1]), b).reshape(len(x), -1)
     left = 1 - np.einsum("kn,kn->k", sums, sums) / np.einsum("kn,kn->k", influence, influence)
     return np.sqrt((1 - b + b * b / 3) / np.where(left > 0, left, np.nan))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from quantfactor.arrays import Floats, Mask
 from quantfactor.errors import InputError, check_choice
 from quantfactor.models.additive.fixed_b import FixedBTest, critical_value, p_values
+from quantfactor.models.additive.presence import PresenceTest
 from quantfactor.models.additive.splines import CurveSplines
 from quantfactor.models.sieve.bases import CONSTANT
 from quantfactor.results.curves import BAND, RANK_GRID, FitWithCurves, curve_rows
@@ -41,6 +42,10 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
     ----------
     factors, factors_std_error, factors_p_value : arrays of shape (T, 1 + J)
         The common level and then each characteristic's factor, with the fixed-b t tests that they are zero.
+    presence_test : object
+        The paper's section 8 test that a factor is present, for each characteristic and then for all: `terms`, and the
+        arrays `estimate`, `statistic` and `p_value`. Read it first: the t tests reject too often for a factor that is
+        not there, because its curve is then fitted to noise.
     critical_value : float
         That of the two-sided 5% t test. A 95% interval for a factor takes this in place of 1.96.
     loadings, loadings_std_error : arrays of shape (len(terms), 1 + J)
@@ -98,6 +103,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
     draws: Floats
     factors: Floats
     covariances: Floats  # The covariance matrix of each period's factors.
+    presence_test: PresenceTest
     b: float
     order_by: str | None
     loss: float
@@ -214,7 +220,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
         return pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)
 
     def summary(self, periods_per_year: float = 1) -> str:
-        """The measures of fit and `significance`, as text. `periods_per_year`, such as 252, annualises volatilities."""
+        """The fit, `presence_test` and `significance`, as text. `periods_per_year` annualises the volatilities."""
         return as_text(self._title(), [*self._summary(periods_per_year), self.message])
 
     def plot(self, kind: str | None = "curves") -> "Chart":
@@ -245,6 +251,7 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
         """None of these may depend on a factor's sign, because a study aligns the signs afterwards."""
         method = self._method()
         rows = [
+            *self._presence(),
             Statistic("pseudo_r2", None, self.pseudo_r2),
             Statistic("cross_sectional_r2", None, self.cross_sectional_r2),
             Statistic("knots", None, self.n_knots),
@@ -268,7 +275,28 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
             f"Tests: {self._method()}; 5% critical value {self.critical_value:.2f}"
         )
         rows = [[term, *figures(own, ".4g", ".1%", ".3f")] for term, *own in self._significance(periods_per_year)]
-        return [about, [["", "volatility", "significant", "median p"], *rows]]
+        tests = [
+            [str(row.term), *figures((row.estimate, row.statistic, row.p_value), ".4g", ".2f", ".3f")]
+            for row in self._presence()
+        ]
+        absent = [row.term for row in self._presence()[:-1] if row.term and row.p_value >= _TEST_SIZE]
+        caution = (
+            f"No mean effect is found for {', '.join(absent)}: such a curve, and its tests below, may show only noise."
+        )
+        return [
+            about,
+            [["Is the factor present?", "mean effect", "statistic", "p"], *tests],
+            caution if absent else None,
+            [["In each period", "volatility", "significant", "median p"], *rows],
+        ]
+
+    def _presence(self) -> list[Statistic]:
+        test = self.presence_test
+        entries = zip(test.terms, test.estimate.tolist(), test.statistic.tolist(), test.p_value.tolist(), strict=True)
+        return [
+            Statistic("factor_presence", term, estimate, math.nan, statistic, p_value, "two_way_clustered")
+            for term, estimate, statistic, p_value in entries
+        ]
 
     def _charts(self) -> Charts:
         from quantfactor.charts import curves, fits

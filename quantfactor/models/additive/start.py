@@ -73,6 +73,11 @@ def supported(window: Window, names: Sequence[str], candidates: Sequence[CurveSp
     return [each for each in candidates if each.size <= fewest and not np.isnan(window.stack(_key(each))).all()]
 
 
+def period_curves(window: Window, row: int, splines: CurveSplines) -> Floats:
+    """The unrestricted coefficients at the quantile in `row`: periods by characteristics by B-splines, or NaN."""
+    return window.stack(_key(splines))[:, row]
+
+
 def initial_curves(
     window: Window, row: int, problem: CurveProblem, rule: Literal["singular_vector", "mean"], *, strict: bool
 ) -> Floats:
@@ -84,7 +89,7 @@ def initial_curves(
     A characteristic with no effect in any period has no curve, which is an error if `strict`. A forecast needs only
     fitted values, so it is not strict, and starts such a characteristic from an arbitrary rising curve.
     """
-    by_period = window.stack(_key(problem.splines))[:, row]
+    by_period = period_curves(window, row, problem.splines)
     by_period = by_period[~np.isnan(by_period).any(axis=(1, 2))]
     curves = np.empty(by_period.shape[1:])
     for j, (name, basis) in enumerate(zip(problem.sample.names, problem.bases, strict=True)):

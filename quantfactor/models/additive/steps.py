@@ -17,7 +17,7 @@ from quantfactor.solver import quantile_regression
 # Moving p coefficients by their standard errors changes the sign of about √(n p) of n residuals. This many times as
 # many rows are left unmerged.
 _BAND = 4
-_ROWS_AT_ONCE = 20_000
+ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ def fit_curves(problem: CurveProblem, y: Floats, factors: Floats, quantile: floa
 
 def _by_gram(design: _Pooled, y: Floats) -> Floats:
     """Least squares, from normal equations that are summed a block of rows at a time."""
-    blocks = (design.rows(slice(first, first + _ROWS_AT_ONCE)) for first in range(0, len(y), _ROWS_AT_ONCE))
+    blocks = (design.rows(slice(first, first + ROWS_AT_ONCE)) for first in range(0, len(y), ROWS_AT_ONCE))
     gram = np.sum([block.T @ block for block in blocks], axis=0)
     size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
     scaled = np.linalg.lstsq(gram / np.outer(size, size), design.total(y) / size, rcond=1e-12)[0]

@@ -33,6 +33,7 @@ _PRODUCES = Produces(
     "Additive mean model",
     loadings="curves",
     statistics={
+        "factor_presence": Measure("The factor is present: its mean effect", unit="percent"),
         "share_significant": Measure("Periods in which the factor is significant", unit="share"),
         "median_p_value": Measure("The factor's median p-value", unit="p_value"),
         "critical_value": Measure("Critical value of the 5% t test"),

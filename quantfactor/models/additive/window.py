@@ -10,11 +10,12 @@ from quantfactor.models.additive.alternation import Iterate, begin, choose_by_bi
 from quantfactor.models.additive.bands import bootstrap_curves
 from quantfactor.models.additive.covariance import factor_covariances, first_component
 from quantfactor.models.additive.goodness import average_r2, cross_sectional_r2, entity_r2
-from quantfactor.models.additive.result import AdditiveFit
+from quantfactor.models.additive.presence import presence_test
+from quantfactor.models.additive.result import JOINT, AdditiveFit
 from quantfactor.models.additive.sample import StackedSample
 from quantfactor.models.additive.settings import AdditiveSettings
 from quantfactor.models.additive.splines import CurveSplines
-from quantfactor.models.additive.start import initial_curves, supported
+from quantfactor.models.additive.start import initial_curves, period_curves, supported
 from quantfactor.models.additive.steps import CurveProblem
 from quantfactor.models.sieve.repeats import name_repeats
 from quantfactor.results.curves import RANK_GRID
@@ -76,6 +77,7 @@ def estimate(
         draws=draws,
         factors=on_all_dates(window, fit.factors),
         covariances=on_all_dates(window, factor_covariances(fit, sample.at_rows(keys), settings)),
+        presence_test=presence_test(fit, period_curves(window, row, fit.problem.splines), (*sample.names, JOINT)),
         b=settings.b,
         order_by=settings.order_by,
         loss=fit.loss,

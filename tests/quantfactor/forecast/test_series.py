@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import quantfactor as qf
-from benchmarks.late_targets import equal_forecasts, size
 from benchmarks.fred_qd import prepare
+from benchmarks.late_targets import equal_forecasts, size
 from quantfactor.forecast.scoring.scores import diebold_mariano, score
 from quantfactor.panel.alignment.transforms import undo
 from quantfactor.panel.calendar.periods import Calendar
