@@ -10,6 +10,7 @@ from quantfactor.errors import counted
 from .blocks import Block, Picture, Sentence
 from .catalogue import StoredStudy
 from .database import Database, Sql
+from .reliability import doubt_blocks, trace_blocks
 from .words import fixed, only, sentences, share
 
 _MOST_FACTORS = 4
@@ -24,8 +25,10 @@ def factor_blocks(database: Database, study: StoredStudy) -> Iterator[Block]:
     yield from _against_median(database, study, names)
     if not by_characteristic:
         yield from _counts(database, study)
+        yield from doubt_blocks(database, study)
         yield from _scree(database, study)
         yield from _criteria(database, study)
+        yield from trace_blocks(database, study)
 
 
 def _names(database: Database, study: StoredStudy) -> dict[int, str]:

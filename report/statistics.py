@@ -15,7 +15,8 @@ _MOST_TERMS, _MOST_ROWS = 12, 80
 _TESTS, _FIT, _COMPARISONS = "Tests", "The fit", "Against other factors and portfolios"
 # These conditions leave out what a chart or the table of portfolios shows, and what has a row for every entity.
 _OF_FACTORS = Sql(
-    "name NOT IN ('eigenvalue', 'criterion', 'alignment', 'cluster', 'left_out', 'factor_r2', 'factor_presence')"
+    """name NOT IN ('eigenvalue', 'criterion', 'trace', 'alignment', 'cluster', 'left_out', 'factor_r2',
+        'factor_presence')"""
 )
 _OF_PORTFOLIOS = Sql(
     """(p_value IS NOT NULL OR name IN ('spread', 'premium', 'r_squared'))

@@ -52,6 +52,13 @@ def criteria(rows: pl.DataFrame) -> Chart:
     return lines(rows, x, y, series="quantile", panel="rule", n_columns=3)
 
 
+def traces(rows: pl.DataFrame) -> Chart:
+    """Each chain's draws of each parameter. Columns: parameter, chain, draw, value."""
+    x, y = Scale("draw", "Draw after the burn-in (number)"), Scale("value", "Value (the parameter's units)")
+    named = rows.with_columns(series=pl.format("chain {}", "chain"))
+    return lines(named, x, y, series="series", panel="parameter", n_columns=2)
+
+
 def likeness_to_median(rows: pl.DataFrame, names: Mapping[int, str] | None = None) -> Chart:
     """Each factor's correlation with the same factor at the centre. Columns: quantile, factor, correlation."""
     x = Scale("correlation", "Absolute correlation with the centre's factor (0: unrelated; 1: the same)")

@@ -337,6 +337,7 @@ class InteractiveQuantile(InteractiveModel):
             fit,
             r_hat=_among(sample, found.used, posterior.r_hat),
             effective_size=_among(sample, found.used, posterior.effective_size),
+            traces=posterior.records.traces(found.used, posterior.r_hat),
             statistics=(
                 Statistic("r_hat", estimate=r_hat if np.isfinite(r_hat) else np.nan, method="largest"),
                 Statistic("effective_size", estimate=size, method="least"),

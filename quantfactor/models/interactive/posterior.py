@@ -10,6 +10,7 @@ from quantfactor.arrays import Floats
 from quantfactor.models.interactive.covariance import Blocks
 from quantfactor.models.interactive.design import Identification, PanelDesign, Parameters
 from quantfactor.models.interactive.sampler import chain
+from quantfactor.models.interactive.trace import Record, Records
 
 BATCHES = 10
 _MOST_DRAWS = 10_000
@@ -24,6 +25,7 @@ class Posterior:
     - `mean`, `scale`: the posterior means of the parameters, and of the working likelihood's scale.
     - `covariance`: the posterior covariance, before `adjusted_covariance` corrects it.
     - `r_hat`, `effective_size`: convergence diagnostics for each parameter.
+    - `records`: a bounded part of the draws, rotated as `mean` is.
     """
 
     mean: Parameters
@@ -31,6 +33,7 @@ class Posterior:
     covariance: Blocks
     r_hat: Parameters
     effective_size: Parameters
+    records: Records
 
 
 class _Sums:
@@ -94,7 +97,8 @@ def sample_posterior(
     entities, periods = _Sums(np.hstack([estimate.coef, estimate.loadings]), chains), _Sums(estimate.factors, chains)
     pairs = [(estimate.coef, errors.coef), (estimate.factors, errors.factors), (estimate.loadings, errors.loadings)]
     dispersion = [(value, _DISPERSION * np.nan_to_num(error)) for value, error in pairs]
-    scale = 0.0
+    shapes = (1, 1), entities.origin.shape, periods.origin.shape
+    scale, records = 0.0, Records(*(Record(shape, chains, draws) for shape in shapes))
     for number, generator in enumerate(np.random.default_rng(seed).spawn(chains)):
         start = [value + reach * generator.standard_normal(value.shape) for value, reach in dispersion]
         kept = islice(chain(design, quantile, Parameters(*start), generator), burn_in, burn_in + draws)
@@ -103,8 +107,12 @@ def sample_posterior(
             scale += drawn_scale / (chains * draws)
             left, _, right = np.linalg.svd(draw.factors.T @ estimate.factors)
             rotation, batch = left @ right, position * BATCHES // draws
-            entities.add(np.hstack([draw.coef, draw.loadings @ rotation]), number, batch)
-            periods.add(draw.factors @ rotation, number, batch)
+            by_entity, by_period = np.hstack([draw.coef, draw.loadings @ rotation]), draw.factors @ rotation
+            entities.add(by_entity, number, batch)
+            periods.add(by_period, number, batch)
+            records.scale.add(np.array([[drawn_scale]]), number, position)
+            records.entities.add(by_entity, number, position)
+            records.periods.add(by_period, number, position)
 
     def split(by_entity: Floats, by_period: Floats) -> Parameters:
         return Parameters(by_entity[:, : estimate.coef.shape[1]], by_period, by_entity[:, estimate.coef.shape[1] :])
@@ -115,4 +123,6 @@ def sample_posterior(
     turn = np.linalg.lstsq(means[1], mean.factors)[0]
     back = block_diag(np.eye(estimate.coef.shape[1]), np.linalg.pinv(turn))
     covariance = Blocks(back @ covariances[0] @ back.T, turn.T @ covariances[1] @ turn)
-    return Posterior(mean, scale, covariance, split(*r_hats), split(*sizes))
+    records.entities.values = np.nan_to_num(records.entities.values) @ back.T
+    records.periods.values = records.periods.values @ turn
+    return Posterior(mean, scale, covariance, split(*r_hats), split(*sizes), records)

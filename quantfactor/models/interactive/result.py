@@ -6,10 +6,14 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
+from quantfactor.errors import InputError
+from quantfactor.models.interactive.trace import Traces
 from quantfactor.models.latent.regressors import slope_quartiles
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.results.display import SummaryPart
+from quantfactor.results.fit import Charts
 from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,11 +34,16 @@ class InteractiveFit(LatentFit):
         The fitted values. NaN for an observation that was not used.
     r_hat, effective_size : dict or None
         After sampling, an array for each of "coef", "factors" and "loadings".
+    traces : object or None
+        After sampling, the draws that `trace_frame()` lists.
 
     Methods
     -------
     slopes_frame()
         Rows of the table `slopes`. The intercepts are factor 0 of `loadings_frame()`.
+    trace_frame(), plot("trace")
+        After sampling, up to 100 evenly spaced draws from each of the first eight chains: of the likelihood's scale,
+        and of the coefficient, loading and factor value with the largest R-hat.
 
     Examples
     --------
@@ -52,6 +61,7 @@ class InteractiveFit(LatentFit):
     fitted: Floats
     r_hat: dict[str, Floats] | None = None
     effective_size: dict[str, Floats] | None = None
+    traces: Traces | None = None
 
     @property
     def coef(self) -> Floats:
@@ -73,6 +83,12 @@ class InteractiveFit(LatentFit):
         """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
         return self._slope_rows().frame()
 
+    def trace_frame(self) -> pl.DataFrame:
+        """Some of the sampler's draws: parameter, chain, draw and value."""
+        if self.traces is None:
+            raise InputError('No sampler ran, so there are no traces. Fit InteractiveQuantile with method = "bayes".')
+        return self.traces.frame()
+
     def stored_rows(self) -> dict[str, Rows]:
         return super().stored_rows() | {"slopes": self._slope_rows()}
 
@@ -84,6 +100,14 @@ class InteractiveFit(LatentFit):
     def _slope_rows(self) -> Rows:
         slopes = Estimates(self.coef[:, 1:], self.coef_std_error[:, 1:])
         return slopes.rows(self.quantile, {"entity": self.entities, "regressor": self.terms[1:]})
+
+    def _statistics(self) -> list[Statistic]:
+        return [*super()._statistics(), *(self.traces.statistics() if self.traces else ())]
+
+    def _charts(self) -> Charts:
+        from quantfactor.charts.factors import traces
+
+        return {**super()._charts(), "trace": lambda: traces(self.trace_frame())}
 
     def _summary(self) -> list[SummaryPart]:
         parts = [*super()._summary(), slope_quartiles(self.terms, self.coef_estimates)]
