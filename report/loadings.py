@@ -98,7 +98,8 @@ def _curves(database: Database, study: StoredStudy) -> Iterator[Block]:
         return
     rows = answer.rows
     shown = rows["characteristic"].n_unique(), rows["n_characteristics"][0]
-    bands = "Shading is a pointwise 95% band." if rows["lower"].count() else "For bands, set bootstrap in the study."
+    advice = "For bands, set bootstrap in the study." if study.produces.has_bands else None
+    bands = "Shading is a pointwise 95% band." if rows["lower"].count() else advice
     if one_factor_each:
         what = "How an entity's exposure to a characteristic's factor depends on its rank."
         caption, chart = sentences(what, bands, only(*shown, "characteristics: the first")), exposure_curves(rows)

@@ -72,6 +72,7 @@ class Produces:
         `portfolio_returns`, or else "series" at several horizons.
     eigenvalues_of : Words for the matrix whose eigenvalues it stores.
     statistics : Its rows of `statistics` by name, in the order to show them.
+    has_bands : Whether a bootstrap gives its curves bands.
     """
 
     title: str
@@ -80,6 +81,7 @@ class Produces:
     forecasts: Literal["returns", "portfolios", "series"] | None = None
     eigenvalues_of: str = "the panel"
     statistics: Mapping[str, Measure] = field(default_factory=dict)
+    has_bands: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

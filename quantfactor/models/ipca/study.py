@@ -22,7 +22,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True, kw_only=True)
 class IPCAStudy(BasisStudy):
-    produces = Produces("IPCA", loadings="terms", statistics=_STATISTICS)
+    produces = Produces("IPCA", loadings="terms", has_bands=False, statistics=_STATISTICS)
     estimator: IPCA
 
     @property
