@@ -3,8 +3,23 @@
 from collections.abc import Mapping
 
 from quantfactor.errors import counted
+from quantfactor.results.statistic import Statistic
+from quantfactor.study.contract import Measure
 
 NEAR_TIE = 0.1
+COUNT_MEASURES = {
+    "most_factors": Measure("Most factors that the rule tried", is_test=False, unit="whole"),
+    "count_margin": Measure("Margin over the next best count", is_test=False, unit="share", term="count {}"),
+}
+
+
+def count_statistics(most: int | None, margins: Mapping[int, float]) -> list[Statistic]:
+    """The rows of `COUNT_MEASURES`. `most` is None where no rule chose the count."""
+    rows = [] if most is None else [Statistic("most_factors", estimate=most)]
+    if margins:
+        runner_up = min(margins, key=margins.__getitem__)
+        rows.append(Statistic("count_margin", str(runner_up), margins[runner_up]))
+    return rows
 
 
 def near_tie(count: int, margins: Mapping[int, float]) -> str | None:

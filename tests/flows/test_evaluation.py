@@ -63,7 +63,7 @@ def test_a_revised_portfolio_refits_no_window_and_gives_a_rebuild(workspace):
     workspace.run(rebuild=True)
     assert_identical(workspace.snapshot(), updated)
     assert configure(workspace, None).run().windows_fitted == 0
-    assert workspace.rows("SELECT DISTINCT name FROM statistics") == [("eigenvalue",)]
+    assert workspace.rows("SELECT DISTINCT name FROM statistics ORDER BY name") == [("alpha_time",), ("eigenvalue",)]
 
 
 def test_windows_that_the_portfolios_do_not_cover_are_skipped_with_the_reason(workspace):

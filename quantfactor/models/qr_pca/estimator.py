@@ -16,7 +16,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import FitError, join_sentences
 from quantfactor.models.qr_pca.bootstrap import Bootstrap, draw_components
 from quantfactor.models.qr_pca.components import principal_components, spectrum
-from quantfactor.models.qr_pca.count import count_by_ratio, count_by_threshold
+from quantfactor.models.qr_pca.count import RuledCount, count_by_ratio, count_by_threshold
 from quantfactor.models.qr_pca.reduction import without_repeats
 from quantfactor.models.qr_pca.result import QRPCAFit
 from quantfactor.models.qr_pca.significance import Sampling, bootstrap_tests, joint_tests
@@ -61,8 +61,8 @@ class CoefficientPCA(SieveEstimator):
         """
         window, left_out = without_repeats(window, design)
         coefficients = window.stack("coefficients")[:, row]
-        n_factors, doubt = self._count(window, row) if isinstance(self.n_factors, str) else (self.n_factors, None)
-        components = principal_components(coefficients, n_factors)
+        choice = self._count(window, row) if isinstance(self.n_factors, str) else RuledCount(self.n_factors)
+        components = principal_components(coefficients, choice.count)
         time_test, warning = alpha_time_test(coefficients, components)
         fit = QRPCAFit(
             model="Regressed PCA" if quantile is None else "QR-PCA",
@@ -80,7 +80,8 @@ class CoefficientPCA(SieveEstimator):
             loss=float(np.nansum(window.stack("loss")[:, row])),
             converged=components.converged,
             alpha_time_test=time_test,
-            message=join_sentences(name_repeats(window, left_out), doubt, warning),
+            message=join_sentences(name_repeats(window, left_out), choice.message, warning),
+            _choice=choice,
         )
         if draw is None:
             return fit
@@ -90,8 +91,7 @@ class CoefficientPCA(SieveEstimator):
         joint = joint_tests(sampling, design, window.names, self.joint_tests)
         return replace(fit, draws=drawn, tests=tests, joint_tests=joint, _sampling=sampling)
 
-    def _count(self, window: Window, row: int) -> tuple[int, str | None]:
-        """The rule's number of factors, and any reason to doubt it."""
+    def _count(self, window: Window, row: int) -> RuledCount:
         n_periods = len(window.fitted)
         if n_periods < FEWEST_FOR_RULE:
             raise FitError(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError, check_choice
+from quantfactor.models.qr_pca.count import RuledCount
 from quantfactor.models.qr_pca.significance import Part, Sampling
 from quantfactor.models.sieve.hypotheses import BootstrapTest, absence, chosen_terms, p_value_lines
 from quantfactor.models.sieve.result import Draws, SieveFit
@@ -16,6 +17,7 @@ from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.fit import Charts
 from quantfactor.results.scree import scree
 from quantfactor.results.statistic import Statistic
+from quantfactor.study.counts import count_statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class QRPCAFit(SieveFit):
     curves_frame(characteristic=None, x=None)
         Each characteristic's part of those functions, without the constant. Factor 0 is the intercept function.
     factors_frame(), loadings_frame(), statistics_frame(), tables()
-        Rows of the warehouse's tables. The statistics are the tests and the leading eigenvalues.
+        Rows of the warehouse's tables. The statistics are the tests, a rule's margin and the leading eigenvalues.
     summary(), plot(kind="factors")
         The other kinds are "loadings" (the 20 largest terms), "curves" (the 4 largest characteristics) and "scree".
 
@@ -99,6 +101,7 @@ class QRPCAFit(SieveFit):
     coefficients: Floats
     eigenvalues: Floats
     alpha_time_test: BootstrapTest
+    _choice: RuledCount
     draws: Draws | None = None
     joint_tests: tuple[BootstrapTest, ...] = ()
     _sampling: Sampling | None = None
@@ -189,7 +192,8 @@ class QRPCAFit(SieveFit):
     def _statistics(self) -> list[Statistic]:
         tests = [Statistic(**vars(test), method="weighted_bootstrap") for test in self.tests + self.joint_tests]
         tests.append(Statistic(**vars(self.alpha_time_test), method="period_bootstrap"))
-        return tests + scree(self.eigenvalues, self.n_factors, "coefficients")
+        choice = count_statistics(self._choice.most, self._choice.margins)
+        return tests + choice + scree(self.eigenvalues, self.n_factors, "coefficients")
 
     @property
     def _draws(self) -> Draws | None:

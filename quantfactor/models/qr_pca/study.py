@@ -22,6 +22,7 @@ from quantfactor.panel.rows.sections import CrossSection
 from quantfactor.settings import Quantiles, read_by
 from quantfactor.solver import compile_kernels, compile_reweighting
 from quantfactor.study.contract import DatasetFacts, Forecaster, Measure, Produces, Reads, Runs
+from quantfactor.study.counts import COUNT_MEASURES
 from quantfactor.study.stages import Result, Window
 
 _PRODUCES = Produces(
@@ -37,6 +38,7 @@ _PRODUCES = Produces(
         "alpha_joint": Measure("Chosen terms are not in the intercept function"),
         "loadings_joint": Measure("Chosen terms are in no loading"),
         "alpha_coefficient": Measure("An intercept coefficient is zero"),
+        **COUNT_MEASURES,
     },
 )
 

@@ -9,8 +9,8 @@ TIE = "The number of factors was a near tie: the rule chose {}, and nearly {}."
 
 
 def check(found, count, said):
-    assert found[0] == count
-    assert found[1] is None if said is None else said in found[1]
+    assert found.count == count
+    assert found.message is None if said is None else said in found.message
 
 
 @pytest.mark.parametrize(
@@ -47,5 +47,9 @@ def test_the_threshold_rule_says_when_it_is_in_doubt(threshold, max_factors, cou
 def test_a_fit_has_its_rules_message_and_a_given_count_has_none():
     panel = heavy_tails(200, 20).panel
     assert "stopped at max_factors = 2" in RegressedPCA(basis="polynomial", max_factors=2).fit(panel).summary()
-    assert RegressedPCA(basis="polynomial").fit(panel).message is None
+    fit = RegressedPCA(basis="polynomial").fit(panel)
+    ratios = fit.eigenvalues[:3] / fit.eigenvalues[1:4]
+    rows = dict(fit.statistics_frame()["name", "estimate"].rows())
+    assert (fit.message, rows["most_factors"]) == (None, 3)
+    assert rows["count_margin"] == pytest.approx(1 - np.sort(ratios)[1] / ratios[1])
     assert RegressedPCA(basis="polynomial", n_factors=2, max_factors=2).fit(panel).message is None
