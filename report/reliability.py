@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from quantfactor.charts.factors import traces
 from quantfactor.errors import counted
 from quantfactor.models.latent.agreement import CLOSE_LOSS
-from quantfactor.models.latent.count import NEAR_TIE
+from quantfactor.study.counts import NEAR_TIE
 
 from .blocks import Block, Picture, Sentence
 from .catalogue import StoredStudy

@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from quantfactor.errors import counted
 from quantfactor.results.statistic import Statistic
 from quantfactor.solver.alternation.result import Alternation
-
-NEAR_TIE = 0.1
+from quantfactor.study.counts import count_statistics, near_tie, stopped_at
 
 
 @dataclass(frozen=True)
@@ -30,27 +28,14 @@ class FactorCount:
         """The largest count that the rule tried, or None if there was no rule."""
         return max((max(values) for values in self.criteria.values()), default=None)
 
-    @property
-    def runner_up(self) -> int | None:
-        return min(self.margins, key=self.margins.__getitem__, default=None)
-
     def warnings(self, max_factors: int) -> Iterator[str]:
         if self.count == self.most:
-            if self.most == max_factors:
-                yield f"The rule stopped at max_factors = {max_factors}. Raise that to see whether it would take more."
-            else:
-                yield (
-                    f"The rule stopped at {counted(self.count, 'factor')}, the most that it tries on so few data. "
-                    "Lengthen the window, add entities, or set n_factors."
-                )
-        if close := [str(count) for count, margin in sorted(self.margins.items()) if margin < NEAR_TIE]:
-            yield f"The number of factors was a near tie: the rule chose {self.count}, and nearly {' or '.join(close)}."
+            yield stopped_at(self.count, max_factors, "Lengthen the window, add entities, or set n_factors.")
+        if tie := near_tie(self.count, self.margins):
+            yield tie
 
-    def statistics(self) -> Iterator[Statistic]:
-        if self.most is not None:
-            yield Statistic("most_factors", estimate=self.most)
-        if self.runner_up is not None:
-            yield Statistic("count_margin", str(self.runner_up), self.margins[self.runner_up])
+    def statistics(self) -> list[Statistic]:
+        return count_statistics(self.most, self.margins)
 
 
 def by_criterion(

@@ -21,6 +21,7 @@ from quantfactor.settings import Count, read_by
 from quantfactor.solver import compile_kernels
 from quantfactor.solver.alternation import compile_alternation
 from quantfactor.study.contract import DatasetFacts, Forecaster, Measure, Produces, Reads, Runs
+from quantfactor.study.counts import COUNT_MEASURES
 from quantfactor.study.estimator import at_quantile
 from quantfactor.study.rotation import RotatableStudy
 from quantfactor.study.stages import Result, Window
@@ -28,8 +29,7 @@ from quantfactor.study.stages import Result, Window
 _FEWEST_FOR_RULE = 4
 _UNSETTLED = f"The imputation stopped at its {MOST_PASSES} passes. With impute = false, gaps stay out of the loss."
 _DOUBTS = {
-    "most_factors": Measure("Most factors that the rule tried", is_test=False, unit="whole"),
-    "count_margin": Measure("Margin over the next best count", is_test=False, unit="share", term="count {}"),
+    **COUNT_MEASURES,
     "starts": Measure("Starts tried", is_test=False, unit="whole"),
     "starts_agreeing": Measure("Starts that found these factors", is_test=False, unit="whole"),
     "rival_loss": Measure("Extra loss of the best other factors", is_test=False, unit="percent"),
