@@ -56,7 +56,7 @@ def against_peers(data: Path, count: int) -> None:
                     peer = quantreg.run("minima", (values, observed), package, N_PERIODS, quantile, N_FACTORS)[package]
                     line += f"  {fit.loss / peer.losses[0] - 1:+7.2%}  {peer.seconds / seconds:3.0f} times as fast"
                 agreeing = [
-                    f"  {row.estimate:.0f} starts agree" for row in fit.statistics if row.name == "starts_agreeing"
+                    f"  agreeing starts: {row.estimate:.0f}" for row in fit.statistics if row.name == "starts_agreeing"
                 ]
                 print(line + "".join(agreeing), flush=True)
 
@@ -67,6 +67,7 @@ def in_other_units(data: Path) -> None:
     forms = {
         "decimals": (values, 0.05, 1),
         "percent": (100 * values, 0.05, 100),
+        "from price changes": ((np.diff(prices, axis=0) / prices[:-1])[-250:], 0.05, 1),
         "stocks in reverse": (values[:, ::-1], 0.05, 1),
         "-y at 0.95": (-values, 0.95, 1),
     }

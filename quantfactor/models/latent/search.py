@@ -65,20 +65,26 @@ class QuantileSearch:
     def _best_start(self, n_factors: int) -> tuple[Floats, Agreement | None]:
         """Factors at or near a minimum of the standard form. Agreement means nothing if they fit it perfectly."""
         panel = self.standard
-        smoothed = SmoothedLoss(self._centred, self._tame, self._scales(n_factors), self._span, panel.quantile)
-        ends, losses = smoothed.descend(self._starts(n_factors))
+        span = RegressorSpan(panel.regressors)
+        # A wide band would move toward a least-squares fit of the regressors anyway, so that is taken out first.
+        centred = panel.values - span.explained(clipped(panel.values))
+        tame = clipped(centred)
+        components = leading_components(tame, n_factors)[0]
+        sizes = _unexplained(tame, components) + _LEAST_SCALE * np.abs(tame) + PRECISION
+        smoothed = SmoothedLoss(centred, tame, sizes.mean(axis=0, where=~np.isnan(centred)), span, panel.quantile)
+        ends, losses = smoothed.descend(self._starts(tame, components))
         kept = int(losses.argmin())
         fit = self._sweeps(panel.values, panel.regressors, ends[kept], max(self.tolerance, ROUGH))
         return fit.factors, Agreement.of(ends, losses, kept) if fit.losses[-1] > panel.perfect_loss else None
 
-    def _starts(self, n_factors: int) -> list[Floats]:
-        values, tame = self.standard.values, self._tame
-        robust, fewer = self._components[:, :n_factors], self._components[:, : n_factors - 1]
-        sizes = np.abs(tame - fewer @ (fewer.T @ tame) / len(tame))
+    def _starts(self, tame: Floats, components: Floats) -> list[Floats]:
+        """Factors to start from. `tame` is the panel without outliers or gaps, and has these `components`."""
+        values, n_factors, fewer = self.standard.values, components.shape[1], components[:, :-1]
+        sizes = _unexplained(tame, fewer)
         starts = [
-            robust,
+            components,
             # Ando and Bai's start. With no regressors, it is the plain principal components.
-            self._unclipped_components[:, :n_factors],
+            leading_components(np.nan_to_num(values), n_factors)[0],
             # A factor that moves only the spread does not show in principal components.
             np.column_stack([fewer, sizes.sum(axis=1) / (~np.isnan(values)).sum(axis=1)]),
             # Where common movements are weak, the last factor gains most by following one volatile entity.
@@ -88,12 +94,6 @@ class QuantileSearch:
             rng = np.random.default_rng(seed)
             starts += [tame[:, rng.choice(tame.shape[1], n_factors, replace=False)] for _ in range(n_draws)]
         return starts
-
-    def _scales(self, n_factors: int) -> Floats:
-        """Each entity's mean absolute residual from the principal components."""
-        factors, tame, known = self._components[:, :n_factors], self._tame, ~np.isnan(self.standard.values)
-        sizes = np.abs(tame - factors @ (factors.T @ tame) / len(tame)) + _LEAST_SCALE * np.abs(tame) + PRECISION
-        return np.asarray(sizes.mean(axis=0, where=known))
 
     def _sweeps(self, values: Floats, regressors: Floats, start: Floats, tolerance: float) -> Alternation:
         levels = [self._orientation[1]]
@@ -108,24 +108,7 @@ class QuantileSearch:
         none = np.empty((len(self.values), 0))
         return self._sweeps(self._orientation[0] * self.values, self.regressors, none, self.tolerance)
 
-    @cached_property
-    def _span(self) -> RegressorSpan:
-        return RegressorSpan(self.standard.regressors)
 
-    @cached_property
-    def _centred(self) -> Floats:
-        """The standard form less a least-squares fit of the regressors, which a wide band would move toward anyway."""
-        values = self.standard.values
-        return values - self._span.explained(clipped(values))
-
-    @cached_property
-    def _tame(self) -> Floats:
-        return clipped(self._centred)
-
-    @cached_property
-    def _components(self) -> Floats:
-        return leading_components(self._tame, min(self.values.shape))[0]
-
-    @cached_property
-    def _unclipped_components(self) -> Floats:
-        return leading_components(np.nan_to_num(self.standard.values), min(self.values.shape))[0]
+def _unexplained(values: Floats, components: Floats) -> Floats:
+    """The absolute residuals from principal components."""
+    return np.asarray(np.abs(values - components @ (components.T @ values) / len(values)))
