@@ -6,6 +6,7 @@ import numpy as np
 
 from quantfactor.arrays import Floats, Mask
 from quantfactor.models.interactive.design import PanelDesign, Parameters
+from quantfactor.models.latent.components import effective_shape
 from quantfactor.regression.bandwidth import hall_sheather
 from quantfactor.solver.least_squares import common_grams, entity_grams, invert_each
 
@@ -55,6 +56,31 @@ def quantile_covariance(design: PanelDesign, point: Parameters, quantile: float)
     """τ(1 - τ) Γ⁻¹ V Γ⁻¹, where Γ weights each observation by its error's density at 0."""
     curvature = grams(design, point, *_densities(design, point, quantile))
     return curvature.inverse().around(grams(design, point, np.where(design.known, quantile * (1 - quantile), 0)))
+
+
+def allow_for_fitted_noise(covariance: Blocks, design: PanelDesign, quantile: float) -> Blocks:
+    """Widen Theorem 2's covariances for the noise that factors fit at the least loss. In a large panel it is little.
+
+    The residuals are too small where the factors' parameters are many beside the values in the tail. The allowance for
+    that was fitted to simulations. And a weak factor's loadings are too large, so its values seem too precise.
+    """
+    n_factors, (n_periods, n_entities) = covariance.periods.shape[1], effective_shape(design.known)
+    crowding = n_factors * (1 / n_periods + 1 / n_entities) / (2 * quantile * (1 - quantile))
+    entities, periods = (1 + crowding**2) * covariance.entities, (1 + crowding**2) * covariance.periods
+    variances, directions = np.linalg.eigh(periods.mean(axis=0))
+    widen = directions * (1 + _loading_noise(variances, n_entities / n_periods)) @ directions.T
+    return Blocks(entities, widen @ periods @ widen)
+
+
+def _loading_noise(variances: Floats, aspect: float) -> Floats:
+    """The ratio of noise to signal in the loadings of factors whose values seem to have these `variances`.
+
+    If x is that ratio for the values, it is cx for the loadings, where c = N / T. Noise inflates a squared singular
+    value by (1 + x)(1 + cx), so a variance seems to be x over that. At cx² = 1 the factor is lost in the noise.
+    """
+    seeming = np.clip(variances, 0, (1 + np.sqrt(aspect)) ** -2)
+    middle = 1 - (1 + aspect) * seeming
+    return np.asarray(2 * aspect * seeming / (middle + np.sqrt(np.maximum(middle**2 - 4 * aspect * seeming**2, 0))))
 
 
 def adjusted_covariance(design: PanelDesign, point: Parameters, quantile: float, drawn: Blocks, scale: float) -> Blocks:

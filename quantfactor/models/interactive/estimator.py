@@ -16,7 +16,13 @@ from annotated_types import Interval
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import join_sentences
-from quantfactor.models.interactive.covariance import Blocks, adjusted_covariance, mean_covariance, quantile_covariance
+from quantfactor.models.interactive.covariance import (
+    Blocks,
+    adjusted_covariance,
+    allow_for_fitted_noise,
+    mean_covariance,
+    quantile_covariance,
+)
 from quantfactor.models.interactive.design import (
     Identification,
     Normalization,
@@ -314,7 +320,7 @@ class InteractiveQuantile(InteractiveModel):
         covariance = quantile_covariance(found.design, found.point, quantile)
         if self.method == "bayes":
             return self._sample(sample, quantile, found, covariance.std_errors(found.point.coef.shape[1]))
-        return self._result(sample, quantile, found, covariance)
+        return self._result(sample, quantile, found, allow_for_fitted_noise(covariance, found.design, quantile))
 
     def _minimise(self, design: PanelDesign, most: int) -> tuple[Alternation, FactorCount]:
         limits = self.tolerance, self.max_sweeps

@@ -42,6 +42,17 @@ def test_the_design_is_recovered_and_intervals_cover(model):
     assert 0.90 <= covered(fit.factor_estimates, sample.factors * signs) <= 0.98
 
 
+def test_intervals_cover_with_five_values_in_each_tail():
+    shares = []
+    for seed in range(8):
+        sample = scale_factor(100, 100, 0.05, seed=seed)
+        fit = InteractiveQuantile(0.05, n_factors=3).fit(sample.panel)
+        signs = np.sign((fit.factors * sample.factors).sum(axis=0))
+        pairs = (fit.loading_estimates, sample.loadings), (fit.factor_estimates, sample.factors)
+        shares.append([covered(estimates, truth * signs) for estimates, truth in pairs])
+    assert 0.90 <= np.mean(shares) <= 0.98
+
+
 def test_no_entity_can_lower_its_loss_and_the_criterion_is_equation_9():
     values, own, market = ragged()
     fit = InteractiveQuantile(0.25, n_factors=2, tolerance=1e-10).fit(Panel.from_arrays(values, own), market)
