@@ -84,15 +84,12 @@ def quantile_regression(
 
     Examples
     --------
-    The median line is not moved by the outlier in the last row.
+    A median line, which the last row's outlier does not move:
 
     >>> import quantfactor as qf
-    >>> x = [[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]]
-    >>> fit = qf.quantile_regression(x, [1, 3, 5, 7, 100], quantiles=0.5, names=["intercept", "slope"])
-    >>> fit.coef.round(6)
-    array([[1., 2.]])
-    >>> fit.predict([[1, 10]]).round(6)
-    array([[21.]])
+    >>> fit = qf.quantile_regression([[0], [1], [2], [3], [4]], [1, 3, 5, 7, 100], intercept=True)
+    >>> fit.coef.round(6).tolist(), fit.predict([[10]]).round(6).tolist()
+    ([[1.0, 2.0]], [[21.0]])
 
     A frame, with standard errors that allow for dependence within a month:
 

@@ -69,6 +69,11 @@ def test_each_study_has_the_charts_that_fit_it(page):
     assert f"{MATHS}: conventional deciles" in page.text
 
 
+def test_an_additive_models_tests_of_presence_come_just_before_its_curves(page):
+    titles = [figure["title"] for figure in page.figures]
+    assert titles[titles.index("Is each factor present?") + 1] == "Curves in the newest window"
+
+
 def test_every_query_shown_gives_rows_from_the_public_tables_alone(built, page):
     assert [each["title"] for each in page.figures if not each["sql"]] == ["Studies"]
     with duckdb.connect() as public:

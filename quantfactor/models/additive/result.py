@@ -281,7 +281,8 @@ class AdditiveFit(FitWithFactors, FitWithCurves):
         ]
         absent = [row.term for row in self._presence()[:-1] if row.term and row.p_value >= _TEST_SIZE]
         caution = (
-            f"No mean effect is found for {', '.join(absent)}: such a curve, and its tests below, may show only noise."
+            f"No mean effect is found for {', '.join(absent)}. Either such a factor changes sign, or it is absent,\n"
+            "and then its curve is noise and the tests below reject too often."
         )
         return [
             about,
