@@ -18,6 +18,8 @@ _TINY = 1e-12
 _LEVEL = 0.05
 # Between two components of equal variance, the standard error of the angle exceeds this in 99% of normal samples.
 _LOOSE_ANGLE = 1 / 6
+# In simulations the test kept its size with a term that half the periods measured, and not with a sixth.
+_LEAST_MEASURED = 0.4
 
 
 def alpha_time_test(coefficients: Floats, estimate: Components) -> tuple[BootstrapTest, str | None]:
@@ -33,14 +35,27 @@ def alpha_time_test(coefficients: Floats, estimate: Components) -> tuple[Bootstr
     if len(alpha) > n_factors and n_periods > n_factors + 1:
         p_value = 1.0
         if size > ROUNDING * (filled**2).max():
-            scores, is_loose = _scores(filled, ~np.isnan(coefficients[periods][:, terms]), alpha, loadings)
-            p_value = _share_as_large(scores, size)
-            if is_loose and p_value <= _LEVEL:
-                warning = (
-                    f"Factor {n_factors} can hardly be told from the next component, so part of its mean may pass for "
-                    "alpha, and the test over time may reject wrongly. Try one factor more or fewer."
-                )
+            measured = ~np.isnan(coefficients[periods][:, terms])
+            scores, is_loose = _scores(filled, measured, alpha, loadings)
+            # With gaps, the mean score only approximates alpha, so it is compared with its own draws.
+            p_value = _share_as_large(scores, size if measured.all() else float((scores.mean(axis=0) ** 2).sum()))
+            if p_value <= _LEVEL:
+                warning = _warning(is_loose, measured, n_factors)
     return BootstrapTest("alpha_time", None, size, np.nan, n_periods * size, p_value), warning
+
+
+def _warning(is_loose: bool, measured: Mask, n_factors: int) -> str | None:
+    if is_loose:
+        return (
+            f"Factor {n_factors} can hardly be told from the next component, so part of its mean may pass for alpha, "
+            "and the test over time may reject wrongly. Try one factor more or fewer."
+        )
+    if (fewest := measured.sum(axis=0).min()) < _LEAST_MEASURED * len(measured):
+        return (
+            f"A term has a coefficient in only {fewest} of {len(measured)} periods, so the test over time may reject "
+            "wrongly. Leave its characteristic out."
+        )
+    return None
 
 
 def _scores(filled: Floats, measured: Mask, alpha: Floats, loadings: Floats) -> tuple[Floats, bool]:
@@ -57,16 +72,18 @@ def _scores(filled: Floats, measured: Mask, alpha: Floats, loadings: Floats) -> 
     gaps = np.maximum(leading[:, None] - rest, _TINY * leading[:, None])
     weights = 1 - (factors * (mean @ loadings)) @ (1 / gaps)
     inflation = (weights**2).mean(axis=0)
+    # Under the null, the estimate of alpha is part of the noise.
+    noise = np.array([residuals, np.broadcast_to(alpha, residuals.shape)])
     if not measured.all():
-        # A filled coefficient has no residual, and its term's mean rests on the other periods alone.
-        residuals = residuals * measured / measured.mean(axis=0)
-        residuals -= residuals @ loadings @ loadings.T
-    residuals = unshrunk(residuals @ directions, (factors**2 / leading).sum(axis=1) / (n_periods - 1))
-    # Without an intercept, the residuals hold alpha too.
-    scores = weights * (residuals + weights * (alpha @ directions) / inflation)
+        # A filled coefficient has no noise, and its term's mean rests on the other periods alone.
+        noise *= measured / measured.mean(axis=0)
+        noise -= noise @ loadings @ loadings.T
+    residuals, intercepts = noise @ directions
+    residuals = unshrunk(residuals, (factors**2 / leading).sum(axis=1) / (n_periods - 1))
+    scores = weights * (residuals + weights * intercepts / inflation)
     if not len(leading):
         return scores, False
-    angle_error = np.linalg.norm(factors[:, -1] * residuals[:, -1]) / (n_periods * gaps[-1, -1])
+    angle_error = np.linalg.norm(factors[:, -1] * residuals[:, -1] / gaps[-1, -1]) / n_periods
     # Is the mean in the plane of the last factor and the next component so large that the tilt outweighs the noise?
     in_plane = np.hypot(mean @ loadings[:, -1], alpha @ directions[:, -1])
     return scores, bool(angle_error > _LOOSE_ANGLE and n_periods * (in_plane * angle_error) ** 2 > rest[-1])

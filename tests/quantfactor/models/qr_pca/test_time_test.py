@@ -45,6 +45,15 @@ def test_a_rejection_that_a_tied_factors_mean_causes_has_a_warning():
     assert (rejects & ~warns).mean() < 0.05
 
 
+def test_a_term_that_few_periods_measure_is_no_evidence_and_a_rejection_then_has_a_warning():
+    coefficients = np.random.default_rng(1).standard_normal((60, 5)) * SCALES
+    coefficients[:, 4] = np.nan
+    coefficients[7, 4] = 3.0
+    assert alpha_time_test(coefficients, principal_components(coefficients, 2))[0].p_value > 0.05
+    coefficients[:, 3] += 10
+    assert "in only 1 of 60 periods" in alpha_time_test(coefficients, principal_components(coefficients, 2))[1]
+
+
 def test_with_no_factor_and_few_periods_it_is_fishers_sign_test():
     coefficients = np.random.default_rng(1).standard_normal((8, 3)) + 0.3
     patterns = 1 - 2 * (np.arange(2**8)[:, None] >> np.arange(8) & 1)
