@@ -2,7 +2,8 @@
 
 The factors and loadings are those of Huang's design. The errors take their volatilities from real stocks' returns, less
 the market's part. Loadings are grouped by their entity's volatility, and factors by their period's. The paper's own
-errors follow. A * marks a row with a coverage outside 92 to 98%.
+errors follow. A * marks a coverage outside 92 to 98%. If some fits warn that one entity has taken a factor, a second
+row leaves those out.
 """
 
 import argparse
@@ -19,11 +20,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.huang_figures import SIZES
 from quantfactor import CQFM, QFA
 from quantfactor.arrays import Floats
+from quantfactor.models.latent.capture import CAPTURED
+from quantfactor.models.latent.result import LatentFit
 from quantfactor.simulate.huang import ERRORS, HuangSample, three_factors
 
 FILES = {"S&P monthly": "sp500_monthly_returns.csv", "Nasdaq weekly": "nasdaq_weekly_prices.csv.gz"}
 KINDS = ("normal by stock", "skewed by stock", "t(4) by stock and period", "own, random signs")
-COVERAGE = (92, 98)
+VARIANCES, COVERAGE = ("pooled", "sandwich"), (92, 98)
 Draw = tuple[HuangSample, Floats, Floats]
 
 
@@ -63,25 +66,32 @@ def paper_draw(errors: str, size: tuple[int, int], rng: np.random.Generator) -> 
     return three_factors(*size, errors, rng), np.ones(size[0]), np.ones(size[1])
 
 
-def fifths(model: CQFM | QFA, draw: Draw) -> list[float]:
-    """The factors' coverage in each fifth of the periods, then the loadings' in each fifth of the entities."""
+def fifths(fit: LatentFit, draw: Draw) -> Floats:
+    """The factors' coverage in each fifth of the periods, and the loadings' in each fifth of the entities."""
     sample, *volatilities = draw
-    return [
-        100 * covered[part].mean()
-        for covered, volatility in zip(sample.covered(model.fit(sample.panel)), volatilities, strict=True)
-        for part in np.array_split(np.argsort(volatility, kind="stable"), 5)
-    ]
+    parts = (np.array_split(np.argsort(each, kind="stable"), 5) for each in volatilities)
+    return 100 * np.array(
+        [[hits[part].mean() for part in own] for hits, own in zip(sample.covered(fit), parts, strict=True)]
+    )
 
 
-def print_row(label: str, model: CQFM | QFA, draws: Iterable[Draw], by_fifth: bool = True) -> None:
-    draws = list(draws)
-    line = f"{label:<46}"
-    for variance in ("pooled", "sandwich"):
-        shares = np.mean([fifths(replace(model, variance=variance), each) for each in draws], axis=0).reshape(2, 5)
-        shares = shares if by_fifth else shares.mean(axis=1, keepdims=True)
-        mark = " " if COVERAGE[0] <= shares.min() and shares.max() <= COVERAGE[1] else "*"
-        line += f"  {variance}{mark} " + " | ".join(" ".join(f"{each:5.1f}" for each in row) for row in shares)
-    print(line, flush=True)
+def print_rows(label: str, model: CQFM | QFA, draws: Iterable[Draw], by_fifth: bool = True) -> None:
+    found, is_sound = [], []
+    for draw in draws:
+        fits = [replace(model, variance=variance).fit(draw[0].panel) for variance in VARIANCES]
+        found.append([fifths(fit, draw) for fit in fits])
+        is_sound.append(CAPTURED not in (fits[0].message or ""))
+    rows = {label: np.array(found)}
+    if any(is_sound) and not all(is_sound):
+        rows[f"  the {sum(is_sound)} of {len(found)} with no warning"] = rows[label][is_sound]
+    for title, shares in rows.items():
+        means = shares.mean(axis=0) if by_fifth else shares.mean(axis=(0, 3))[:, :, None]
+        print(f"{title:<46}" + "".join(map(cell, VARIANCES, means)), flush=True)
+
+
+def cell(variance: str, shares: Floats) -> str:
+    mark = " " if COVERAGE[0] <= shares.min() and shares.max() <= COVERAGE[1] else "*"
+    return f"  {variance}{mark} " + " | ".join(" ".join(f"{each:5.1f}" for each in row) for row in shares)
 
 
 def main() -> None:
@@ -100,17 +110,17 @@ def main() -> None:
         returns = own_returns(options.stocks / file)
         for kind in KINDS:
             make = partial(stock_draw, returns, kind, size)
-            print_row(f"CQFM {name}, {kind}", CQFM(n_factors=3), draws(make))
+            print_rows(f"CQFM {name}, {kind}", CQFM(n_factors=3), draws(make))
             # Skewed errors have a median that is not zero, which QFA's three factors leave out.
             if kind != KINDS[1]:
-                print_row(f"QFA  {name}, {kind}", QFA(n_factors=3), draws(make))
+                print_rows(f"QFA  {name}, {kind}", QFA(n_factors=3), draws(make))
         for quantile in (0.25, 0.05):
             make = partial(quantile_draw, returns, quantile, size)
-            print_row(f"QFA  {name}, {KINDS[0]}, at {quantile}", QFA(quantile, n_factors=4), draws(make))
+            print_rows(f"QFA  {name}, {KINDS[0]}, at {quantile}", QFA(quantile, n_factors=4), draws(make))
     for errors in ERRORS:
         for each in SIZES[:3]:
             make = partial(paper_draw, errors, each)
-            print_row(f"CQFM {errors}, {each}", CQFM(n_factors=3), draws(make), by_fifth=False)
+            print_rows(f"CQFM {errors}, {each}", CQFM(n_factors=3), draws(make), by_fifth=False)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ _FITTED = {
         key=(*_FIT_KEY, "term", "factor"),
     ),
     "slopes": SqlTable(
-        "Each entity's slopes on its own regressors and on observed factors, in interactive models.",
+        "Each entity's slopes on its own regressors and on observed factors, in interactive models and CQFM.",
         *_FIT,
         _ENTITY,
         SqlColumn("regressor", "VARCHAR", "A characteristic, as its rank, or an observed factor.", True),

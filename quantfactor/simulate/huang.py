@@ -1,10 +1,11 @@
-"""The simulation design of Huang, "Composite Quantile Factor Model", section 4.1."""
+"""The simulation design of Huang, "Composite Quantile Factor Model", section 4.1, and our additions to it."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.signal import lfilter
 
 from quantfactor.arrays import Floats, Mask
@@ -13,6 +14,7 @@ from quantfactor.errors import check_choice, check_count
 from quantfactor.models.latent.result import LatentFit
 from quantfactor.panel.panel import Panel
 
+SLOPES = (1.0, -2.0)
 _PERSISTENCE = (0.8, 0.5, 0.2)
 _BURN_IN = 100
 _SKEWNESS = 0.99
@@ -58,6 +60,12 @@ class HuangSample:
             (of_factors.lower <= factors) & (factors <= of_factors.upper),
             (of_loadings.lower <= loadings) & (loadings <= of_loadings.upper),
         )
+
+    def matched(self, fit: LatentFit) -> tuple[Floats, Floats]:
+        """A sparse fit's loadings and their standard errors, in the order and with the signs of the true factors."""
+        products = self.factors.T @ fit.factors
+        own, order = linear_sum_assignment(np.abs(products), maximize=True)
+        return fit.loadings[:, order] * np.sign(products[own, order]), fit.loadings_std_error[:, order]
 
     @property
     def errors(self) -> Floats:
@@ -105,6 +113,34 @@ def three_factors(n_periods: int, n_entities: int, errors: str = "skewed_normal"
     factors = np.column_stack(paths)[_BURN_IN:]
     loadings = rng.normal(size=(n_entities, len(paths)))
     return HuangSample(factors @ loadings.T + ERRORS[errors](rng, (n_periods, n_entities)), factors, loadings)
+
+
+def with_regressors(sample: HuangSample, seed: Seed = 0) -> tuple[Panel, Floats, Floats]:
+    """Add regressors to a sample, for equation 18. Returns the panel, an observed factor, and the slopes on it.
+
+    The panel's two characteristics have the slopes `SLOPES`. The first follows the common component, and the second the
+    loadings, with little change over time. The observed factor is orthogonal to the latent ones.
+    """
+    rng, (n_periods, n_entities) = np.random.default_rng(seed), sample.values.shape
+    following = 0.5 * sample.factors @ sample.loadings.T + rng.normal(size=(n_periods, n_entities))
+    lasting = sample.loadings[:, 0] + rng.normal(size=n_entities) + 0.3 * rng.normal(size=(n_periods, n_entities))
+    characteristics = np.stack([following, lasting], axis=2)
+    series = rng.normal(size=(n_periods,))
+    observed = series - sample.factors @ np.linalg.lstsq(sample.factors, series)[0]
+    own = rng.normal(1, 0.5, (n_entities,))
+    values = sample.values + characteristics @ SLOPES + np.outer(observed, own)
+    return Panel.from_arrays(values, characteristics), observed, own
+
+
+def with_zeros(sample: HuangSample, share: float = 0.6, seed: Seed = 0) -> HuangSample:
+    """Make about this share of the loadings zero, for equation 17. The others move 0.5 away from zero.
+
+    The factors are scaled to a mean square of 1, as a sparse fit's are. The errors stay the same.
+    """
+    kept = np.random.default_rng(seed).random(sample.loadings.shape) >= share
+    factors = sample.factors / np.sqrt((sample.factors**2).mean(axis=0))
+    loadings = np.where(kept, sample.loadings + 0.5 * np.sign(sample.loadings), 0.0)
+    return HuangSample(factors @ loadings.T + sample.errors, factors, loadings)
 
 
 def _slanted(rng: np.random.Generator, shape: tuple[int, int], delta: float) -> Floats:

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import quantfactor as qf
 from quantfactor.forecast.scoring.scores import diebold_mariano
+from quantfactor.report.page import write_report
 from quantfactor.simulate.macro import simulate_macro
 from tests.workspace import Workspace, assert_identical, month_ends, real_file
 
@@ -177,6 +178,25 @@ def test_observed_factors_slopes_and_the_analyses_are_the_librarys(workspace):
 
     workspace.write(wide(FACTORS[::-1] / 100, ["Mkt", "Other"]), "factors.csv")
     assert workspace.run().windows_fitted == 2
+
+
+def test_cqfm_stores_and_reports_its_slopes_and_zeros(workspace):
+    workspace.write(wide(RETURNS, STOCKS)).write(wide(FACTORS[:, :1] / 100, ["Mkt"]), "factors.csv")
+    common = {"dataset": "stocks", "model": "cqfm", "n_factors": 1, "observed_factors": ["factors"], "window": "full"}
+    datasets = {"stocks": {"files": ["data.csv"], "derive": ["reversal"]}, "factors": {"files": ["factors.csv"]}}
+    studies = {"zeros": {**common, "sparse": 8}, "shared": {**common, "characteristics": ["reversal"]}}
+    workspace.configure_all(datasets, studies).run()
+
+    fit = qf.CQFM(n_factors=1, sparse=8).fit(qf.Panel.from_arrays(RETURNS), FACTORS[:, :1] / 100)
+    slopes = workspace.frame("SELECT value, std_error FROM slopes WHERE study = 'zeros' ORDER BY entity")
+    assert_allclose(slopes, np.c_[fit.coef, fit.coef_std_error], rtol=1e-6)
+    zeros = workspace.rows("SELECT term FROM loadings WHERE value = 0 AND std_error IS NULL ORDER BY term")
+    assert zeros and [term for (term,) in zeros] == [STOCKS[at] for at in np.flatnonzero(fit.loadings == 0)]
+    [(term, p_value)] = workspace.rows("SELECT term, p_value FROM statistics WHERE name = 'slope'")
+    assert term == "reversal" and p_value > 0.01
+    write_report(workspace.warehouse, workspace.folder / "report.html", "CQFM")
+    page = (workspace.folder / "report.html").read_text("utf-8")
+    assert "Slope on a characteristic" in page and "Loadings that are zero" in page
 
 
 def test_skewness_and_intervals_turn_with_their_factor(workspace):

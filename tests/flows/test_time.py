@@ -50,7 +50,10 @@ VARIANTS = {
         {**SHORT_CHAIN, "quantiles": [0.5], "characteristics": [], "n_factors": 1, "step": 9, "forecast": False},
     ],
     "interactive_mean": [{"characteristics": [], "average": 2, "step": 5, "forecast": False}],
-    "cqfm": [{"quantiles": 3, "n_factors": 1, "starts": 2, "step": 8, "forecast": {"lags": 0, "quantiles": [0.5]}}],
+    "cqfm": [
+        {"quantiles": 3, "n_factors": 1, "starts": 2, "step": 8, "forecast": {"lags": 0, "quantiles": [0.5]}},
+        {"quantiles": 2, "n_factors": 2, "characteristics": ["beta"], "sparse": 4, "max_sweeps": 2, "step": 12},
+    ],
     "qfa": [{"quantiles": [0.25, 0.5], "window": "expanding", "step": 7, "forecast": False}],
     "rts": [{"step": 5, "forecast": False, "align": "rotate"}],
     "pca": [{"n_factors": 1, "outliers": 2, "impute": True, "standardize": True, "step": 5, **DIFFUSION}],

@@ -68,10 +68,11 @@ class PCA(FactorModel[LatentFit]):
         used, solution, choice = self._estimate(sample)
         return self._result(LatentFit, sample, used, solution, choice, least_squares_estimates(used.values, solution))
 
-    def _solve(self, values: Floats, count: int) -> Alternation:
-        return self._refine(values, *_filled_components(values, count))
+    def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
+        return self._refine(sample.values, *_filled_components(sample.values, count))
 
-    def _choose(self, values: Floats, most: int) -> FactorCount:
+    def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
+        values = sample.values
         factors, loadings = _filled_components(values, most)
         fits = {count: self._refine(values, factors[:, :count], loadings[:, :count]) for count in range(1, most + 1)}
         known = ~np.isnan(values)

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from quantfactor.arrays import Floats
+from quantfactor.models.latent.capture import warn_of_capture
 from quantfactor.models.latent.components import leading_components, normalise
 from quantfactor.models.latent.count import FactorCount
 from quantfactor.models.latent.factor_model import FactorModel
@@ -79,15 +80,15 @@ class QFA(FactorModel[LatentFit]):
         used, solution, choice = self._estimate(sample)
         residuals = check_loss_residuals(used.values, solution, np.array([self.quantile]))
         estimates = normalised_estimates(solution, residuals.moments(self.variance))
-        return self._result(LatentFit, sample, used, solution, choice, estimates, self.quantile)
+        return warn_of_capture(self._result(LatentFit, sample, used, solution, choice, estimates, self.quantile))
 
     def _search(self, values: Floats) -> QuantileSearch:
         no_regressors = np.empty((*values.shape, 0))
         limits = self.tolerance, self.max_sweeps
         return QuantileSearch(values, no_regressors, self.quantile, *limits, self.starts, self.seed)
 
-    def _solve(self, values: Floats, count: int) -> Alternation:
-        return self._search(values).fit(count)
+    def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
+        return self._search(sample.values).fit(count)
 
     def _largest_fit(self, values: Floats, most: int) -> Alternation:
         """The minimum near the principal components of the standard form, by exact sweeps alone.
@@ -102,11 +103,11 @@ class QFA(FactorModel[LatentFit]):
         starts = [leading_components(panel, most)[0] for panel in panels]
         return self._least_loss(standard.values, starts, np.array([standard.quantile]), offsets=False)
 
-    def _choose(self, values: Floats, most: int) -> FactorCount:
-        fit = self._largest_fit(values, most)
+    def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
+        fit = self._largest_fit(sample.values, most)
         sizes = (normalise(fit.factors, fit.loadings)[1] ** 2).sum(axis=0)
         shares = sizes / sizes[0] if sizes[0] > 0 else sizes
-        relative = shares / min(values.shape) ** (-1 / 3)
+        relative = shares / min(sample.values.shape) ** (-1 / 3)
         count = max(int((relative > 1).sum()), 1)
         # To choose another count, the shares between it and this one would have to cross the threshold.
         distances = np.abs(relative - 1).tolist()

@@ -78,7 +78,8 @@ class RTS(FactorModel[LatentFit]):
             LatentFit, sample, used, solution, choice, (Estimates.normal(factors), Estimates.normal(loadings))
         )
 
-    def _solve(self, values: Floats, count: int) -> Alternation:
+    def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
+        values = sample.values
         known, filled, converged = ~np.isnan(values), values, True
         if not known.all():
             # The Kendall matrix needs complete rows. A median fit fills the gaps, because it too needs no moments.
@@ -91,7 +92,8 @@ class RTS(FactorModel[LatentFit]):
         loss = np.nansum((values - factors @ loadings.T) ** 2)
         return Alternation(factors, loadings, np.empty((len(loadings), 0)), np.zeros(1), np.array([loss]), converged)
 
-    def _choose(self, values: Floats, most: int) -> FactorCount:
+    def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
+        values = sample.values
         # Fill gaps with medians: values from a factor model would bias the rule toward that model's count.
         gaps = np.isnan(values)
         filled = np.where(gaps, np.nanmedian(values, axis=0), values) if gaps.any() else values

@@ -6,22 +6,29 @@ One set of factors and loadings minimises the check loss summed over several qua
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Interval
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import InputError
+from quantfactor.errors import InputError, first_few, join_sentences
+from quantfactor.models.cqfm.precision import efficiency_of, estimates_of, residuals_of
+from quantfactor.models.cqfm.problem import CompositeProblem
 from quantfactor.models.cqfm.result import CompositeFit
-from quantfactor.models.latent.components import effective_shape, penalty
+from quantfactor.models.cqfm.slopes import fit_regressors, slope_statistics
+from quantfactor.models.cqfm.sparse import fit_sparse
+from quantfactor.models.latent.capture import warn_of_capture
+from quantfactor.models.latent.components import effective_shape, normalise, penalty
 from quantfactor.models.latent.count import FactorCount, by_criterion
-from quantfactor.models.latent.factor_model import FactorModel, with_random_starts
-from quantfactor.models.latent.moments import Residuals, Variance, pooled_variance
-from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
+from quantfactor.models.latent.factor_model import FactorModel, with_random_starts, without_rounding
+from quantfactor.models.latent.moments import Variance
+from quantfactor.models.latent.regressors import among_regressors, sample_of
 from quantfactor.models.latent.start import clipped, clipped_start
 from quantfactor.panel.matrix import PanelMatrix
+from quantfactor.panel.panel import Panel
 from quantfactor.results.statistic import Statistic
 from quantfactor.settings import Count, Quantile, Whole
 from quantfactor.solver.alternation.result import Alternation
@@ -29,6 +36,8 @@ from quantfactor.solver.alternation.result import Alternation
 MOST_QUANTILES = 199
 # A loss under this share of the values' size is a perfect fit.
 _PERFECT = 1e-8
+
+Penalty = Annotated[float, Interval(gt=0, le=1_000_000), "It is about the least squared t ratio to keep, such as 8."]
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,9 @@ class CQFM(FactorModel[CompositeFit]):
     where loss_k is the check loss at the k-th quantile. It estimates the same factors as `PCA`, a little less precisely
     if the errors are normal, and much more precisely if they are skewed or heavy-tailed. The result is normalised so
     that F'F / T = I and Λ'Λ is diagonal and falling.
+
+    With regressors (equation 18) the loss is of y_it - b_k - x_it'β - g_t'c_i - λ_i'f_t. All entities share the slopes
+    β on their characteristics x, and each has its own slopes c on the observed factors g that are given to `fit`.
 
     Parameters
     ----------
@@ -67,6 +79,12 @@ class CQFM(FactorModel[CompositeFit]):
     variance : {"sandwich", "pooled"}, default "sandwich"
         The standard errors. "sandwich" lets the errors' scale differ between entities and between periods (Remark 4).
         "pooled" assumes one distribution for all errors (Theorem 1).
+    characteristics : str or sequence of str, default ()
+        The characteristics among the regressors. None means all of the panel's.
+    sparse : bool or float, default False
+        Set loadings to zero by the adaptive lasso (equation 17), and refit the others. A number is the penalty, up to
+        1,000,000: about the least squared t ratio to keep. True chooses it by BIC. The factors are then rotated to make
+        the loadings sparse. Each has a mean square of 1, and they may be correlated.
 
     Examples
     --------
@@ -88,6 +106,8 @@ class CQFM(FactorModel[CompositeFit]):
     starts: Count = 1
     seed: Whole = 0
     variance: Variance = "sandwich"
+    characteristics: tuple[str, ...] | None = ()
+    sparse: bool | Penalty = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -103,35 +123,104 @@ class CQFM(FactorModel[CompositeFit]):
             return np.arange(1, self.quantiles + 1) / (self.quantiles + 1)
         return np.sort(self.quantiles)
 
+    def choose(self, available: Sequence[str]) -> tuple[str, ...]:
+        """The characteristics among the regressors. There may be none."""
+        return among_regressors(self.characteristics, available)
+
+    def fit(self, panel: Panel | Any, observed_factors: Any = None) -> CompositeFit:
+        """Fit the model to the whole panel.
+
+        Parameters
+        ----------
+        panel : Panel or DataFrame
+            A panel, or a wide pandas or polars frame with a row per period and a column per entity. Values may be
+            missing, and so count where a regressor is. The data are neither centred nor scaled; see `Preparation`.
+        observed_factors : DataFrame, Panel, mapping of series or array of shape (periods, series), default None
+            Series on which each entity has its own slopes, as in `InteractiveQuantile.fit`. The latent factors are made
+            orthogonal to them.
+
+        Returns
+        -------
+        fit
+            `factors` (periods by factors), `loadings` (entities by factors), `common_slopes` (by characteristic) and
+            `coef` (entities by observed factors), with their `_std_error`. A period or entity that was left out has a
+            row of NaN. `help(fit)` lists everything.
+
+        Raises
+        ------
+        FitError
+            If there are too few usable periods or entities for the number of factors.
+        """
+        return self.fit_matrix(sample_of(panel, self.choose, observed_factors))
+
     def fit_matrix(self, sample: PanelMatrix) -> CompositeFit:
-        """Minimise equation 5 and normalise by equation 6."""
+        """Minimise equation 5 or 18 and normalise by equation 6, or go on to the sparse loadings of equation 17."""
         used, solution, choice = self._estimate(sample)
-        residuals = check_loss_residuals(used.values, solution, self.levels)
-        estimates = normalised_estimates(solution, residuals.moments(self.variance))
-        efficiency = _error_variance(residuals) / pooled_variance(residuals)
-        levels = tuple(self.levels.tolist())
+        problem = self._problem(used)
+        residuals = residuals_of(problem, solution)
+        moments = residuals.moments(self.variance)
+        slopes = slope_statistics(problem, solution, residuals, moments, clustered=self.variance == "sandwich")
+        factors, loadings = normalise(solution.factors, solution.loadings)
+        point = replace(solution, factors=factors, loadings=without_rounding(loadings))
+        free = np.broadcast_to(point.loadings.any(axis=0), loadings.shape)
+        sparse = None
+        if self.sparse and free.any():
+            sparse = fit_sparse(problem, point, moments, None if self.sparse is True else self.sparse)
+            solution = point = sparse.solution
+            free = point.loadings != 0
+            residuals = residuals_of(problem, point, int((~free).sum()))
+            moments = residuals.moments(self.variance)
+        of_factors, of_loadings, of_slopes = estimates_of(problem, point, free, moments)
+        efficiency, levels = efficiency_of(residuals), tuple(self.levels.tolist())
         statistics = (
             Statistic("relative_efficiency", estimate=efficiency, method="pca"),
-            *(Statistic("offset", f"{level:g}", b) for level, b in zip(levels, solution.offsets.tolist(), strict=True)),
+            *(Statistic("offset", f"{level:g}", b) for level, b in zip(levels, point.offsets.tolist(), strict=True)),
+            *slopes,
+            *(sparse.statistics() if sparse else ()),
         )
-        extra = {"quantiles": levels, "offsets": solution.offsets, "efficiency": efficiency, "statistics": statistics}
-        return self._result(CompositeFit, sample, used, solution, choice, estimates, None, **extra)
+        fit = self._result(
+            CompositeFit,
+            sample,
+            used,
+            solution,
+            choice,
+            (of_factors, of_loadings),
+            quantiles=levels,
+            offsets=point.offsets,
+            efficiency=efficiency,
+            statistics=statistics,
+            terms=sample.observed_names,
+            coef_estimates=of_slopes.among(used.entities, sample.entities),
+            penalty=sparse.penalty if sparse else None,
+        )
+        remarks = join_sentences(fit.message, *_unmeasured(fit), sparse.warning if sparse else None)
+        return warn_of_capture(replace(fit, message=remarks))
 
-    def _solve(self, values: Floats, count: int) -> Alternation:
-        starts = with_random_starts([clipped_start(values, count, centre=True)], self.starts, self.seed)
-        return self._least_loss(values, starts, self.levels, offsets=True)
+    def _problem(self, sample: PanelMatrix) -> CompositeProblem:
+        return CompositeProblem(sample, self.levels, self.tolerance, self.max_sweeps)
 
-    def _choose(self, values: Floats, most: int) -> FactorCount:
-        fits = {count: self._solve(values, count) for count in range(1, most + 1)}
-        known = ~np.isnan(values)
+    def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
+        def find_factors(values: Floats) -> Alternation:
+            starts = with_random_starts([clipped_start(values, count, centre=True)], self.starts, self.seed)
+            return self._least_loss(values, starts, self.levels, offsets=True)
+
+        if sample.names or sample.observed_names:
+            return fit_regressors(self._problem(sample), count, find_factors)
+        return find_factors(sample.values)
+
+    def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
+        fits = {count: self._solve(sample, count) for count in range(1, most + 1)}
+        known = sample.known
         shape = effective_shape(known)
         size = math.prod(shape) / sum(shape)
         # In a tiny panel `size` is under e, and the double logarithm would make the penalty negative.
         penalties = {"ic_log": penalty("ic_p1", *shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
-        floor = _PERFECT * float(np.abs(clipped(values)).sum())
+        floor = _PERFECT * float(np.abs(clipped(sample.values)).sum())
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
 
 
-def _error_variance(residuals: Residuals) -> float:
-    known, spent = residuals.values[residuals.known], residuals.n_parameters + 1
-    return float(known.var(ddof=spent)) if len(known) > spent else np.nan
+def _unmeasured(fit: CompositeFit) -> Iterator[str]:
+    """A sentence that names the regressors that have no slope at all."""
+    missing = np.append(np.isnan(fit.common_slopes), np.isnan(fit.coef).all(axis=0))
+    if names := [name for name, is_missing in zip(fit.characteristics + fit.terms, missing, strict=True) if is_missing]:
+        yield f"There is no slope on {first_few(names, 5)}, since the rest of the model accounts for it."

@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import polars as pl
+
 from quantfactor.arrays import Floats
-from quantfactor.models.latent.result import LatentFit
-from quantfactor.results.display import SummaryPart
+from quantfactor.models.latent.regressors import slope_quartiles
+from quantfactor.models.latent.result import Estimates, LatentFit
+from quantfactor.results.display import SummaryPart, statistics_table
+from quantfactor.results.rows import Rows
+from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,6 +28,23 @@ class CompositeFit(LatentFit):
         The errors' quantile at each of them. `common` leaves these out.
     efficiency : float
         The variance of PCA's estimates over that of this model's. Above 1, this model is the more precise.
+    characteristics : tuple of str
+        The P characteristics among the regressors.
+    common_slopes, common_slopes_std_error, common_slopes_p_value : arrays of shape (P,)
+        Their slopes, which all entities share. NaN for one that the rest of the model accounts for.
+    terms : tuple of str
+        The M observed factors.
+    coef, coef_std_error : arrays of shape (N, M)
+        Each entity's slopes on them. NaN for one that depends on that entity's earlier ones.
+    coef_estimates : object
+        The same as `value` and `std_error`, with the 95% intervals as `lower` and `upper`.
+    penalty : float or None
+        The penalty that was given or chosen for sparse loadings. A loading that it set to zero has no standard error.
+
+    Methods
+    -------
+    slopes_frame()
+        `coef` as rows of the table `slopes`.
 
     Examples
     --------
@@ -35,7 +58,66 @@ class CompositeFit(LatentFit):
     quantiles: tuple[float, ...]
     offsets: Floats
     efficiency: float
+    terms: tuple[str, ...]
+    coef_estimates: Estimates
+    penalty: float | None
+
+    @property
+    def characteristics(self) -> tuple[str, ...]:
+        """The characteristics among the regressors."""
+        return tuple(str(row.term) for row in self._slopes)
+
+    @property
+    def common_slopes(self) -> Floats:
+        """The slope on each of `characteristics`."""
+        return np.array([row.estimate for row in self._slopes])
+
+    @property
+    def common_slopes_std_error(self) -> Floats:
+        """The standard errors of `common_slopes`."""
+        return np.array([row.std_error for row in self._slopes])
+
+    @property
+    def common_slopes_p_value(self) -> Floats:
+        """The p-values of the tests that each of `common_slopes` is zero."""
+        return np.array([row.p_value for row in self._slopes])
+
+    @property
+    def coef(self) -> Floats:
+        """Entities by the observed factors `terms`."""
+        return self.coef_estimates.value
+
+    @property
+    def coef_std_error(self) -> Floats:
+        """The standard errors of `coef`."""
+        return self.coef_estimates.std_error
+
+    def slopes_frame(self) -> pl.DataFrame:
+        """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
+        return self._slope_rows().frame()
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """The fit as rows of the warehouse's tables, by table name. `slopes` is there if it has observed factors."""
+        return {name: rows for name, rows in super().tables().items() if self.terms or name != "slopes"}
+
+    def stored_rows(self) -> dict[str, Rows]:
+        return super().stored_rows() | ({"slopes": self._slope_rows()} if self.terms else {})
+
+    @property
+    def _slopes(self) -> list[Statistic]:
+        return [row for row in self.statistics if row.name == "slope"]
+
+    def _slope_rows(self) -> Rows:
+        return self.coef_estimates.rows(None, {"entity": self.entities, "regressor": self.terms})
 
     def _summary(self) -> list[SummaryPart]:
         pairs = ", ".join(f"{b:.4g} at {level:.3g}" for level, b in zip(self.quantiles, self.offsets, strict=True))
-        return [*super()._summary(), f"Offsets: {pairs}\nEfficiency relative to PCA: {self.efficiency:.3g}"]
+        parts = [*super()._summary(), f"Offsets: {pairs}\nEfficiency relative to PCA: {self.efficiency:.3g}"]
+        if self._slopes:
+            parts.append(statistics_table(self._slopes))
+        if self.terms:
+            parts.append(slope_quartiles(self.terms, self.coef_estimates))
+        if self.penalty is not None:
+            shares = ", ".join(f"{row.estimate:.0%}" for row in self.statistics if row.name == "zero_loadings")
+            parts.append(f"Penalty: {self.penalty:g}\nLoadings that are zero, by factor: {shares}")
+        return parts

@@ -28,7 +28,7 @@ AnyFit = TypeVar("AnyFit", bound=LatentFit)
 
 @dataclass(frozen=True, kw_only=True)
 class FactorModel(LatentEstimator, Generic[AnyFit]):
-    """A model with factors and no regressors. A subclass solves for a given count, and has a rule to choose one."""
+    """A model with factors and no intercepts. A subclass solves for a given count, and has a rule to choose one."""
 
     title: ClassVar[str]
 
@@ -58,24 +58,24 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
     def fit_matrix(self, sample: PanelMatrix) -> AnyFit: ...
 
     @abstractmethod
-    def _solve(self, values: Floats, count: int) -> Alternation:
+    def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
         """The fit with this many factors."""
 
     @abstractmethod
-    def _choose(self, values: Floats, most: int) -> FactorCount:
+    def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
         """Apply the rule that `n_factors` names."""
 
     def _estimate(self, sample: PanelMatrix) -> tuple[PanelMatrix, Alternation, FactorCount]:
         """Return the usable sample, its fit and the count. A chosen count is fitted as if it had been given."""
         if isinstance(self.n_factors, str):
-            compared, most = self._candidates(sample)
-            choice = self._choose(compared.values, most)
+            compared, most = self._candidates(sample, len(sample.observed_names))
+            choice = self._choose(compared, most)
         else:
             compared, choice = sample, FactorCount(self.n_factors)
-        used = sample.screen(choice.count, min_observations=self.min_observations)
+        used = sample.screen(choice.count, len(sample.observed_names), self.min_observations)
         if choice.count in choice.fits and used.values.shape == compared.values.shape:
             return used, choice.fits[choice.count], choice
-        return used, self._solve(used.values, choice.count), choice
+        return used, self._solve(used, choice.count), choice
 
     def _result(
         self,

@@ -49,3 +49,12 @@ def test_a_perfect_fit_has_no_standard_errors(model):
     sample = three_factors(20, 15)
     fit = model(n_factors=1).fit(Panel.from_arrays(np.outer(sample.factors[:, 0], sample.loadings[:, 0])))
     assert not (fit.loadings_std_error > 1e-6).any()
+
+
+@pytest.mark.parametrize("model", [CQFM, QFA])
+def test_an_entity_that_takes_a_factor_for_itself_is_named(model):
+    sample = three_factors(40, 50, "normal")
+    wild = sample.with_errors(sample.errors * np.where(np.arange(50) == 7, 60, 1))
+    plain, captured = (model(n_factors=3).fit(each.panel) for each in (sample, wild))
+    assert f"one entity: {captured.entities[7]}." in captured.message
+    assert "one entity" not in (plain.message or "")
