@@ -70,8 +70,8 @@ def test_a_flag_takes_no_word(kind, key):
 def test_characteristics_choose_among_the_panels(kind):
     spellings = ["leverage", ["leverage"], np.array(["leverage"]), pd.Index(["leverage"]), pl.Series(["leverage"])]
     [estimator] = {kind(characteristics=each) for each in spellings}
-    assert estimator.fit(PANEL).summary() == kind().fit(PANEL.select("leverage")).summary()
-    assert estimator.fit(PANEL).summary() != kind().fit(PANEL).summary()
+    assert estimator.fit(PANEL).summary() == kind(characteristics=None).fit(PANEL.select("leverage")).summary()
+    assert estimator.fit(PANEL).summary() != kind(characteristics=None).fit(PANEL).summary()
     with pytest.raises(qf.InputError, match='Did you mean "leverage"'):
         kind(characteristics="levrage").fit(PANEL)
 

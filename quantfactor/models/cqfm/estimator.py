@@ -36,6 +36,8 @@ from quantfactor.solver.alternation.result import Alternation
 MOST_QUANTILES = 199
 # A loss under this share of the values' size is a perfect fit.
 _PERFECT = 1e-8
+# An entity with over this many times the median entity's spread could take a principal component for itself.
+_MOST_SPREAD = 4.0
 
 Penalty = Annotated[float, Interval(gt=0, le=1_000_000), "It is about the least squared t ratio to keep, such as 8."]
 
@@ -72,8 +74,8 @@ class CQFM(FactorModel[CompositeFit]):
     max_sweeps : int, default 500
         The most sweeps. A fit that stops at this limit has `converged` False.
     starts : int, default 1
-        The number of starts. The first is from principal components and the others are random. The fit with the least
-        loss is kept.
+        The number of starts. The first is from principal components and the others are random. If a few entities are
+        far more volatile than the rest, one more start shrinks them. The fit with the least loss is kept.
     seed : int, default 0
         Fixes the random starts.
     variance : {"sandwich", "pooled"}, default "sandwich"
@@ -201,7 +203,7 @@ class CQFM(FactorModel[CompositeFit]):
 
     def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
         def find_factors(values: Floats) -> Alternation:
-            starts = with_random_starts([clipped_start(values, count, centre=True)], self.starts, self.seed)
+            starts = with_random_starts(_own_starts(values, count), self.starts, self.seed)
             return self._least_loss(values, starts, self.levels, offsets=True)
 
         if sample.names or sample.observed_names:
@@ -217,6 +219,16 @@ class CQFM(FactorModel[CompositeFit]):
         penalties = {"ic_log": penalty("ic_p1", *shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
         floor = _PERFECT * float(np.abs(clipped(sample.values)).sum())
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
+
+
+def _own_starts(values: Floats, count: int) -> list[Floats]:
+    """The principal components of the clipped panel; and if some entities dwarf the rest, those with them shrunk."""
+    spreads = clipped(values).std(axis=0)
+    usual = np.median(spreads)
+    panels = [values]
+    if 0 < _MOST_SPREAD * usual < spreads.max():
+        panels.append(values / np.where(spreads > _MOST_SPREAD * usual, spreads / usual, 1.0))
+    return [clipped_start(panel, count, centre=True) for panel in panels]
 
 
 def _unmeasured(fit: CompositeFit) -> Iterator[str]:

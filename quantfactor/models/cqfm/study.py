@@ -1,14 +1,14 @@
 """CQFM as a rolling study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from quantfactor.errors import InputError
 from quantfactor.models.cqfm.estimator import CQFM
 from quantfactor.models.latent.regressor_study import RegressorStudy
 from quantfactor.models.latent.study import latent_results
 from quantfactor.settings import read_by
-from quantfactor.study.contract import Measure
+from quantfactor.study.contract import Measure, Reads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +30,10 @@ class CQFMStudy(RegressorStudy):
         super().__post_init__()
         if self.estimator.sparse and self.rotates:
             raise InputError('align = "rotate" would undo the zeros of sparse loadings. Set align = "sign".')
+
+    @property
+    def reads(self) -> Reads:
+        return replace(super().reads, characteristics=None) if self.estimator.characteristics == () else super().reads
 
     def _choose(self, available: Sequence[str]) -> tuple[str, ...]:
         return self.estimator.choose(available)

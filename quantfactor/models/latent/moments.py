@@ -135,13 +135,13 @@ def _off_kinks(residuals: Residuals) -> Mask:
     """Mark the residuals that the fit did not put on a kink.
 
     Each step of a sweep shifts those of the step before a little. So the nearest to a kink count as on it too, up to
-    half the number of parameters.
+    three quarters of the number of parameters.
     """
     distances = np.full(residuals.values.shape, np.inf)
     for offset in residuals.offsets:
         np.minimum(distances, np.abs(residuals.values - offset), out=distances)
     ordered = np.sort(distances[residuals.known])
-    return np.asarray(distances > ordered[min(residuals.n_parameters // 2, len(ordered) - 1)] + residuals.tied)
+    return np.asarray(distances > ordered[min(3 * residuals.n_parameters // 4, len(ordered) - 1)] + residuals.tied)
 
 
 def _scales(sizes: Floats, free: Mask) -> Floats:

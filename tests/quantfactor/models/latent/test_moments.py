@@ -58,3 +58,9 @@ def test_an_entity_that_takes_a_factor_for_itself_is_named(model):
     plain, captured = (model(n_factors=3).fit(each.panel) for each in (sample, wild))
     assert f"one entity: {captured.entities[7]}." in captured.message
     assert "one entity" not in (plain.message or "")
+
+
+def test_a_volatile_entity_takes_no_factor_where_the_true_ones_have_the_lower_loss():
+    sample = three_factors(60, 150, "normal")
+    wild = sample.with_errors(sample.errors * np.where(np.arange(150) == 7, 30, 1))
+    assert sample.adjusted_r2(CQFM(n_factors=3).fit(wild.panel)).min() > 0.95

@@ -1,5 +1,6 @@
 """The search for the least check loss, what it must not depend on, and what a fit says of its starts and its count."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,8 @@ def test_units_order_and_mirroring_change_nothing(kind, n_factors, quantile):
     model = kind(quantile, n_factors=n_factors) if n_factors else kind(quantile, max_factors=5)
     plain = model.fit(Panel.from_arrays(values, own))
     other = replace(model, quantile=1 - quantile).fit(Panel.from_arrays(-100 * values[:, order], 7 * own[:, order]))
-    assert other.message == plain.message
+    # An array's entities are named by their places, so a message that names one differs in that.
+    assert len({re.sub(r"one entity: [^.]*", "", fit.message or "") for fit in (plain, other)}) == 1
     assert other.loss == pytest.approx(100 * plain.loss, rel=1e-9)
     np.testing.assert_allclose(other.factors, -plain.factors, atol=1e-8)
     np.testing.assert_allclose(other.loadings, 100 * plain.loadings[order], atol=1e-8)
