@@ -78,7 +78,7 @@ def accuracy_table(method: str, rows: Sequence[Row], count: int, seed: int) -> N
             errors = [squared_errors(sample, each) for each in (joint, fit(sample, row[2], n_factors=0))]
             outcomes.append([*np.transpose(errors).ravel(), *coverage(sample, joint)])
             converged += joint.converged
-            diagnostics.append([each.estimate for each in joint.statistics])
+            diagnostics.append([each.estimate for each in joint.statistics if each.name in ("r_hat", "effective_size")])
         means, spreads = np.mean(outcomes, axis=0), np.std(outcomes, axis=0, ddof=1) / np.sqrt(count)
         line = label(row) + "".join(f"{f'{m:.3f} ({s:.3f})':>15}" for m, s in zip(means, spreads, strict=True))
         line += f"{converged:>11}"
