@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
-from quantfactor.models.latent.regressors import slope_quartiles
-from quantfactor.models.latent.result import Estimates, LatentFit
+from quantfactor.models.latent.regressors import FitWithSlopes, slope_quartiles
 from quantfactor.results.display import SummaryPart, statistics_table
-from quantfactor.results.rows import Rows
 from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CompositeFit(LatentFit):
+class CompositeFit(FitWithSlopes):
     """A fit of the composite quantile factor model at Q quantiles.
 
     It has all that a `LatentFit` has, such as `factors`, `loadings`, `summary()` and `plot(kind)`, and these. Its
@@ -58,8 +56,6 @@ class CompositeFit(LatentFit):
     quantiles: tuple[float, ...]
     offsets: Floats
     efficiency: float
-    terms: tuple[str, ...]
-    coef_estimates: Estimates
     penalty: float | None
 
     @property
@@ -82,33 +78,13 @@ class CompositeFit(LatentFit):
         """The p-values of the tests that each of `common_slopes` is zero."""
         return np.array([row.p_value for row in self._slopes])
 
-    @property
-    def coef(self) -> Floats:
-        """Entities by the observed factors `terms`."""
-        return self.coef_estimates.value
-
-    @property
-    def coef_std_error(self) -> Floats:
-        """The standard errors of `coef`."""
-        return self.coef_estimates.std_error
-
-    def slopes_frame(self) -> pl.DataFrame:
-        """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
-        return self._slope_rows().frame()
-
     def tables(self) -> dict[str, pl.DataFrame]:
         """The fit as rows of the warehouse's tables, by table name. `slopes` is there if it has observed factors."""
         return {name: rows for name, rows in super().tables().items() if self.terms or name != "slopes"}
 
-    def stored_rows(self) -> dict[str, Rows]:
-        return super().stored_rows() | ({"slopes": self._slope_rows()} if self.terms else {})
-
     @property
     def _slopes(self) -> list[Statistic]:
         return [row for row in self.statistics if row.name == "slope"]
-
-    def _slope_rows(self) -> Rows:
-        return self.coef_estimates.rows(None, {"entity": self.entities, "regressor": self.terms})
 
     def _summary(self) -> list[SummaryPart]:
         pairs = ", ".join(f"{b:.4g} at {level:.3g}" for level, b in zip(self.quantiles, self.offsets, strict=True))

@@ -8,8 +8,8 @@ import polars as pl
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
 from quantfactor.models.interactive.trace import Traces
-from quantfactor.models.latent.regressors import slope_quartiles
-from quantfactor.models.latent.result import Estimates, LatentFit
+from quantfactor.models.latent.regressors import FitWithSlopes, slope_quartiles
+from quantfactor.models.latent.result import Estimates
 from quantfactor.results.display import SummaryPart
 from quantfactor.results.fit import Charts
 from quantfactor.results.rows import Rows
@@ -17,7 +17,7 @@ from quantfactor.results.statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class InteractiveFit(LatentFit):
+class InteractiveFit(FitWithSlopes):
     """A fit of the interactive model to T periods of N entities, with K factors and P regressors.
 
     It has all that a `LatentFit` has, such as `factors`, `loadings`, `summary()` and `plot(kind)`, and these.
@@ -56,22 +56,10 @@ class InteractiveFit(LatentFit):
     ['factors', 'loadings', 'slopes', 'statistics']
     """
 
-    terms: tuple[str, ...]
-    coef_estimates: Estimates
     fitted: Floats
     r_hat: dict[str, Floats] | None = None
     effective_size: dict[str, Floats] | None = None
     traces: Traces | None = None
-
-    @property
-    def coef(self) -> Floats:
-        """Entities by `terms`."""
-        return self.coef_estimates.value
-
-    @property
-    def coef_std_error(self) -> Floats:
-        """The standard errors of `coef`."""
-        return self.coef_estimates.std_error
 
     @property
     def n_periods(self) -> int:
@@ -79,18 +67,11 @@ class InteractiveFit(LatentFit):
         # Counted from the fitted values, because this model may have no factors.
         return int(np.isfinite(self.fitted).any(axis=1).sum())
 
-    def slopes_frame(self) -> pl.DataFrame:
-        """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
-        return self._slope_rows().frame()
-
     def trace_frame(self) -> pl.DataFrame:
         """Some of the sampler's draws: parameter, chain, draw and value."""
         if self.traces is None:
             raise InputError('No sampler ran, so there are no traces. Fit InteractiveQuantile with method = "bayes".')
         return self.traces.frame()
-
-    def stored_rows(self) -> dict[str, Rows]:
-        return super().stored_rows() | {"slopes": self._slope_rows()}
 
     def _loading_rows(self) -> Rows:
         values = np.hstack([self.coef[:, :1], self.loadings])

@@ -101,6 +101,8 @@ def sandwich_moments(residuals: Residuals) -> Moments:
     curvature = ((high - low) / widths).sum(axis=0) * free.sum() / known.sum()
     # With one quantile, the model itself says what share of each error lies below the kink.
     variance = _slope_variance(shares if len(levels) > 1 else np.full(shares.shape, levels[0]))
+    # A calm observation may have every residual between two kinks. Its slope still varies, by about one in a series.
+    variance = np.maximum(variance, min(1 / min(known.shape), float(_slope_variance(levels))))
     return Moments(*(np.interp(scales, knots, each) * known for each in (curvature, variance)))
 
 

@@ -1,21 +1,52 @@
 """The regressors of a latent-factor model: reading them, and presenting each entity's slopes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
-from quantfactor.models.latent.result import Estimates
+from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import labelled
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import as_panel, choose_characteristics
 from quantfactor.results.display import figures
+from quantfactor.results.rows import Rows
 
 INTERCEPT = "intercept"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitWithSlopes(LatentFit):
+    """A latent-factor fit in which each entity has its own coefficients on `terms`."""
+
+    terms: tuple[str, ...]
+    coef_estimates: Estimates
+
+    @property
+    def coef(self) -> Floats:
+        """Entities by `terms`."""
+        return self.coef_estimates.value
+
+    @property
+    def coef_std_error(self) -> Floats:
+        """The standard errors of `coef`."""
+        return self.coef_estimates.std_error
+
+    def slopes_frame(self) -> pl.DataFrame:
+        """Rows of the table `slopes`: quantile, entity, regressor, value, std_error, lower and upper."""
+        return self._slope_rows().frame()
+
+    def stored_rows(self) -> dict[str, Rows]:
+        return super().stored_rows() | ({"slopes": self._slope_rows()} if self.terms else {})
+
+    def _slope_rows(self) -> Rows:
+        return self.coef_estimates.rows(self.quantile, {"entity": self.entities, "regressor": self.terms})
 
 
 def among_regressors(wanted: Sequence[str] | None, available: Sequence[str]) -> tuple[str, ...]:

@@ -64,3 +64,9 @@ def test_a_volatile_entity_takes_no_factor_where_the_true_ones_have_the_lower_lo
     sample = three_factors(60, 150, "normal")
     wild = sample.with_errors(sample.errors * np.where(np.arange(150) == 7, 30, 1))
     assert sample.adjusted_r2(CQFM(n_factors=3).fit(wild.panel)).min() > 0.95
+
+
+def test_no_variance_is_zero_for_an_entity_whose_errors_all_lie_between_two_offsets():
+    errors = np.random.default_rng(0).normal(size=(30, 30)) * np.where(np.arange(30) == 0, 1e-3, 1)
+    moments = sandwich_moments(Residuals(errors, errors, np.array([-0.4, 0.4]), np.array([1 / 3, 2 / 3]), 0))
+    assert (moments.variance > 0).all()
