@@ -76,6 +76,13 @@ def test_no_start_wins_by_fitting_an_outlier():
     assert sample.squared_error(spoilt) < 1.1 * sample.squared_error(clean)
 
 
+def test_cauchy_errors_seldom_take_a_factor_in_a_small_panel():
+    """At the least loss, an outlier takes a factor in a third of such panels, and the error is then above 1."""
+    samples = [three_factors(50, 50, "t1", seed) for seed in range(30)]
+    errors = np.array([sample.squared_error(QFA(n_factors=3).fit(sample.panel)) for sample in samples])
+    assert (errors > 1).mean() <= 0.1
+
+
 @pytest.mark.parametrize("model", [QFA(0.05), InteractiveQuantile(0.05)])
 def test_a_chosen_count_is_fitted_as_if_it_were_given(model):
     panel = Panel.from_arrays(returns())
