@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from quantfactor.arrays import Floats
 from quantfactor.models.latent.capture import warn_of_capture
 from quantfactor.models.latent.components import leading_components, normalise
 from quantfactor.models.latent.count import FactorCount
-from quantfactor.models.latent.factor_model import FactorModel
+from quantfactor.models.latent.factor_model import FactorModel, least_loss
 from quantfactor.models.latent.moments import Variance
 from quantfactor.models.latent.precision import check_loss_residuals, normalised_estimates
 from quantfactor.models.latent.result import LatentFit
@@ -19,6 +20,7 @@ from quantfactor.models.latent.search import QuantileSearch, Starts
 from quantfactor.models.latent.start import clipped
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.settings import Count, Quantile, Whole
+from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 
 
@@ -101,7 +103,8 @@ class QFA(FactorModel[LatentFit]):
             # With no intercept, the quantile's distance from the median is a factor that the first start lacks.
             panels.append(panels[0] + np.quantile(panels[0], standard.quantile, axis=0) - np.median(panels[0], axis=0))
         starts = [leading_components(panel, most)[0] for panel in panels]
-        return self._least_loss(standard.values, starts, np.array([standard.quantile]), offsets=False)
+        sweeps = partial(alternate, quantiles=[standard.quantile], tolerance=self.tolerance, max_sweeps=self.max_sweeps)
+        return least_loss([sweeps(standard.values, start) for start in starts])
 
     def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
         fit = self._largest_fit(sample.values, most)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -18,15 +19,16 @@ from quantfactor.errors import InputError, first_few, join_sentences
 from quantfactor.models.cqfm.precision import efficiency_of, estimates_of, residuals_of
 from quantfactor.models.cqfm.problem import CompositeProblem
 from quantfactor.models.cqfm.result import CompositeFit
+from quantfactor.models.cqfm.search import find_factors
 from quantfactor.models.cqfm.slopes import fit_regressors, slope_statistics
 from quantfactor.models.cqfm.sparse import fit_sparse
 from quantfactor.models.latent.capture import warn_of_capture
 from quantfactor.models.latent.components import effective_shape, normalise, penalty
 from quantfactor.models.latent.count import FactorCount, by_criterion
-from quantfactor.models.latent.factor_model import FactorModel, with_random_starts, without_rounding
+from quantfactor.models.latent.factor_model import FactorModel, without_rounding
 from quantfactor.models.latent.moments import Variance
 from quantfactor.models.latent.regressors import among_regressors, sample_of
-from quantfactor.models.latent.start import clipped, clipped_start
+from quantfactor.models.latent.start import clipped
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel
 from quantfactor.results.statistic import Statistic
@@ -36,8 +38,6 @@ from quantfactor.solver.alternation.result import Alternation
 MOST_QUANTILES = 199
 # A loss under this share of the values' size is a perfect fit.
 _PERFECT = 1e-8
-# An entity with over this many times the median entity's spread could take a principal component for itself.
-_MOST_SPREAD = 4.0
 
 Penalty = Annotated[float, Interval(gt=0, le=1_000_000), "It is about the least squared t ratio to keep, such as 8."]
 
@@ -202,13 +202,11 @@ class CQFM(FactorModel[CompositeFit]):
         return CompositeProblem(sample, self.levels, self.tolerance, self.max_sweeps)
 
     def _solve(self, sample: PanelMatrix, count: int) -> Alternation:
-        def find_factors(values: Floats) -> Alternation:
-            starts = with_random_starts(_own_starts(values, count), self.starts, self.seed)
-            return self._least_loss(values, starts, self.levels, offsets=True)
-
+        problem = self._problem(sample)
+        search = partial(find_factors, problem, count=count, n_starts=self.starts, seed=self.seed)
         if sample.names or sample.observed_names:
-            return fit_regressors(self._problem(sample), count, find_factors)
-        return find_factors(sample.values)
+            return fit_regressors(problem, count, search)
+        return search(sample.values)
 
     def _choose(self, sample: PanelMatrix, most: int) -> FactorCount:
         fits = {count: self._solve(sample, count) for count in range(1, most + 1)}
@@ -219,16 +217,6 @@ class CQFM(FactorModel[CompositeFit]):
         penalties = {"ic_log": penalty("ic_p1", *shape), "ic_loglog": math.log(math.log(max(size, 3))) / size}
         floor = _PERFECT * float(np.abs(clipped(sample.values)).sum())
         return by_criterion(str(self.n_factors), fits, int(known.sum()), floor, penalties)
-
-
-def _own_starts(values: Floats, count: int) -> list[Floats]:
-    """The principal components of the clipped panel; and if some entities dwarf the rest, those with them shrunk."""
-    spreads = clipped(values).std(axis=0)
-    usual = np.median(spreads)
-    panels = [values]
-    if 0 < _MOST_SPREAD * usual < spreads.max():
-        panels.append(values / np.where(spreads > _MOST_SPREAD * usual, spreads / usual, 1.0))
-    return [clipped_start(panel, count, centre=True) for panel in panels]
 
 
 def _unmeasured(fit: CompositeFit) -> Iterator[str]:

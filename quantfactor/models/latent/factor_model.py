@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -17,7 +16,6 @@ from quantfactor.models.latent.overlap import allow_for_overlap
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import Panel, as_panel
-from quantfactor.solver.alternation import alternate
 from quantfactor.solver.alternation.result import Alternation
 
 # Loadings under this share of the largest factor's are rounding error.
@@ -119,11 +117,6 @@ class FactorModel(LatentEstimator, Generic[AnyFit]):
         n_real = int(loadings.any(axis=0).sum())
         if n_real < choice.count:
             yield f"The fit needs only {n_real} of its {choice.count} factors: the rest have no loadings."
-
-    def _least_loss(self, values: Floats, starts: Sequence[Floats], levels: Floats, *, offsets: bool) -> Alternation:
-        """The best of the alternating fits from each of `starts`."""
-        sweep = partial(alternate, offsets=offsets, tolerance=self.tolerance, max_sweeps=self.max_sweeps)
-        return least_loss([sweep(values, start, levels) for start in starts])
 
 
 def least_loss(fits: Sequence[Alternation]) -> Alternation:

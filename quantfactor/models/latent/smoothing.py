@@ -25,7 +25,8 @@ _LONGEST_STEP = 8.0
 _OWN_STEP = 0.35
 _RIDGE = 1e-5
 # An outlier lies this many typical residuals beyond its clipped value. Under heavy tails, a factor can gain more by
-# fitting one than by being common. So its band is never wider than the second number, and no start wins by fitting it.
+# fitting one than by being common. So its band is never wider than the second number, and when starts are compared,
+# its residual counts for no more than the first.
 _FAR, _WIDEST_FOR_OUTLIERS = 10.0, 0.5
 _LARGEST = 1e6
 # Starts are carried together while they have no more than this many residuals, which then stay in the cache.
@@ -67,7 +68,7 @@ class SmoothedLoss:
         self._values = _single(np.clip(np.nan_to_num(values / scales), -_LARGEST, _LARGEST).T)
         self._tame, self._weights = _single((tame / scales).T), _single(scales[:, None] / scales.mean())
         known = ~np.isnan(values.T)
-        self._outliers = (slice(None), *np.nonzero(known & (np.abs(self._values - self._tame) > _FAR)))
+        self._outliers = np.nonzero(known & (np.abs(self._values - self._tame) > _FAR))
         self._known = None if known.all() else _single(known)
         # Gaps shorten an entity's or a period's gradient. Making up for all of that could overshoot.
         self._period_gains, self._entity_gains = (_single(known.mean(axis=axis) ** -0.5) for axis in (0, 1))
@@ -95,7 +96,7 @@ class SmoothedLoss:
             # A narrow band is centred on zero, or the fit would tend to another quantile. A wide one needs no level.
             scores += min(width, 1 / width) * (quantile - 0.5)
             scores.clip(width * (quantile - 1), width * quantile, out=scores)
-            scores[self._outliers] *= min(_WIDEST_FOR_OUTLIERS / width, 1)
+            scores[:, *self._outliers] *= min(_WIDEST_FOR_OUTLIERS / width, 1)
             if self._known is not None:
                 scores *= self._known
             by_entity = scores @ series.mT @ _inverse(series @ series.mT)
@@ -112,7 +113,7 @@ class SmoothedLoss:
         self._residuals(coef, series, slopes, scores)
         if self._known is not None:
             scores *= self._known
-        scores[self._outliers] = 0
+        scores[:, *self._outliers] = scores[:, *self._outliers].clip(-_FAR, _FAR)
         losses = np.maximum(quantile * scores, (quantile - 1) * scores).sum(axis=2, dtype=np.float64)
         return factors, losses @ self._weights[:, 0]
 

@@ -53,8 +53,12 @@ class StandardPanel:
 def orientation(values: Floats, quantile: float) -> tuple[float, float]:
     """A sign for the values, and the quantile to fit to them then. So -y at 1 - τ is the same problem as y at τ."""
     lean = 0.5 - quantile if quantile != 0.5 else np.nansum(np.sign(values) * np.sqrt(np.abs(values)))
-    # In floating point, 1 - 0.95 is not quite 0.05.
-    return -1.0 if lean < 0 else 1.0, float(f"{min(quantile, 1 - quantile):.12g}")
+    return -1.0 if lean < 0 else 1.0, tidy(min(quantile, 1 - quantile))
+
+
+def tidy(quantile: float) -> float:
+    """Round off a quantile: in floating point, 1 - 0.95 is not quite 0.05."""
+    return float(f"{quantile:.12g}")
 
 
 def _rounded(values: Floats) -> Floats:

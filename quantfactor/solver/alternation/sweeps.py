@@ -18,6 +18,7 @@ def alternate(
     *,
     regressors: Floats | None = None,
     offsets: bool = False,
+    shifts: Floats | None = None,
     tolerance: float = 1e-6,
     max_sweeps: int = 200,
 ) -> Alternation:
@@ -25,7 +26,7 @@ def alternate(
 
     `values` is periods by entities, and NaN is left out. `factors` (periods by r) is the start; r may be 0.
     `regressors` (periods by entities by p) must be finite wherever there is a value. Each quantile has an offset,
-    which is fitted with `offsets` and is otherwise zero.
+    which is fitted with `offsets` and is otherwise zero. `shifts` are offsets to start from.
 
     A sweep fits each entity's coefficients and loadings, then each period's factors, then the offsets, all exactly.
     The fit has converged when a sweep gains no more than `tolerance` times the loss of the clipped residuals, so
@@ -42,7 +43,8 @@ def alternate(
     by_entity = values.T.copy()
     ordered = np.sort(values[known])
     floor = rounding_loss(ordered)
-    shifts = np.full(len(levels), order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
+    if shifts is None:
+        shifts = np.full(len(levels), order_statistics(ordered, levels.mean(keepdims=True))[0] if offsets else 0.0)
     losses: list[float] = []
     coef, converged = entities.coef, False
     while len(losses) < max_sweeps and not converged:

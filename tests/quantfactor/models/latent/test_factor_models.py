@@ -59,10 +59,10 @@ def test_standard_errors_follow_each_entitys_own_count():
 
 
 def test_more_starts_keep_the_least_loss():
-    values = three_factors(30, 30, "t1").values
-    losses = [fit(CQFM(n_factors=4, starts=starts), values).loss for starts in (1, 3, 6)]
-    assert losses[0] >= losses[1] >= losses[2]
-    assert losses[2] < losses[0]
+    panels = [three_factors(30, 30, "t1", seed).values for seed in range(5)]
+    losses = np.array([[fit(CQFM(n_factors=4, starts=starts), each).loss for each in panels] for starts in (1, 3, 6)])
+    assert (np.diff(losses, axis=0) <= 0).all()
+    assert (losses[2] < losses[0]).any()
 
 
 def test_qfa_finds_a_scale_factor_in_a_tail_only():

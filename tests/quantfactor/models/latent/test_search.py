@@ -60,6 +60,17 @@ def test_units_order_and_mirroring_change_nothing(kind, n_factors, quantile):
     np.testing.assert_allclose(*([row.estimate for row in fit.statistics] for fit in (plain, other)), rtol=1e-6)
 
 
+@pytest.mark.parametrize("quantiles", [(0.25, 0.5, 0.75), (0.1, 0.6)])
+def test_units_order_and_mirroring_do_not_change_the_composite_fit(quantiles):
+    values, order = returns(gaps=0.1).round(3), np.random.default_rng(1).permutation(40)
+    plain = CQFM(quantiles, n_factors=6).fit(Panel.from_arrays(values))
+    other = CQFM([1 - each for each in quantiles], n_factors=6).fit(Panel.from_arrays(-100 * values[:, order]))
+    assert other.loss == pytest.approx(100 * plain.loss, rel=1e-9)
+    np.testing.assert_allclose(other.factors, -plain.factors, atol=1e-8)
+    np.testing.assert_allclose(other.offsets, -100 * plain.offsets[::-1], atol=1e-8)
+    np.testing.assert_allclose(other.loadings_std_error, 100 * plain.loadings_std_error[order], rtol=1e-6)
+
+
 def test_tied_quantiles_mirror_without_factors():
     values = returns()
     for quantile in (0.05, 0.5):
