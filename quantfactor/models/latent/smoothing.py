@@ -82,6 +82,7 @@ class SmoothedLoss:
 
     def _descend(self, starts: Sequence[Floats]) -> tuple[Singles, Floats]:
         quantile, n_shared, own = self._quantile, len(self._span.shared), self._own
+        entities, periods = self._outliers
         series = _single([np.vstack([self._span.shared, self._span.beyond(start).T]) for start in starts])
         coef = self._tame @ series.mT
         slopes = np.zeros((len(own), len(starts), own.shape[1]), np.float32)
@@ -96,7 +97,7 @@ class SmoothedLoss:
             # A narrow band is centred on zero, or the fit would tend to another quantile. A wide one needs no level.
             scores += min(width, 1 / width) * (quantile - 0.5)
             scores.clip(width * (quantile - 1), width * quantile, out=scores)
-            scores[:, *self._outliers] *= min(_WIDEST_FOR_OUTLIERS / width, 1)
+            scores[:, entities, periods] *= min(_WIDEST_FOR_OUTLIERS / width, 1)
             if self._known is not None:
                 scores *= self._known
             by_entity = scores @ series.mT @ _inverse(series @ series.mT)
@@ -113,7 +114,7 @@ class SmoothedLoss:
         self._residuals(coef, series, slopes, scores)
         if self._known is not None:
             scores *= self._known
-        scores[:, *self._outliers] = scores[:, *self._outliers].clip(-_FAR, _FAR)
+        scores[:, entities, periods] = scores[:, entities, periods].clip(-_FAR, _FAR)
         losses = np.maximum(quantile * scores, (quantile - 1) * scores).sum(axis=2, dtype=np.float64)
         return factors, losses @ self._weights[:, 0]
 
