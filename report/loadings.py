@@ -72,7 +72,7 @@ def _presence(database: Database, study: StoredStudy) -> Iterator[Block]:
         ]
         caption = (
             "Tests that a characteristic's effect, averaged over the newest window, is zero. Unless the p-value is "
-            "under 0.05, and so in bold, the factor may change sign, or may be absent. Then its curve below is noise."
+            "under 0.05, and so in bold, the factor may change sign, or may be absent. If absent, its curve is noise."
         )
         yield table("Is each factor present?", caption, answer, columns, answer.rows.iter_rows(named=True))
 

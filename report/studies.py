@@ -32,6 +32,8 @@ def study_blocks(database: Database, study: StoredStudy, scores: Scores) -> Iter
     if study.forecasts_portfolios:
         yield from portfolio_blocks(database, study, scores)
         return
+    if study.newest:
+        yield from _remarks(database, study)
     if study.produces.portfolios:
         yield from sort_blocks(database, study)
     elif study.newest:
@@ -41,6 +43,18 @@ def study_blocks(database: Database, study: StoredStudy, scores: Scores) -> Iter
         statistics = statistics_blocks(database, study)
         yield from statistics if study.produces.portfolios else under("Estimates", statistics)
     yield from under("Forecasts", forecast_blocks(database, study, scores))
+
+
+def _remarks(database: Database, study: StoredStudy) -> Iterator[Block]:
+    """The messages of the newest window's fits. They say what was left out, and which results to doubt."""
+    answer = database.ask(
+        "SELECT message, list(quantile ORDER BY quantile) AS levels FROM fits WHERE $own AND message IS NOT NULL "
+        "GROUP BY message ORDER BY levels",
+        own=study.newest_window,
+    )
+    for message, levels in answer.rows.iter_rows():
+        at = "" if levels == [None] else f", at {listing([f'{level:g}' for level in levels], 9)}"
+        yield Sentence(f"In the newest window{at}: {message}")
 
 
 def settings_line(study: StoredStudy) -> str:

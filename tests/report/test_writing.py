@@ -81,6 +81,16 @@ def test_a_study_with_no_fitted_window_says_why(workspace):
     assert f"Study small : No window was fitted. {message}" in text
 
 
+def test_what_the_newest_fit_says_is_shown_as_text(workspace):
+    constant = ROWS.filter(entity=ROWS["entity"][0]).with_columns(entity=pl.lit("<b>flat"), ret=0.01)
+    study = {"model": "qfa", "quantiles": [0.25, 0.5], "n_factors": 1}
+    workspace.write(pl.concat([ROWS, constant])).configure({"study": study}).run()
+    messages = workspace.rows("SELECT message FROM fits")
+    text = report_of(workspace).text
+    assert "In the newest window, at 0.25" in text
+    assert len(messages) == 2 and all("<b>flat" in message and message in text for (message,) in messages)
+
+
 def test_each_run_refreshes_the_report_and_it_says_what_is_new(workspace):
     workspace.write(ROWS.head(12)).configure({"small": TOO_FEW}).run()
     summary = ask_for_report(workspace).run()
