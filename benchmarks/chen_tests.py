@@ -48,6 +48,19 @@ def with_signs(random: np.random.Generator, panel: qf.Panel, n_periods: int = 60
     return replace(panel, sections=tuple(sections))
 
 
+def with_noise(random: np.random.Generator, panel: qf.Panel, n_periods: int, loading: float = 0.0) -> qf.Panel:
+    """A random stretch of months, with reversal, volatility and a random characteristic.
+
+    A stock's beta on the mean return rises by `loading` times that characteristic.
+    """
+    first = random.integers(len(panel.sections) - n_periods + 1)
+    sections = panel.select(["reversal", "volatility"]).sections[first : first + n_periods]
+    y = np.array([each.values for each in sections])
+    noise = random.uniform(-0.5, 0.5, y.shape)
+    z = np.dstack([[each.regressors for each in sections], noise])
+    return qf.Panel.from_arrays(y + loading * noise * np.nanmean(y, axis=1, keepdims=True), z)
+
+
 def simulated(
     random: np.random.Generator,
     n_periods: int = 60,
@@ -153,6 +166,10 @@ def ipca(panel: qf.Panel | None, count: int) -> None:
     if panel:
         found = fits(model, partial(with_signs, panel=panel), count)
         show("real months with random signs", [fit.alpha_test.p_value for fit in found])
+        print("The same on real months: a random characteristic is in no loading")
+        for label, settings in {"60 months": (60, 0.0), "24 months": (24, 0.0), "false: 0.3": (60, 0.3)}.items():
+            found = fits(model, partial(with_noise, panel=panel, n_periods=settings[0], loading=settings[1]), count)
+            show(label, [fit.tests[-1].p_value for fit in found])
 
 
 def cost(panel: qf.Panel) -> None:

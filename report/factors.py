@@ -41,7 +41,8 @@ def _paths(database: Database, study: StoredStudy, names: dict[int, str]) -> Ite
     series = [("factors", study.newest_window, "Factors in the newest window", "Shading is a 95% interval.")]
     if study.n_windows > 1:
         is_followed = names or study.settings.get("align") == "rotate"
-        swaps = None if is_followed else 'Factors of like variance can swap places, unless align = "rotate".'
+        cure = "" if study.settings.get("sparse") else ', unless align = "rotate"'
+        swaps = None if is_followed else f"Factors of like variance can swap places{cure}."
         caption = sentences("Each window's last value, so no point uses later data.", swaps)
         series.append(("realtime_factors", study.every_window, "Factors as known at the time", caption))
     for view, own, title, caption in series:

@@ -82,9 +82,10 @@ def test_a_study_with_no_fitted_window_says_why(workspace):
 
 
 def test_what_the_newest_fit_says_is_shown_as_text(workspace):
-    constant = ROWS.filter(entity=ROWS["entity"][0]).with_columns(entity=pl.lit("<b>flat"), ret=0.01)
+    rows = simulate_market(20, 12).rows.select("entity", "date", "ret")
+    constant = rows.unique("date").with_columns(entity=pl.lit("<b>flat"), ret=0.01)
     study = {"model": "qfa", "quantiles": [0.25, 0.5], "n_factors": 1}
-    workspace.write(pl.concat([ROWS, constant])).configure({"study": study}).run()
+    workspace.write(pl.concat([rows, constant])).configure({"study": study}).run()
     messages = workspace.rows("SELECT message FROM fits")
     text = report_of(workspace).text
     assert "In the newest window, at 0.25" in text

@@ -13,12 +13,16 @@ from quantfactor.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Alternation:
-    """It stops when a step moves the fitted coefficients by less than `tolerance` times their size."""
+    """It stops when a step moves the fitted coefficients by less than `tolerance` times their size.
+
+    `ridge` times the trace is added to the diagonal in each period's regression.
+    """
 
     n_factors: int
     has_alpha: bool
     tolerance: float
     max_iterations: int
+    ridge: float = 0.0
 
     def solve(self, grams: Floats, managed: Floats, start: Floats) -> tuple[Floats, Mask]:
         """Each problem's `gamma`, and whether it converged."""
@@ -47,7 +51,10 @@ class Alternation:
         products = (grams.reshape(n_periods, -1) @ pairs).reshape(len(gamma), n_periods, count, -1)
         targets = managed @ gamma[:, :, :count] - products[..., count:].sum(axis=-1)
         factors = np.ones((len(gamma), n_periods, gamma.shape[2]))
-        factors[..., :count] = np.linalg.solve(products[..., :count], targets[..., None])[..., 0]
+        normal = products[..., :count]
+        if self.ridge:
+            normal = normal + self.ridge * np.einsum("btkk->bt", normal)[..., None, None] * np.eye(count)
+        factors[..., :count] = np.linalg.solve(normal, targets[..., None])[..., 0]
         return factors
 
     def orthonormal(self, gamma: Floats) -> Floats:

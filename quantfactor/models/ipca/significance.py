@@ -16,6 +16,8 @@ from quantfactor.models.sieve.hypotheses import BootstrapTest, JointTests, chara
 
 # A draw's statistic is only compared with the sample's, so it needs few digits.
 _TOLERANCE, _MOST_ITERATIONS = 1e-4, 200
+# In a period that measures too few of the other terms, a null leaves the factors undetermined.
+_RIDGE = 1e-10
 # The draws are refitted in blocks whose largest array has about this many numbers.
 _NUMBERS_AT_ONCE = 2**20
 
@@ -56,10 +58,20 @@ class WildBootstrap:
         # The loadings have full rank, so the null must leave a term for each factor.
         if self._has_residuals and 0 < len(restrictions) <= len(loadings) - loadings.shape[1]:
             null = replace(self.estimate, loadings=loadings - restrictions.T @ restrictions @ loadings)
-            # Here the noise leaves out what the null removes, which would become a factor of its own in the draws.
-            gammas = self._refit(null, self._residuals, np.arange(len(self._residuals)))
-            drawn = restrictions @ gammas[:, :, : loadings.shape[1]]
+            noise = self._residuals + self._absorbed(null, len(restrictions))
+            drawn = restrictions @ self._refit(null, noise, np.arange(len(noise)))[:, :, : loadings.shape[1]]
         return self._compare(name, term, restrictions @ loadings, drawn)
+
+    def _absorbed(self, null: Estimate, n_restrictions: int) -> Floats:
+        """What the tested loadings fit. Under the null it is noise, which the residuals lack.
+
+        It is shrunk to the size of the residuals in its directions. Otherwise a true loading would come back as a
+        factor of its own in every draw, and never be found.
+        """
+        fitted = self._expected(self.estimate) - self._expected(null)
+        directions = np.linalg.svd(fitted, full_matrices=False)[2][:n_restrictions]
+        size, most = np.linalg.norm(fitted), np.linalg.norm(self._residuals @ directions.T)
+        return fitted if size <= most else np.asarray(fitted * most / size)
 
     def _compare(self, name: str, term: str | None, value: Floats, drawn: Floats | None) -> BootstrapTest:
         """The sample counts as one more draw, so that a p-value is never 0."""
@@ -89,7 +101,7 @@ class WildBootstrap:
 
     def _refit(self, null: Estimate, noise: Floats, blocks: Positions) -> Floats:
         """Each draw's orthonormal `gamma`, on the original regressors. The periods of one block share a sign."""
-        alternation = replace(self.alternation, tolerance=_TOLERANCE, max_iterations=_MOST_ITERATIONS)
+        alternation = replace(self.alternation, tolerance=_TOLERANCE, max_iterations=_MOST_ITERATIONS, ridge=_RIDGE)
         gamma = np.column_stack([null.loadings, null.alpha]) if alternation.has_alpha else null.loadings
         start, expected = alternation.orthonormal((self._unwhitening @ gamma)[None]), self._expected(null)
         at_once = max(_NUMBERS_AT_ONCE // (gamma.size * (gamma.size + len(noise))), 1)

@@ -141,13 +141,16 @@ class Preparation(Settings):
 
 
 def _averaged(sample: PanelMatrix, span: int) -> PanelMatrix:
-    """Take moving averages of the values and of the observed factors. The first `span - 1` periods are dropped."""
+    """Take moving averages of the values and of the observed factors. The first `span - 1` periods are dropped.
+
+    Each average keeps the characteristics of its first period. Later ones may be made from the returns that it holds.
+    """
     if len(sample.dates) <= span:
         raise FitError(f"average = {span} needs more than the window's {len(sample.dates)} periods. Lengthen it.")
     later = slice(span - 1, None)
     values, observed = (moving_average(each, span)[later] for each in (sample.values, sample.observed))
     averaged = replace(sample, values=values, observed=observed, average=sample.average + span - 1)
-    return replace(averaged, dates=sample.dates[later], regressors=sample.regressors[later])
+    return replace(averaged, dates=sample.dates[later], regressors=sample.regressors[: 1 - span])
 
 
 def _outliers(values: Floats, ranges: float) -> Mask:

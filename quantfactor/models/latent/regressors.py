@@ -1,5 +1,6 @@
 """The regressors of a latent-factor model: reading them, and presenting each entity's slopes."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -9,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from quantfactor.arrays import Floats
-from quantfactor.errors import InputError
+from quantfactor.errors import DataWarning, InputError, first_few
 from quantfactor.models.latent.result import Estimates, LatentFit
 from quantfactor.panel.frames.joining import on_dates
 from quantfactor.panel.frames.labelled import labelled
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.panel.panel import as_panel, choose_characteristics
+from quantfactor.results.averaging import autocorrelations
 from quantfactor.results.display import figures
 from quantfactor.results.rows import Rows
 
@@ -61,7 +63,22 @@ def sample_of(data: Any, choose: Callable[[Sequence[str]], tuple[str, ...]], obs
     if (names := choose(panel.names)) and names != panel.names:
         panel = panel.select(names)
     observed = observed_series(observed_factors, panel.dates)
-    return PanelMatrix.of(panel.sections, regressors=bool(names), observed=observed)
+    sample = PanelMatrix.of(panel.sections, regressors=bool(names), observed=observed)
+    if sample.average > 1 and observed:
+        _warn_unless_averaged(sample)
+    return sample
+
+
+def _warn_unless_averaged(sample: PanelMatrix) -> None:
+    """A moving average of returns over n periods has a first autocorrelation of 1 - 1/n, and plain returns near 0."""
+    [found] = autocorrelations(sample.observed - sample.observed.mean(axis=0), 1)
+    is_plain = (found < (1 - 1 / sample.average) / 2) & (np.ptp(sample.observed, axis=0) > 0)
+    if names := [name for name, own in zip(sample.observed_names, is_plain, strict=True) if own]:
+        message = (
+            f"The panel holds averages of {sample.average} periods, and {first_few(names, 5)} in observed_factors "
+            f"seems not to, which shrinks the slopes. Give its moving average, as by rolling({sample.average}).mean()."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def terms_of(sample: PanelMatrix) -> tuple[str, ...]:

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from quantfactor import InteractiveMean, InteractiveQuantile, Panel, quantile_regression
-from quantfactor.errors import FitError, InputError
+from quantfactor import InteractiveMean, InteractiveQuantile, Panel, Preparation, quantile_regression
+from quantfactor.errors import DataWarning, FitError, InputError
 from quantfactor.panel.matrix import PanelMatrix
 from quantfactor.simulate.ando_bai import scale_factor
 
@@ -179,3 +179,23 @@ def test_bad_data_name_the_cure():
         InteractiveMean().fit(panel, np.zeros((11, 2)))
     with pytest.raises(InputError, match='named "z1"'):
         InteractiveMean().fit(panel, {"z1": np.arange(12)})
+
+
+AVERAGE = Preparation(average=2, outliers=False, impute=False, standardize=False)
+
+
+def test_an_average_is_not_explained_by_a_return_that_it_holds():
+    returns = np.random.default_rng(0).normal(size=(301, 20))
+    panel = AVERAGE.apply(Panel.from_arrays(returns[1:], returns[:-1, :, None])).panel
+    assert abs(InteractiveMean(n_factors=0).fit(panel).coef[:, 1].mean()) < 0.05
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_averaged_panel_warns_of_observed_factors_that_are_not_averaged():
+    rng = np.random.default_rng(0)
+    market = rng.normal(size=200)
+    panel = AVERAGE.apply(Panel.from_arrays(market[:, None] + rng.normal(size=(200, 20)))).panel
+    with pytest.warns(DataWarning, match="market in observed_factors seems not to"):
+        InteractiveMean(n_factors=0).fit(panel, {"market": market[1:]})
+    cured = InteractiveMean(n_factors=0).fit(panel, {"market": (market[1:] + market[:-1]) / 2})
+    assert cured.coef[:, 1].mean() == pytest.approx(1, abs=0.05)

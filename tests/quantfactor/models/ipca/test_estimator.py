@@ -67,7 +67,8 @@ def test_the_tests_equal_refits_to_returns_whose_residuals_take_random_signs():
     no_alpha, no_z2 = replace(fit, alpha=np.zeros(3)), replace(fit, loadings=fit.loadings * [[1], [1], [0]])
     blocks = [0, 1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 7]
     of_alpha = p_value(no_alpha, residuals + x @ fit.alpha, blocks, lambda each: each.alpha @ each.alpha)
-    of_z2 = p_value(no_z2, residuals, list(range(12)), lambda each: each.loadings[2, 0] ** 2)
+    absorbed = z[..., 1] * fit.loadings[2, 0] * fit.factors
+    of_z2 = p_value(no_z2, residuals + absorbed, list(range(12)), lambda each: each.loadings[2, 0] ** 2)
     assert {(test.name, test.term): test.p_value for test in fit.tests} == {
         ("alpha", None): of_alpha,
         ("loadings", "z1"): 0.05,
@@ -122,3 +123,13 @@ def test_what_cannot_be_fitted_is_refused_with_its_cure():
     stopped = IPCA(max_iterations=1).fit(Panel.from_arrays(y, z))
     assert not stopped.converged
     assert "max_iterations = 1. Raise that" in stopped.message
+
+
+def test_a_null_that_leaves_some_periods_factors_undetermined_is_still_tested():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(30, 60, 2))
+    z[10:15, :, 1] = 0
+    y = rng.normal(size=(30, 1)) + z[:, :, 0] * rng.normal(size=(30, 1)) + rng.normal(size=(30, 60))
+    plain, tested = (IPCA(n_factors=2, bootstrap=draws).fit(Panel.from_arrays(y, z)) for draws in (0, 99))
+    assert_array_equal(tested.factors, plain.factors)
+    assert [test.p_value <= 0.05 for test in tested.tests[1:]] == [True, False]
