@@ -10,6 +10,7 @@ from annotated_types import Interval
 
 from quantfactor.arrays import Floats, Positions
 from quantfactor.errors import FitError, join_sentences
+from quantfactor.regression import support
 from quantfactor.regression.bandwidth import hall_sheather
 from quantfactor.regression.result import Precision
 from quantfactor.settings import Settings, Whole
@@ -48,10 +49,13 @@ class RegressionErrors(Settings):
         freedom = len(y) - x.shape[1] if n_clusters is None else min(n_clusters - 1, len(y) - x.shape[1])
         covariances = np.full((*fit.coef.shape, len(kept)), np.nan)
         notes, worth = [], float(weights.mean() ** 2 / np.mean(weights**2))
+        names = [name for name in fit.names if name not in fit.dropped]
+        shares = support.variance_shares(x)
+        n_rows = support.effective_rows(shares, weights)
         for covariance, quantile, coef in zip(covariances, fit.quantiles.tolist(), fit.coef[:, kept], strict=True):
             residuals = y - x @ coef
             residuals[np.abs(residuals) <= _ROUNDING * (np.abs(y) + np.abs(x) @ np.abs(coef))] = 0.0
-            notes.append(_doubt(residuals, quantile, len(coef), worth))
+            notes.append(_doubt(residuals, quantile, len(coef), worth) or support.few_in_tail(names, n_rows, quantile))
             if residuals.any() and kept.any():
                 covariance[np.ix_(kept, kept)] = (
                     kernel_covariance(x * weights[:, None], residuals * weights, quantile, groups)
@@ -60,6 +64,8 @@ class RegressionErrors(Settings):
                 )
         if n_clusters and n_clusters < _FEW_CLUSTERS:
             notes.append(f"With only {n_clusters} clusters, the standard errors may be too small.")
+        if groups is not None:
+            notes.append(support.few_clusters(names, support.effective_clusters(shares, groups)))
         if worth < _UNEQUAL and self.std_errors == "kernel":
             notes.append('With weights this unequal, the kernel\'s errors are too small. Use std_errors="bootstrap".')
         method = self.std_errors if groups is None else f"clustered_{self.std_errors}"

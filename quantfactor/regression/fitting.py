@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from quantfactor import solver
 from quantfactor.errors import InputError
-from quantfactor.regression.result import INTERCEPT, RegressionFit, with_intercept
+from quantfactor.regression.result import INTERCEPT, RegressionFit, is_plain, with_intercept
 from quantfactor.solver import inputs
 from quantfactor.solver.regression import _MEDIAN
 
@@ -35,7 +35,7 @@ def quantile_regression(
     coefficient, the least second, and so on. For an intercept alone that is the lower order statistic.
 
     Give the numbers themselves, or a frame as `data` and the names of its columns. Frames and series whose dates or
-    labels differ are joined on them, and only the rows that all have are used.
+    labels differ are joined on them, and only the rows that all have are used. Dates are never fitted.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def quantile_regression(
         "kernel" is Powell's sandwich, as in R's quantreg. "bootstrap" refits with exponential weights. It is slower but
         more accurate in a tail or with unequal weights. By default there are none, or "kernel" if `clusters` is given.
     clusters : array or series of shape (n,), or the name of a column, default None
-        Labels, such as dates or firms. The standard errors then allow for any dependence among rows with one label.
+        Any hashable labels, such as dates or firms. The standard errors then allow for dependence within a label.
     draws : int, default 499
         The number of bootstrap draws, from 20 to 100,000.
     seed : int, default 0
@@ -102,8 +102,14 @@ def quantile_regression(
     if isinstance(y, str) and data is None:
         raise InputError(f'y is the name "{y}", but no frame was given. Add data=frame, or give the numbers.')
     if data is None and intercept is None and std_errors is None and clusters is None:
-        plain = solver.quantile_regression(x, y, quantiles, weights, row_quantiles=row_quantiles, names=names)
-        return RegressionFit(**vars(plain))
+        optional, note = {"weights": weights, "row_quantiles": row_quantiles}, None
+        arguments: dict[str, Any] = {"x": x, "y": y} | {key: each for key, each in optional.items() if each is not None}
+        if not all(map(is_plain, arguments.values())):
+            from quantfactor.regression.dates import without_dates
+
+            arguments, note = without_dates(arguments)
+        plain = solver.quantile_regression(quantiles=quantiles, names=names, **arguments)
+        return RegressionFit(**vars(plain), note=note)
     # These load polars and pydantic, which a plain regression on arrays does not need.
     from quantfactor.regression.covariance import RegressionErrors
     from quantfactor.regression.frames import read_arguments
@@ -127,5 +133,10 @@ def quantile_regression(
         used = np.ones(len(design)) if given.weights is None else given.weights
         precision = errors.of(fit, design, given.y, used, given.clusters)
     return RegressionFit(
-        **vars(fit), precision=precision, intercept=has_intercept, columns=given.columns, n_missing=given.n_missing
+        **vars(fit),
+        precision=precision,
+        intercept=has_intercept,
+        columns=given.columns,
+        n_missing=given.n_missing,
+        note=given.note,
     )

@@ -10,7 +10,8 @@ import polars as pl
 from quantfactor.arrays import Floats
 from quantfactor.errors import InputError
 from quantfactor.panel.frames.cells import FrameColumns, from_pandas, is_frame, is_pandas, numbers
-from quantfactor.panel.frames.labelled import labelled
+from quantfactor.regression.clusters import codes, numbered
+from quantfactor.regression.dates import refuse_times, split_dates, without_dates
 from quantfactor.solver import inputs
 
 
@@ -25,6 +26,7 @@ class RegressionData:
     weights: Floats | None = None
     row_quantiles: Floats | None = None
     clusters: Floats | None = None
+    note: str | None = None
 
 
 def read_arguments(data: Any, x: Any, **others: Any) -> RegressionData:
@@ -32,23 +34,32 @@ def read_arguments(data: Any, x: Any, **others: Any) -> RegressionData:
     given = {key: each for key, each in others.items() if each is not None or key == "y"}
     if data is not None:
         return _from_columns(data, x, given)
-    if isinstance(clusters := given.get("clusters"), str):
-        raise InputError(f'clusters is the name "{clusters}", but no frame was given. Add data=frame, or give labels.')
-    if clusters is not None:
-        given["clusters"] = _numbered(clusters)
+    if "clusters" in given:
+        given["clusters"] = numbered(given["clusters"])
+    given, note = without_dates({"x": x, **given})
+    x = given.pop("x")
     matched, *rest = inputs.matched(x=x, **given)
     matrix = inputs.as_matrix(matched)
     vectors = {key: inputs.as_column(key, each, len(matrix)) for key, each in zip(given, rest, strict=True)}
     columns = tuple(map(str, x.columns)) if is_frame(x) and hasattr(x, "columns") else None
-    if columns and len(columns) != matrix.shape[1]:  # The join took out a column of dates.
-        columns = labelled("x", x).columns
-    return RegressionData(matrix, columns, 0, **vectors)
+    return RegressionData(matrix, columns, 0, note=note, **vectors)
 
 
-def named_matrix(frame: Any, names: Sequence[str]) -> Floats:
+def new_regressors(x: Any, columns: Sequence[str] | None, names: Sequence[str]) -> Any:
+    """The regressors to predict from: a frame's `columns` if the fit knows them, and otherwise all but its dates."""
+    x = x.collect() if isinstance(x, pl.LazyFrame) else x
+    if columns is not None and hasattr(x, "columns"):
+        return _named_matrix(x, columns)
+    part = split_dates(x)
+    has_trend = part.has_only_years and x.shape[1] == len(names)
+    regressors = x if has_trend else part.values
+    refuse_times("x", regressors)
+    return inputs.in_column_order(regressors, names)
+
+
+def _named_matrix(frame: Any, names: Sequence[str]) -> Floats:
     """Those columns of a frame as numbers, with NaN for missing."""
-    frame = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
-    columns = [numbers(_column(frame, name)).to_numpy() for name in names]
+    columns = [_numbers(frame, name) for name in names]
     return np.column_stack([np.empty((len(frame), 0)), *columns])
 
 
@@ -60,9 +71,8 @@ def _from_columns(data: Any, x: Any, named: dict[str, Any]) -> RegressionData:
         if not isinstance(name, str):
             raise InputError(f"With data, {key} takes the name of a column, not {type(name).__name__}.")
     frame = data.collect() if isinstance(data, pl.LazyFrame) else data
-    matrix = named_matrix(frame, names)
-    vectors = {key: (_codes if key == "clusters" else numbers)(_column(frame, name)) for key, name in named.items()}
-    arrays = {key: each.to_numpy() for key, each in vectors.items()}
+    matrix = _named_matrix(frame, names)
+    arrays = {key: (_clusters if key == "clusters" else _numbers)(frame, name) for key, name in named.items()}
     if "weights" in arrays:
         inputs.as_weights(np.nan_to_num(arrays["weights"]), len(matrix))  # A message then counts the frame's rows.
     complete = ~np.isnan(np.column_stack([matrix, *arrays.values()])).any(axis=1)
@@ -70,27 +80,22 @@ def _from_columns(data: Any, x: Any, named: dict[str, Any]) -> RegressionData:
     return RegressionData(matrix[complete], names, int((~complete).sum()), **kept)
 
 
-def _column(frame: Any, name: str) -> pl.Series:
-    """A column, or a named level of a pandas index."""
+def _numbers(frame: Any, name: str) -> Floats:
+    column = _column(frame, name)
+    column = from_pandas(name, column) if is_pandas(column) else column
+    refuse_times(f'The column "{name}"', column)
+    return numbers(column).to_numpy()
+
+
+def _clusters(frame: Any, name: str) -> Floats:
+    return codes(_column(frame, name))
+
+
+def _column(frame: Any, name: str) -> Any:
+    """A column, or a named level of a pandas index. It stays in pandas, some of whose labels polars cannot hold."""
     columns = FrameColumns(frame)
-    if name not in columns and is_pandas(frame) and name in frame.index.names:
-        return from_pandas(name, frame.index.get_level_values(name).to_series())
+    if is_pandas(frame) and name not in columns and name in frame.index.names:
+        return frame.index.get_level_values(name).to_series()
+    if is_pandas(frame) and frame.ndim == 2 and (names := list(map(str, frame.columns))).count(name) == 1:
+        return frame.iloc[:, names.index(name)]
     return columns[name]
-
-
-def _numbered(labels: Any) -> Any:
-    """A number for each label. A pandas series keeps its index, so that it can be joined."""
-    if np.ndim(labels) != 1:
-        raise InputError("clusters must have one label for each row. Combine several columns into one.")
-    if hasattr(labels, "iloc"):
-        return type(labels)(_codes(from_pandas("clusters", labels)).to_numpy(), index=labels.index)
-    column = labels if isinstance(labels, pl.Series) else pl.Series(np.asarray(labels).tolist(), strict=False)
-    return _codes(column).to_numpy()
-
-
-def _codes(labels: pl.Series) -> pl.Series:
-    """The rank of each label among the distinct ones, or null if it is missing."""
-    if labels.dtype.is_nested() or labels.dtype == pl.Object:
-        raise InputError("clusters must be text, numbers or dates, with one label for each row.")
-    ordered = labels.fill_nan(None) if labels.dtype.is_float() else labels.cast(pl.String)
-    return ordered.rank("dense").cast(pl.Float64)

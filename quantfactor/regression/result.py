@@ -10,7 +10,7 @@ from quantfactor.arrays import Floats
 from quantfactor.errors import counted, join_sentences
 from quantfactor.results.display import SummaryPart, figures
 from quantfactor.results.fit import Charts, freeze_arrays
-from quantfactor.solver.inputs import as_matrix, in_column_order
+from quantfactor.solver.inputs import as_matrix
 from quantfactor.solver.result import QuantileRegressionResult
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ class RegressionFit(QuantileRegressionResult):
     intercept: bool = False
     columns: tuple[str, ...] | None = None  # A frame's own names for the regressors.
     n_missing: int = 0
+    note: str | None = None  # How a column of numbers that look like dates was read.
 
     @property
     def coef_covariance(self) -> Floats:
@@ -101,7 +102,7 @@ class RegressionFit(QuantileRegressionResult):
     def message(self) -> str | None:  # type: ignore[override]
         """The rows and columns that were left out, and any doubt about the standard errors."""
         missing = f"Left out for a missing value: {counted(self.n_missing, 'row')}." if self.n_missing else None
-        return join_sentences(missing, super().message, self.precision.message if self.precision else None)
+        return join_sentences(missing, self.note, super().message, self.precision.message if self.precision else None)
 
     def coef_frame(self) -> "pl.DataFrame":
         """The columns quantile, term, estimate, std_error, statistic and p_value, and a 95% `lower` and `upper`."""
@@ -115,15 +116,19 @@ class RegressionFit(QuantileRegressionResult):
     def predict(self, x: ArrayLike) -> Floats:
         """The fitted quantiles (n, Q) at the n rows of `x`, which has the regressors but no added intercept.
 
-        If the fit knows its frame's columns, they are taken from a frame by name. A dropped column adds nothing.
+        If the fit knows its frame's columns, they are taken from a frame by name. A dropped column adds nothing. A row
+        that lacks a value gives NaN.
         """
-        if self.columns is not None and hasattr(x, "columns"):
-            from quantfactor.regression.frames import named_matrix
+        if not is_plain(x):
+            from quantfactor.regression.frames import new_regressors
 
-            x = named_matrix(x, self.columns)
-        if self.intercept:
-            x = with_intercept(as_matrix(in_column_order(x, self.names[1:])))
-        return super().predict(x)
+            x = new_regressors(x, self.columns, self.names[1:] if self.intercept else self.names)
+        matrix = as_matrix(x)
+        missing = np.isnan(matrix)
+        matrix = np.where(missing, 0.0, matrix)
+        fitted = super().predict(with_intercept(matrix) if self.intercept else matrix)
+        fitted[missing.any(axis=1)] = np.nan
+        return fitted
 
     @property
     def _freedom(self) -> int:
@@ -169,6 +174,11 @@ class RegressionFit(QuantileRegressionResult):
             ]
             parts.append(statistic_rows([*rows, Statistic("loss", None, loss)], level))
         return Rows.stack(parts)
+
+
+def is_plain(values: object) -> bool:
+    """Whether these are bare numbers, which can be read without loading polars."""
+    return isinstance(values, list | tuple | np.ndarray)
 
 
 def with_intercept(x: Floats) -> Floats:
