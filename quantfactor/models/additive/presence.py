@@ -16,7 +16,7 @@ from scipy.special import fdtrc
 from quantfactor.arrays import Floats
 from quantfactor.models.additive.alternation import Iterate
 from quantfactor.models.additive.covariance import moving_sums
-from quantfactor.models.additive.sample import ROUNDING, robust_scale
+from quantfactor.models.additive.sample import ROUNDING
 from quantfactor.models.additive.steps import ROWS_AT_ONCE, CurveProblem
 from quantfactor.regression.bandwidth import hall_sheather
 from quantfactor.results.fit import freeze_arrays
@@ -122,22 +122,29 @@ def _within_entities(fit: Iterate) -> Floats:
 
 
 def _densities_and_scores(fit: Iterate) -> tuple[Floats, Floats]:
-    """Each row's weight in the loss's curvature and its slope, scaled so that every period counts equally.
-
-    One period has too few residuals near a tail's quantile, so the kernel pools them, each over its period's scale.
-    """
+    """Each row's weight in the loss's curvature and its slope, scaled so that every period counts equally."""
     sample, residuals = fit.problem.sample, fit.residuals
     shares = sample.spread(1 / sample.counts)
     if fit.quantile is None:
         return shares, shares * residuals
-    scales = sample.spread(np.array([robust_scale(residuals[at]) for at in sample.periods]))
-    is_free = (residuals != 0) & (scales > 0)
-    if not is_free.any():
-        return np.zeros(len(shares)), np.zeros(len(shares))
-    sizes = np.abs(residuals) / np.where(is_free, scales, np.nan)
-    bandwidth = np.quantile(sizes[is_free], min(2 * hall_sheather(fit.quantile, sample.counts.mean()), 1.0))
-    scores = scales * (fit.quantile - (residuals < 0)) * is_free
-    return shares * (sizes <= bandwidth) / (2 * bandwidth), shares * scores
+    densities, scores = np.hstack([_in_one_period(residuals[at], fit.quantile) for at in sample.periods])
+    return shares * densities, shares * scores
+
+
+def _in_one_period(residuals: Floats, quantile: float) -> Floats:
+    """Two rows: weights with mean 1 on the residuals near the quantile, and the scores times the sparsity.
+
+    A period's curve moves in proportion to that period's sparsity (one over the density), here a difference quotient
+    of its quantiles. A density pooled over periods would understate it in a tail, whose length varies between periods.
+    """
+    bandwidth = hall_sheather(quantile, len(residuals))
+    below, above = max(quantile - bandwidth, 0.0), min(quantile + bandwidth, 1.0)
+    low, high = np.quantile(residuals, [below, above])
+    is_near, is_on_fit = (low <= residuals) & (residuals <= high), residuals == 0
+    scores = (quantile - (residuals < 0)) * ~is_on_fit
+    # The rows that the fit passes through are a good share of a tail. Their scores bring the period's sum to zero.
+    scores -= is_on_fit * scores.sum() / max(is_on_fit.sum(), 1)
+    return np.array([is_near * len(residuals) / max(is_near.sum(), 1), scores * (high - low) / (above - below)])
 
 
 def _positive_part(matrix: Floats) -> Floats:

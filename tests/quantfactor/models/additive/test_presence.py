@@ -27,6 +27,17 @@ def test_a_real_factor_is_found_and_a_random_one_is_not(model):
     assert np.mean(random < 0.05) < 0.1 and 0.35 < random.mean() < 0.65
 
 
+def test_a_fixed_random_characteristic_is_not_found_in_a_tail_of_unequally_volatile_entities():
+    """The periods differ in how unequal the volatilities are, so no one density fits all of their tails."""
+    rng, model, tests = np.random.default_rng(0), qf.AdditiveQuantile(0.05, knots=0, iterations=1), []
+    for _ in range(100):
+        volatilities = np.exp(np.outer(rng.uniform(0, 1.2, 30), rng.normal(size=N_ENTITIES)))
+        y, z = volatilities * rng.normal(size=volatilities.shape), rng.uniform(-1, 1, (N_ENTITIES, 1))
+        tests.append(model.fit(qf.Panel.from_arrays(y, z)).presence_test)
+    assert 0.7 < np.mean([test.statistic[0] for test in tests]) < 1.3
+    assert np.mean([test.p_value[0] < 0.05 for test in tests]) < 0.1
+
+
 def test_the_estimate_is_the_size_of_the_mean_of_each_periods_own_curve():
     y, z = sample(0)
     powers = np.hstack([z[:, [j]] ** [1, 2, 3] for j in range(2)])
