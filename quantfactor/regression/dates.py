@@ -14,7 +14,7 @@ from quantfactor.errors import InputError
 from quantfactor.panel.frames import cells
 from quantfactor.panel.frames.cells import FrameColumns, is_frame, is_pandas
 from quantfactor.panel.frames.joining import join
-from quantfactor.panel.frames.labelled import Labelled, _take_dates
+from quantfactor.panel.frames.labelled import Labelled, take_dates
 
 _LAST_YEAR = 9999
 _CURE = "Give it a column of dates too, or name the columns of one frame with data=frame"
@@ -41,7 +41,7 @@ def split_dates(data: Any) -> DatedArgument:
     frame: Any = data.collect() if isinstance(data, pl.LazyFrame) else data
     every = dict(FrameColumns(cells.with_plain_names(frame)))
     kept = dict(every) if len(frame.shape) == 2 else {}
-    written = _take_dates(frame, kept, None, years=False)
+    written = take_dates(frame, kept, None, years=False)
     if len(frame.shape) == 1 or len(kept) == len(every):
         return DatedArgument(frame, written)
     places = [place for place, name in enumerate(every) if name in kept]

@@ -91,7 +91,7 @@ def wide_table(frame: Any, date: str | None = None, timezone: str | None = None,
     columns = dict(FrameColumns(frame))
     if not any(map(len, columns.values())):
         raise InputError("The frame is empty. Give a row for each period, and a column for each series.")
-    written = _take_dates(frame, columns, date, years)
+    written = take_dates(frame, columns, date, years)
     days = None if written is None else cells.dates(written, timezone)
     if days is not None and {"factor", "value"} <= set(columns):
         return _tidy_factors(days, columns)
@@ -130,7 +130,7 @@ def as_numbers(name: str, array: ArrayLike) -> Floats:
     return values
 
 
-def _take_dates(frame: Any, columns: dict[str, pl.Series], date: str | None, years: bool) -> pl.Series | None:
+def take_dates(frame: Any, columns: dict[str, pl.Series], date: str | None, years: bool) -> pl.Series | None:
     """The dates as written, if the frame has any. Every column that holds them is taken out of `columns`."""
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)] if is_pandas(frame) else []
     index = [cells.from_pandas(str(level.name or _UNNAMED), level.to_series()) for level in levels]
