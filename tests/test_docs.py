@@ -112,6 +112,7 @@ def example(tmp_path_factory):
     MARKET.write_csv(workspace.folder / "returns" / "all.csv.gz", compression="gzip")
     os.utime(workspace.folder / "returns" / "all.csv.gz", (0, 0))
     series = '[studies.series]\ndataset = "stocks"\nmodel = "pca"\nwindow = 66\nn_factors = 1\nforecast = { lags = 1 }'
+    series += '\nalign = "rotate"'
     workspace.write(examples("docs/project.md", "toml")[0] + series, "quantfactor.toml").run()
     return workspace
 

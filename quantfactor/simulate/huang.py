@@ -136,6 +136,27 @@ def with_zeros(sample: HuangSample, share: float = 0.6, seed: Seed = 0) -> Huang
     """Make about this share of the loadings zero, for equation 17. The others move 0.5 away from zero.
 
     The factors are scaled to a mean square of 1, as a sparse fit's are. The errors stay the same.
+
+    Parameters
+    ----------
+    sample : HuangSample
+        From `three_factors`.
+    share : float, default 0.6
+        The probability that a loading becomes zero.
+    seed : int or SeedSequence, default 0
+        Fixes which do.
+
+    Returns
+    -------
+    HuangSample
+        With the new `loadings`, `factors` and `panel`.
+
+    Examples
+    --------
+    >>> from quantfactor.simulate.huang import three_factors, with_zeros
+    >>> sample = with_zeros(three_factors(n_periods=50, n_entities=400), share=0.5)
+    >>> round(float((sample.loadings == 0).mean()), 1)
+    0.5
     """
     kept = np.random.default_rng(seed).random(sample.loadings.shape) >= share
     factors = sample.factors / np.sqrt((sample.factors**2).mean(axis=0))
