@@ -10,7 +10,7 @@ from benchmarks.speed import quantreg
 from benchmarks.speed.timing import Lines, Options, Ratio, duration, least_time
 from quantfactor import AdditiveQuantile
 from quantfactor.arrays import Floats
-from quantfactor.models.additive import AdditiveFit
+from quantfactor.models.additive.result import AdditiveFit
 from quantfactor.panel.panel import Panel
 
 # quantreg's pooled regression is one more step from our converged fit, so it may gain a little.
