@@ -112,6 +112,8 @@ def test_a_stored_sort_is_the_librarys(built):
 def test_starmine_factors_equal_highs(workspace):
     file = real_file("stocks/starmine_1995.csv")
     assert workspace.command("init", str(file), "--set", "duplicates=drop").returncode == 0
+    # Only without rotation are the newest window's factors its own principal components.
+    workspace.write(workspace.project.read_text().replace('align = "rotate"', 'align = "sign"'), "quantfactor.toml")
     workspace.run()
     rows = pd.read_csv(file, dtype={"id": str}).drop_duplicates(["id", "date"], keep=False)
     names = [name for name in rows if name not in ("id", "date", "sector", "cap.usd", "ret.0.1.m")]
